@@ -1,0 +1,1 @@
+"""Physics without sockets: grids, maps, the sensor, motion and radio."""

@@ -1,0 +1,129 @@
+"""The air: who hears whom, how late, and what gets lost. It delivers to direct neighbours and never routes."""
+
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from world.grid import Floats, Grid, Mask, Point
+from world.radio import Radio
+from world.seeds import derive
+
+LONGEST_QUEUE_S = 2.0  # a capped link drops a frame that would wait longer than this
+
+
+@dataclass(eq=False)
+class Disturbance:
+    """One thing that is wrong with the air, on the directed links marked in `links` (all of them if None)."""
+
+    links: Mask | None = None
+    area: tuple[Point, float] | None = None  # only links with an end within this (centre, radius)
+    loss: float = 0.0
+    burst_s: float = 0.0  # mean length of an outage; 0 loses each frame independently
+    delay_s: float = 0.0
+    jitter_s: float = 0.0
+    duplication: float = 0.0
+    in_burst: Mask | None = None
+
+    def affected(self, positions: Floats) -> Mask:
+        links = np.ones((len(positions),) * 2, np.bool_) if self.links is None else self.links
+        if self.area:
+            inside = np.hypot(*(positions - self.area[0]).T) <= self.area[1]
+            links = links & (inside[:, None] | inside)
+        return links
+
+
+class Air:
+    def __init__(self, radio: Radio, loss: float, latency_s: float, bandwidth: float | None, seed: int) -> None:
+        self.radio = radio
+        self.disturbances: list[Disturbance] = []
+        self.links: list[tuple[int, int]] = []  # pairs that can hear each other both ways, the lower index first
+        self._loss, self._latency_s, self._bandwidth = loss, latency_s, bandwidth
+        self._chance: list[dict[int, float]] = []  # [sender][receiver], only where above zero
+        self._timing: list[tuple[Disturbance, Mask]] = []
+        self._busy_until: dict[tuple[int, int], float] = {}
+        self._frames = random.Random(derive(seed, "frames"))
+        self._beacons = random.Random(derive(seed, "beacons"))
+        self._bursts = np.random.default_rng(derive(seed, "bursts"))
+
+    def pass_second(self) -> None:
+        """Bursts start and end: each link is a two-state Markov chain that is down for a share `loss` of the time."""
+        for trouble in self.disturbances:
+            if trouble.burst_s and self._chance:
+                draw = self._bursts.random((len(self._chance),) * 2)
+                ending = 1 / max(trouble.burst_s, 1.0, trouble.loss / max(1 - trouble.loss, 1e-9))
+                starting = ending * trouble.loss / max(1 - trouble.loss, 1e-9)
+                if trouble.in_burst is None:
+                    trouble.in_burst = draw < trouble.loss
+                else:
+                    trouble.in_burst = np.where(trouble.in_burst, draw >= ending, draw < starting)
+
+    def update(self, grid: Grid, positions: Floats, alive: Sequence[bool]) -> None:
+        """Work out every link anew."""
+        near = self.radio.in_range(positions, positions)
+        senders, receivers = np.nonzero(near)
+        once = senders < receivers
+        senders, receivers = senders[once], receivers[once]
+        forth = back = self.radio.links(grid, positions[senders], positions[receivers]) * (1 - self._loss)
+        self._timing = []
+        for trouble in self.disturbances:
+            affected = trouble.affected(positions)
+            lost = trouble.in_burst if trouble.in_burst is not None else trouble.loss
+            spared = 1.0 - affected * lost
+            forth, back = forth * spared[senders, receivers], back * spared[receivers, senders]
+            if trouble.delay_s or trouble.jitter_s or trouble.duplication:
+                self._timing.append((trouble, affected))
+        self._chance = chance = [{} for _ in alive]
+        self.links = []
+        for a, b, there, home in zip(senders.tolist(), receivers.tolist(), forth.tolist(), back.tolist(), strict=True):
+            if alive[a] and alive[b]:
+                if there > 0:
+                    chance[a][b] = there
+                if home > 0:
+                    chance[b][a] = home
+                    if there > 0:
+                        self.links.append((a, b))
+
+    def neighbours(self, sender: int) -> list[int]:
+        return list(self._chance[sender])
+
+    def beacon_audience(self, sender: int) -> list[int]:
+        draw = self._beacons.random
+        return [receiver for receiver, chance in self._chance[sender].items() if chance >= 1 or draw() < chance]
+
+    def transmit(self, now: float, sender: int, receiver: int, size: int) -> list[float]:
+        """The delay of each copy of a frame that arrives: none, one, or more where frames are duplicated."""
+        chance = self._chance[sender].get(receiver)
+        if chance is None:
+            return []
+        delay = self._latency_s
+        if self._bandwidth:
+            wait = max(self._busy_until.get((sender, receiver), now) - now, 0.0)
+            if wait > LONGEST_QUEUE_S:
+                return []
+            wait += 8 * size / self._bandwidth
+            self._busy_until[sender, receiver] = now + wait
+            delay += wait
+        if chance < 1 and self._frames.random() >= chance:
+            return []
+        delays = [delay]
+        for trouble, affected in self._timing:
+            if affected[sender, receiver]:
+                if self._frames.random() < trouble.duplication:
+                    delays.append(delays[-1] + self._latency_s)
+                delays = [each + trouble.delay_s + self._frames.random() * trouble.jitter_s for each in delays]
+        return delays
+
+    def connected_to(self, root: int) -> list[bool]:
+        """Who has a chain of two-way links to `root`."""
+        chance = self._chance
+        reached = [False] * len(chance)
+        reached[root] = True
+        queue = [root]
+        for near in queue:
+            for far in chance[near]:
+                if not reached[far] and near in chance[far]:
+                    reached[far] = True
+                    queue.append(far)
+        return reached

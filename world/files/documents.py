@@ -1,0 +1,210 @@
+"""Text, YAML and JSON files as people save them. Every such file enters through here."""
+
+import codecs
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from world.errors import InputError
+
+LARGEST_DOCUMENT = 2 << 20  # bytes
+DEEPEST_NESTING = 20
+MOST_VALUES = 200_000  # with aliases expanded
+
+Place = tuple[str | int, ...]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# YAML 1.2 numbers. PyYAML's 1.1 rules read 1e3 as text, 010 as eight and 1:30 as ninety.
+_INTEGER = re.compile(r"[-+]?\d{1,30}", re.ASCII)
+_FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
+_WORDS |= {".nan": float("nan"), ".inf": float("inf"), "-.inf": float("-inf")}
+
+
+@dataclass
+class Document:
+    """Plain data, and the line on which each part of it stands."""
+
+    source: str
+    data: Any = None
+    lines: dict[Place, int] = field(default_factory=dict)
+    overrides: dict[Place, "Document"] = field(default_factory=dict)  # the parts that came from elsewhere
+
+    def where(self, place: Sequence[str | int] = ()) -> str:
+        prefixes = [_tidy(place[:length]) for length in range(len(place), 0, -1)]
+        if other := next(filter(None, map(self.overrides.get, prefixes)), None):
+            return other.where(place)
+        lines = {_tidy(key): line for key, line in self.lines.items()}
+        line = next(filter(None, map(lines.get, prefixes)), None)
+        return f"{self.source}, line {line}" if line else self.source
+
+    def override(self, place: Sequence[str], value: Any, origin: "Document") -> None:
+        """Set one value, whatever spelling its key had."""
+        level = self.data
+        for depth, key in enumerate(_tidy(place), 1):
+            found = [level.pop(written) for written in list(level) if tidy_key(written) == key]
+            level[key] = (
+                value if depth == len(place) else dict(found[0]) if found and isinstance(found[0], dict) else {}
+            )
+            level = level[key]
+        self.overrides[_tidy(place)] = origin
+
+
+def tidy_key(key: Any) -> str:
+    return str(key).strip().lower().replace("-", "_")
+
+
+def _tidy(place: Sequence[str | int]) -> Place:
+    return tuple(part if isinstance(part, int) else tidy_key(part) for part in place)
+
+
+def check_file(path: Path, largest: int) -> None:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; name a file in it")
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError(f"{path}: this is not a regular file; save it to one")
+        path.open("rb").close()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the path") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    if size == 0:
+        raise InputError(f"{path}: the file is empty; save it again")
+    if size > largest:
+        raise InputError(f"{path}: {size / 2**20:.0f} MiB is over the limit of {largest >> 20} MiB for such a file")
+
+
+def read_text(path: Path, largest: int = LARGEST_DOCUMENT) -> str:
+    """With Unix line ends. Bytes of an unknown code page become U+FFFD, which matters only outside comments."""
+    check_file(path, largest)
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def relative_to(file: Path, written: str) -> Path:
+    """A path that was written in `file`, on any operating system."""
+    literal = file.parent / Path(written).expanduser()
+    return literal if "\\" not in written or literal.exists() else file.parent / written.replace("\\", "/")
+
+
+def read_document(path: Path, largest: int = LARGEST_DOCUMENT) -> Document:
+    return parse_document(read_text(path, largest), str(path))
+
+
+def parse_document(text: str, source: str) -> Document:
+    if text.lstrip().startswith(("{", "[")):
+        text = text.replace("\t", " ")  # JSON may be indented with tabs, YAML may not
+    document = Document(source)
+    try:
+        _Builder(document, yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))).build()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        written = "".join(text.split("\n")[line : line + 1])
+        cure = "check the indentation, colons, quotes and brackets"
+        if "\t" in written:
+            cure = "indent with spaces, not tabs"
+        elif "\\" in written:
+            cure = "write a Windows path in single quotes, or with forward slashes"
+        raise InputError(f"{source}, line {line + 1}: not valid YAML or JSON ({error.problem}); {cure}") from None
+    except yaml.YAMLError:
+        raise InputError(f"{source}: not a text file; save it as UTF-8 YAML or JSON") from None
+    return document
+
+
+class _Builder:
+    """Builds data straight from the parser's events, so that each limit holds before memory is taken."""
+
+    def __init__(self, document: Document, events: Iterator[Any]) -> None:
+        self._document, self._events = document, events
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._values = 0
+
+    def build(self) -> None:
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                if (data := self._value(next(self._events), ())) is None:
+                    continue
+                if self._document.data is not None:
+                    raise self._error(event, "a second document starts here; keep one to a file")
+                self._document.data = data
+
+    def _value(self, event: Any, place: Place) -> Any:
+        if len(place) > DEEPEST_NESTING:
+            raise self._error(event, f"nested deeper than the limit of {DEEPEST_NESTING} levels")
+        before = self._values
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._error(event, f"the alias *{event.anchor} has no finished anchor above it")
+            value, size = self._anchors[event.anchor]
+            self._count(event, size)
+            return value
+        self._count(event, 1)
+        if event.tag and event.tag.rpartition(":")[2] not in ("!", "str", "int", "float", "bool", "seq", "map"):
+            raise self._error(event, f"the tag {event.tag} is not supported; write a plain value")
+        if isinstance(event, yaml.ScalarEvent):
+            value = self._scalar(event)
+        else:
+            value = self._sequence(place) if isinstance(event, yaml.SequenceStartEvent) else self._mapping(place)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._values - before
+        return value
+
+    def _scalar(self, event: Any) -> Any:
+        text = event.value
+        if "\ufffd" in text:
+            raise self._error(event, "this text is in an unknown code page; save the file as UTF-8")
+        if event.style or (event.tag or "").endswith("str"):
+            return text
+        if _INTEGER.fullmatch(text):
+            return int(text)
+        return float(text) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
+
+    def _sequence(self, place: Place) -> list[Any]:
+        items: list[Any] = []
+        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            self._document.lines[*place, len(items)] = event.start_mark.line + 1
+            items.append(self._value(event, (*place, len(items))))
+        return items
+
+    def _mapping(self, place: Place) -> dict[str, Any]:
+        items: dict[str, Any] = {}
+        lines = self._document.lines
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._error(event, "a key must be a plain name")
+            key = event.value.strip()
+            if key in items:
+                raise self._error(event, f"'{key}' is repeated (first on line {lines[*place, key]}); keep one")
+            lines[*place, key] = event.start_mark.line + 1
+            items[key] = self._value(next(self._events), (*place, key))
+            if key.isdigit() and items[key] is None:
+                raise self._error(event, f"',{key}' looks like a decimal comma; write a decimal point")
+        inherited = items.pop("<<", [])
+        for parent in inherited if isinstance(inherited, list) else [inherited]:
+            if not isinstance(parent, dict):
+                raise self._error(event, "'<<' merges only mappings")
+            items = parent | items
+        return items
+
+    def _count(self, event: Any, values: int) -> None:
+        self._values += values
+        if self._values > MOST_VALUES:
+            raise self._error(event, f"over the limit of {MOST_VALUES:,} values, with aliases expanded")
+
+    def _error(self, event: Any, problem: str) -> InputError:
+        return InputError(f"{self._document.source}, line {event.start_mark.line + 1}: {problem}")

@@ -1,0 +1,132 @@
+"""Map images: decoding them within limits, and telling floor from wall in one that has no YAML."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageOps
+
+from world.errors import InputError
+from world.files.documents import check_file
+from world.grid import Mask
+
+MOST_CELLS = 36_000_000
+LARGEST_MAP_FILE = 256 << 20
+FORMATS = ("PNG", "PPM", "BMP", "GIF", "JPEG")
+
+WHITE = 255 * (1 - 0.196)  # map_server's usual free threshold
+DARK = 50
+SAME_TONE = 6
+COMMON_SHARE = 0.02
+
+Shades = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Row 0 is the top. Values run from 0 to 255."""
+
+    shade: Shades  # the mean of the colour channels
+    opacity: Shades | None
+    format: str
+
+
+def check_size(path: Path, width: int, height: int) -> None:
+    if width * height > MOST_CELLS:
+        raise InputError(
+            f"{path}: {width} x {height} is over the limit of {MOST_CELLS:,} cells; crop it or scale it down"
+        )
+
+
+def read_picture(path: Path, upright: bool = False) -> Picture:
+    """`upright` follows the orientation tag that viewers follow and map_server does not."""
+    check_file(path, LARGEST_MAP_FILE)
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=FORMATS) as image:
+            check_size(path, *image.size)
+            image.load()
+            return _channels(ImageOps.exif_transpose(image) if upright else image, str(image.format))
+    except InputError:
+        raise
+    except Image.DecompressionBombError:
+        raise InputError(f"{path}: over the limit of {MOST_CELLS:,} cells; crop it or scale it down") from None
+    except Image.UnidentifiedImageError:
+        raise InputError(f"{path}: not a PNG, PGM, BMP, GIF or JPEG image, or a damaged one; save it again") from None
+    except (OSError, ValueError, SyntaxError, EOFError) as error:
+        raise InputError(f"{path}: the image is truncated or damaged ({error}); save it again") from None
+
+
+def _channels(image: Image.Image, file_format: str) -> Picture:
+    if image.mode.startswith("I"):  # Pillow would clip 16 bits to 8, not scale them
+        deep = np.asarray(image)
+        clear = image.info.get("transparency")
+        opacity = None if clear is None else (deep != clear) * np.float32(255)
+        return Picture(deep.astype(np.float32) / np.float32(257), opacity, file_format)
+    if image.has_transparency_data:
+        pixels = np.asarray(image.convert("RGBA"))
+        return Picture(_mean_of_colours(pixels), pixels[..., 3].astype(np.float32), file_format)
+    if image.mode in ("1", "L"):
+        return Picture(np.asarray(image.convert("L"), dtype=np.float32), None, file_format)
+    return Picture(_mean_of_colours(np.asarray(image.convert("RGB"))), None, file_format)
+
+
+def _mean_of_colours(pixels: NDArray[np.uint8]) -> Shades:
+    return (pixels[..., 0].astype(np.float32) + pixels[..., 1] + pixels[..., 2]) / np.float32(3)
+
+
+def floor_of(path: Path, picture: Picture, free_above: float | None, negate: bool) -> tuple[Mask, str]:
+    """The free cells of an image as it looks on a white page, and the rule that gave them."""
+    shade = picture.shade if picture.opacity is None else 255 - (255 - picture.shade) * (picture.opacity / 255)
+    if negate:
+        shade = 255 - shade
+    threshold = _choose_threshold(path, shade, picture.format == "JPEG") if free_above is None else free_above
+    return (
+        shade > threshold,
+        f"pixels {'darker' if negate else 'lighter'} than {255 - threshold if negate else threshold:.0f} of 255 are free",
+    )
+
+
+def _choose_threshold(path: Path, shade: Shades, lossy: bool) -> float:
+    tones = _main_tones(shade, 3 * SAME_TONE if lossy else SAME_TONE)
+    common = sorted(tone for tone, share in tones.items() if share >= COMMON_SHARE)
+    has_black, has_white = min(tones) < DARK, max(tones) > WHITE + SAME_TONE
+    greys = [tone for tone in common if DARK <= tone <= WHITE + SAME_TONE]
+    white_is_common = common[-1] > WHITE + SAME_TONE
+    if len(greys) == 2 and not has_black and not white_is_common:
+        wall, floor = greys
+        middle = (wall + floor) / 2
+        edge = np.concatenate([shade[0], shade[-1], shade[:, 0], shade[:, -1]])
+        if (edge < middle).mean() > 0.5 and all(tone == wall or tone > middle for tone in tones):
+            return middle
+    elif len(tones) == 2 and has_black and len(greys) == 1 and not lossy and greys[0] != 205:
+        return (min(tones) + greys[0]) / 2
+    elif has_white and (has_black or len(greys) < 2) and (white_is_common or len(common) == 1 or 205 in greys):
+        darker = [tone for tone in tones if tone <= WHITE + SAME_TONE]
+        if darker or len(common) == 1:
+            # Compression scatters each tone, so there the cut goes half-way between two.
+            return (max(darker) + max(tones)) / 2 if (lossy or max(darker, default=0) > WHITE) and darker else WHITE
+    if len(tones) == 1:
+        return WHITE
+    listed = ", ".join(f"{tone} ({share:.0%})" for tone, share in sorted(tones.items()))
+    guess = sum(sorted(tones, key=tones.__getitem__)[-2:]) // 2
+    raise InputError(
+        f"{path}: cannot tell floor from wall among the greys {listed}; set image.free_above to a grey between them "
+        f"(--set image.free_above={guess}), and image.negate=true if the floor is the darker"
+    )
+
+
+def _main_tones(shade: Shades, width: int) -> dict[int, float]:
+    """The histogram's peaks, each with the share of the pixels within `width` of it."""
+    stride = max(1, shade.size // 500_000) | 1
+    counts = np.bincount(np.rint(shade.ravel()[::stride]).astype(np.uint8), minlength=256)
+    total, tones = counts.sum(), {}
+    while counts.max() > 0.0005 * total and len(tones) < 8:
+        peak = int(counts.argmax())
+        around = slice(max(peak - width, 0), peak + width + 1)
+        # The ringing round a compressed edge is no tone.
+        if width == SAME_TONE or not tones or counts[around].sum() >= COMMON_SHARE * total or peak < DARK or peak > 245:
+            tones[peak] = float(counts[around].sum() / total)
+        counts[around] = 0
+    return tones

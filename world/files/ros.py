@@ -1,0 +1,102 @@
+"""ROS map_server maps, read and written as Nav2 does."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from PIL import Image
+
+from world.errors import InputError, did_you_mean
+from world.files.documents import Document, read_document, relative_to
+from world.files.images import Picture, read_picture
+from world.grid import FREE, SOLID, UNKNOWN, Grid, Mask
+
+SAVED_GREY = {FREE: 254, SOLID: 0, UNKNOWN: 205}
+REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
+MODES = ("trinary", "scale", "raw")
+
+
+class MapYaml:
+    def __init__(self, path: Path) -> None:
+        self._document = document = read_document(path)
+        if not isinstance(document.data, dict) or not document.data.keys() & set(REQUIRED):
+            raise InputError(f"{path}: not a map_server YAML, which has the keys {', '.join(REQUIRED)}")
+        self._check_keys(document)
+        if not isinstance(image := document.data["image"], str) or not image:
+            raise self._error("image", "must name the image file")
+        self.image = relative_to(path, image)
+        self.resolution = self._number("resolution", document.data["resolution"], 0.001, 100)
+        if not isinstance(origin := document.data["origin"], list) or len(origin) != 3:
+            raise self._error("origin", "must be [x, y, yaw], with decimal points and not decimal commas")
+        x, y, yaw = (self._number("origin", value, -1e8, 1e8) for value in origin)
+        self.origin = x, y, yaw
+        self.free_thresh = self._number("free_thresh", document.data["free_thresh"], 0, 1)
+        self.occupied_thresh = self._number("occupied_thresh", document.data["occupied_thresh"], 0, 1)
+        negate = str(document.data["negate"]).lower()
+        if negate not in ("0", "1", "true", "false", "yes", "no", "on", "off"):
+            raise self._error("negate", "must be 0, 1, true or false")
+        self.negate = negate in ("1", "true", "yes", "on")
+        self.mode = str(document.data.get("mode", "trinary")).lower()
+        if self.mode not in MODES:
+            raise self._error("mode", f"'{self.mode}' is unknown; {did_you_mean(self.mode, MODES)}")
+
+    def floor(self) -> tuple[Mask, list[str]]:
+        """The cells that Nav2 would publish as 0, and any warnings."""
+        picture = read_picture(self.image)
+        free = self._is_free(picture)
+        saved_unknown = int((free & (picture.shade == SAVED_GREY[UNKNOWN])).sum())
+        if self.mode == "raw" or self.negate or saved_unknown < 0.001 * free.size:
+            return free, []
+        return free, [
+            f"{self._document.where(['free_thresh'])}: free_thresh {self.free_thresh:g} makes {saved_unknown} cells of "
+            "the map saver's unknown grey (205) free; set it to 0.196 if they are meant to be unknown"
+        ]
+
+    def _is_free(self, picture: Picture) -> Mask:
+        shade, opacity = picture.shade, picture.opacity
+        if self.mode == "raw":
+            return shade < 0.5
+        if self.mode == "trinary" and opacity is not None:
+            shade = (3 * shade + opacity) / 4
+        lightness = shade.astype(np.float64) / 255
+        occupancy = lightness if self.negate else 1 - lightness
+        free = occupancy < self.free_thresh
+        if self.mode == "scale":
+            free |= (occupancy - self.free_thresh) * 100 <= 0.5 * (self.occupied_thresh - self.free_thresh)
+            if opacity is not None:
+                free &= opacity == 255
+        return free & (occupancy <= self.occupied_thresh)
+
+    def _check_keys(self, document: Document) -> None:
+        absent = [key for key in (*REQUIRED, "mode") if key not in document.data]
+        for key in document.data.keys() - {*REQUIRED, "mode"}:
+            # Nav2 ignores keys that it does not know; a misspelt one would silently change the map.
+            if (cure := did_you_mean(key, absent)).startswith("did you mean"):
+                raise self._error(key, f"unknown key; {cure}")
+        if missing := [key for key in absent if key != "mode"]:
+            raise InputError(f"{document.source}: '{missing[0]}' is missing; map_server needs {', '.join(REQUIRED)}")
+
+    def _number(self, key: str, value: Any, low: float, high: float) -> float:
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError):
+            cure = "write a decimal point, not a decimal comma" if "," in str(value) else "write a number"
+            raise self._error(key, f"'{value}' is not a number; {cure}") from None
+        if not low <= number <= high:
+            raise self._error(key, f"{value} is not a number between {low:g} and {high:g}")
+        return number
+
+    def _error(self, key: str, problem: str) -> InputError:
+        return InputError(f"{self._document.where([key])}: {key}: {problem}")
+
+
+def write_map(grid: Grid, path: Path, image_suffix: str = ".pgm") -> None:
+    """Write the YAML at `path`, and its image beside it."""
+    greys = np.array([SAVED_GREY[state] for state in sorted(SAVED_GREY)], np.uint8)
+    image = path.with_suffix(image_suffix)
+    Image.fromarray(greys[grid.cells[::-1]]).save(image, compress_level=1)
+    settings = {"image": image.name, "mode": "trinary", "resolution": grid.resolution, "origin": list(grid.origin)}
+    settings |= {"negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.196}
+    path.write_text(yaml.safe_dump(settings, sort_keys=False, default_flow_style=None))

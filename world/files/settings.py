@@ -1,0 +1,136 @@
+"""Validated settings, with errors that name the line, the cause and the cure."""
+
+import re
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from world.errors import InputError, did_you_mean
+from world.files.documents import Document, Place, tidy_key
+
+
+class Misfit(ValueError):
+    """Raised by a validator that knows which of its model's parts is at fault."""
+
+    def __init__(self, place: Place, problem: str) -> None:
+        super().__init__(problem)
+        self.place = place
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number")
+    return value
+
+
+def _whole(value: Any) -> Any:
+    quoted_exponent = isinstance(value, str) and re.fullmatch(r"\s*\d+(\.\d*)?[eE]\+?\d{1,2}\s*", value)
+    return float(value) if quoted_exponent else _not_a_flag(value)
+
+
+def _pair(value: Any) -> Any:
+    parts = value.strip("()[] ").split(",") if isinstance(value, str) else value
+    if isinstance(parts, list | tuple) and len(parts) != 2:
+        cure = "write decimal points, not decimal commas" if len(parts) > 2 else "write X,Y"
+        raise ValueError(f"needs two numbers, x and y, and has {len(parts)}; {cure}")
+    return parts
+
+
+Lowered = BeforeValidator(_lower)
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Coordinate = Annotated[Number, Field(ge=-1e8, le=1e8)]
+Position = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_pair)]
+
+
+class Settings(BaseModel):
+    """Immutable. Bad values raise InputError, from a file or from Python alike."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        populate_by_name=True,
+        coerce_numbers_to_str=True,
+        str_strip_whitespace=True,
+        defer_build=True,
+    )
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise _explain(type(self), error, Document(type(self).__name__)) from None
+
+    # Tells pydantic that nested models need not go through __init__, which would lose their place in the file.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy_keys(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        tidied: dict[str, Any] = {}
+        for key, value in values.items():
+            if (name := tidy_key(key)) in tidied:
+                raise Misfit((key,), "is repeated in another spelling; keep one")
+            tidied[name] = value
+        return tidied
+
+    @classmethod
+    def from_document(cls, document: Document) -> Self:
+        try:
+            return cls.model_validate(document.data)
+        except ValidationError as error:
+            raise _explain(cls, error, document) from None
+
+    def plain(self, only_given: bool = False) -> dict[str, Any]:
+        """As it would stand in a file."""
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=only_given)
+
+
+def _explain(model: type[Settings], error: ValidationError, document: Document) -> InputError:
+    # A misspelt key often also makes a required one go missing: the misspelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    cause = fault.get("ctx", {}).get("error")
+    place = (*fault["loc"], *(cause.place if isinstance(cause, Misfit) else ()))
+    name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+    problem = str(cause) if cause else _describe(model, fault)
+    return InputError(": ".join(filter(None, [document.where(place), name, problem])))
+
+
+def _describe(model: type[Settings], fault: ErrorDetails) -> str:
+    kind, value = fault["type"], fault["input"]
+    if kind == "extra_forbidden":
+        return f"unknown setting; {did_you_mean(str(fault['loc'][-1]), _keys_at(model, fault['loc'][:-1]))}"
+    if kind == "missing":
+        return "is missing; add it"
+    if kind == "literal_error":
+        choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
+        return f"{value!r:.60} is unknown; {did_you_mean(str(value), choices)}"
+    if kind == "finite_number":
+        return f"{value} is not a finite number; write one"
+    if kind in ("model_type", "dict_type"):
+        return f"expected lines of `key: value`, found {'nothing' if value is None else f'{value!r:.60}'}"
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*\d,\d+\s*", value):
+        return f"'{value}' has a decimal comma or a thousands separator; write a decimal point and no separators"
+    wanted = fault["msg"].replace("Input should", "must").replace("Tuple", "the list").replace("valid tuple", "list")
+    return f"{wanted.split(', unable')[0]}, not {'nothing' if value is None else f'{value!r:.60}'}"
+
+
+def _keys_at(model: type[Settings], place: Place) -> list[str]:
+    for part in place:
+        if isinstance(part, str) and part in model.model_fields:
+            model = _model_in(model.model_fields[part].annotation) or model
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _model_in(annotation: Any) -> type[Settings] | None:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, Settings):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)

@@ -1,0 +1,66 @@
+"""The occupancy grid, and the two frames that positions come in.
+
+Inside the simulator a position is in the *grid frame*: metres from the grid's bottom-left corner, along its rows
+and columns. Users see the *map frame*, in which that corner lies at `origin` (x, y, yaw), as in ROS.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+UNKNOWN, FREE, SOLID = 0, 1, 2
+
+Point = tuple[float, float]
+Cells = NDArray[np.uint8]
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`cells[row, column]` is UNKNOWN, FREE or SOLID. Row 0 is the bottom."""
+
+    cells: Cells
+    resolution: float
+    origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    @property
+    def height(self) -> int:
+        return self.cells.shape[0]
+
+    @property
+    def width(self) -> int:
+        return self.cells.shape[1]
+
+    def contains(self, point: Point) -> bool:
+        return 0 <= point[0] / self.resolution < self.width and 0 <= point[1] / self.resolution < self.height
+
+    def cell_at(self, point: Point) -> tuple[int, int]:
+        """The (row, column) under a point; for a point outside, the nearest one."""
+        row, column = int(point[1] / self.resolution), int(point[0] / self.resolution)
+        return min(max(row, 0), self.height - 1), min(max(column, 0), self.width - 1)
+
+    def centre(self, row: int, column: int) -> Point:
+        return (int(column) + 0.5) * self.resolution, (int(row) + 0.5) * self.resolution
+
+    def to_map(self, point: Point) -> Point:
+        x, y, yaw = self.origin
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return x + cos * point[0] - sin * point[1], y + sin * point[0] + cos * point[1]
+
+    def from_map(self, point: Point) -> Point:
+        x, y, yaw = self.origin
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return cos * (point[0] - x) + sin * (point[1] - y), cos * (point[1] - y) - sin * (point[0] - x)
+
+    def disc(self, centre: Point, radius: float) -> tuple[Indices, Indices]:
+        """Rows and columns of the cells whose centres lie within `radius` of a point."""
+        low = self.cell_at((centre[0] - radius, centre[1] - radius))
+        high = self.cell_at((centre[0] + radius, centre[1] + radius))
+        up = (np.arange(low[0], high[0] + 1) + 0.5) * self.resolution - centre[1]
+        across = (np.arange(low[1], high[1] + 1) + 0.5) * self.resolution - centre[0]
+        rows, columns = np.nonzero(up[:, None] ** 2 + across**2 <= radius**2)
+        return rows + low[0], columns + low[1]

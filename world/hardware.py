@@ -1,0 +1,18 @@
+"""What a robot is built from. A robot may know this of itself."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """Metres, seconds and radians."""
+
+    radius: float
+    speed: float
+    turn_rate: float
+    sensor_range: float
+    field_of_view: float
+    ray_spacing: float
+    range_noise: float = 0.0
+    drift: float = 0.0
+    blocking: bool = False

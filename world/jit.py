@@ -1,0 +1,28 @@
+"""The decorator for compiled kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from world import compiling
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _CompileListener(event.Listener):
+    def on_start(self, event: object) -> None:
+        for callback in compiling.callbacks:
+            callback()
+
+    def on_end(self, event: object) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileListener())
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk. Kernels check no array bounds: their callers must."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function))

@@ -1,0 +1,157 @@
+"""Bodies on the true map: how they move and what their sensors return."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from world.clearance import passable_cells
+from world.grid import FREE, SOLID, Grid, Mask, Point
+from world.hardware import Hardware
+from world.rays import cast_rays, clear_run
+from world.seeds import derive
+
+STEP_S = 1.0
+DRIFT_MEMORY_M = 10.0  # a pose error fades over about this much travel, as under a SLAM system's corrections
+
+
+@dataclass(slots=True)
+class Body:
+    x: float
+    y: float
+    heading: float
+    travelled: float = 0.0
+    error: Point = (0.0, 0.0)  # where the robot believes it is, less where it is
+
+    @property
+    def position(self) -> Point:
+        return self.x, self.y
+
+
+@dataclass(slots=True)
+class Stride:
+    """What one step did."""
+
+    reached: int = 0  # waypoints
+    turned: float = 0.0  # of the turn that follows the last waypoint
+    contact: Point | None = None  # what stopped it, in the frame that the robot believes
+    by_robot: bool = False
+    rightmost: float = 0.0  # the headings swept, relative to the final one
+    leftmost: float = 0.0
+    moved: bool = False
+
+
+class Physics:
+    def __init__(self, grid: Grid, hardware: Hardware, bodies: Sequence[Body], seed: int) -> None:
+        self.grid = Grid(grid.cells.copy(), grid.resolution, grid.origin)
+        self.hardware = hardware
+        self.bodies = bodies
+        self.seen = np.zeros(grid.cells.shape, np.bool_)
+        self._pristine = grid
+        self._fresh = np.empty(grid.cells.size, np.int32)
+        self._fresh_count = self._fresh_taken = 0
+        self._noise = np.random.default_rng(derive(seed, "range noise"))
+        self._drift = np.random.default_rng(derive(seed, "drift"))
+        self.passable = passable_cells(grid.cells == FREE, hardware.radius, grid.resolution)
+
+    def set_debris(self, debris: Mask) -> None:
+        """The true map becomes the original one with these cells solid, but for those under a body."""
+        grid = self.grid
+        grid.cells[:] = self._pristine.cells
+        grid.cells[debris] = SOLID
+        for body in self.bodies:
+            under = grid.disc(body.position, self.hardware.radius + 1.5 * grid.resolution)
+            grid.cells[under] = self._pristine.cells[under]
+        self.passable = passable_cells(grid.cells == FREE, self.hardware.radius, grid.resolution)
+
+    def move(self, body: Body, waypoints: Sequence[Point], turn: float) -> Stride:
+        """For one step: turn on the spot toward each waypoint and drive to it; after the last, turn by `turn`."""
+        stride, time_left, before = Stride(), STEP_S, body.travelled
+        for believed_x, believed_y in waypoints:
+            x, y = believed_x - body.error[0], believed_y - body.error[1]
+            if (length := math.hypot(x - body.x, y - body.y)) > 1e-9:
+                bearing = math.atan2(y - body.y, x - body.x)
+                time_left = self._turn(body, math.remainder(bearing - body.heading, math.tau), time_left, stride)
+                allowed = self._drive(body, bearing, min(length, time_left * self.hardware.speed), stride)
+                if allowed < length:
+                    break
+                time_left = max(time_left - length / self.hardware.speed, 0.0)
+                body.x, body.y = x, y
+            stride.reached += 1
+        else:
+            spare = self._turn(body, turn, time_left, stride)
+            stride.turned = turn if spare else math.copysign(time_left * self.hardware.turn_rate, turn)
+        if self.hardware.drift and body.travelled > before:
+            self._let_drift(body, body.travelled - before)
+        return stride
+
+    def scan(self, body: Body, stride: Stride) -> tuple[float, bytes]:
+        """(first ray's angle, float32 ranges) over every direction that the sensor faced during the stride."""
+        hardware, resolution = self.hardware, self.grid.resolution
+        span = min(hardware.field_of_view + stride.leftmost - stride.rightmost, math.tau)
+        first = body.heading + stride.rightmost - hardware.field_of_view / 2
+        ranges = np.empty(int(span / hardware.ray_spacing + 1e-6) + 1)
+        self._fresh_count += cast_rays(
+            self.grid.cells,
+            body.x / resolution,
+            body.y / resolution,
+            first,
+            hardware.ray_spacing,
+            hardware.sensor_range / resolution,
+            ranges,
+            self.seen,
+            self._fresh[self._fresh_count :],
+        )
+        ranges *= resolution
+        if hardware.range_noise:
+            ranges = np.maximum(ranges + self._noise.normal(0, hardware.range_noise, len(ranges)), 0)
+        return first, ranges.astype("<f4").tobytes()
+
+    def take_newly_seen(self) -> np.ndarray:
+        """Flat indices of the cells that any sensor has met for the first time since the last call."""
+        cells = self._fresh[self._fresh_taken : self._fresh_count]
+        self._fresh_taken = self._fresh_count
+        return cells
+
+    def _turn(self, body: Body, angle: float, time_left: float, stride: Stride) -> float:
+        if abs(angle) < 1e-9:
+            return time_left
+        most = time_left * self.hardware.turn_rate
+        done = max(-most, min(most, angle))
+        body.heading = math.remainder(body.heading + done, math.tau)
+        stride.rightmost, stride.leftmost = min(stride.rightmost - done, 0.0), max(stride.leftmost - done, 0.0)
+        stride.moved |= done != 0
+        return time_left - abs(done) / self.hardware.turn_rate if done == angle else 0.0
+
+    def _drive(self, body: Body, bearing: float, length: float, stride: Stride) -> float:
+        if length <= 0:
+            return 0.0
+        resolution, cos, sin = self.grid.resolution, math.cos(bearing), math.sin(bearing)
+        cells = length / resolution
+        run = clear_run(self.passable, body.x / resolution, body.y / resolution, bearing, cells)
+        if run < cells:
+            length = run * resolution
+            ahead = length + self.hardware.radius + resolution
+            stride.contact = body.x + body.error[0] + ahead * cos, body.y + body.error[1] + ahead * sin
+        if self.hardware.blocking:
+            length = self._stop_at_robots(body, cos, sin, length, stride)
+        body.x, body.y = body.x + length * cos, body.y + length * sin
+        body.travelled += length
+        stride.moved |= length > 0
+        return length
+
+    def _stop_at_robots(self, body: Body, cos: float, sin: float, length: float, stride: Stride) -> float:
+        apart = 2 * self.hardware.radius
+        for other in self.bodies[1:]:  # the base station, first in the list, is no obstacle
+            along = (other.x - body.x) * cos + (other.y - body.y) * sin
+            aside = (other.y - body.y) * cos - (other.x - body.x) * sin
+            if along > 0 and abs(aside) < apart and (room := along - math.sqrt(apart**2 - aside**2)) < length:
+                length = max(room - 1e-6, 0.0)
+                stride.contact, stride.by_robot = (other.x + body.error[0], other.y + body.error[1]), True
+        return length
+
+    def _let_drift(self, body: Body, distance: float) -> None:
+        kept = math.exp(-distance / DRIFT_MEMORY_M)
+        x, y = self._drift.normal(0, self.hardware.drift * math.sqrt(1 - kept**2), 2).tolist()
+        body.error = kept * body.error[0] + x, kept * body.error[1] + y

@@ -1,0 +1,130 @@
+"""Where the base station and the robots start, and what is odd about that place."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from world.clearance import passable_cells, region_around
+from world.errors import InputError
+from world.grid import FREE, Grid, Mask, Point
+from world.radio import Radio
+from world.seeds import derive
+
+ROOMY_M = (1.5, 0.9, 0.5)  # clearances to try, in turn, for a start that the seed picks
+SMALL_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Site:
+    base: Point
+    explorable: Mask  # free cells 4-connected to the base: what `explored_pct` is a share of
+    drivable: Mask  # cells that a robot's centre can get to
+
+
+def survey(grid: Grid, radius: float, base: Point | None, seed: int) -> Site:
+    """The site around `base` (in the map frame), or around a roomy spot that the seed picks."""
+    free = grid.cells == FREE
+    passable = passable_cells(free, radius, grid.resolution)
+    if not passable.any():
+        raise InputError(
+            f"no robot of radius {radius} m fits anywhere; check `resolution`, or look with `relayscout map`"
+        )
+    cell = _pick_roomy(grid, passable, seed) if base is None else _locate(grid, base)
+    spot = grid.centre(*cell)
+    rows, columns = grid.disc(spot, max(1.0, 3 * radius))
+    explorable = region_around(free, *cell)
+    fits = passable[rows, columns] & explorable[rows, columns]
+    if not fits.any():
+        raise InputError(f"base: no robot fits beside {_shown(grid, spot)}; {_suggest(grid, passable, spot)}")
+    nearest = np.argmin(np.where(fits, np.hypot(rows - cell[0], columns - cell[1]), np.inf))
+    return Site(spot, explorable, region_around(passable, rows[nearest], columns[nearest]))
+
+
+def place_robots(grid: Grid, site: Site, radio: Radio, count: int, radius: float) -> list[Point]:
+    """Spots as near the base as there is room, each in radio contact with it or with an earlier spot."""
+    rows, columns = np.nonzero(site.drivable)
+    spots = (np.column_stack([columns, rows]) + 0.5) * grid.resolution
+    spots = spots[np.argsort(((spots - site.base) ** 2).sum(axis=1), kind="stable")[: 4000 + 600 * count]]
+    for spacing in (max(0.8, 4 * radius), 2.1 * radius):
+        placed = [site.base]
+        spare, heard = np.ones(len(spots), np.bool_), np.zeros(len(spots), np.bool_)
+        while len(placed) <= count:
+            spare &= np.hypot(*(spots - placed[-1]).T) >= spacing
+            asked = np.flatnonzero(spare & ~heard & radio.in_range(spots, np.array(placed[-1:]))[:, 0])
+            heard[asked] = radio.links(grid, spots[asked], np.tile(placed[-1], (len(asked), 1))) >= 0.5
+            if not (spare & heard).any():
+                break
+            x, y = spots[np.argmax(spare & heard)].tolist()
+            placed.append((x, y))
+        else:
+            return placed[1:]
+    raise InputError(
+        f"robots: only {len(placed) - 1} of {count} fit in radio contact around the base at {_shown(grid, site.base)}; "
+        "use fewer robots, a longer `range` or a roomier `base`"
+    )
+
+
+def warnings_about(grid: Grid, site: Site) -> list[str]:
+    where = f"the base at {_shown(grid, site.base)}"
+    area = grid.resolution**2
+    explorable, free = int(site.explorable.sum()), int((grid.cells == FREE).sum())
+    if explorable < SMALL_SHARE * free:
+        return [f"{where} is in a pocket of {explorable * area:.1f} m2, of {free * area:.0f} m2 free in the map"]
+    if site.drivable.sum() < 0.25 * explorable:
+        share = site.drivable.sum() / explorable
+        return [f"{where} is behind doors too narrow for the robot: it can drive on {share:.0%} of the space around it"]
+    if _wraps_round(site.explorable) and explorable < 0.9 * free:
+        return [f"{where} seems to stand outside the building: its space runs all round the map's edge"]
+    return []
+
+
+def _wraps_round(region: Mask) -> bool:
+    return all(edge.mean() > 0.5 for edge in (region[0], region[-1], region[:, 0], region[:, -1]))
+
+
+def _pick_roomy(grid: Grid, passable: Mask, seed: int) -> tuple[int, int]:
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(passable)
+    sizes = np.bincount(labels.ravel())
+    sizes[0] = 0
+    ranked = np.argsort(-sizes, kind="stable")
+    largest = labels == ranked[0]
+    margin = ndimage.binary_dilation(largest, iterations=math.ceil(0.5 / grid.resolution))
+    if _wraps_round(margin) and sizes[ranked[1]] > SMALL_SHARE * sizes[ranked[0]]:
+        largest = labels == ranked[1]  # the largest is the page around the building
+    for room in ROOMY_M:
+        roomy = ndimage.minimum_filter(largest, size=2 * round(room / grid.resolution) + 1, mode="constant")
+        if roomy.any():
+            largest = roomy
+            break
+    choices = np.flatnonzero(largest)
+    return divmod(int(np.random.default_rng(derive(seed, "start")).choice(choices)), grid.width)
+
+
+def _locate(grid: Grid, base: Point) -> tuple[int, int]:
+    x, y = grid.from_map(base)
+    point = x + 1e-9, y + 1e-9  # a round figure lies on a cell's edge: keep it on the same side in any frame
+    if not grid.contains(point):
+        far = grid.width * grid.resolution, grid.height * grid.resolution
+        span = f"{_shown(grid, (0, 0))} to {_shown(grid, far)}"
+        raise InputError(
+            f"base: {base[0]:g},{base[1]:g} is outside the map, which runs from {span}; pick a spot inside"
+        )
+    cell = grid.cell_at(point)
+    if grid.cells[cell] != FREE:
+        cure = _suggest(grid, passable_cells(grid.cells == FREE, 2 * grid.resolution, grid.resolution), point)
+        raise InputError(f"base: {base[0]:g},{base[1]:g} is inside a wall; {cure}")
+    return cell
+
+
+def _suggest(grid: Grid, good: Mask, near: Point) -> str:
+    rows, columns = np.nonzero(good if good.any() else grid.cells == FREE)
+    row, column = grid.cell_at(near)
+    best = np.argmin(np.hypot(rows - row, columns - column))
+    return f"try --base={_shown(grid, grid.centre(rows[best], columns[best]))}, or leave it out and the seed picks one"
+
+
+def _shown(grid: Grid, point: Point) -> str:
+    return ",".join(f"{round(value, 2):g}" for value in grid.to_map(point))

@@ -1,0 +1,128 @@
+"""Walking straight lines over a grid. Lengths here are in cells.
+
+A walk moves one row or one column at a time, never both, so nothing slips through a diagonal wall one cell thick.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from world.grid import FREE, Cells, Floats, Indices, Mask
+from world.jit import kernel
+
+# Each cell of a walk is entered at least this much after the last one, so a range names exactly one cell.
+LEAST_STEP = 1e-3
+
+Walker = tuple[int, int, float, float, float]  # row, column, distance at entry, to the next row, to the next column
+Course = tuple[int, int, float, float]  # row step, column step, distance between rows, between columns
+
+
+@kernel
+def start_walk(x: float, y: float, angle: float) -> tuple[Walker, Course]:
+    cos, sin = math.cos(angle), math.sin(angle)
+    row, column = math.floor(y), math.floor(x)
+    row_gap, column_gap = 1 / (abs(sin) + 1e-15), 1 / (abs(cos) + 1e-15)
+    to_row = (row + 1 - y if sin >= 0 else y - row) * row_gap
+    to_column = (column + 1 - x if cos >= 0 else x - column) * column_gap
+    return (row, column, 0.0, to_row, to_column), (1 if sin >= 0 else -1, 1 if cos >= 0 else -1, row_gap, column_gap)
+
+
+@kernel
+def step_walk(walker: Walker, course: Course) -> Walker:
+    row, column, entered, to_row, to_column = walker
+    soonest = entered + LEAST_STEP
+    if to_row < to_column:
+        return row + course[0], column, to_row if to_row > soonest else soonest, to_row + course[2], to_column
+    return row, column + course[1], to_column if to_column > soonest else soonest, to_row, to_column + course[3]
+
+
+@kernel
+def cast_rays(
+    cells: Cells,
+    x: float,
+    y: float,
+    first: float,
+    spacing: float,
+    reach: float,
+    ranges: NDArray[np.float64],
+    seen: Mask,
+    fresh: NDArray[np.int32],
+) -> int:
+    """Fill `ranges` with the distance to the first cell that is not free, or infinity.
+
+    Cells that no ray has met before are marked in `seen` and listed in `fresh`. Returns how many there are.
+    """
+    height, width = cells.shape
+    count = 0
+    for ray in range(len(ranges)):
+        ranges[ray] = np.inf
+        walker, course = start_walk(x, y, first + ray * spacing)
+        while walker[2] <= reach:
+            row, column = walker[0], walker[1]
+            inside = 0 <= row < height and 0 <= column < width
+            if inside and not seen[row, column]:
+                seen[row, column] = True
+                fresh[count] = row * width + column
+                count += 1
+            if not inside or cells[row, column] != FREE:
+                ranges[ray] = walker[2]
+                break
+            walker = step_walk(walker, course)
+    return count
+
+
+@kernel
+def clear_run(passable: Mask, x: float, y: float, angle: float, length: float) -> float:
+    """How far a point gets along a line before it would enter a cell that is not passable."""
+    height, width = passable.shape
+    walker, course = start_walk(x, y, angle)
+    while True:
+        ahead = walker[3] if walker[3] < walker[4] else walker[4]
+        if ahead > length:
+            return length
+        walker = step_walk(walker, course)
+        if not (0 <= walker[0] < height and 0 <= walker[1] < width and passable[walker[0], walker[1]]):
+            return ahead - 0.01 if ahead > 0.01 else 0.0
+
+
+@kernel
+def count_obstructions(
+    cells: Cells, row: int, column: int, last_row: int, last_column: int, most: int
+) -> tuple[int, int]:
+    """(cells, walls) that are not free on the line between two cells' centres; stops counting past `most` cells.
+
+    Where the line passes exactly through a corner, both cells beside it count. So the cells are the same either way.
+    """
+    rows, columns = abs(last_row - row), abs(last_column - column)
+    row_step, column_step = (1 if last_row > row else -1), (1 if last_column > column else -1)
+    lead = columns - rows
+    blocked = walls = 0
+    in_wall = False
+    while blocked <= most and (row != last_row or column != last_column):
+        here = 0
+        if lead == 0:
+            here = int(cells[row + row_step, column] != FREE) + int(cells[row, column + column_step] != FREE)
+        across, up = lead >= 0, lead <= 0
+        if across:
+            column += column_step
+            lead -= 2 * rows
+        if up:
+            row += row_step
+            lead += 2 * columns
+        here += int(cells[row, column] != FREE)
+        blocked += here
+        walls += int(here > 0 and not in_wall)
+        in_wall = here > 0
+    return blocked, walls
+
+
+@kernel
+def obstructions_between(cells: Cells, a: Floats, b: Floats, resolution: float, most: int, out: Indices) -> None:
+    """`count_obstructions` for each pair of points, which are in metres and inside the grid."""
+    for pair in range(len(a)):
+        one = int(a[pair, 1] / resolution), int(a[pair, 0] / resolution)
+        other = int(b[pair, 1] / resolution), int(b[pair, 0] / resolution)
+        if one[0] > other[0] or (one[0] == other[0] and one[1] > other[1]):
+            one, other = other, one
+        out[pair, 0], out[pair, 1] = count_obstructions(cells, one[0], one[1], other[0], other[1], most)
