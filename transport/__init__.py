@@ -1,0 +1,1 @@
+"""Messages, sockets, virtual time and mesh routing. Nothing here knows of robots or maps."""

@@ -1,0 +1,46 @@
+"""End-to-end delivery of a numbered stream.
+
+The sender keeps every item until the receiver's cumulative count covers it, and offers all that it still keeps each
+time that it speaks. The receiver takes what continues its stream and ignores the rest. So loss, repeats and
+reordering cost only time.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import islice
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+SMALLEST_WINDOW, LARGEST_WINDOW = 2, 128
+
+
+class Outbox(Generic[Item]):
+    def __init__(self) -> None:
+        self.released = 0  # also the number of the oldest item kept
+        self.kept: deque[Item] = deque()
+        self._window = LARGEST_WINDOW
+        self._unanswered = False
+
+    @property
+    def total(self) -> int:
+        return self.released + len(self.kept)
+
+    def offer(self) -> list[Item]:
+        """The oldest items kept. Silence halves how many, which lets a narrow link drain."""
+        if self._unanswered:
+            self._window = max(self._window // 2, SMALLEST_WINDOW)
+        self._unanswered = bool(self.kept)
+        return list(islice(self.kept, self._window))
+
+    def acknowledge(self, count: int) -> None:
+        if self.released < count <= self.total:
+            for _ in range(count - self.released):
+                self.kept.popleft()
+            self.released = count
+            self._window = min(self._window * 2, LARGEST_WINDOW)
+            self._unanswered = False
+
+
+def continuation(received: int, first: int, items: Sequence[Item]) -> Sequence[Item]:
+    """Those of `items`, numbered from `first`, that carry on a stream of which `received` have arrived."""
+    return items[received - first :] if first <= received else ()
