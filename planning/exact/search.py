@@ -1,0 +1,110 @@
+"""Branch and cut over connected sets of vertices, for any objective. Best bound first, so it can stop at any time."""
+
+import heapq
+import itertools
+import math
+from typing import Protocol
+
+import numpy as np
+
+from planning.exact.relaxation import Relaxation, Solution
+from planning.exact.separators import violated_cuts
+from planning.reach import Reach
+from world.grid import Floats
+
+WHOLE = 1e-5
+
+
+class Model(Protocol):
+    """An objective over the sets of `reach`'s vertices that are connected to its root."""
+
+    reach: Reach
+
+    def value(self, chosen: set[int]) -> float: ...
+
+    def guess(self, solution: Solution | None) -> set[int]:
+        """A good valid set, guided by a relaxed solution if there is one."""
+
+    def simple_bound(self) -> float: ...
+
+    def relax(self) -> Relaxation: ...
+
+    def price(self, solution: Solution) -> float:
+        """Add the variables that the relaxation lacks. Returns the most that they can raise its bound."""
+
+
+def grow_tree(reach: Reach, price: Floats, tree: set[int], fill: bool) -> set[int]:
+    """Keep adding the branch with the best mean price. Without `fill`, stop when nothing more pays."""
+    network, tree = reach.network, set(tree)
+    while (spare := reach.budget - len(tree) + 1) > 0:
+        total, parent, hops = network.richest_paths(tree, price, spare)
+        mean = np.where((hops > 0) & (hops <= spare), total / np.maximum(hops, 1), -np.inf)
+        vertex = int(mean.argmax())
+        if mean[vertex] <= (-np.inf if fill else 0):
+            break
+        while vertex not in tree:
+            tree.add(vertex)
+            vertex = int(parent[vertex])
+    return tree
+
+
+class Search:
+    def __init__(self, model: Model, budget: float) -> None:
+        """`budget` counts linear programs."""
+        self._model, self._budget = model, budget
+        self.best = model.guess(None)
+        self.value = model.value(self.best)
+        self._order = itertools.count()
+        self._open: list[tuple[float, int, dict[int, int]]] = [(-model.simple_bound(), 0, {})]
+        if self.gap:
+            self._relaxation = model.relax()
+        while self.gap and self._budget > 0:
+            negated_bound, _, fixings = heapq.heappop(self._open)
+            self._explore(-negated_bound, fixings)
+
+    @property
+    def gap(self) -> float:
+        """Zero once the best set is proved optimal."""
+        bound = -self._open[0][0] if self._open else -math.inf
+        return bound - self.value if self._could_beat(bound) else 0.0
+
+    def _could_beat(self, bound: float) -> bool:
+        return bound > self.value + 1e-6 * max(abs(self.value), 0.1)
+
+    def _explore(self, bound: float, fixings: dict[int, int]) -> None:
+        self._relaxation.fix(fixings)
+        while True:
+            if self._budget <= 0:
+                return self._postpone(bound, fixings)
+            self._budget -= 1
+            if (solution := self._relaxation.solve()) is None:
+                return None
+            unpriced = self._model.price(solution)
+            bound = min(bound, solution.bound + unpriced)
+            if not self._could_beat(bound):
+                return None
+            cuts = sum(map(self._relaxation.add, violated_cuts(self._model.reach.network, solution.share)))
+            if not fixings or not (cuts or unpriced):
+                self._offer(self._model.guess(solution))
+            if not (cuts or unpriced):
+                return self._branch(solution, fixings)
+
+    def _branch(self, solution: Solution, fixings: dict[int, int]) -> None:
+        share = solution.share
+        undecided = np.minimum(share, 1 - share)
+        if undecided.max() < WHOLE:
+            return self._offer({0, *np.flatnonzero(share > 0.5).tolist()})
+        # A vertex whose reduced cost alone would sink the bound stays as it is.
+        settled = (undecided < WHOLE) & (solution.bound - np.abs(solution.reduced_cost) <= self.value)
+        fixings = {vertex: round(share[vertex]) for vertex in np.flatnonzero(settled).tolist() if vertex} | fixings
+        vertex = int((undecided * np.where(self._model.reach.frontier & (undecided > 0.01), 100, 1)).argmax())
+        for choice in (0, 1):
+            self._postpone(solution.bound, fixings | {vertex: choice})
+        return None
+
+    def _offer(self, chosen: set[int]) -> None:
+        if (value := self._model.value(chosen)) > self.value:
+            self.best, self.value = chosen, value
+
+    def _postpone(self, bound: float, fixings: dict[int, int]) -> None:
+        heapq.heappush(self._open, (-bound, -next(self._order), fixings))

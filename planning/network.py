@@ -1,0 +1,145 @@
+"""A communication graph in the form that the planners search quickly."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from world.grid import Floats, Indices, Mask
+from world.jit import kernel
+
+FAR = 10_000  # hops to a vertex that cannot be reached; twice this still fits
+Hops = NDArray[np.int16]
+
+
+@kernel
+def sort_links(links: Indices, starts: Indices, neighbours: Indices) -> None:
+    """Fill adjacency lists from undirected links. `starts` comes in as zeros, two longer than the vertices."""
+    for link in range(len(links)):
+        starts[links[link, 0] + 2] += 1
+        starts[links[link, 1] + 2] += 1
+    for vertex in range(2, len(starts)):
+        starts[vertex] += starts[vertex - 1]
+    for link in range(len(links)):
+        for end in range(2):
+            neighbours[starts[links[link, end] + 1]] = links[link, 1 - end]
+            starts[links[link, end] + 1] += 1
+
+
+@kernel
+def spread_hops(starts: Indices, neighbours: Indices, allowed: Mask, hops: Hops, limit: int) -> None:
+    """Lower each allowed vertex to one more than its lowest neighbour, up to `limit`."""
+    level = 0
+    while level < limit:
+        next_level = FAR
+        for vertex in range(len(hops)):
+            if hops[vertex] == level:
+                next_level = level + 1
+                for slot in range(starts[vertex], starts[vertex + 1]):
+                    if hops[neighbours[slot]] > level + 1 and allowed[neighbours[slot]]:
+                        hops[neighbours[slot]] = level + 1
+            elif level < hops[vertex] < next_level:
+                next_level = hops[vertex]
+        level = next_level
+
+
+@kernel
+def mark_joiners(starts: Indices, neighbours: Indices, members: Indices, touched: Indices, stamp: Indices) -> int:
+    """touched[v] becomes the number of the components of `members` that v has a link to. Returns how many there are.
+
+    `stamp` comes in as -1 for members and 0 for the rest.
+    """
+    components = size = done = 0
+    queue = np.empty_like(members)
+    for first in members:
+        if stamp[first] != -1:
+            continue
+        components += 1
+        stamp[first], queue[size] = -2, first
+        size += 1
+        while done < size:
+            for slot in range(starts[queue[done]], starts[queue[done] + 1]):
+                other = neighbours[slot]
+                if stamp[other] == -1:
+                    stamp[other], queue[size] = -2, other
+                    size += 1
+                elif 0 <= stamp[other] < components:
+                    stamp[other] = components
+                    touched[other] += 1
+            done += 1
+    return components
+
+
+@kernel
+def sum_along_paths(
+    starts: Indices, neighbours: Indices, hops: Hops, order: Indices, total: Floats, parent: Indices
+) -> None:
+    """Add to each vertex's `total` the greatest one among its neighbours a hop nearer. `order` rises in hops."""
+    for vertex in order:
+        best = -np.inf
+        for slot in range(starts[vertex], starts[vertex + 1]):
+            if hops[neighbours[slot]] < hops[vertex] and total[neighbours[slot]] > best:
+                best, parent[vertex] = total[neighbours[slot]], neighbours[slot]
+        total[vertex] += best
+
+
+class Network:
+    def __init__(self, size: int, links: Indices) -> None:
+        self.size = size
+        self.links = links
+        self.starts, self.adjacent = np.zeros(size + 2, np.int64), np.empty(2 * len(links), np.int64)
+        sort_links(np.ascontiguousarray(links), self.starts, self.adjacent)
+        self._everywhere = np.ones(size, np.bool_)
+
+    def neighbours(self, vertex: int) -> Indices:
+        return self.adjacent[self.starts[vertex] : self.starts[vertex + 1]]
+
+    def mask(self, vertices: Iterable[int]) -> Mask:
+        marked = np.zeros(self.size, np.bool_)
+        marked[list(vertices)] = True
+        return marked
+
+    def hops(self, sources: Iterable[int] | Mask, limit: int = FAR - 1, through: Mask | None = None) -> Hops:
+        """Links between each vertex and the nearest source, or FAR if more than `limit`."""
+        hops = np.full(self.size, FAR, np.int16)
+        hops[sources if isinstance(sources, np.ndarray) else list(sources)] = 0
+        return self.spread(hops, limit, through)
+
+    def spread(self, hops: Hops, limit: int, through: Mask | None = None) -> Hops:
+        spread_hops(self.starts, self.adjacent, self._everywhere if through is None else through, hops, limit)
+        return hops
+
+    def path_down(self, hops: Hops, vertex: int) -> list[int]:
+        """A shortest path from `vertex` toward the sources of `hops`, without the source that it ends on."""
+        path = []
+        while hops[vertex] > 0:
+            path.append(vertex)
+            around = self.neighbours(vertex)
+            vertex = int(around[hops[around].argmin()])
+        return path
+
+    def richest_paths(self, sources: Iterable[int], price: Floats, limit: int) -> tuple[Floats, Indices, Hops]:
+        """Among the shortest paths to each vertex, the one of greatest total price: (total, previous vertex, hops)."""
+        hops = self.hops(sources, limit)
+        order = np.flatnonzero((hops > 0) & (hops <= limit))
+        total, parent = np.where(hops > 0, price, 0.0), np.empty(self.size, np.int64)
+        sum_along_paths(self.starts, self.adjacent, hops, order[hops[order].argsort(kind="stable")], total, parent)
+        return total, parent, hops
+
+    def joiners(self, members: Collection[int]) -> Mask:
+        """The vertices outside `members` that, added to them, make one connected whole."""
+        listed = np.fromiter(members, np.int64, len(members))
+        touched, stamp = np.zeros(self.size, np.int64), np.zeros(self.size, np.int64)
+        stamp[listed] = -1
+        return touched == mark_joiners(self.starts, self.adjacent, listed, touched, stamp)
+
+    def is_connected(self, members: Collection[int]) -> bool:
+        reached = self.hops([next(iter(members))], through=self.mask(members))
+        return bool((reached[list(members)] < FAR).all())
+
+    def restricted_to(self, vertices: Indices) -> "Network":
+        """The subgraph on `vertices`, which are numbered anew in that order."""
+        number = np.full(self.size, -1)
+        number[vertices] = np.arange(len(vertices))
+        links = number[self.links]
+        return Network(len(vertices), links[(links[:, 0] >= 0) & (links[:, 1] >= 0)])

@@ -1,0 +1,117 @@
+"""One planning problem (Section 3.2), a plan for it, and Constraints I to IV."""
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from planning.network import Network
+from world.grid import Floats, Indices
+
+State = Literal["ready", "busy", "offline"]
+NEAREST_M = 0.1  # the floor under the distance in U(f)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Vertices are numbered from 0. A `busy` robot is in contact but not ready; an `offline` one is out of contact."""
+
+    gain: Floats  # g(v); above 0 marks a frontier
+    links: Indices  # (n, 2): the undirected communication edges
+    states: Sequence[State]
+    goals: Sequence[int]  # what the last plan gave each robot
+    distance: Floats  # [robot, vertex] in metres; an offline robot's row means nothing
+    base: int = 0
+    alpha: float = 0.5
+    positions: Floats | None = None  # (x, y) of each vertex, where the problem comes from a mission
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(len(self.gain), self.links)
+
+    @cached_property
+    def ready(self) -> list[int]:
+        return [robot for robot, state in enumerate(self.states) if state == "ready"]
+
+    @cached_property
+    def online(self) -> list[int]:
+        return [robot for robot, state in enumerate(self.states) if state != "offline"]
+
+    @cached_property
+    def held(self) -> list[int]:
+        """The goals that every plan must keep (Constraint III)."""
+        return [goal for goal, state in zip(self.goals, self.states, strict=True) if state != "ready"]
+
+    @cached_property
+    def busy_goals(self) -> list[int]:
+        return [goal for goal, state in zip(self.goals, self.states, strict=True) if state == "busy"]
+
+    @cached_property
+    def needs_frontier(self) -> bool:
+        """Constraint II is met already if a pending goal is a frontier."""
+        return bool(self.gain.any() and not self.gain[self.held].any())
+
+    @cached_property
+    def utility(self) -> Floats:
+        """U(f) = g(f) / d^2, where d is the distance from the nearest ready robot (Section 5.1)."""
+        nearest = self.distance[self.ready].min(axis=0, initial=np.inf)
+        return self.gain / np.maximum(nearest, NEAREST_M) ** 2
+
+    @cached_property
+    def weights(self) -> Floats:
+        """[online robot, vertex]: the terms of Equation (1)."""
+        distance = self.distance[self.online]
+        gain_weight = (1 - self.alpha) / (self.gain.max() or 1.0)
+        return gain_weight * self.gain - self.alpha / (distance.max(initial=0.0) or 1.0) * distance
+
+    def neighbours(self, vertex: int) -> list[int]:
+        return self.network.neighbours(vertex).tolist()
+
+
+@dataclass(frozen=True)
+class Plan:
+    goals: Sequence[int]  # the deployment: a vertex for each robot
+    objective: float | None = None
+    optimal: bool = False  # proved so
+    gap: float | None = None  # the most by which a better plan could exceed `objective`
+
+
+Planner = Callable[[Problem], Plan | Sequence[int] | None]
+
+
+class InvalidPlan(ValueError):
+    """The message names the constraint that the plan breaks."""
+
+
+def check_plan(problem: Problem, goals: Sequence[int]) -> list[int]:
+    """The goals as plain numbers, if they are a valid deployment."""
+    try:
+        vertices = [operator.index(goal) for goal in goals]
+    except TypeError:
+        raise InvalidPlan(f"a plan is a vertex number for each robot, not {goals!r:.80}") from None
+    if len(vertices) != len(problem.states):
+        raise InvalidPlan(f"the plan has {len(vertices)} goals for {len(problem.states)} robots")
+    if len(set(vertices)) < len(vertices) or not all(
+        0 <= v < len(problem.gain) and v != problem.base for v in vertices
+    ):
+        raise InvalidPlan("each robot needs a vertex of its own, and not the base station's")
+    if not problem.network.is_connected([problem.base, *vertices]):
+        raise InvalidPlan("Constraint I: the goals are not all connected to the base station")
+    if problem.gain.any() and not problem.gain[vertices].any():
+        raise InvalidPlan("Constraint II: no goal is a frontier")
+    if dropped := set(problem.held) - set(vertices):
+        raise InvalidPlan(f"Constraint III: the pending goal {min(dropped)} was dropped")
+    for robot, state in enumerate(problem.states):
+        if state == "offline" and vertices[robot] != problem.goals[robot]:
+            raise InvalidPlan(f"Constraint IV: robot {robot} is out of contact, and was given another goal")
+    return vertices
+
+
+def checked_plan(problem: Problem, answer: Plan | Sequence[int] | None) -> Plan:
+    """Whatever a planner returned, as a valid plan of plain numbers."""
+    plan = answer if isinstance(answer, Plan) else Plan(answer)  # type: ignore[arg-type]
+    objective, gap = (None if value is None else float(value) for value in (plan.objective, plan.gap))
+    return Plan(check_plan(problem, plan.goals), objective, bool(plan.optimal), gap)

@@ -1,0 +1,73 @@
+"""Planning problems as JSON. docs/planners.md gives the format."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from planning.problem import Problem, State
+from world.errors import InputError
+from world.files.documents import read_text
+
+LARGEST_PROBLEM = 64 << 20
+MOST_VERTICES = 9000
+
+Amount = Annotated[float, Meta(ge=0, le=1e12)]
+Vertex = Annotated[int, Meta(ge=0)]
+
+
+class _Robot(msgspec.Struct):
+    state: State
+    goal: Vertex
+    distance: list[Amount]
+
+
+class _File(msgspec.Struct):
+    gain: Annotated[list[Amount], Meta(min_length=2, max_length=MOST_VERTICES)]
+    links: list[tuple[Vertex, Vertex]]
+    robots: Annotated[list[_Robot], Meta(min_length=1)]
+    base: Vertex = 0
+    alpha: Annotated[float, Meta(ge=0, le=1)] = 0.5
+
+
+def dump_problem(problem: Problem) -> str:
+    rows = zip(problem.states, problem.goals, problem.distance.round(3).tolist(), strict=True)
+    robots = [{"state": state, "goal": goal, "distance": distance} for state, goal, distance in rows]
+    plain = {"base": problem.base, "alpha": problem.alpha, "gain": problem.gain.round(3).tolist()}
+    return json.dumps(plain | {"links": problem.links.tolist(), "robots": robots}, separators=(",", ":"))
+
+
+def read_problem(path: Path) -> Problem:
+    try:
+        file = msgspec.json.decode(read_text(path, LARGEST_PROBLEM), type=_File)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not a planning problem ({error}); docs/planners.md gives the format") from None
+    size = len(file.gain)
+    if (highest := max(file.base, *(robot.goal for robot in file.robots), *map(max, file.links))) >= size:
+        raise InputError(f"{path}: vertex {highest} is named, but `gain` lists only {size}; number them from 0")
+    for index, robot in enumerate(file.robots):
+        if len(robot.distance) != size:
+            raise InputError(
+                f"{path}: robots[{index}].distance has {len(robot.distance)} entries; give one for each of {size} vertices"
+            )
+    links = np.sort(np.array(file.links, np.int64).reshape(-1, 2), axis=1)
+    gain = np.array(file.gain)
+    gain[file.base] = 0
+    problem = Problem(
+        gain,
+        np.unique(links[links[:, 0] != links[:, 1]], axis=0),
+        [robot.state for robot in file.robots],
+        [robot.goal for robot in file.robots],
+        np.array([robot.distance for robot in file.robots]),
+        file.base,
+        file.alpha,
+    )
+    pending = [problem.base, *problem.held]
+    if len(set(pending)) < len(pending) or not problem.network.is_connected(pending):
+        raise InputError(
+            f"{path}: the goals of robots that are not ready must differ, and reach the base through one another"
+        )
+    return problem
