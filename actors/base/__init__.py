@@ -1,0 +1,1 @@
+"""The base station. It knows only what frames have told it."""

@@ -1,0 +1,81 @@
+"""Gets a plan to the robots over a lossy mesh, or to none of them.
+
+If a near relay drove off before a far robot had its goal, that robot would be stranded. So every robot whose goal
+changes first halts and accepts (the temporary halt of Section 3.2). Only then do the orders go out, and they are
+repeated until each is confirmed.
+"""
+
+import math
+from collections.abc import Sequence
+
+from actors.base.roster import Member
+from actors.orders import Ack, Order, Proposal
+from transport.codec import Codec
+from transport.mesh import Mesh
+
+LEAST_RETRY_S = 0.07
+TRIES = 8  # on a quick mesh they all fit before the robots' next step
+
+
+class Dispatch:
+    def __init__(self, mesh: Mesh) -> None:
+        self.epoch = 0
+        self.awaited: list[Member] = []
+        self.is_open = False
+        self.retry_at = math.inf
+        self._mesh = mesh
+        self._codec: Codec[Ack | Proposal | Order] = Codec(Ack)
+        self._unconfirmed: dict[Member, Order] = {}
+        self._interval, self._tries_left = LEAST_RETRY_S, 0
+
+    @property
+    def closed(self) -> int:
+        return self.epoch - self.is_open
+
+    def send(self, member: Member, message: Ack | Proposal | Order) -> None:
+        self._mesh.send_down(member.address, self._codec.encode(message))
+
+    def propose(self, now: float, members: Sequence[Member]) -> None:
+        self.epoch, self.is_open, self.awaited = max(round(now * 1000), self.epoch + 1), True, list(members)
+        self._interval = max([LEAST_RETRY_S, *(1.2 * member.round_trip for member in members)])
+        self._tries_left = TRIES
+        self._repeat(now)
+
+    def commit(self, now: float, orders: dict[Member, Order]) -> None:
+        self.is_open, self._tries_left = False, TRIES
+        self._unconfirmed |= orders
+        self._repeat(now)
+
+    def withdraw(self) -> None:
+        self.is_open, self.awaited = False, []
+
+    def hear(self, member: Member) -> None:
+        report = member.report
+        if report and report.accepted == self.epoch and member in self.awaited:
+            self.awaited.remove(member)
+        if (order := self._unconfirmed.get(member)) and report:
+            if report.epoch >= order.epoch or member.task is None:
+                del self._unconfirmed[member]
+            elif self.retry_at == math.inf:
+                self.send(member, order)
+        if not self.is_open and not self._unconfirmed:
+            self.retry_at = math.inf
+
+    def has_timed_out(self, now: float) -> bool:
+        """Repeats what is due. True once, when the last try at a proposal has gone unanswered."""
+        if now < self.retry_at - 1e-6:
+            return False
+        if self._tries_left:
+            self._repeat(now)
+            return False
+        self.retry_at = math.inf
+        return self.is_open
+
+    def _repeat(self, now: float) -> None:
+        self._tries_left -= 1
+        self.retry_at = now + self._interval
+        for member in self.awaited:
+            self.send(member, Proposal(self.epoch, 1 + 2 * TRIES * self._interval))
+        for member, order in self._unconfirmed.items():
+            if member.task:
+                self.send(member, order)

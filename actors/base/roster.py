@@ -1,0 +1,170 @@
+"""What the base station believes about each robot: who is in contact, who is ready (Section 6), and who is overdue."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from actors.messages import BecameReady, Happened, Note, Point, Waiting, name_of
+from actors.orders import HEARTBEAT_PERIOD_S, REPORT_PERIOD_S, Phase, Report
+
+OVERDUE_S = 15.0  # of silence, after the robot's chain should stand
+
+
+@dataclass(slots=True, eq=False)
+class Task:
+    """A robot's part in the deployment."""
+
+    epoch: int
+    boot: int
+    goal: Point
+    gain: float  # above 0 if the goal is a frontier
+    due: float  # when it should have arrived and scanned
+    path: list[int] = field(default_factory=list)  # the robots of its forming path, the nearest first
+    done: bool = False  # it has arrived and scanned, and all its data is in
+
+
+@dataclass(slots=True, eq=False)
+class Member:
+    address: int
+    report: Report | None = None  # the latest, without its scans
+    heard_at: float = 0.0
+    round_trip: float = 0.0
+    silent: bool = True  # has not answered since it was last asked
+    delivered: bool = False
+    task: Task | None = None
+    cancelled: int = 0
+    lost_at: float | None = None
+    tether: tuple[Point, Point] | None = None  # the link that it should have had when it fell silent
+
+    def in_contact(self, now: float) -> bool:
+        if self.silent or self.report is None:
+            return False
+        period = REPORT_PERIOD_S if self.report.phase <= Phase.SCANNING else HEARTBEAT_PERIOD_S
+        return now - self.heard_at < period + 0.5
+
+    def is_available(self, now: float) -> bool:
+        """For one that has no task: whether it can be given one."""
+        report = self.report
+        if report is None or report.stuck or not self.in_contact(now):
+            return False
+        return report.epoch > 0 or report.phase > Phase.SCANNING
+
+    @property
+    def position(self) -> Point:
+        return self.report.position if self.report else self.task.goal if self.task else (math.nan, math.nan)
+
+
+class Roster:
+    def __init__(self, robots: int, speed: float, base: Point, notes: list[Note]) -> None:
+        self.members = {address: Member(address) for address in range(1, robots + 1)}
+        self.tasks: dict[int, Task] = {}
+        self.ready: set[int] = set()
+        self.has_news = False  # someone became ready, or lost a task, since this was last cleared
+        self.scanned: list[Point] = []  # these three are for the caller to empty
+        self.unreachable: list[Point] = []
+        self.failed_links: list[tuple[Point, Point]] = []
+        self._speed, self._base, self._notes = speed, base, notes
+        self._waiting: dict[int, list[int]] = {}
+
+    def assign(self, address: int, task: Task) -> None:
+        self.tasks[address] = self.members[address].task = task
+        self.ready.discard(address)
+
+    def hear(self, now: float, member: Member, report: Report, received: int) -> None:
+        member.heard_at, member.silent = now, False
+        member.round_trip = min(max(2 * (now - report.sent), 0.8 * member.round_trip), 30.0)
+        last = member.report
+        if last is None or (report.boot, report.number) > (last.boot, last.number):
+            report.scans = []
+            member.report = last = report
+        member.delivered = received >= last.total
+        if member.lost_at is not None:
+            member.lost_at = None
+            self._notes.append(Happened("returned", member.address))
+        if member.tether:
+            if last.phase is Phase.UNLINKED:
+                self.failed_links.append(member.tether)
+            member.tether = None
+        if member.task:
+            self._follow_up(now, member, member.task, last)
+
+    def review(self, now: float) -> None:
+        """Give up on the overdue, then work out who is ready."""
+        silent = [address for address in self.tasks if now - self.members[address].heard_at > OVERDUE_S]
+        for address in sorted(silent, key=lambda address: len(self.tasks[address].path)):
+            if (task := self.tasks.get(address)) and now > self.link_by(task) + OVERDUE_S:
+                member = self.members[address]
+                member.tether = None if task.done else self._last_link(now, task)
+                self._notes.append(Happened("lost", address, f"silent for {now - member.heard_at:.0f} s"))
+                self.release(now, address, "overdue")
+
+        unsettled = {a for a, task in self.tasks.items() if not (task.done and self.members[a].in_contact(now))}
+        waiting: dict[int, list[int]] = {address: [] for address in self.tasks if address not in unsettled}
+        for address, task in self.tasks.items():
+            chain = [address, *task.path]
+            if late := unsettled.intersection(chain):
+                for relay in waiting.keys() & chain:
+                    waiting[relay] = sorted({*waiting[relay], *late})
+        for address, member in self.members.items():
+            if member.task is None and member.delivered and member.is_available(now):
+                waiting[address] = []
+        ready = {address for address, late in waiting.items() if not late}
+        self._notes += map(BecameReady, sorted(ready - self.ready))
+        self.has_news |= not ready <= self.ready
+        if waiting != self._waiting:
+            self._notes.append(Waiting(sorted(waiting.items())))
+        self.ready, self._waiting = ready, waiting
+
+    def team(self, now: float) -> list[Member]:
+        """The robots that a plan covers: those believed alive and able to drive."""
+        return [member for member in self.members.values() if member.task or member.is_available(now)]
+
+    def link_by(self, task: Task) -> float:
+        return max([task.due, *(self.tasks[relay].due for relay in task.path)])
+
+    def release(self, now: float, address: int, why: str) -> None:
+        """Drop a robot's goal. Every robot whose forming path crosses it is preempted too (Section 8)."""
+        if (task := self.tasks.pop(address, None)) is None:
+            return
+        member = self.members[address]
+        member.task, member.cancelled, self.has_news = None, task.epoch, True
+        if not member.in_contact(now):
+            member.lost_at = now
+        self._notes.append(Happened("release", address, why))
+        for dependant in self.depending_on([address]):
+            if dependant in self.tasks:
+                self._notes.append(Happened("preempt", dependant, f"its branch needed {name_of(address)}"))
+                self.release(now, dependant, "preempted")
+
+    def depending_on(self, relays: Iterable[int]) -> list[int]:
+        needed = set(relays)
+        return [address for address, task in self.tasks.items() if not needed.isdisjoint(task.path)]
+
+    def _follow_up(self, now: float, member: Member, task: Task, report: Report) -> None:
+        if report.boot != task.boot:
+            self.release(now, member.address, "restarted")
+        elif report.stuck:
+            self._notes.append(Happened("stuck", member.address))
+            self.release(now, member.address, "stuck")
+        elif report.epoch != task.epoch:
+            if now - task.epoch / 1000 > OVERDUE_S + member.round_trip:
+                self.release(now, member.address, "its order never arrived")
+        elif report.phase <= Phase.SCANNING:
+            task.due = max(task.due, now + report.remaining / self._speed)
+        elif report.phase is Phase.ARRIVED:
+            if member.delivered and not task.done:
+                task.done, task.due = True, now
+                if task.gain:
+                    self.scanned.append(task.goal)
+        else:
+            if report.phase is Phase.BLOCKED:
+                self.unreachable.append(task.goal)
+            elif not task.done and (link := self._last_link(now, task)):
+                self.failed_links.append(link)
+            self.release(now, member.address, "aborted")
+
+    def _last_link(self, now: float, task: Task) -> tuple[Point, Point] | None:
+        """The link into a goal, if the rest of its chain stands: then that link alone can be at fault."""
+        if all(self.tasks[relay].done and self.members[relay].in_contact(now) for relay in task.path):
+            return task.goal, self.tasks[task.path[0]].goal if task.path else self._base
+        return None

@@ -1,0 +1,165 @@
+"""The invariants, checked against the truth during every mission. None of the planners' code is used here."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from actors.host.ledger import Ledger
+from actors.messages import BASE, Journal, PlanIssued, Point, Scan, Status, name_of
+from world.air import Air
+from world.grid import FREE, UNKNOWN, Floats
+from world.physics import STEP_S, Physics
+from world.radio import Radio
+
+
+class Auditor:
+    def __init__(
+        self, physics: Physics, air: Air, ledger: Ledger, planned: Radio | None, report: Callable[[str, str], None]
+    ) -> None:
+        """`planned` is the planner's link model where that may be wrong; else None, and plans face the true radio."""
+        self.paths: dict[int, list[int]] = {}  # forming paths in force
+        self._physics, self._air, self._ledger, self._planned, self._report = physics, air, ledger, planned, report
+        hardware = physics.hardware
+        self._exact_scans = not (hardware.range_noise or hardware.drift)
+        self._near_goal = 1e-6 if self._exact_scans and not (hardware.blocking or planned) else 1.5 + 6 * hardware.drift
+        self._positions = [body.position for body in physics.bodies]
+        self._goals: dict[int, Point] = {}
+        self._scans_on_arrival: dict[int, int] = {}
+        self._boot_on_arrival: dict[int, int] = {}
+        self._declared_ready: set[int] = set()
+        self._boot: dict[int, int] = {}
+        self._scans: dict[int, int] = {}
+        self._accepted: dict[int, int] = {}
+        self._unmerged: dict[tuple[int, int], deque[tuple[int, tuple[int, int]]]] = {}
+
+    def booted(self, robot: int, now: float) -> None:
+        self._boot[robot], self._scans[robot] = round(now), 0
+
+    def scanned(self, robot: int, scan: Scan) -> None:
+        """Remember one cell that this scan saw."""
+        if self._exact_scans:
+            reach = min(float(np.frombuffer(scan.ranges, "<f4", 1)[0]), self._physics.hardware.sensor_range) * 0.9
+            seen = scan.x + reach * math.cos(scan.first_angle), scan.y + reach * math.sin(scan.first_angle)
+            cell = self._physics.grid.cell_at(seen)
+            if self._physics.seen[cell] and _is_well_inside(seen, self._physics.grid.resolution):
+                self._unmerged.setdefault((robot, self._boot[robot]), deque()).append((self._scans[robot], cell))
+        self._scans[robot] += 1
+
+    def moved(self) -> None:
+        """No robot in a wall or over speed."""
+        physics = self._physics
+        for robot in range(1, len(physics.bodies)):
+            position = physics.bodies[robot].position
+            if position != self._positions[robot]:
+                if (step := math.dist(position, self._positions[robot])) > physics.hardware.speed * STEP_S + 1e-6:
+                    self._report("speed", f"{name_of(robot)} moved {step:.2f} m in one step")
+                if not (physics.grid.contains(position) and physics.grid.cells[physics.grid.cell_at(position)] == FREE):
+                    self._report("wall", f"{name_of(robot)} is inside a wall")
+                self._positions[robot] = position
+            self._note_arrival(robot)
+
+    def carried(self, pairs: Iterable[tuple[int, int]], positions: Floats) -> None:
+        """No frame without a true link."""
+        if not (listed := sorted(pairs)):
+            return
+        senders, receivers = np.array(listed).T
+        a, b, radio = positions[senders], positions[receivers], self._air.radio
+        holds = (((a - b) ** 2).sum(axis=1) <= radio.range**2 + 1e-6) & (radio.links(self._physics.grid, a, b) > 0)
+        for trouble in self._air.disturbances:
+            if trouble.loss == 1 and not trouble.burst_s:
+                holds &= ~trouble.affected(positions)[senders, receivers]
+        for index in np.flatnonzero(~holds).tolist():
+            self._report(
+                "link", f"a frame went from {name_of(listed[index][0])} to {name_of(listed[index][1])} with no link"
+            )
+
+    def heard_status(self, robot: int, status: Status) -> None:
+        """Nothing acknowledged is lost: a robot lets go only of what is on the base station's disk."""
+        self._accepted[robot] = max(status.accepted, self._accepted.get(robot, 0))
+        if status.released > (stored := self._ledger.stored.get((robot, self._boot[robot]), 0)):
+            self._report(
+                "acknowledged", f"{name_of(robot)} let go of {status.released} scans, and the base stored {stored}"
+            )
+
+    def journalled(self, journal: Journal, numbered_by_world: bool) -> None:
+        """Nothing acknowledged is lost: stored scans are in the map, and the map survives a restart."""
+        if journal.known != self._ledger.known:
+            self._report(
+                "acknowledged", f"the base knows {journal.known} cells, and its journal holds {self._ledger.known}"
+            )
+        for robot, boot, count in journal.stored:
+            probes = self._unmerged.get((robot, boot))
+            while probes and probes[0][0] < count:
+                number, cell = probes.popleft()
+                if numbered_by_world and self._ledger.grid.cells[cell] == UNKNOWN:
+                    self._report(
+                        "acknowledged", f"scan {number} of {name_of(robot)} is acknowledged, and not in the map"
+                    )
+
+    def released(self, robot: int) -> None:
+        for record in (self._goals, self.paths, self._scans_on_arrival):
+            record.pop(robot, None)
+
+    def declared_ready(self, robot: int) -> None:
+        """A robot declared ready really was (Section 6)."""
+        self._declared_ready.add(robot)
+        for owner, path in self.paths.items():
+            if robot == owner or robot in path:
+                for member in (owner, *path):
+                    if member not in self._scans_on_arrival:
+                        return self._report(
+                            "ready", f"{name_of(robot)} is called ready before {name_of(member)} has arrived"
+                        )
+                    if self._scans_on_arrival[member] > self._ledger.stored.get(
+                        (member, self._boot_on_arrival[member]), 0
+                    ):
+                        return self._report(
+                            "ready", f"{name_of(robot)} is called ready before the data of {name_of(member)} is in"
+                        )
+        return None
+
+    def planned(self, plan: PlanIssued) -> None:
+        """Constraints I to IV."""
+        if not self._is_connected([self._positions[BASE], *plan.goals]):
+            self._report("constraint I", "the goals are not connected to the base station")
+        if plan.frontiers and set(plan.frontiers).isdisjoint(plan.goals):
+            self._report("constraint II", "no goal is a frontier")
+        states = dict(zip(plan.robots, plan.states, strict=True))
+        for robot, goal in self._goals.items():
+            let_go = states.get(robot) == "released" or (states.get(robot) == "ready" and robot in self._declared_ready)
+            if not let_go and goal not in plan.goals:
+                self._report("constraint III", f"the pending goal of {name_of(robot)} was dropped")
+        for robot, goal, path in zip(plan.robots, plan.goals, plan.paths, strict=True):
+            self.paths[robot] = path
+            if goal != self._goals.get(robot):
+                if states[robot] == "offline" or self._accepted.get(robot, 0) < plan.epoch:
+                    self._report("constraint IV", f"{name_of(robot)} was given a goal that it could not have heard of")
+                self._goals[robot] = goal
+                self._declared_ready.discard(robot)
+                self._scans_on_arrival.pop(robot, None)
+                self._note_arrival(robot)
+
+    def _note_arrival(self, robot: int) -> None:
+        goal = self._goals.get(robot)
+        if goal and robot not in self._scans_on_arrival and math.dist(self._positions[robot], goal) <= self._near_goal:
+            self._scans_on_arrival[robot], self._boot_on_arrival[robot] = self._scans[robot], self._boot[robot]
+
+    def _is_connected(self, points: Sequence[Point]) -> bool:
+        grid, places = self._physics.grid, np.array(points)
+        if len(set(points)) < len(points) or not all(map(grid.contains, points)):
+            return False
+        linked = (self._planned or self._air.radio).in_range(places, places)
+        if self._planned is None:
+            a, b = np.nonzero(linked)
+            linked[a, b] = self._air.radio.links(grid, places[a], places[b]) > 0
+        reached = linked[0]
+        while (wider := linked[reached].any(axis=0)).sum() > reached.sum():
+            reached = wider
+        return bool(reached.all())
+
+
+def _is_well_inside(point: Point, resolution: float) -> bool:
+    """Near a cell's edge, rounding could name the cell beside the one that the ray crossed."""
+    return all(0.01 < value / resolution % 1 < 0.99 for value in point)

@@ -1,0 +1,80 @@
+"""The metrics of Section 7, the digest of a run, and what an observer is shown."""
+
+import hashlib
+from array import array
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from actors.messages import Point
+from world.grid import Floats, Mask
+
+CRASHED = 5  # follows the values of `Activity`
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """The truth at a whole second. Lists run over the actors, the base station first; positions are in the grid frame."""
+
+    t: int
+    poses: Floats  # x, y, heading
+    connected: list[bool]
+    activities: list[int]
+    links: list[tuple[int, int]]
+    metrics: tuple[float, float, float, float]  # in the order of METRICS
+    team_cells: bytes  # int32 flat indices, first seen by any robot in this second
+    base_cells: bytes  # the same for cells that changed in the base station's map
+    base_states: bytes
+    waiting: list[tuple[int, list[int]]] | None  # these two are None where unchanged
+    frontiers: list[Point] | None
+
+
+METRICS = ("explored_pct", "team_explored_pct", "distance_m", "disconnected_s")
+
+
+class Observer(Protocol):
+    def on_step(self, snapshot: Snapshot) -> None: ...
+
+    def on_event(self, event: dict[str, Any]) -> None: ...
+
+    def on_problem(self, problem: bytes) -> None: ...
+
+
+class Score:
+    def __init__(self, explorable: Mask, robots: int) -> None:
+        self.digest = hashlib.blake2b(digest_size=16)
+        self.metrics = (0.0, 0.0, 0.0, 0.0)
+        self.counts: Counter[str] = Counter()
+        self.plan_ms = array("d")
+        self._explorable, self._area, self._robots = explorable.ravel(), int(explorable.sum()), robots
+        self._team_seen = self._disconnected = self._samples = 0
+        self._explored_sum = 0.0
+
+    def sample(self, explored: int, newly_seen: np.ndarray, travelled: float, disconnected: int) -> None:
+        self._team_seen += int(np.count_nonzero(self._explorable[newly_seen]))
+        self._disconnected += disconnected
+        self.metrics = (
+            round(100 * explored / self._area, 3),
+            round(100 * self._team_seen / self._area, 3),
+            round(travelled / self._robots, 3),
+            round(self._disconnected / self._robots, 3),
+        )
+        self._samples += 1
+        self._explored_sum += self.metrics[0]
+
+    def figures(self, duration: int) -> dict[str, Any]:
+        """A mission that ends early keeps its last explored share for the rest of `duration`."""
+        held = max(duration + 1 - self._samples, 0)
+        median, high = np.percentile(self.plan_ms, [50, 95]).tolist() if self.plan_ms else (0.0, 0.0)
+        return dict(zip(METRICS, self.metrics, strict=True)) | {
+            "mean_explored_pct": round((self._explored_sum + held * self.metrics[0]) / (self._samples + held), 3),
+            "plans": self.counts["plan"],
+            "plans_optimal": self.counts["optimal"],
+            "plan_ms_p50": round(median, 3),
+            "plan_ms_p95": round(high, 3),
+            "frames": self.counts["frames"],
+            "violations": self.counts["violation"],
+            "digest": self.digest.hexdigest(),
+        }
