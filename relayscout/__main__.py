@@ -1,0 +1,3 @@
+from relayscout.cli import main
+
+main()

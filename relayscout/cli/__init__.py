@@ -1,0 +1,59 @@
+"""The `relayscout` command. Its modules import the simulator only inside a command, so `--help` is quick."""
+
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from relayscout import __version__
+from relayscout.cli import inspection, lan, missions, studies
+from world.errors import InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except KeyboardInterrupt:
+            click.echo("\nrelayscout: interrupted", err=True)
+            sys.exit(INTERRUPTED)
+        except Exception as error:
+            from transport.session import SessionError
+
+            if not isinstance(error, InputError | SessionError):
+                raise
+            click.echo(f"relayscout: {error}", err=True)
+            sys.exit(BAD_INPUT)
+
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__)
+def main() -> None:
+    """Simulate robot teams that explore while reporting to a base station over a radio mesh of their own."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no matrix here is large, and idle threads cost start-up time
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
+    signal.signal(signal.SIGTERM, lambda number, frame: signal.raise_signal(signal.SIGINT))
+
+
+for _command in (
+    missions.run,
+    inspection.report,
+    inspection.view,
+    inspection.export,
+    inspection.map_,
+    inspection.plan,
+    studies.study,
+    studies.chaos,
+    lan.keys,
+    lan.serve,
+    lan.join,
+    inspection.schema,
+):
+    main.add_command(_command)

@@ -1,0 +1,118 @@
+"""Commands that look at runs, maps and planning problems."""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from relayscout.cli.missions import say
+from relayscout.cli.options import AnyPath, base_option, build_scenario, resolution_option, set_option
+from world.errors import InputError
+
+run_argument = click.argument("folder", metavar="RUN", type=AnyPath)
+
+
+@click.command()
+@run_argument
+def report(folder: Path) -> None:
+    """Build a run's report.html, also for a run that was killed."""
+    from relayscout.pictures.export import write_final_pictures
+
+    write_final_pictures(folder, with_report=True)
+    click.echo(folder / "report.html")
+
+
+@click.command()
+@run_argument
+@click.option(
+    "--port", default=0, type=click.IntRange(0, 65535), metavar="N", help="On loopback. Default: any free one."
+)
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+def view(folder: Path, port: int, no_browser: bool) -> None:
+    """Open a run in the browser. Ctrl-C stops serving it."""
+    from relayscout.viewer.server import Viewer
+
+    with Viewer(say, port, open_browser=not no_browser) as viewer:
+        viewer.show(folder)
+        while True:
+            time.sleep(3600)
+
+
+@click.command()
+@run_argument
+@click.argument("file", type=AnyPath)
+@click.option("--at", type=float, metavar="S", help="The time of a snapshot, or the end of a GIF. Default: the end.")
+@click.option("--width", type=click.IntRange(300, 4000), metavar="PIXELS", help="Default: 1200, or 800 for a GIF.")
+def export(folder: Path, file: Path, at: float | None, width: int | None) -> None:
+    """Export a run as FILE.png, .svg, .gif or .mcap."""
+    from relayscout.pictures.export import write_gif, write_snapshot
+    from relayscout.pictures.replay import Replay
+
+    kind, replay = file.suffix.lower(), Replay(folder)
+    if kind in (".png", ".svg"):
+        write_snapshot(replay, file, at, width or 1200)
+    elif kind == ".gif":
+        write_gif(replay, file, at, width or 800)
+    elif kind == ".mcap":
+        try:
+            from relayscout.pictures.foxglove import write_mcap
+        except ImportError:
+            raise InputError(f"{file}: MCAP needs an extra; in the source folder, run: pip install '.[mcap]'") from None
+        write_mcap(replay, file)
+    else:
+        raise InputError(f"{file}: cannot export that kind of file; end its name in .png, .svg, .gif or .mcap")
+    click.echo(file)
+
+
+@click.command("map")
+@click.argument("file")
+@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+@click.option("--out", metavar="PICTURE.png", type=AnyPath, help="Draw free, solid and reachable cells.")
+@resolution_option
+@base_option
+@set_option
+def map_(
+    file: str, as_json: bool, out: Path | None, resolution: str | None, base: str | None, settings: tuple[str, ...]
+) -> None:
+    """Say how a map file is read, and draw it."""
+    from relayscout.map_check import MapCheck
+
+    check = MapCheck(build_scenario(settings=settings, map=file, resolution=resolution, base=base))
+    for warning in check.warnings:
+        say(f"warning: {warning}")
+    if out:
+        check.draw(out)
+    click.echo(json.dumps(check.figures()) if as_json else check.describe(sketch=sys.stdout.isatty() and not out))
+
+
+@click.command()
+@click.argument("files", metavar="PROBLEM.json...", nargs=-1, required=True, type=AnyPath)
+@click.option("--strategy", required=True, metavar="NAME", help="2s-apx, 2s-ilp, 1s-ilp, or FILE.py:NAME.")
+@click.option("--delta", metavar="N", help="2S-APX's subset size. Default: a third of the team, up to 4.")
+@click.option("--exact", is_flag=True, help="Lift the work budget.")
+@set_option
+def plan(files: tuple[Path, ...], strategy: str, delta: str | None, exact: bool, settings: tuple[str, ...]) -> None:
+    """Solve planning problems, and print one line of JSON for each."""
+    from planning.problem import InvalidPlan
+    from relayscout.peers import announce_compiling
+    from relayscout.solving import solve_files
+    from world import compiling
+
+    compiling.callbacks.append(announce_compiling)
+    try:
+        for line in solve_files(files, build_scenario(settings=settings, exact=exact, strategy=strategy, delta=delta)):
+            click.echo(json.dumps(line))
+    except InvalidPlan as error:
+        say(f"FAILED: {error}")
+        sys.exit(1)
+
+
+@click.command()
+@click.argument("kind", type=click.Choice(["scenario", "faults", "study"]), default="scenario")
+def schema(kind: str) -> None:
+    """Print the JSON Schema of a file format, for editors."""
+    from relayscout.schemas import schema_of
+
+    click.echo(json.dumps(schema_of(kind), indent=1))

@@ -1,0 +1,78 @@
+"""`keys`, `serve` and `join`: one mission across several machines."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from relayscout.cli.missions import host_mission, say
+from relayscout.cli.options import AnyPath, mission_options
+from world.errors import InputError
+
+DEFAULT_ADDRESS = "tcp://127.0.0.1:5757"
+keys_option = click.option(
+    "--keys", metavar="DIR", type=AnyPath, help="From `relayscout keys`. Needed beyond loopback."
+)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=AnyPath)
+@click.option("--client", default="client", metavar="NAME", help="Add one more client, with a key of its own.")
+def keys(folder: Path, client: str) -> None:
+    """Make the credentials for `serve` and `join`."""
+    from transport.security import make_keys
+
+    try:
+        made = make_keys(folder, client)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}); pick another folder") from None
+    click.echo(f"Serve with --keys {folder}. Copy only {made} to a joining machine, and join with that as --keys.")
+
+
+@click.command()
+@mission_options
+@click.option("--bind", default=DEFAULT_ADDRESS, show_default=True, metavar="tcp://HOST:PORT")
+@keys_option
+def serve(bind: str, keys: Path | None, **options: Any) -> None:
+    """Host a mission whose actors join over the network."""
+    from relayscout.launch import Lan
+
+    host_mission(Lan(bind, keys), **options)
+
+
+@click.command()
+@click.argument("address", metavar="tcp://HOST:PORT")
+@click.option(
+    "--actors", default="1", metavar="NAMES|N", help="Such as base,r1,r2, or a number of free ones. Default: 1."
+)
+@keys_option
+@click.option(
+    "--plugin", multiple=True, metavar="FILE.py:NAME", help="A planner or radio here that the mission may use."
+)
+@click.option(
+    "--timeout", default=120.0, type=click.FloatRange(1, 1e6), metavar="S", help="To wait for the host. Default: 120."
+)
+def join(address: str, actors: str, keys: Path | None, plugin: tuple[str, ...], timeout: float) -> None:
+    """Run some actors of a mission that another machine serves."""
+    import uvloop
+    import zmq
+
+    from actors.messages import MOST_ROBOTS
+    from relayscout.peers import act, announce_compiling
+    from transport.security import check_address
+    from world import compiling
+
+    names = (
+        [""] * min(int(actors), MOST_ROBOTS + 1)
+        if actors.isdecimal()
+        else [name.strip().lower() for name in actors.split(",") if name.strip()]
+    )
+    if not names:
+        raise InputError("--actors: name at least one, such as base,r1, or give a number")
+    compiling.callbacks.append(announce_compiling)
+    address = check_address(address, keys)
+    say(f"joining {address}")
+    with zmq.Context() as context:
+        context.max_sockets = 3 * len(names) + 16
+        endings = uvloop.run(act(context, address, names, timeout, plugin, keys))
+    click.echo(f"{', '.join(endings)}: the mission is over ({next(iter(endings.values()))!r})")

@@ -1,0 +1,103 @@
+"""`run`, and what it shares with `serve`."""
+
+import contextlib
+import gc
+import itertools
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from relayscout.cli.options import build_scenario, mission_options
+
+if TYPE_CHECKING:
+    from relayscout.launch import Lan
+    from relayscout.result import Result
+
+WATCHING_PACE = 10.0
+FAILURES_SHOWN = 10
+
+
+def say(text: str) -> None:
+    click.echo(f"relayscout: {text}", err=True)
+
+
+@contextlib.contextmanager
+def progress_bar(total: int, unit: str) -> Iterator[Callable[[int, str], None]]:
+    """Yields a function of (done so far, a remark). It draws only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, remark: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit=unit, leave=False, dynamic_ncols=True, delay=0.05) as bar:
+
+        def show(done: int, remark: str) -> None:
+            bar.set_postfix_str(remark, refresh=False)
+            bar.update(done - bar.n)
+
+        yield show
+
+
+@click.command()
+@mission_options
+def run(**options: Any) -> None:
+    """Run one mission and write its run folder."""
+    host_mission(None, **options)
+
+
+def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bool, **options: Any) -> None:
+    gc.disable()  # importing makes many objects and no garbage
+    scenario = build_scenario(**options)
+
+    from relayscout.peers import announce_compiling
+    from relayscout.runner import Audience, block_on, host
+    from relayscout.staging import set_stage
+    from world import compiling
+
+    compiling.callbacks.append(announce_compiling)
+    stage = set_stage(scenario)
+    for warning in stage.warnings:
+        say(f"warning: {warning}")
+    out = out or _new_folder()
+    gc.freeze()
+    gc.set_threshold(20_000)
+    gc.enable()
+    with contextlib.ExitStack() as stack:
+        audience = Audience(say)
+        if watch:
+            from relayscout.viewer.server import Viewer
+
+            viewer = stack.enter_context(Viewer(say))
+            audience.on_start = lambda folder, pacer: viewer.follow(folder, pacer, scenario.pace or WATCHING_PACE)
+        with progress_bar(scenario.duration, "s") as show:
+            audience.on_second = lambda mission: show(mission.seconds, f"{mission.score.metrics[0]:.1f}% explored")
+            result = block_on(host(stage, out, overwrite, audience, lan))
+        _print_summary(result)
+    if failures := result.failures:
+        for failure in failures[:FAILURES_SHOWN]:
+            say(f"FAILED: {failure}")
+        sys.exit(1)
+
+
+def _new_folder() -> Path:
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+    names = itertools.chain([stamp], (f"{stamp}-{number}" for number in itertools.count(2)))
+    return next(path for name in names if not (path := Path("runs", name)).exists())
+
+
+def _print_summary(result: "Result") -> None:
+    report = result.folder / "report.html"
+    rows = {
+        "ended": f"{result.end_reason} after {result.sim_s} s ({result.wall_s:.1f} s of wall time)",
+        "explored": f"{result.explored_pct:.1f}% at the base, {result.team_explored_pct:.1f}% by the team",
+        "per robot": f"{result.distance_m:.0f} m driven, {result.disconnected_s:.0f} s out of contact",
+        "plans": f"{result.plans}, {result.plans_optimal} proved optimal, median {result.plan_ms_p50:.1f} ms",
+        "violations": result.violations,
+        "digest": result.digest,
+        "see": report if report.exists() else result.folder / "final.png",
+    }
+    click.echo("\n".join([result.name, *(f"  {label:<11}{value}" for label, value in rows.items())]))

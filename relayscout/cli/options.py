@@ -1,0 +1,87 @@
+"""The flags that describe a scenario, and how they are laid over a scenario file."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from world.errors import InputError
+
+if TYPE_CHECKING:
+    from relayscout.scenario import Scenario
+
+AnyPath = click.Path(path_type=Path, readable=False)
+Decorator = Callable[[Any], Any]
+
+resolution_option = click.option("--resolution", metavar="M", help="Metres a cell, for a map that does not say.")
+base_option = click.option("--base", metavar="X,Y", help="The base station. Default: the seed picks a roomy spot.")
+set_option = click.option(
+    "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Any setting: sensor.noise=0.02"
+)
+
+_MISSION_OPTIONS = (
+    click.argument("file", metavar="[SCENARIO.yaml]", required=False, type=AnyPath),
+    click.option("--map", metavar="FILE|NAME", help="A map file, or office (default), open, cluttered or corridors."),
+    resolution_option,
+    base_option,
+    click.option("--robots", metavar="N", help="Default: 6."),
+    click.option(
+        "--strategy", metavar="NAME", help="2s-apx (default), 2s-ilp, 1s-ilp, utility, scout, or FILE.py:NAME."
+    ),
+    click.option("--theta", metavar="N", help="Replan when this many robots are ready. Default: 1."),
+    click.option("--delta", metavar="N", help="2S-APX's subset size. Default: a third of the team, up to 4."),
+    click.option("--radio", metavar="NAME", help="disk (default), los, signal, or FILE.py:NAME."),
+    click.option("--range", metavar="M", help="Radio range. Default: 15."),
+    click.option("--loss", metavar="P", help="Share of frames lost on each hop. Default: 0."),
+    click.option("--duration", metavar="S", help="Default: 900."),
+    click.option("--seed", metavar="N", help="Default: 0."),
+    click.option("--planning-time", metavar="instant|measured|S", help="What planning costs. Default: instant."),
+    click.option("--exact", is_flag=True, help="Lift the planners' work budget."),
+    click.option("--launch", metavar="inline|processes", help="One process for all (default), or one for each actor."),
+    click.option("--faults", metavar="FILE", type=AnyPath, help="A fault script."),
+    click.option("--pace", metavar="X", help="Mission seconds for each wall second. Default: flat out."),
+    click.option("--watch", is_flag=True, help="Follow the mission in a browser."),
+    click.option("--no-report", is_flag=True, help="Skip report.html."),
+    set_option,
+    click.option("--out", metavar="DIR", type=AnyPath, help="The run folder. Default: a new one under runs/."),
+    click.option("--overwrite", is_flag=True, help="Replace the run that is in --out."),
+)
+
+
+def mission_options(command: Any) -> Any:
+    for option in reversed(_MISSION_OPTIONS):
+        command = option(command)
+    return command
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    from world.files.documents import parse_document
+
+    parsed = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {setting}: write KEY=VALUE, such as --set sensor.noise=0.02")
+        is_text = key.strip().lower() in ("name", "map", "strategy", "radio", "planner.radio")
+        parsed[key] = value if is_text else parse_document(value, f"--set {key}").data
+    return parsed
+
+
+def build_scenario(
+    file: Path | None = None,
+    faults: Path | None = None,
+    settings: Sequence[str] = (),
+    exact: bool = False,
+    no_report: bool = False,
+    **flags: str | None,
+) -> "Scenario":
+    from relayscout.scenario import Scenario, add_fault_script, read_settings, with_changes
+    from world.files.documents import Document
+
+    document = read_settings(file) if file else Document("the command line", {})
+    if faults:
+        add_fault_script(document, faults)
+    changes: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
+    changes |= ({"planner.exact": True} if exact else {}) | ({"report": False} if no_report else {})
+    return Scenario.from_document(with_changes(document, changes | parse_settings(settings), "the command line"))

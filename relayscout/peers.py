@@ -1,0 +1,56 @@
+"""Runs actors in this process, each in its shell on a DEALER socket. Every launch mode ends up here."""
+
+import asyncio
+import contextlib
+import sys
+from collections.abc import Sequence
+from functools import cache, partial
+from pathlib import Path
+
+import zmq
+
+from actors.casting import Role
+from actors.messages import Briefing, Wake
+from actors.plugins import Trusted
+from transport.shell import Shell
+from world import compiling
+
+
+@cache
+def announce_compiling() -> None:
+    print("relayscout: compiling its kernels, which takes some seconds and happens once", file=sys.stderr, flush=True)
+
+
+async def act(
+    context: zmq.Context,
+    address: str,
+    names: Sequence[str],
+    join_s: float,
+    trusted: Trusted = None,
+    keys: Path | None = None,
+) -> dict[str, str]:
+    """Play these actors ("" for the next free one) to the end. Returns each one's name and the host's parting word."""
+    shells = [Shell(name, partial(Role, trusted=trusted), Briefing, Wake, join_s) for name in names]
+    with contextlib.ExitStack() as stack:
+        tasks = []
+        for shell in shells:
+            socket = stack.enter_context(Shell.dealer(context))
+            if address.startswith("tcp://"):
+                from transport import security
+
+                socket.ipv6 = "[" in address
+                if keys:
+                    security.present_keys(socket, keys)
+                stack.enter_context(security.watch_handshake(socket, shell.fail))
+            socket.connect(address)
+            compiling.callbacks.append(shell.report_busy)
+            stack.callback(compiling.callbacks.remove, shell.report_busy)
+            tasks.append(partial(shell.run, socket))
+        running = [asyncio.ensure_future(task()) for task in tasks]
+        try:
+            reasons = await asyncio.gather(*running)
+        finally:
+            for future in running:
+                future.cancel()
+            await asyncio.gather(*running, return_exceptions=True)
+    return {shell.name: reason for shell, reason in zip(shells, reasons, strict=True)}

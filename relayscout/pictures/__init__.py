@@ -1,0 +1,1 @@
+"""Still and moving pictures of a run, drawn from its folder."""

@@ -1,0 +1,21 @@
+"""The colours of every picture and page. The hues are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+STATE_COLOURS = {
+    "ready": "#009E73",
+    "driving": "#0072B2",
+    "scanning": "#56B4E9",
+    "relaying": "#E69F00",
+    "out of contact": "#D55E00",
+    "returning": "#CC79A7",
+    "stuck": "#F0E442",
+    "crashed": "#000000",
+}
+MAP_COLOURS = {
+    "unseen floor": "#D3D8DF",
+    "unseen wall": "#B4BBC6",
+    "seen by the team": "#FBE7B5",
+    "known at the base": "#FFFFFF",
+    "wall": "#232A34",
+}
+LINK, PLAN, FRONTIER, TRAIL, INK = "#009E73", "#5B4B9A", "#CC79A7", "#A9C6DC", "#1B222C"
+SERIES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

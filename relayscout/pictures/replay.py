@@ -1,0 +1,136 @@
+"""Reads a run's recording: of a finished run, a killed one, or one that is still being written."""
+
+import bisect
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgpack
+import numpy as np
+
+from actors.host.score import CRASHED
+from actors.messages import Activity
+from relayscout.folder import FORMAT
+from world.errors import InputError
+from world.files import read_map
+from world.files.documents import read_document
+from world.grid import Cells, Floats
+
+STATES = ("ready", "driving", "scanning", "relaying", "out of contact", "returning", "stuck", "crashed")
+_SHOWN: dict[int, str] = {CRASHED: "crashed", Activity.STUCK: "stuck", Activity.RETURNING: "returning"}
+_WORKING: dict[int, str] = {Activity.DRIVING: "driving", Activity.SCANNING: "scanning"}
+
+
+class Second(NamedTuple):
+    """One record of recording.msgpack."""
+
+    poses: bytes
+    connected: bytes
+    activities: bytes
+    links: bytes
+    metrics: bytes
+    team_cells: bytes
+    base_cells: bytes
+    base_states: bytes
+    waiting: list[tuple[int, list[int]]] | None
+    frontiers: list[tuple[float, float]] | None
+
+
+class Replay:
+    def __init__(self, folder: Path) -> None:
+        if not all((folder / name).is_file() for name in ("recording.msgpack", "events.jsonl", "scenario.yaml")):
+            raise InputError(f"{folder}: not a run folder, or not a whole one; name the --out of a run")
+        self.folder = folder
+        self.settings: dict[str, Any] = read_document(folder / "scenario.yaml").data
+        self.truth = read_map(folder / "world.yaml").grid
+        self.names: list[str] = []
+        self.seconds: list[Second] = []  # `waiting` and `frontiers` are carried forward, so never None
+        self.events: list[dict[str, Any]] = []
+        self._plans: list[dict[str, Any]] = []
+        self._unpacker = msgpack.Unpacker(max_buffer_size=1 << 30)
+        self._recording_read = self._events_read = 0
+        self.catch_up()
+        if not self.names:
+            raise InputError(f"{folder}: the run was stopped before it recorded anything; run it again")
+
+    def catch_up(self) -> None:
+        """Read whatever has been written since the last call."""
+        try:
+            with (self.folder / "recording.msgpack").open("rb") as file:
+                file.seek(self._recording_read)
+                while data := file.read(1 << 22):
+                    self._recording_read += len(data)
+                    self._unpacker.feed(data)
+                    for record in self._unpacker:
+                        self._take(record)
+            with (self.folder / "events.jsonl").open("rb") as file:
+                file.seek(self._events_read)
+                for line in file:
+                    if line.endswith(b"\n"):
+                        self._events_read += len(line)
+                        self.events.append(event := json.loads(line))
+                        if event["type"] == "plan":
+                            self._plans.append(event)
+        except InputError:
+            raise
+        except (ValueError, TypeError, KeyError) as error:
+            raise InputError(
+                f"{self.folder}: the recording is damaged ({error}); run its scenario.yaml again"
+            ) from None
+
+    def index_at(self, t: float | None) -> int:
+        last = len(self.seconds) - 1
+        if last < 0 or (t is not None and not 0 <= t <= last):
+            raise InputError(f"{self.folder}: the run covers 0 to {max(last, 0)} s; pick a time in it")
+        return last if t is None else int(t)
+
+    def poses(self, t: int) -> Floats:
+        return np.frombuffer(self.seconds[t].poses, "<f4").reshape(-1, 3).astype(np.float64)
+
+    def links(self, t: int) -> list[list[int]]:
+        return np.frombuffer(self.seconds[t].links, "<u2").reshape(-1, 2).tolist()
+
+    def metrics(self, t: int) -> list[float]:
+        return np.frombuffer(self.seconds[t].metrics, "<f8").tolist()
+
+    def states(self, t: int) -> list[int]:
+        """An index into STATES for each actor."""
+        second = self.seconds[t]
+        free = {robot for robot, late in second.waiting or () if not late}
+        planned = self.settings["strategy"] != "utility"
+        return [
+            STATES.index(
+                _SHOWN.get(activity)
+                or (_WORKING.get(activity) if connected else "out of contact")
+                or ("relaying" if planned and actor not in free else "ready")
+            )
+            for actor, (activity, connected) in enumerate(zip(second.activities, second.connected, strict=True))
+        ]
+
+    def plan_at(self, t: int) -> dict[str, Any] | None:
+        count = bisect.bisect_right(self._plans, t, key=lambda plan: plan["t"])
+        return self._plans[count - 1] if count else None
+
+    def blank_maps(self) -> tuple[Cells, np.ndarray]:
+        return np.zeros_like(self.truth.cells), np.zeros(self.truth.cells.shape, np.bool_)
+
+    def paint(self, base: Cells, team: np.ndarray, start: int, stop: int) -> None:
+        """Bring the base station's map and the team's seen cells forward through these seconds."""
+        for second in self.seconds[start:stop]:
+            base.ravel()[np.frombuffer(second.base_cells, "<i4")] = np.frombuffer(second.base_states, np.uint8)
+            team.ravel()[np.frombuffer(second.team_cells, "<i4")] = True
+
+    def _take(self, record: Any) -> None:
+        if not self.names:
+            if record["format"] > FORMAT:
+                raise InputError(
+                    f"{self.folder}: its format {record['format']} is from a later release; upgrade RelayScout"
+                )
+            self.names = record["actors"]
+            return
+        second, last = Second(*record), self.seconds[-1] if self.seconds else None
+        if second.waiting is None:
+            second = second._replace(waiting=last.waiting if last else [])
+        if second.frontiers is None:
+            second = second._replace(frontiers=last.frontiers if last else [])
+        self.seconds.append(second)

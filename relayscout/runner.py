@@ -1,0 +1,140 @@
+"""Runs one mission: the loop between the world host's logic and its actors."""
+
+import asyncio
+import contextlib
+import json
+import os
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import uvloop
+
+from actors.host.mission import Mission
+from relayscout.folder import RunFolder
+from relayscout.launch import Lan, Troupe, launch
+from relayscout.pacing import Pacer
+from relayscout.result import Result, whole_lines
+from relayscout.scenario import Scenario
+from relayscout.staging import Stage, set_stage
+from world.errors import InputError
+
+Outcome = TypeVar("Outcome")
+Folder = str | os.PathLike[str] | None
+
+
+@dataclass
+class Audience:
+    """Whoever follows a mission while it runs."""
+
+    say: Callable[[str], None] = lambda text: None
+    on_start: Callable[[Path, Pacer], None] = lambda folder, pacer: None
+    on_second: Callable[[Mission], None] = lambda mission: None
+
+
+def run(scenario: Scenario, out: Folder = None, *, overwrite: bool = False) -> Result:
+    """Run a mission to its end. Without `out`, the run folder is temporary and has no pictures.
+
+    Raises InputError for bad input. A missed expectation or a broken invariant is in the result: see `Result.check`.
+    """
+    return block_on(run_async(scenario, out, overwrite=overwrite))
+
+
+async def run_async(scenario: Scenario, out: Folder = None, *, overwrite: bool = False) -> Result:
+    """`run` on the caller's event loop."""
+    stage = set_stage(scenario)
+    for warning in stage.warnings:
+        warnings.warn(warning, stacklevel=2)
+    if out is not None:
+        return await host(stage, Path(out), overwrite, Audience())
+    temporary = tempfile.TemporaryDirectory(prefix="relayscout-run-")
+    await host(stage, Path(temporary.name), False, Audience(), pictures=False)
+    return Result(temporary.name, temporary)
+
+
+def block_on(coroutine: Coroutine[Any, Any, Outcome]) -> Outcome:
+    """Run a coroutine on uvloop, also where a loop is already running, as in a notebook."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        return _block_in_thread(coroutine)
+    return uvloop.run(coroutine)
+
+
+def _block_in_thread(coroutine: Coroutine[Any, Any, Outcome]) -> Outcome:
+    with contextlib.closing(uvloop.new_event_loop()) as loop, ThreadPoolExecutor(1) as pool:
+        task = loop.create_task(coroutine)
+        try:
+            return pool.submit(loop.run_until_complete, task).result()
+        except KeyboardInterrupt:
+            loop.call_soon_threadsafe(task.cancel)
+            raise
+
+
+async def host(
+    stage: Stage, out: Path, overwrite: bool, audience: Audience, lan: Lan | None = None, pictures: bool = True
+) -> Result:
+    RunFolder.check(out, overwrite)
+    async with launch(stage, lan, audience.say) as troupe:
+        await troupe.assemble()
+        started = time.perf_counter()
+        folder = RunFolder(out, stage, overwrite)
+        mission = Mission(stage.setting, folder)
+        troupe.on_return = mission.welcome_back
+        try:
+            pacer = Pacer(stage.scenario.pace)
+            folder.flush()
+            audience.on_start(out, pacer)
+            await _play(mission, troupe, pacer, folder, audience)
+            folder.flush()
+        except BaseException as error:
+            mission.stop("failed" if isinstance(error, Exception) else "interrupted")
+            with contextlib.suppress(InputError):  # the first error is the one to tell
+                folder.close(_summary(stage, mission, troupe, started), mission.ledger.grid)
+            raise
+        finally:
+            troupe.hub.parting_word = mission.end_reason or "failed"
+        summary = _summary(stage, mission, troupe, started)
+        summary["missed"] = stage.scenario.expect.misses(summary, map(json.loads, whole_lines(out / "events.jsonl")))
+        folder.close(summary, mission.ledger.grid)
+    if pictures:
+        from relayscout.pictures.export import write_final_pictures
+
+        write_final_pictures(out, stage.scenario.report)
+    return Result(out)
+
+
+async def _play(mission: Mission, troupe: Troupe, pacer: Pacer, folder: RunFolder, audience: Audience) -> None:
+    second = -1
+    while wakes := mission.due():
+        if mission.seconds != second:
+            second = mission.seconds
+            audience.on_second(mission)
+            await pacer.next_step(folder.flush)
+            while mission.killed:
+                await troupe.kill(mission.killed.pop())
+            for address, wake in wakes.items():
+                if wake.boot is not None:
+                    await troupe.revive(address)
+        replies = await troupe.hub.play(wakes)
+        troupe.raise_failure()
+        mission.settle(replies)
+    audience.on_second(mission)
+
+
+def _summary(stage: Stage, mission: Mission, troupe: Troupe, started: float) -> dict[str, Any]:
+    return {
+        "name": stage.scenario.title,
+        "end_reason": mission.end_reason,
+        "sim_s": mission.seconds,
+        "wall_s": round(time.perf_counter() - started, 3),
+        **mission.score.figures(stage.scenario.duration),
+        "dropped_messages": troupe.hub.dropped.total() + mission.score.counts["dropped"],
+    }
