@@ -43,16 +43,16 @@ def _factory(briefing: Briefing, trusted: Trusted) -> Factory:
 
         return lambda now, position, journal: Robot(briefing, now, position)
 
-    from actors.base.policy import ThresholdPolicy
+    from actors.base.policy import Policy, ThresholdPolicy
     from actors.base.station import BaseStation
 
-    def policy() -> ThresholdPolicy:
+    def policy() -> Policy:
         if strategy.name == "scout":
             from actors.base.scout import ScoutPolicy
 
             return ScoutPolicy(briefing)
         return ThresholdPolicy(
-            briefing, make_planner(strategy.name, strategy.delta, strategy.budget, strategy.options, trusted)
+            strategy.theta, make_planner(strategy.name, strategy.delta, strategy.budget, strategy.options, trusted)
         )
 
     policy()  # so that a missing planner is an error now, and not in mid-mission

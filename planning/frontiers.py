@@ -124,7 +124,7 @@ class Frontiers:
         self._stale = np.zeros((-(-grid.height // self._block), -(-grid.width // self._block)), np.bool_)
         self._by_block: dict[int, dict[Point, float]] = {}
         self._spent = np.zeros(grid.cells.shape, np.bool_)
-        self._was_reached = np.zeros(roadmap.node_count, np.bool_)
+        self._was_reached = np.zeros(len(roadmap.spots), np.bool_)
         self._marks = np.zeros((self._block + 2, self._block + 2), np.bool_)
         self._stack = np.empty(2 * self._block**2, np.int32)
         search = math.ceil(VIEWPOINT_SEARCH_M / grid.resolution)
@@ -139,12 +139,17 @@ class Frontiers:
         row, column = grid.cell_at(point)
         self._stale[row // self._block, column // self._block] = True
 
+    def is_spent(self, cell: tuple[int, int]) -> bool:
+        return bool(self._spent[cell])
+
     def update(self, changed: Changes, reach: Field) -> None:
         """Look again near the cells that changed, and near whatever has become reachable or cut off."""
         grid, block = self._roadmap.grid, self._block
         reached = reach.length < np.inf
-        flipped = self._roadmap.spots[reached != self._was_reached].astype(np.int64) // block
-        self._was_reached = reached
+        flipped = (
+            self._roadmap.spots[np.flatnonzero(reached != self._was_reached[: len(reached)])].astype(np.int64) // block
+        )
+        self._was_reached[: len(reached)] = reached
         self._stale[flipped[:, 1], flipped[:, 0]] = True
         self._stale[changed // (grid.width * block), changed % grid.width // block] = True
         blocks = np.flatnonzero(grown(self._stale))

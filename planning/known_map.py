@@ -1,5 +1,7 @@
 """The map that an actor builds from scans."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,11 +29,17 @@ def merge_rays(
     weights: tuple[int, int, int],
     changed: Changes,
 ) -> int:
-    """Walk each ray as the sensor did: passed up to its range, hit there. Lists the cells that change state."""
+    """Walk each ray as the sensor did: passed up to its range, hit there. Lists the cells that change state.
+
+    A ray whose range is not a number is skipped, and so is marked each ray that changes nothing.
+    """
     height, width = cells.shape
     hit_weight, pass_weight, limit = weights
     count = 0
     for ray in range(len(ranges)):
+        if math.isnan(ranges[ray]):
+            continue
+        before = count
         walker, course = start_walk(x, y, first + ray * spacing)
         while walker[2] <= reach and 0 <= walker[0] < height and 0 <= walker[1] < width:
             row, column, hit = walker[0], walker[1], walker[2] >= ranges[ray]
@@ -46,6 +54,8 @@ def merge_rays(
                 if hit:
                     break
             walker = step_walk(walker, course)
+        if count == before:
+            ranges[ray] = np.nan
     return count
 
 
@@ -59,13 +69,14 @@ class KnownMap:
         self._weights = MAJORITY_WINS if noisy else LATEST_WINS
         # A true range is where the ray enters the wall's cell. With noise, aim at the middle of the doubt.
         self._slack = 0.5 if noisy else 0.4 * LEAST_STEP
+        self._last_ranges = np.empty(0)
         self._most_rays = int(2 * np.pi / spacing) + 2
         self._changed = np.empty(self._most_rays * int(2 * self._reach + 4), np.int32)
 
     def merge(self, x: float, y: float, first_angle: float, ranges: bytes) -> Changes:
         resolution = self.grid.resolution
         metres = np.frombuffer(ranges, "<f4", min(len(ranges) // 4, self._most_rays))
-        in_cells = metres.astype(np.float64) / resolution - self._slack
+        self._last_ranges = in_cells = metres.astype(np.float64) / resolution - self._slack
         count = merge_rays(
             self.grid.cells,
             self._evidence,
@@ -79,6 +90,13 @@ class KnownMap:
             self._changed,
         )
         return self._changed[:count].copy()
+
+    def only_news(self, ranges: bytes) -> bytes:
+        """The scan just merged, with the rays that told this map nothing blanked out. Noisy rays all count as votes."""
+        if self._weights is MAJORITY_WINS:
+            return ranges
+        dull = np.isnan(self._last_ranges)
+        return b"" if dull.all() else np.where(dull, np.float32(np.nan), np.frombuffer(ranges, "<f4")).tobytes()
 
     def assume(self, cells: Changes, states: Cells | int) -> None:
         """Take cells to be in these states until scans say otherwise."""

@@ -44,13 +44,14 @@ def spread_hops(starts: Indices, neighbours: Indices, allowed: Mask, hops: Hops,
 
 
 @kernel
-def mark_joiners(starts: Indices, neighbours: Indices, members: Indices, touched: Indices, stamp: Indices) -> int:
+def mark_joiners(
+    starts: Indices, neighbours: Indices, members: Indices, touched: Indices, stamp: Indices, queue: Indices
+) -> int:
     """touched[v] becomes the number of the components of `members` that v has a link to. Returns how many there are.
 
     `stamp` comes in as -1 for members and 0 for the rest.
     """
     components = size = done = 0
-    queue = np.empty_like(members)
     for first in members:
         if stamp[first] != -1:
             continue
@@ -131,7 +132,7 @@ class Network:
         listed = np.fromiter(members, np.int64, len(members))
         touched, stamp = np.zeros(self.size, np.int64), np.zeros(self.size, np.int64)
         stamp[listed] = -1
-        return touched == mark_joiners(self.starts, self.adjacent, listed, touched, stamp)
+        return touched == mark_joiners(self.starts, self.adjacent, listed, touched, stamp, np.empty_like(listed))
 
     def is_connected(self, members: Collection[int]) -> bool:
         reached = self.hops([next(iter(members))], through=self.mask(members))

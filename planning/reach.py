@@ -6,10 +6,11 @@ robots are dropped. So are links between two neighbours of the root, which no tr
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from planning.network import Network
+from planning.network import Hops, Network
 from planning.problem import Problem
 from world.grid import Indices, Mask
 
@@ -38,6 +39,10 @@ class Reach:
         frontier = problem.gain[vertices] > 0
         frontier[ROOT] = False
         return cls(Network(len(vertices), links), vertices, frontier, budget)
+
+    @cached_property
+    def depth(self) -> Hops:
+        return self.network.hops([ROOT])
 
     def restricted_to(self, kept: Mask) -> "Reach":
         listed = np.flatnonzero(kept)

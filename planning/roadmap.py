@@ -46,11 +46,12 @@ class Roadmap:
         self._optimistic, self._footprint = optimistic, footprint(radius, grid.resolution)
         self._is_open, self._open_count = np.zeros(shape, np.bool_), np.zeros(shape, np.uint16)
         self._stale = np.zeros((-(-shape[0] // self.tile), -(-shape[1] // self.tile)), np.bool_)
-        self.node_count = self._stale.size * tiles.PATCHES_PER_TILE
-        self.spots = np.zeros((self.node_count, 2))
-        self._edges = np.zeros((self.node_count, tiles.EDGES_PER_NODE + 1), np.int32)
-        self._marks = np.zeros(self.node_count, np.bool_)
-        self._node_queue = np.empty(self.node_count + 1, np.int32)
+        self._nodes_in = np.full((self._stale.size, tiles.PATCHES_PER_TILE), NOWHERE, np.int32)
+        self.node_count = 0  # nodes are numbered as they appear, so a field is as small as the known space
+        self.spots = np.zeros((self._nodes_in.size, 2))
+        self._edges = np.zeros((self._nodes_in.size, tiles.EDGES_PER_NODE + 1), np.int32)
+        self._marks = np.zeros(self._nodes_in.size, np.bool_)
+        self._node_queue = np.empty(self._nodes_in.size + 1, np.int32)
         self._cell_cost = np.zeros(grid.cells.size, np.int32)
         self._cell_queue = np.empty(2 * grid.cells.size + 2 * self.tile**2, np.int32)
         if optimistic:
@@ -68,10 +69,17 @@ class Roadmap:
             self.tile,
             self._stale,
         )
-        tiles.label_tiles(
-            self.passable, np.flatnonzero(self._stale), self.tile, self.node_of, self.spots, self._cell_queue
+        self.node_count = tiles.label_tiles(
+            self.passable,
+            np.flatnonzero(self._stale),
+            self.tile,
+            self._nodes_in,
+            self.node_count,
+            self.node_of,
+            self.spots,
+            self._cell_queue,
         )
-        tiles.join_tiles(self.node_of, np.flatnonzero(grown(self._stale)), self.tile, self._edges)
+        tiles.join_tiles(self.node_of, np.flatnonzero(grown(self._stale)), self.tile, self._nodes_in, self._edges)
         self._stale[:] = False
 
     def nodes_at(self, points: Floats) -> Indices:
@@ -95,14 +103,25 @@ class Roadmap:
         best = np.argmin(np.where(usable, (rows - cell[0]) ** 2 + (columns - cell[1]) ** 2, np.inf))
         return int(rows[best]), int(columns[best])
 
-    def field(self, origin: Point, within: float = 1.0, joined_to: Field | None = None) -> Field | None:
-        """None if the roadmap does not come near the origin."""
+    def field(
+        self, origin: Point, within: float = 1.0, joined_to: Field | None = None, horizon: float = math.inf
+    ) -> Field | None:
+        """Valid until the next update. None if the roadmap does not come near the origin."""
         entry = self.nearest_cell(origin, within, joined_to)
         if entry is None:
             return None
         length, parent = np.full(self.node_count, np.inf, np.float32), np.empty(self.node_count, np.int32)
         source = int(self.node_of[entry])
-        tiles.spread_lengths(self._edges, self.spots, source, length, parent, self._node_queue, self._marks)
+        tiles.spread_lengths(
+            self._edges,
+            self.spots,
+            source,
+            horizon / self.grid.resolution,
+            length,
+            parent,
+            self._node_queue,
+            self._marks,
+        )
         return Field(origin, entry, length, parent)
 
     def distances(self, field: Field, points: Floats, nodes: Indices) -> Floats:

@@ -55,10 +55,12 @@ def update_clearance(
 
 
 @kernel
-def label_tiles(passable: Mask, tiles: Indices, tile: int, node_of: Ints, spots: Floats, stack: Ints) -> None:
-    """Number the patches of each listed tile, and put each node's spot at the mean of its cells."""
+def label_tiles(
+    passable: Mask, tiles: Indices, tile: int, nodes_in: Ints, count: int, node_of: Ints, spots: Floats, stack: Ints
+) -> int:
+    """Give each patch of the listed tiles a node, whose spot is the mean of its cells. Returns the new node count."""
     height, width = passable.shape
-    across, tile_count = (width + tile - 1) // tile, len(spots) // PATCHES_PER_TILE
+    across = (width + tile - 1) // tile
     for index in tiles:
         low, left = index // across * tile, index % across * tile
         high, right = (low + tile if low + tile < height else height), (left + tile if left + tile < width else width)
@@ -70,7 +72,10 @@ def label_tiles(passable: Mask, tiles: Indices, tile: int, node_of: Ints, spots:
             for column in range(left, right):
                 if node_of[row, column] != _UNLABELLED:
                     continue
-                node = index + patch * tile_count if patch < PATCHES_PER_TILE else NOWHERE
+                if patch < PATCHES_PER_TILE and nodes_in[index, patch] == NOWHERE:
+                    nodes_in[index, patch] = count
+                    count += 1
+                node = nodes_in[index, patch] if patch < PATCHES_PER_TILE else NOWHERE
                 patch += 1
                 node_of[row, column], stack[0], stack[1] = node, row, column
                 done, size, row_sum, column_sum = 0, 1, 0, 0
@@ -84,16 +89,18 @@ def label_tiles(passable: Mask, tiles: Indices, tile: int, node_of: Ints, spots:
                             size += 1
                 if node != NOWHERE:
                     spots[node, 0], spots[node, 1] = column_sum / size + 0.5, row_sum / size + 0.5
+    return count
 
 
 @kernel
-def join_tiles(node_of: Ints, tiles: Indices, tile: int, edges: Ints) -> None:
+def join_tiles(node_of: Ints, tiles: Indices, tile: int, nodes_in: Ints, edges: Ints) -> None:
     """List anew the neighbours of every node in each listed tile. A row of `edges` starts with its count."""
     height, width = node_of.shape
-    across, tile_count = (width + tile - 1) // tile, len(edges) // PATCHES_PER_TILE
+    across = (width + tile - 1) // tile
     for index in tiles:
-        for patch in range(PATCHES_PER_TILE):
-            edges[index + patch * tile_count, 0] = 0
+        for node in nodes_in[index]:
+            if node != NOWHERE:
+                edges[node, 0] = 0
         for up, over in _SIDES:
             for along in range(tile):
                 row = index // across * tile + (along if up == 0 else tile - 1 if up > 0 else 0)
@@ -111,9 +118,9 @@ def join_tiles(node_of: Ints, tiles: Indices, tile: int, edges: Ints) -> None:
 
 @kernel
 def spread_lengths(
-    edges: Ints, spots: Floats, source: int, length: Lengths, parent: Ints, queue: Ints, queued: Mask
+    edges: Ints, spots: Floats, source: int, horizon: float, length: Lengths, parent: Ints, queue: Ints, queued: Mask
 ) -> None:
-    """Path lengths from one node. A step may skip a node, which takes the staircase out of a diagonal.
+    """Path lengths from one node, up to `horizon`. A step may skip a node, which takes the staircase out of a diagonal.
 
     Edges are all about as long, so a first-in first-out queue settles nearly every node in one visit.
     """
@@ -132,7 +139,7 @@ def spread_lengths(
                 (spots[other, 0] - spots[before, 0]) ** 2 + (spots[other, 1] - spots[before, 1]) ** 2
             )
             offer = skipped if skipped > length[node] + 0.25 else length[node] + 0.25
-            if offer < length[other] - 0.05:
+            if offer < length[other] - 0.05 and offer < horizon:
                 length[other], parent[other] = offer, node
                 if not queued[other]:
                     queued[other], queue[tail] = True, other

@@ -1,12 +1,19 @@
 """The `expect` block: bounds on a run's figures and on the events that it should, or should not, show."""
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from actors.host.script import EventType, Name
 from world.files.settings import Lowered, Misfit, Number, Settings
+
+
+class Record(Protocol):
+    @property
+    def metrics(self) -> Mapping[str, Sequence[float]]: ...
+
+    def events(self) -> Sequence[Mapping[str, Any]]: ...
 
 
 class Bounds(Settings):
@@ -69,13 +76,20 @@ class Expect(Settings):
     plans: Figure = None
     violations: Figure = None
     events: tuple[EventBounds, ...] = ()
+    progress_after: Number | None = Field(
+        None, ge=0, description="The team sees new ground after this time, or finishes."
+    )
 
-    def misses(self, summary: Mapping[str, Any], events: Iterable[Mapping[str, Any]]) -> list[str]:
+    def misses(self, summary: Mapping[str, Any], record: Record) -> list[str]:
         found = []
         if self.end_reason not in (None, summary["end_reason"]):
             found.append(f"expected end_reason {self.end_reason}, saw {summary['end_reason']}")
         for name, bounds in self:
             if isinstance(bounds, Bounds) and not bounds.admits(summary[name]):
                 found.append(f"expected {name} {bounds}, saw {summary[name]:g}")
-        listed = list(events) if self.events else []
+        if self.progress_after is not None and summary["end_reason"] == "time_limit":
+            seen = record.metrics["team_explored_pct"][min(int(self.progress_after), summary["sim_s"]) :]
+            if seen[-1] <= seen[0]:
+                found.append(f"expected progress after {self.progress_after:g} s, saw the team stay at {seen[0]:g}%")
+        listed = record.events() if self.events else []
         return found + [miss for bounds in self.events if (miss := bounds.miss(listed))]

@@ -25,9 +25,8 @@ def whole_lines(path: Path) -> Iterator[str]:
 class Result:
     """Each figure of summary.json is an attribute too: `result.explored_pct`."""
 
-    def __init__(self, folder: str | os.PathLike[str], _keep_alive: object = None) -> None:
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
-        self._keep_alive = _keep_alive  # a temporary folder lasts as long as its result
         try:
             self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_text(encoding="utf-8"))
             version = int(self.summary["format"])

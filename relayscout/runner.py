@@ -2,11 +2,13 @@
 
 import asyncio
 import contextlib
-import json
+import gc
 import os
+import shutil
 import tempfile
 import time
 import warnings
+import weakref
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -19,7 +21,7 @@ from actors.host.mission import Mission
 from relayscout.folder import RunFolder
 from relayscout.launch import Lan, Troupe, launch
 from relayscout.pacing import Pacer
-from relayscout.result import Result, whole_lines
+from relayscout.result import Result
 from relayscout.scenario import Scenario
 from relayscout.staging import Stage, set_stage
 from world.errors import InputError
@@ -52,9 +54,24 @@ async def run_async(scenario: Scenario, out: Folder = None, *, overwrite: bool =
         warnings.warn(warning, stacklevel=2)
     if out is not None:
         return await host(stage, Path(out), overwrite, Audience())
-    temporary = tempfile.TemporaryDirectory(prefix="relayscout-run-")
-    await host(stage, Path(temporary.name), False, Audience(), pictures=False)
-    return Result(temporary.name, temporary)
+    return await _host_in_temporary_folder(stage)
+
+
+def run_quietly(scenario: Scenario) -> Result:
+    """For batches, where a warning about the map would come once for every run."""
+    gc.collect()  # the last mission's grids hang in reference cycles
+    return block_on(_host_in_temporary_folder(set_stage(scenario)))
+
+
+async def _host_in_temporary_folder(stage: Stage) -> Result:
+    folder = Path(tempfile.mkdtemp(prefix="relayscout-run-"))
+    try:
+        result = await host(stage, folder, False, Audience(), pictures=False)
+    except BaseException:
+        shutil.rmtree(folder)
+        raise
+    weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)  # the folder lasts as long as its result
+    return result
 
 
 def block_on(coroutine: Coroutine[Any, Any, Outcome]) -> Outcome:
@@ -102,7 +119,7 @@ async def host(
         finally:
             troupe.hub.parting_word = mission.end_reason or "failed"
         summary = _summary(stage, mission, troupe, started)
-        summary["missed"] = stage.scenario.expect.misses(summary, map(json.loads, whole_lines(out / "events.jsonl")))
+        summary["missed"] = stage.scenario.expect.misses(summary, Result(out))
         folder.close(summary, mission.ledger.grid)
     if pictures:
         from relayscout.pictures.export import write_final_pictures

@@ -76,7 +76,7 @@ class LinkSettings(Settings):
 
 class PlannerSettings(Settings):
     alpha: Number = Field(0.5, ge=0, le=1, description="1S-ILP's weight of travel against gain.")
-    budget: Whole = Field(40, ge=1, le=10**9, description="Work for one plan, in linear programs solved.")
+    budget: Whole = Field(100, ge=1, le=10**9, description="Work for one plan, in linear programs solved.")
     exact: bool = Field(False, description="Lift the budget.")
     return_ratio: Number = Field(0.5, ge=0, le=1, description="Utility's r.")
     least_gain: Number = Field(1, gt=0, le=1e4, description="Square metres that a frontier must promise.")
@@ -141,6 +141,14 @@ class Scenario(Settings):
         return self
 
     @classmethod
+    def from_document(cls, document: Document) -> Self:
+        """`faults` may be the path of a fault script."""
+        for key, value in list(document.data.items()):
+            if tidy_key(key) == "faults" and isinstance(value, str | os.PathLike):
+                add_fault_script(document, Path(value))
+        return super().from_document(document)
+
+    @classmethod
     def from_file(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
         """Read YAML or JSON. Paths in it are relative to the file; `changes` are as for `replace`."""
         return cls.from_document(with_changes(read_settings(Path(path)), changes, "Scenario.from_file"))
@@ -148,6 +156,12 @@ class Scenario(Settings):
     def replace(self, **changes: Any) -> Self:
         """A copy with other values. A group is changed in part: `replace(sensor={"noise": 0.02})`."""
         return self.from_document(with_changes(Document("Scenario", self.plain(only_given=True)), changes, "Scenario"))
+
+    def anchored(self) -> Self:
+        """A copy whose paths no longer depend on the working directory."""
+        settings = self.plain(only_given=True)
+        anchor_paths(settings, Path("here"))
+        return self.from_document(Document("Scenario", settings))
 
     @property
     def title(self) -> str:
@@ -159,7 +173,7 @@ class Scenario(Settings):
 
 
 def read_settings(path: Path) -> Document:
-    """A scenario file, with its paths made absolute and any fault script that it names read in."""
+    """A scenario file, with its paths made absolute."""
     document = read_document(path)
     if not isinstance(document.data, dict):
         raise InputError(f"{path}: expected settings as lines of `key: value`")
@@ -167,9 +181,6 @@ def read_settings(path: Path) -> Document:
         raise InputError(f"{path}: this is a map, not a scenario; pass it as --map")
     document.data.pop("$schema", None)
     anchor_paths(document.data, path)
-    for key, value in list(document.data.items()):
-        if tidy_key(key) == "faults" and isinstance(value, str):
-            add_fault_script(document, relative_to(path, value))
     return document
 
 
@@ -178,6 +189,8 @@ def anchor_paths(settings: dict[str, Any], file: Path) -> None:
         name = tidy_key(key).rpartition(".")[2]
         if name == "planner" and isinstance(value, dict):
             anchor_paths(value, file)
+        elif name == "faults" and isinstance(value, str):
+            settings[key] = os.path.abspath(relative_to(file, value))
         elif name == "map" and isinstance(value, str) and value.strip() and _map_name(value) not in GENERATED_MAPS:
             settings[key] = os.path.abspath(relative_to(file, value.strip()))
         elif name in ("strategy", "radio") and isinstance(value, str) and ".py:" in value:
@@ -194,12 +207,12 @@ def add_fault_script(document: Document, path: Path) -> None:
     if not isinstance(script.data, dict):
         raise InputError(f"{path}: a fault script has a `faults` list, and may have an `expect` block")
     script.data.pop("$schema", None)
-    _FaultScript.from_document(script)
+    FaultScript.from_document(script)
     for key, value in ({"faults": []} | script.data).items():
         document.override([key], value, script)
 
 
-class _FaultScript(Settings):
+class FaultScript(Settings):
     format: Whole = Field(FORMAT, ge=1, le=FORMAT)
     faults: tuple[Fault, ...] = ()
     expect: Expect = Field(default_factory=Expect)

@@ -98,7 +98,12 @@ def set_stage(scenario: Scenario) -> Stage:
         radio=true_radio.name,
         planner={"radio": scenario.planner.radio and strategy.radio.name},
     )
-    return Stage(resolved, setting, briefings, loaded.warnings + warnings_about(grid, site))
+    astray = [
+        f"faults[{index}].center: {list(fault.center)} is outside the map"
+        for index, fault in enumerate(scenario.faults)
+        if fault.center and not grid.contains(grid.from_map(fault.center))
+    ]
+    return Stage(resolved, setting, briefings, loaded.warnings + warnings_about(grid, site) + astray)
 
 
 def check_fit(scenario: Scenario, grid: Grid) -> None:
@@ -110,9 +115,6 @@ def check_fit(scenario: Scenario, grid: Grid) -> None:
         raise InputError(
             f"robots: under utility, robots times map cells is limited to {MOST_MAP_CELLS_HELD:,}; use fewer"
         )
-    for index, fault in enumerate(scenario.faults):
-        if fault.kind == "obstacle" and fault.center and not grid.contains(grid.from_map(fault.center)):
-            raise InputError(f"faults[{index}].center: {list(fault.center)} is outside the map {scenario.map}; move it")
 
 
 def _hardware(scenario: Scenario) -> Hardware:

@@ -24,5 +24,9 @@ event.register("numba:compile", _CompileListener())
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and cache on disk. Kernels check no array bounds: their callers must."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+    """Compile on first use and cache on disk.
+
+    A kernel checks no array bounds and allocates nothing: its caller does both. That lets it go without reference
+    counts, so it compiles and runs faster.
+    """
+    return cast(Function, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function))

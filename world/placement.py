@@ -45,7 +45,11 @@ def place_robots(grid: Grid, site: Site, radio: Radio, count: int, radius: float
     """Spots as near the base as there is room, each in radio contact with it or with an earlier spot."""
     rows, columns = np.nonzero(site.drivable)
     spots = (np.column_stack([columns, rows]) + 0.5) * grid.resolution
-    spots = spots[np.argsort(((spots - site.base) ** 2).sum(axis=1), kind="stable")[: 4000 + 600 * count]]
+    spots = spots[
+        np.argsort(((spots - site.base) ** 2).sum(axis=1), kind="stable")[
+            : round((40 + 2 * count) * max(1, 5 * radius) ** 2 / grid.resolution**2) + 50 * count
+        ]
+    ]
     for spacing in (max(0.8, 4 * radius), 2.1 * radius):
         placed = [site.base]
         spare, heard = np.ones(len(spots), np.bool_), np.zeros(len(spots), np.bool_)

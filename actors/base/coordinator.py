@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from actors.base.dispatch import Dispatch
-from actors.base.policy import ThresholdPolicy
+from actors.base.policy import Policy
 from actors.base.roster import Member, Roster, Task
 from actors.base.survey import Scene, Survey
 from actors.messages import Briefing, Finished, Happened, Note, PlanIssued, Planned, name_of
@@ -38,7 +38,7 @@ class Coordinator:
         roster: Roster,
         survey: Survey,
         dispatch: Dispatch,
-        policy: ThresholdPolicy,
+        policy: Policy,
         stopwatch: Callable[[], float],
         notes: list[Note],
     ) -> None:
@@ -126,16 +126,18 @@ class Coordinator:
         started, roster, survey = self._stopwatch(), self._roster, self._survey
         self._planned_at, self._dead_end = now, None
         states = self._policy.states(now, roster, team)
-        survey.refresh(team, [m.task for m, state in zip(team, states, strict=True) if m.task and state != "ready"])
+        free = [member for member, state in zip(team, states, strict=True) if state == "ready"]
+        if not free:
+            roster.has_news = False
+            return None
+        pending = [member.task for member in team if member.task and member not in free]
+        survey.refresh(team, pending, lambda: self._policy.more_vertices(survey, free))
         if broken := survey.broken_links(roster.tasks):
             for address in broken:
                 roster.release(now, address, "a link of its branch is gone")
             roster.review(now)
             return self._plan(now, roster.team(now))
         roster.has_news = False
-        if "ready" not in states:
-            return None
-        self._policy.add_vertices(survey)
         scene = survey.scene(team, states)
         idle = len(roster.ready) == len(team)
         if idle and scene.problem.gain.any() and not is_solvable(scene.problem) and survey.bridge(len(team)):
@@ -146,7 +148,7 @@ class Coordinator:
                 self._dead_end = Finished("out_of_reach" if problem.gain.any() else "complete")
             return None
         try:
-            plan = checked_plan(problem, self._policy.solve(now, scene, survey))
+            plan = checked_plan(problem, self._policy.solve(now, scene))
         except InvalidPlan as error:
             self._notes.append(Finished("invalid_plan", f"{self._briefing.strategy.name}: {error}"[:2000]))
             return None

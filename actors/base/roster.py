@@ -45,7 +45,7 @@ class Member:
     def is_available(self, now: float) -> bool:
         """For one that has no task: whether it can be given one."""
         report = self.report
-        if report is None or report.stuck or not self.in_contact(now):
+        if report is None or report.stuck or not (self.delivered and self.in_contact(now)):
             return False
         return report.epoch > 0 or report.phase > Phase.SCANNING
 
@@ -106,7 +106,7 @@ class Roster:
                 for relay in waiting.keys() & chain:
                     waiting[relay] = sorted({*waiting[relay], *late})
         for address, member in self.members.items():
-            if member.task is None and member.delivered and member.is_available(now):
+            if member.task is None and member.is_available(now):
                 waiting[address] = []
         ready = {address for address, late in waiting.items() if not late}
         self._notes += map(BecameReady, sorted(ready - self.ready))

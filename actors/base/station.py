@@ -11,7 +11,7 @@ from collections.abc import Callable
 from actors.base.archive import Archive
 from actors.base.coordinator import Coordinator
 from actors.base.dispatch import Dispatch
-from actors.base.policy import ThresholdPolicy
+from actors.base.policy import Policy
 from actors.base.roster import Member, Roster, Task
 from actors.base.survey import Survey
 from actors.messages import BASE, Briefing, Happened, Journal, Note, Point, Reply, Wake
@@ -31,7 +31,7 @@ class BaseStation:
         briefing: Briefing,
         now: float,
         journal: Journal,
-        policy: ThresholdPolicy,
+        policy: Policy,
         radio: Radio,
         stopwatch: Callable[[], float],
     ) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,8 @@ FAILURES_TO_DROP = 2
 FAILURE_PATCH_M = 1.0
 MOST_LATTICE_POINTS = 1500
 BRIDGES_AT_ONCE = 8
+MOST_FIELD_NODES = 200_000  # robots times roadmap nodes; above it, a busy robot's far distances are estimates
+BUSY_HORIZON_M = 25.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Survey:
         self.home: Field | None = None
         self._base, self._alpha = briefing.base, briefing.strategy.alpha
         self._near_base = max(1.5, 4 * briefing.hardware.radius)
-        self._fields: dict[Point, Field | None] = {}
+        self._fields: dict[tuple[Point, float], Field | None] = {}
         self._failures: Counter[tuple[int, int]] = Counter()
         self._given_up: list[Point] = []
 
@@ -54,14 +56,22 @@ class Survey:
         self._given_up.append(goal)
         return True
 
-    def refresh(self, team: Sequence[Member], pending: Sequence[Task]) -> None:
-        """Bring frontiers, vertices and links up to date. `pending` are the tasks that must stay as they are."""
+    def refresh(
+        self, team: Sequence[Member], pending: Sequence[Task], more: Callable[[], Mapping[Point, float]]
+    ) -> None:
+        """Bring frontiers, vertices and links up to date.
+
+        `pending` are the tasks that must stay as they are. `more` offers vertices, with gains, on the refreshed map.
+        """
         self.home, changed = self.atlas.refresh(self._base, self._near_base)
         self._fields = {}
         graph = self.graph
         goals = {self._vertex_of(member) for member in team}
         frontiers = {graph.vertex_at(task.goal): task.gain for task in pending if task.gain and not task.done}
         graph.set_frontiers(self.atlas.frontiers.gains, frontiers, goals)
+        for point, gain in more().items():
+            if (vertex := graph.vertex_at(point)) and gain and vertex not in frontiers:
+                graph.gain[vertex] = gain
         graph.gain[[graph.vertex_at(task.goal) for task in pending if task.done or not task.gain]] = 0
         for goal in self._given_up:
             near = np.hypot(*(graph.positions - goal).T) < FAILURE_PATCH_M
@@ -94,9 +104,11 @@ class Survey:
         links = number[graph.links]
         positions = graph.positions[vertices]
         distance = np.zeros((len(team), len(vertices)))
+        crowded = len(team) * roadmap.node_count > MOST_FIELD_NODES
         for row, (member, state) in enumerate(zip(team, states, strict=True)):
             if state != "offline":
-                distance[row] = self.distances(member.position, positions, nodes)
+                horizon = BUSY_HORIZON_M if crowded and state == "busy" else math.inf
+                distance[row] = self._distances(member.position, positions, nodes, horizon)
             if state == "busy":
                 distance[row] += CHANGE_OF_COURSE_M
                 distance[row, number[goals[row]]] -= CHANGE_OF_COURSE_M
@@ -111,12 +123,13 @@ class Survey:
         )
         return Scene(problem, team, [graph.points[vertex] for vertex in vertices.tolist()])
 
-    def distances(self, origin: Point, points: Floats, nodes: Indices) -> Floats:
-        field = self._field(origin)
+    def _distances(self, origin: Point, points: Floats, nodes: Indices, horizon: float) -> Floats:
+        field = self._field(origin, horizon)
         lengths = self.atlas.roadmap.distances(field, points, nodes) if field else np.full(len(points), np.inf)
         if not (known := np.isfinite(lengths)).all():
-            # The map does not join them yet. The robot will have to feel its way.
-            lengths = np.where(known, lengths, 1.5 * np.hypot(*(points - origin).T))
+            # Beyond the horizon; or the map does not join them yet, and the robot will have to feel its way.
+            least = horizon if horizon < math.inf else 0.0
+            lengths = np.where(known, lengths, np.maximum(1.5 * np.hypot(*(points - origin).T), least))
         return lengths
 
     def route(self, origin: Point, goal: Point) -> list[Point]:
@@ -169,7 +182,7 @@ class Survey:
         cell = self.atlas.roadmap.nearest_cell(member.position, joined_to=self.home)
         return self.graph.vertex_at(self.atlas.grid.centre(*cell)) if cell else 0
 
-    def _field(self, origin: Point) -> Field | None:
-        if origin not in self._fields:
-            self._fields[origin] = self.atlas.roadmap.field(origin, joined_to=self.home)
-        return self._fields[origin]
+    def _field(self, origin: Point, horizon: float = math.inf) -> Field | None:
+        if (origin, horizon) not in self._fields:
+            self._fields[origin, horizon] = self.atlas.roadmap.field(origin, joined_to=self.home, horizon=horizon)
+        return self._fields[origin, horizon]

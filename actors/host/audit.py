@@ -16,14 +16,24 @@ from world.radio import Radio
 
 class Auditor:
     def __init__(
-        self, physics: Physics, air: Air, ledger: Ledger, planned: Radio | None, report: Callable[[str, str], None]
+        self,
+        physics: Physics,
+        air: Air,
+        ledger: Ledger,
+        planned: Radio | None,
+        scans_in_order: bool,
+        report: Callable[[str, str], None],
     ) -> None:
-        """`planned` is the planner's link model where that may be wrong; else None, and plans face the true radio."""
+        """`planned` is the planner's link model where that may be wrong; else None, and plans face the true radio.
+
+        With `scans_in_order` robots forward every scan, so the base station's numbers for them are the world's.
+        """
         self.paths: dict[int, list[int]] = {}  # forming paths in force
         self._physics, self._air, self._ledger, self._planned, self._report = physics, air, ledger, planned, report
         hardware = physics.hardware
-        self._exact_scans = not (hardware.range_noise or hardware.drift)
-        self._near_goal = 1e-6 if self._exact_scans and not (hardware.blocking or planned) else 1.5 + 6 * hardware.drift
+        exact = not (hardware.range_noise or hardware.drift)
+        self._probes_scans = exact and scans_in_order
+        self._near_goal = 1e-6 if exact and not (hardware.blocking or planned) else 1.5 + 6 * hardware.drift
         self._positions = [body.position for body in physics.bodies]
         self._goals: dict[int, Point] = {}
         self._scans_on_arrival: dict[int, int] = {}
@@ -39,7 +49,7 @@ class Auditor:
 
     def scanned(self, robot: int, scan: Scan) -> None:
         """Remember one cell that this scan saw."""
-        if self._exact_scans:
+        if self._probes_scans:
             reach = min(float(np.frombuffer(scan.ranges, "<f4", 1)[0]), self._physics.hardware.sensor_range) * 0.9
             seen = scan.x + reach * math.cos(scan.first_angle), scan.y + reach * math.sin(scan.first_angle)
             cell = self._physics.grid.cell_at(seen)
@@ -83,7 +93,7 @@ class Auditor:
                 "acknowledged", f"{name_of(robot)} let go of {status.released} scans, and the base stored {stored}"
             )
 
-    def journalled(self, journal: Journal, numbered_by_world: bool) -> None:
+    def journalled(self, journal: Journal) -> None:
         """Nothing acknowledged is lost: stored scans are in the map, and the map survives a restart."""
         if journal.known != self._ledger.known:
             self._report(
@@ -93,7 +103,7 @@ class Auditor:
             probes = self._unmerged.get((robot, boot))
             while probes and probes[0][0] < count:
                 number, cell = probes.popleft()
-                if numbered_by_world and self._ledger.grid.cells[cell] == UNKNOWN:
+                if self._ledger.grid.cells[cell] == UNKNOWN:
                     self._report(
                         "acknowledged", f"scan {number} of {name_of(robot)} is acknowledged, and not in the map"
                     )

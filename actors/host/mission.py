@@ -95,7 +95,9 @@ class Mission:
         self.end_reason: str | None = None
         self.killed: list[int] = []  # actors whose real process the caller should now kill
         self._setting, self._observer = setting, observer
-        self._auditor = Auditor(self.physics, self.air, self.ledger, setting.planned_radio, self._violation)
+        self._auditor = Auditor(
+            self.physics, self.air, self.ledger, setting.planned_radio, setting.centralised, self._violation
+        )
         self._saboteur = Saboteur(setting.faults, self.physics, self.air, self._emit)
         self._clock: VirtualClock[tuple[int, int, int, bytes]] = VirtualClock()
         self._clock.schedule(0, (_STEP, 0, 0, b""))
@@ -250,7 +252,7 @@ class Mission:
         except ValueError:
             self.score.counts["dropped"] += 1
         else:
-            self._auditor.journalled(journal, self._setting.centralised)
+            self._auditor.journalled(journal)
 
     def _note(self, actor: int, note: Note) -> None:
         robots = range(1, len(self._slots))

@@ -62,23 +62,28 @@ class Explorer:
     def _sense(self, sense: Sense) -> list[Note]:
         driver = self._driver
         driver.update(sense)
-        if sense.scan:
-            self._publish(sense.scan)
+        if scan := sense.scan:
+            added = len(self._atlas.merge(scan.x, scan.y, scan.first_angle, scan.ranges))
+            if news := self._atlas.known.only_news(scan.ranges):
+                self._publish(Scan(scan.x, scan.y, scan.first_angle, news), added)
         if driver.blocker:
             self._gossip.send(BROADCAST, MakeWay(driver.position, driver.blocker))
         if self._goal and driver.done:
-            self._publish(Scan(*self._goal, 0.0, b""))  # tells everyone that this viewpoint is used up
+            self._atlas.frontiers.rule_out(self._goal)
+            self._publish(Scan(*self._goal, 0.0, b""), 0)  # tells everyone that this viewpoint is used up
             self._goal = None
             if driver.failed:
                 return [Happened("abort", self._briefing.address, "the way is blocked")]
         return []
 
-    def _publish(self, scan: Scan) -> None:
-        self._gossip.add(self._stream, len(self._gossip.logs.get(self._stream, ())), [scan])
+    def _publish(self, scan: Scan, cells_added: int) -> None:
+        self._gossip.logs.setdefault(self._stream, []).append(scan)
+        area = self._area.setdefault(self._stream, [0])
+        area.append(area[-1] + cells_added)
 
     def _merge(self, stream: int, first: int, scans: list[Scan]) -> None:
         area = self._area.setdefault(stream, [0])
-        self._others_looked |= stream != self._stream
+        self._others_looked = True
         for scan in scans:
             if not scan.ranges:
                 self._atlas.frontiers.rule_out((scan.x, scan.y))

@@ -39,6 +39,7 @@ class _Model:
         self._weights = problem.weights[:, [*problem.busy_goals, *reach.vertices]]
         self._weights[:, self._busy + ROOT] = -SHIFT
         self._relaxed_rows, self._relaxed_columns = best_matching(self._weights, self._busy)
+        self._present = np.zeros(self._weights.shape, np.bool_)  # the variables z that the relaxation has
         self._tried: set[frozenset[int]] = set()
 
     def value(self, chosen: set[int]) -> float:
@@ -82,8 +83,7 @@ class _Model:
         ]  # (4), (7)
         for row, share in zip(self._slot_rows[self._busy :], lp.shares, strict=True):
             row.SetCoefficient(share, -1)
-        self._present = np.zeros(self._weights.shape, np.bool_)
-        wanted = np.zeros(self._weights.shape, np.bool_)
+        wanted = self._present.copy()
         alone = np.empty(robots)
         alone[self._relaxed_rows] = self._weights[self._relaxed_rows, self._relaxed_columns]
         wanted[self._weights.argmax(axis=0), np.arange(columns)] = True

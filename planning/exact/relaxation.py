@@ -36,19 +36,20 @@ class Relaxation:
             for vertex in np.flatnonzero(reach.frontier).tolist():
                 some.SetCoefficient(self.shares[vertex], 1)
         self._fixed: Fixings = {}
-        self._cuts: set[Cut] = set()
+        self.cuts: dict[Cut, int] = {}  # with the row of each
         self._parameters = pywraplp.MPSolverParameters()
         self._parameters.SetIntegerParam(self._parameters.PRESOLVE, self._parameters.PRESOLVE_OFF)  # keeps the basis
         self._parameters.SetIntegerParam(self._parameters.LP_ALGORITHM, self._parameters.DUAL)
 
     def add(self, cut: Cut) -> bool:
-        if cut in self._cuts:
+        if cut in self.cuts:
             return False
-        self._cuts.add(cut)
+        self.cuts[cut] = self.solver.NumConstraints()
         row = self.solver.Constraint(0, self.solver.infinity())
-        row.SetCoefficient(self.shares[cut[0]], -1)
-        for vertex in cut[1]:
-            row.SetCoefficient(self.shares[vertex], 1)
+        for vertex in cut.behind:
+            row.SetCoefficient(self.shares[vertex], -1)
+        for vertex, capacity in zip(cut.separator, cut.capacities, strict=True):
+            row.SetCoefficient(self.shares[vertex], capacity)
         return True
 
     def fix(self, fixings: Fixings) -> None:

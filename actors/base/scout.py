@@ -1,0 +1,104 @@
+"""The base station's side of `scout`. docs/scout.md explains the method."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from actors.base.policy import Policy
+from actors.base.roster import Member, Roster
+from actors.base.survey import Scene, Survey
+from actors.messages import Briefing, Point
+from actors.orders import Phase
+from planning import scout
+from planning.frontiers import GAIN_RAYS
+from planning.problem import Plan, State
+from world.errors import InputError, did_you_mean
+
+RELAY_LATTICE_TILES = 2
+UNSEEN_SHARE = 0.03  # of a viewpoint's gain, that a shorter turn may leave out
+
+
+def read_tuning(options: dict[str, Any]) -> scout.Tuning:
+    known = list(vars(scout.Tuning()))
+    if unknown := [key for key in options if key not in known]:
+        raise InputError(f"planner.options: scout has no '{unknown[0]}'; {did_you_mean(unknown[0], known)}")
+    try:
+        tuning = msgspec.convert(options, scout.Tuning, strict=False)
+    except msgspec.ValidationError as error:
+        raise InputError(f"planner.options: {error}") from None
+    if not all(0 <= value <= 1000 for value in vars(tuning).values()) or min(tuning.horizon_s, tuning.lookahead_m) < 1:
+        raise InputError("planner.options: scout's options run from 0 to 1000, and horizon_s and lookahead_m from 1")
+    return tuning
+
+
+class ScoutPolicy(Policy):
+    def __init__(self, briefing: Briefing) -> None:
+        self._tuning = read_tuning(briefing.strategy.options)
+        self._hardware, self._least_gain = briefing.hardware, briefing.strategy.least_gain
+        self._offered: set[tuple[float, float]] = set()
+        self._scanned: set[tuple[int, int]] = set()
+
+    def wants_plan(self, roster: Roster, team: Sequence[Member], map_changed: bool, since_last: float) -> bool:
+        """Whenever a robot has finished a scan, and now and then as the map grows."""
+        scanned = {(address, task.epoch) for address, task in roster.tasks.items() if task.gain and task.done}
+        is_new, self._scanned = not scanned <= self._scanned, scanned
+        return bool(team) and (is_new or roster.has_news or (map_changed and since_last >= self._tuning.period_s))
+
+    def states(self, now: float, roster: Roster, team: Sequence[Member]) -> list[State]:
+        """Constraint III, relaxed: a goal stays only while its robot has data to deliver, or a relay is needed for one."""
+        if not self._tuning.release:
+            return super().states(now, roster, team)
+        held = set()
+        for member in team:
+            scanning = member.report and member.report.phase is Phase.SCANNING
+            if member.task and (scanning or not (member.delivered and member.in_contact(now))):
+                held.update([member.address, *member.task.path])
+        return ["ready" if m.address not in held else "busy" if m.in_contact(now) else "offline" for m in team]
+
+    def more_vertices(self, survey: Survey, free: Sequence[Member]) -> dict[Point, float]:
+        """Where each free robot is and where it is going, valued by what shows from there; and relay posts everywhere."""
+        atlas, places = survey.atlas, {}
+        cells = (
+            [atlas.roadmap.nearest_cell(member.position, joined_to=survey.home) for member in free]
+            if self._tuning.own
+            else []
+        )
+        cells += [atlas.grid.cell_at(member.task.goal) for member in free if member.task]
+        if listed := [cell for cell in cells if cell]:
+            for cell, gain in zip(
+                listed, atlas.frontiers.view_from(np.array(listed)).sum(axis=1).tolist(), strict=True
+            ):
+                places[atlas.grid.centre(*cell)] = (
+                    gain if gain >= self._least_gain and not atlas.frontiers.is_spent(cell) else 0.0
+                )
+        if self._tuning.relay_lattice:
+            side = RELAY_LATTICE_TILES * atlas.roadmap.tile * atlas.grid.resolution
+            for x, y in survey.lattice(RELAY_LATTICE_TILES).tolist():
+                if (square := (x // side, y // side)) not in self._offered:
+                    self._offered.add(square)
+                    places.setdefault((x, y), 0.0)
+        return places
+
+    def solve(self, now: float, scene: Scene) -> Plan:
+        due_in = [max(m.task.due - now, 0.0) if m.task and not m.task.done else 0.0 for m in scene.team]
+        return scout.plan(
+            scene.problem, due_in, [member.task is not None for member in scene.team], self._hardware, self._tuning
+        )
+
+    def sweep(self, survey: Survey, start: Point, route: list[Point]) -> float:
+        """The shortest turn, either way from the heading on arrival, that shows nearly all that there is to see."""
+        before = [start, *route][-2]
+        if not self._tuning.partial_turns or math.dist(before, route[-1]) < 0.3:
+            return math.tau
+        areas = survey.atlas.frontiers.view_from(np.array([survey.atlas.grid.cell_at(route[-1])]))[0]
+        heading, half = math.atan2(route[-1][1] - before[1], route[-1][0] - before[0]), self._hardware.field_of_view / 2
+        bearings, turns = (np.arange(GAIN_RAYS) + 0.5) * math.tau / GAIN_RAYS - heading, []
+        for side in (1, -1):
+            needed = np.maximum((side * bearings + half) % math.tau - 2 * half + math.pi / GAIN_RAYS, 0)
+            order = np.argsort(needed, kind="stable")
+            enough = np.searchsorted(areas[order].cumsum(), (1 - UNSEEN_SHARE) * areas.sum())
+            turns.append(side * float(needed[order[min(enough, GAIN_RAYS - 1)]]))
+        return min(turns, key=abs)

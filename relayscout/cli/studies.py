@@ -1,0 +1,111 @@
+"""`study` and `chaos`: many missions at once."""
+
+import shlex
+import sys
+from pathlib import Path
+
+import click
+
+from relayscout.cli.missions import FAILURES_SHOWN, progress_bar, say
+from relayscout.cli.options import AnyPath, build_scenario, set_option
+from world.errors import InputError
+
+CHAOS_DURATION_S = 450
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Missions at once. Default: all cores."
+)
+
+
+@click.command()
+@click.argument("file", metavar="FILE.yaml|paper")
+@click.option("--out", metavar="DIR", type=AnyPath, help="The study folder. Default: studies/ and the file's name.")
+@jobs_option
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option("--update", is_flag=True, help="Accept a changed definition, and keep the runs that still apply.")
+@click.option("--map", "maps", multiple=True, metavar="FILE|NAME", help="Use these maps. Give it once for each.")
+@click.option("--quick", is_flag=True, help="For `paper`: a cut that takes a few minutes.")
+def study(
+    file: str,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    update: bool,
+    maps: tuple[str, ...],
+    quick: bool,
+) -> None:
+    """Run a grid of missions, or the paper's experiments. Run it again to resume."""
+    from relayscout.folder import replacing
+    from relayscout.study import paper
+    from relayscout.study.definition import Study
+    from relayscout.study.execution import run_study
+
+    if quick and file != "paper":
+        raise InputError("--quick is a cut of `study paper`; for your own study, list fewer seeds")
+    definition = paper.paper_study(maps, quick) if file == "paper" else Study.from_file(file).on_maps(maps)
+    out = out or Path("studies", Path(file).stem + ("-quick" if quick else ""))
+    with progress_bar(len(definition.cases()), "run") as show:
+        rows = run_study(
+            definition,
+            out,
+            cores=jobs,
+            scheduler=scheduler,
+            update=update,
+            on_progress=lambda done, total: show(done, ""),
+        )
+    if file == "paper":
+        with replacing(out / "findings.md") as draft:
+            draft.write_text(table := paper.findings(rows))
+        click.echo(table)
+    failed = [row for row in rows if row["status"] != "ok"]
+    for row in failed[:FAILURES_SHOWN]:
+        say(f"FAILED: {row['error']}\n  {row['command']}")
+    click.echo(f"{len(rows)} runs, {len(failed)} failed; see {out / 'report.html'}")
+    if failed:
+        sys.exit(1)
+
+
+@click.command()
+@click.argument("file", metavar="[SCENARIO.yaml]", required=False, type=AnyPath)
+@click.option("--schedules", default=50, type=click.IntRange(1, 10**6), metavar="N", help="How many. Default: 50.")
+@click.option("--seed", metavar="N", help="Names the series of schedules. Default: 0.")
+@click.option("--map", "maps", multiple=True, metavar="FILE|NAME", help="Give it once for each. Default: our four.")
+@click.option("--strategy", "strategies", multiple=True, metavar="NAME", help="Give it once for each. Default: all.")
+@click.option("--robots", metavar="N", help="Default: 6.")
+@click.option("--duration", metavar="S", help=f"Default: {CHAOS_DURATION_S}. Faults heal in the first third.")
+@set_option
+@jobs_option
+@click.option("--out", default=Path("runs/chaos"), metavar="DIR", type=AnyPath, help="For the scripts that fail.")
+def chaos(
+    file: Path | None,
+    schedules: int,
+    maps: tuple[str, ...],
+    strategies: tuple[str, ...],
+    settings: tuple[str, ...],
+    jobs: int | None,
+    out: Path,
+    **flags: str | None,
+) -> None:
+    """Check the invariants under random fault schedules, and shrink any that fails."""
+    from actors.plugins import STRATEGIES
+    from relayscout.chaos import run_chaos
+    from relayscout.scenario import GENERATED_MAPS
+
+    template = build_scenario(file, settings=settings, **flags)  # type: ignore[arg-type]
+    given = template.model_fields_set
+    template = template.replace(
+        faults=[], expect={}, duration=template.duration if "duration" in given else CHAOS_DURATION_S
+    )
+    maps = maps or ((template.map,) if "map" in given else GENERATED_MAPS)
+    strategies = strategies or ((template.strategy,) if "strategy" in given else STRATEGIES)
+    failed = 0
+    with progress_bar(schedules, "schedule") as show:
+        for done, failure in enumerate(run_chaos(template, maps, strategies, schedules, out, jobs), 1):
+            if failure:
+                failed += 1
+                say(f"FAILED: {failure[0]}\n  relayscout run {shlex.quote(str(failure[1]))}")
+            show(done, f"{failed} failed")
+    click.echo(
+        f"{schedules - failed} of {schedules} schedules hold, over {len(maps)} maps and {len(strategies)} strategies"
+    )
+    if failed:
+        sys.exit(1)

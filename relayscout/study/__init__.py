@@ -1,0 +1,1 @@
+"""Studies: a grid of missions, its tables, statistics and figures."""

@@ -1,0 +1,175 @@
+"""Runs a study into its folder, and picks up where an earlier attempt stopped."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from relayscout import __version__
+from relayscout.folder import replacing, writing
+from relayscout.runner import run_quietly
+from relayscout.scenario import GENERATED_MAPS, ImageSettings, Scenario
+from relayscout.staging import load_map
+from relayscout.study.definition import Case, Study
+from relayscout.study.tables import Table
+from relayscout.workers import on_cluster, on_local_cores
+from world.errors import InputError
+from world.files.ros import write_map
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, so that it needs no shared disk."""
+
+    settings: dict[str, Any]
+    files: dict[str, bytes]
+    every: int
+
+    @property
+    def key(self) -> str:
+        """Changes with anything that could change the outcome."""
+        contents = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items() if name != "world.png"}
+        return hashlib.sha256(
+            json.dumps([__version__, self.settings, contents, self.every], sort_keys=True).encode()
+        ).hexdigest()[:20]
+
+
+def perform(job: Job) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory(prefix="relayscout-job-") as scratch:
+        for name, data in (
+            job.files | {"scenario.json": json.dumps(job.settings, ensure_ascii=False).encode()}
+        ).items():
+            Path(scratch, name).write_bytes(data)
+        scenario = Scenario.from_file(Path(scratch, "scenario.json"))
+        result = run_quietly(scenario)
+    last = result.sim_s
+    times = sorted({*range(0, scenario.duration, job.every), scenario.duration})
+    # A mission that ends early keeps its last figures, so that every run of a study has every time.
+    series = {name: [values[min(t, last)] for t in times] for name, values in result.metrics.items()} | {"t": times}
+    return {"summary": result.summary, "failures": result.failures[:10], "series": series}
+
+
+def run_study(
+    study: Study,
+    out: str | os.PathLike[str],
+    *,
+    cores: int | None = None,
+    scheduler: str | None = None,
+    update: bool = False,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[dict[str, Any]]:
+    """Run what `out` does not hold yet, write the tables and the report, and return the rows of runs.csv."""
+    from relayscout.study.report import write_report
+
+    folder, cases = Path(out), study.cases()
+    study.compared(list(dict.fromkeys(axis for case in cases for axis in case.factors)))
+    pack_map = cache(_pack_map)
+    jobs = [_job(case, study.every, pack_map) for case in cases]
+    keys = [job.key for job in jobs]
+    with _claim(folder, study, keys, update):
+        records = {key: record for key in keys if (record := _finished(folder / "runs" / f"{key}.json"))}
+        todo = list({key: job for key, job in zip(keys, jobs, strict=True) if key not in records}.values())
+        total = len(records) + len(todo)
+        on_progress(len(records), total)
+        outcomes = on_cluster(perform, todo, scheduler) if scheduler and todo else on_local_cores(perform, todo, cores)
+        for job, outcome in outcomes:
+            records[job.key] = (
+                {"error": f"{type(outcome).__name__}: {outcome}"} if isinstance(outcome, Exception) else outcome
+            )
+            with replacing(folder / "runs" / f"{job.key}.json") as draft:
+                draft.write_text(json.dumps(records[job.key]))
+            on_progress(len(records), total)
+        table = Table(study, cases, keys, [records[key] for key in keys])
+        table.write(folder)
+        write_report(table, folder)
+    return table.rows
+
+
+def _job(case: Case, every: int, pack_map: Callable[..., dict[str, bytes]]) -> Job:
+    scenario, files = case.scenario.replace(report=False, pace=None), {}
+    if scenario.map not in GENERATED_MAPS:
+        files |= pack_map(scenario.map, scenario.resolution, scenario.image)
+        scenario = scenario.replace(map="world.yaml", name=scenario.title, image=ImageSettings().plain())
+    for key, name in (
+        ("strategy", scenario.strategy),
+        ("radio", scenario.radio),
+        ("planner.radio", scenario.planner.radio),
+    ):
+        source, _, attribute = (name or "").rpartition(":")
+        if source.endswith(".py"):
+            try:
+                files[f"{key}.py"] = Path(source).read_bytes()
+            except OSError as error:
+                raise InputError(f"{source}: cannot be read ({error.strerror}); check the path") from None
+            scenario = scenario.replace(**{key: f"{key}.py:{attribute}"})
+    return Job(scenario.plain(), files, every)
+
+
+def _pack_map(name: str, resolution: float | None, image: ImageSettings) -> dict[str, bytes]:
+    grid = load_map(Scenario(map=name, resolution=resolution, image=image)).grid
+    with tempfile.TemporaryDirectory() as scratch:
+        write_map(grid, Path(scratch, "world.yaml"), ".png")
+        files = {path.name: path.read_bytes() for path in sorted(Path(scratch).iterdir())}
+    return files | {
+        "world.sha256": hashlib.sha256(grid.cells).digest()
+    }  # a PNG's bytes depend on the zlib that wrote it
+
+
+def _claim(folder: Path, study: Study, keys: list[str], update: bool) -> filelock.AcquireReturnProxy:
+    manifest = folder / "study.json"
+    with writing(folder):
+        if (
+            not manifest.exists()
+            and folder.exists()
+            and any(not path.name.startswith(".") for path in folder.iterdir())
+        ):
+            raise InputError(f"{folder}: not empty, and not a study folder; pick another --out")
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(f"{folder}: another study is running there; wait for it, or pick another --out") from None
+    try:
+        if manifest.exists():
+            _check_unchanged(manifest, keys, update)
+        with replacing(manifest) as draft:
+            draft.write_text(json.dumps({"format": FORMAT, "study": study.plain(), "runs": keys}, indent=1))
+        with writing(folder):
+            (folder / "runs").mkdir(exist_ok=True)
+    except BaseException:
+        lock.lock.release()
+        raise
+    return lock
+
+
+def _check_unchanged(manifest: Path, keys: list[str], update: bool) -> None:
+    try:
+        earlier = json.loads(manifest.read_text())
+        version, before = int(earlier["format"]), set(earlier["runs"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{manifest}: damaged, or not written by a study; pick another --out") from None
+    if version > FORMAT:
+        raise InputError(f"{manifest}: its format {version} is from a later release; upgrade RelayScout")
+    if before != set(keys) and not update:
+        raise InputError(
+            f"{manifest.parent}: the definition has changed ({len(set(keys) - before)} runs are new, "
+            f"{len(before - set(keys))} are gone); pass --update to keep the runs that still apply, or pick another --out"
+        )
+
+
+def _finished(path: Path) -> dict[str, Any] | None:
+    """A run that failed is tried again."""
+    try:
+        record = json.loads(path.read_text())
+    except (OSError, ValueError):
+        return None
+    return record if "summary" in record else None

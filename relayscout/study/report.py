@@ -1,0 +1,68 @@
+"""A study's report.html."""
+
+import math
+import statistics
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+
+from relayscout.folder import replacing, writing
+from relayscout.study.figures import draw_panel
+from relayscout.study.statistics import anova, paired
+from relayscout.study.tables import COMPARED, Row, Table, sample
+
+HEADINGS = ("Explored (%)", "Time-average explored (%)", "Out of contact (s)", "Distance (m)", "Plan (ms)")
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1b222c; max-width: 1100px; margin: 2rem auto; padding: 0 1rem }
+img { width: 100% } .scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+td, th { padding: .25rem .7rem; border-bottom: 1px solid #d3d8df; text-align: left; white-space: nowrap }
+"""
+
+
+def write_report(table: Table, folder: Path) -> None:
+    failed = [row for row in table.rows if row["status"] != "ok"]
+    links = ", ".join(f'<a href="{name}">{name}</a>' for name in ("runs.csv", "series.csv", "comparisons.csv"))
+    parts = [
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(table.name)}</title>',
+        f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{STYLE}</style>',
+        f"<h1>{escape(table.name)}</h1><p>{len(table.rows)} runs, {len(failed)} failed. Tables: {links}.",
+        "Cells give the mean and the standard deviation over the seeds. Differences are in points of explored area",
+        "from the first row, paired by seed, with a 95% interval.</p>",
+    ]
+    if failed:
+        parts += ["<h2>Failed runs</h2>", _table(("Why", "Replay"), [(row["error"], row["command"]) for row in failed])]
+    with writing(folder):
+        (folder / "figures").mkdir(exist_ok=True)
+        for stale in (folder / "figures").glob("panel-*"):
+            stale.unlink()
+    for number, (title, rivals) in enumerate(table.panels.items(), 1):
+        draw_panel(title, rivals, table.series, folder / "figures" / f"panel-{number}")
+        p_value = anova([sample(rows, "explored_pct") for rows in rivals.values()])
+        first = next(iter(rivals.values()))
+        commands = [(name, row["seed"], row["command"]) for name, rows in rivals.items() for row in rows]
+        parts += [
+            f'<h2>{escape(title)}</h2><img src="figures/panel-{number}.svg" alt="Curves for {escape(title)}">',
+            _table(
+                ("", "Runs", *HEADINGS, "Difference"), [_summary(name, rows, first) for name, rows in rivals.items()]
+            ),
+            "<p>"
+            + ("" if math.isnan(p_value) else f"One-way ANOVA of the explored area at the end: p = {p_value:.2g}. "),
+            f'<a href="figures/panel-{number}.pdf">The figure as PDF</a></p>',
+            f"<details><summary>Replay a run</summary>{_table(('', 'Seed', 'Command'), commands)}</details>",
+        ]
+    with replacing(folder / "report.html") as draft:
+        draft.write_text("\n".join(parts), encoding="utf-8")
+
+
+def _summary(name: str, rows: list[Row], first: list[Row]) -> list[object]:
+    cells: list[object] = [name, len(rows)]
+    for figure in COMPARED:
+        values = [row[figure] for row in rows]
+        cells.append(f"{statistics.mean(values):.1f}" + (f" ± {statistics.stdev(values):.1f}" if len(rows) > 1 else ""))
+    return [*cells, "" if rows is first else paired(sample(rows, "explored_pct"), sample(first, "explored_pct"))]
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    head = "".join(f"<th>{escape(heading)}</th>" for heading in headings)
+    body = "".join(f"<tr>{''.join(f'<td>{escape(str(cell))}</td>' for cell in row)}</tr>" for row in rows)
+    return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'

@@ -1,0 +1,130 @@
+"""A study's results as tidy tables."""
+
+import csv
+import itertools
+import json
+import math
+import shlex
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from actors.host.score import METRICS
+from relayscout.folder import replacing
+from relayscout.scenario import Scenario
+from relayscout.study.definition import Case, Study
+from relayscout.study.statistics import Sample, anova, paired
+
+Row = dict[str, Any]
+COMPARED = ("explored_pct", "mean_explored_pct", "disconnected_s", "distance_m", "plan_ms_p50")
+FIGURES = (
+    "end_reason",
+    "sim_s",
+    "mean_explored_pct",
+    *METRICS,
+    "plans",
+    "plans_optimal",
+    "plan_ms_p50",
+    "plan_ms_p95",
+    "violations",
+    "wall_s",
+    "digest",
+)
+FLAGS = ("map", "robots", "strategy", "theta", "delta", "radio", "range", "loss", "duration", "seed")
+
+
+def as_text(cell: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from taking text for a formula."""
+    if isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):
+        return f"'{cell}"
+    return "" if isinstance(cell, float) and math.isnan(cell) else cell
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(as_text, columns))
+        writer.writerows([as_text(row.get(column, "")) for column in columns] for row in rows)
+
+
+def replay_command(scenario: Scenario) -> str:
+    words = ["relayscout", "run"]
+    for key, value in scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True).items():
+        if key in FLAGS:
+            words.append(f"--{key}={value}")
+        else:
+            words += ["--set", f"{key}={value if key == 'name' else json.dumps(value, ensure_ascii=False)}"]
+    return shlex.join(words)
+
+
+def sample(rows: Iterable[Row], figure: str) -> Sample:
+    return {row["seed"]: row[figure] for row in rows}
+
+
+class Table:
+    """A *panel* is one setting of the axes that are not compared; a *rival* is one setting of those that are."""
+
+    def __init__(
+        self, study: Study, cases: Sequence[Case], keys: Sequence[str], records: Sequence[dict[str, Any]]
+    ) -> None:
+        self.name = study.name
+        self.axes = list(dict.fromkeys(axis for case in cases for axis in case.factors))
+        self.series = {key: record["series"] for key, record in zip(keys, records, strict=True) if "series" in record}
+        self.rows = [self._row(*run) for run in zip(cases, keys, records, strict=True)]
+        self.panels: dict[str, dict[str, list[Row]]] = {}
+        compared = study.compared(self.axes)
+        fixed = [axis for axis in self.axes if axis not in compared]
+        done = [row for row in self.rows if row["run"] in self.series]
+        # A blank is a setting that the run's strategy ignores: such a run belongs in every panel that it fits.
+        settings = list(dict.fromkeys(tuple(row[axis] for axis in fixed) for row in done))
+        for setting in settings:
+            if not any(other != setting and _fits(setting, other) for other in settings):
+                panel = self.panels.setdefault(_label(dict(zip(fixed, setting, strict=True))) or study.name, {})
+                for row in done:
+                    if _fits(tuple(row[axis] for axis in fixed), setting):
+                        panel.setdefault(_label({axis: row[axis] for axis in compared}) or "all", []).append(row)
+
+    def write(self, folder: Path) -> None:
+        write_csv(
+            folder / "runs.csv",
+            list(dict.fromkeys(["run", *self.axes, "seed", "status", *FIGURES, "error", "command"])),
+            self.rows,
+        )
+        write_csv(folder / "series.csv", ["run", *self.axes, "seed", "t", *METRICS], self._series_rows())
+        columns = ["panel", "figure", "one", "other", "mean", "low", "high", "pairs", "anova_p"]
+        write_csv(folder / "comparisons.csv", columns, self._comparisons())
+
+    def _row(self, case: Case, key: str, record: dict[str, Any]) -> Row:
+        problems = [record["error"]] if "error" in record else record["failures"]
+        return {
+            "run": key,
+            **{figure: record["summary"][figure] for figure in FIGURES if "summary" in record},
+            **{axis: case.factors.get(axis, "") for axis in self.axes},
+            "seed": case.scenario.seed,
+            "status": "failed" if problems else "ok",
+            "error": "; ".join(problems),
+            "command": replay_command(case.scenario),
+        }
+
+    def _series_rows(self) -> Iterator[Row]:
+        for row in self.rows:
+            series = self.series.get(row["run"], {})
+            yield from (row | dict(zip(series, values, strict=True)) for values in zip(*series.values(), strict=True))
+
+    def _comparisons(self) -> Iterator[Row]:
+        for (panel, rivals), figure in itertools.product(self.panels.items(), COMPARED):
+            for other, one in itertools.combinations(rivals, 2):
+                samples = sample(rivals[one], figure), sample(rivals[other], figure)
+                names = {"panel": panel, "figure": figure, "one": one, "other": other}
+                yield names | asdict(paired(*samples)) | {"anova_p": anova(samples)}
+
+
+def _fits(setting: tuple[Any, ...], panel: tuple[Any, ...]) -> bool:
+    return all(value in ("", wanted) for value, wanted in zip(setting, panel, strict=True))
+
+
+def _label(factors: dict[str, Any]) -> str:
+    return ", ".join(
+        value if isinstance(value, str) else f"{axis} {value}" for axis, value in factors.items() if value != ""
+    )

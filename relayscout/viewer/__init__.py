@@ -1,0 +1,1 @@
+"""The replay page: as one file, or served on loopback."""

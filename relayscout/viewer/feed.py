@@ -1,0 +1,72 @@
+"""A run as the page reads it: a header, and chunks of seconds. A report has one chunk; a live page asks for more."""
+
+from typing import Any
+
+import numpy as np
+
+from relayscout.pictures import palette
+from relayscout.pictures.replay import STATES, Replay
+from world.grid import FREE, SOLID
+
+
+def header(replay: Replay) -> dict[str, Any]:
+    grid, settings = replay.truth, replay.settings
+    return {
+        "settings": {
+            key: settings[key] for key in ("name", "strategy", "robots", "theta", "radio", "range", "seed", "duration")
+        },
+        "names": replay.names,
+        "width": grid.width,
+        "height": grid.height,
+        "resolution": grid.resolution,
+        "origin": grid.origin,
+        "solid": _runs(np.flatnonzero(grid.cells != FREE)),
+        "states": [[state, palette.STATE_COLOURS[state]] for state in STATES],
+        "mapColours": list(palette.MAP_COLOURS.items()),
+        "colours": {
+            "link": palette.LINK,
+            "plan": palette.PLAN,
+            "frontier": palette.FRONTIER,
+            "trail": palette.TRAIL,
+            "ink": palette.INK,
+        },
+    }
+
+
+def chunk(replay: Replay, first_second: int, first_event: int) -> dict[str, Any]:
+    return {
+        "seconds": [_second(replay, t) for t in range(first_second, len(replay.seconds))],
+        "events": replay.events[first_event:],
+    }
+
+
+def _second(replay: Replay, t: int) -> dict[str, Any]:
+    second, before = replay.seconds[t], replay.seconds[t - 1] if t else None
+    entry: dict[str, Any] = {
+        "poses": np.rint(replay.poses(t) * 100).astype(np.int64).ravel().tolist(),
+        "states": replay.states(t),
+        "links": np.frombuffer(second.links, "<u2").tolist(),
+        "metrics": replay.metrics(t),
+    }
+    if second.team_cells:
+        entry["team"] = _runs(np.sort(np.frombuffer(second.team_cells, "<i4")))
+    if second.base_cells:
+        # Of several writes to one cell in a second, the last stands.
+        cells, last = np.unique(np.frombuffer(second.base_cells, "<i4")[::-1], return_index=True)
+        states = np.frombuffer(second.base_states, np.uint8)[::-1][last]
+        entry["free"], entry["wall"] = _runs(cells[states == FREE]), _runs(cells[states == SOLID])
+    if before is None or second.waiting is not before.waiting:
+        entry["waiting"] = second.waiting
+    if before is None or second.frontiers is not before.frontiers:
+        entry["frontiers"] = np.round(second.frontiers or [], 2).tolist()
+    return entry
+
+
+def _runs(cells: np.ndarray) -> list[int]:
+    """Rising flat indices as (gap, length) pairs, flattened."""
+    if not len(cells):
+        return []
+    breaks = np.flatnonzero(cells[1:] - cells[:-1] > 1)
+    edges = np.zeros(2 * len(breaks) + 3, np.int64)
+    edges[1], edges[2:-1:2], edges[3:-1:2], edges[-1] = cells[0], cells[breaks] + 1, cells[breaks + 1], cells[-1] + 1
+    return (edges[1:] - edges[:-1]).tolist()

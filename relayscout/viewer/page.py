@@ -1,0 +1,47 @@
+"""Puts the page together from the plain files in `static`."""
+
+import base64
+import gzip
+import importlib.util
+import json
+from html import escape
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from relayscout.folder import replacing
+from relayscout.pictures.replay import Replay
+from relayscout.viewer import feed
+
+STATIC = Path(__file__).parent / "static"
+SCRIPTS = ("mission.js", "map.js", "charts.js", "lanes.js", "explain.js", "app.js")
+
+
+def render(replay: Replay, live: bool) -> str:
+    """The data goes in as base64, in which no text of the user's can end the script element."""
+    data: dict[str, Any] = {"header": feed.header(replay), "chunk": feed.chunk(replay, 0, 0), "live": live}
+    packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), compresslevel=4, mtime=0)
+    charts = _chart_library()
+    return Template(_read(STATIC / "index.html")).substitute(
+        title=escape(str(replay.settings["name"])),
+        styles=_read(charts / "uPlot.min.css") + _read(STATIC / "style.css"),
+        data=base64.b64encode(packed).decode(),
+        scripts="\n".join(map(_read, [charts / "uPlot.iife.js", *(STATIC / name for name in SCRIPTS)])),
+    )
+
+
+def write_report(replay: Replay, path: Path) -> None:
+    replay.index_at(None)
+    with replacing(path) as draft:
+        draft.write_text(render(replay, live=False), encoding="utf-8")
+
+
+def _chart_library() -> Path:
+    """uPlot's files, from the package that ships them. Importing that package would load IPython."""
+    spec = importlib.util.find_spec("uplot")
+    assert spec and spec.origin, "uplot-python is a dependency"
+    return Path(spec.origin).parent / "static"
+
+
+def _read(path: Path) -> str:
+    return path.read_text(encoding="utf-8")

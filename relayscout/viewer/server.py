@@ -1,0 +1,152 @@
+"""Serves the page on loopback. It reads the run folder when a browser asks, so the mission never waits for one."""
+
+import contextlib
+import json
+import threading
+import time
+import webbrowser
+from collections.abc import Callable
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import parse_qs, urlsplit
+
+from relayscout.pacing import Pacer
+from relayscout.pictures.replay import Replay
+from relayscout.viewer import feed, page
+from world.errors import InputError
+
+LINGER_S = 3.0  # for a page that is following to fetch the end
+LONGEST_COMMAND = 200
+
+
+class Viewer:
+    def __init__(self, say: Callable[[str], None], port: int = 0, open_browser: bool = True) -> None:
+        self._say, self._open_browser = say, open_browser
+        self._pacer: Pacer | None = None
+        self._reading = threading.Lock()
+        self._polled_at: float | None = None
+        self._end_was_sent = threading.Event()
+        self._thread: threading.Thread | None = None
+        try:
+            self._server = _Server(("127.0.0.1", port), _Handler)
+        except OSError as error:
+            raise InputError(f"port {port}: cannot listen there ({error.strerror}); pick another --port") from None
+        self._server.viewer = self
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        if error is None and self._polled_at and time.monotonic() - self._polled_at < 10 * LINGER_S:
+            self._end_was_sent.wait(LINGER_S)
+        if self._thread:
+            self._server.shutdown()
+        self._server.server_close()
+
+    def follow(self, folder: Path, pacer: Pacer, speed: float) -> None:
+        self._pacer, pacer.speed = pacer, speed
+        self.show(folder)
+
+    def show(self, folder: Path) -> None:
+        self._replay = Replay(folder)
+        self._thread = threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True)
+        self._thread.start()
+        address = f"http://127.0.0.1:{self._server.server_port}/"
+        self._say(f"watch at {address}")
+        if self._open_browser:
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    def page(self) -> str:
+        with self._reading:
+            self._replay.catch_up()
+            return page.render(self._replay, live=self._pacer is not None)
+
+    def news(self, first_second: int, first_event: int) -> dict[str, Any]:
+        with self._reading:
+            self._replay.catch_up()
+            news = feed.chunk(self._replay, first_second, first_event)
+            last = self._replay.events[-1] if self._replay.events else {}
+            news["ended"] = last.get("type") == "end" and len(self._replay.seconds) > int(last["t"])
+        self._polled_at = time.monotonic()
+        return news | ({"paused": self._pacer.paused, "speed": self._pacer.speed} if self._pacer else {})
+
+    def sent_the_end(self) -> None:
+        self._end_was_sent.set()
+
+    def obey(self, command: Any) -> None:
+        """Raises ValueError unless it is {"paused": bool}, {"step": true} or {"speed": number or null}."""
+        pacer = self._pacer
+        match command:
+            case {"paused": bool(paused)} if pacer:
+                pacer.paused = paused
+            case {"step": True} if pacer:
+                pacer.paused = True
+                pacer.steps_granted += 1
+            case {"speed": None | int() | float() as speed} if pacer and (speed is None or 0.01 <= speed <= 1e6):
+                pacer.speed = speed
+            case _:
+                raise ValueError("not a command")
+
+
+class _Server(ThreadingHTTPServer):
+    viewer: Viewer
+    block_on_close = False
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 30
+
+    def handle(self) -> None:
+        with contextlib.suppress(OSError):  # the browser went away
+            super().handle()
+
+    def do_GET(self) -> None:
+        url, viewer = urlsplit(self.path), self.server.viewer
+        if not self._is_ours():
+            self.send_error(HTTPStatus.FORBIDDEN)
+        elif url.path == "/":
+            self._send("text/html; charset=utf-8", viewer.page())
+        elif url.path == "/news":
+            query = [parse_qs(url.query).get(key, ["0"])[0] for key in ("second", "event")]
+            if not all(value.isdecimal() and len(value) < 12 for value in query):
+                return self.send_error(HTTPStatus.BAD_REQUEST)
+            news = viewer.news(*map(int, query))
+            self._send("application/json", json.dumps(news))
+            if news["ended"]:
+                viewer.sent_the_end()
+        else:
+            self.send_error(HTTPStatus.NOT_FOUND)
+
+    def do_POST(self) -> None:
+        if not self._is_ours() or self.headers.get_content_type() != "application/json":
+            return self.send_error(HTTPStatus.FORBIDDEN)
+        if self.path != "/control":
+            return self.send_error(HTTPStatus.NOT_FOUND)
+        try:
+            length = max(min(int(self.headers.get("Content-Length", 0)), LONGEST_COMMAND), 0)
+            self.server.viewer.obey(json.loads(self.rfile.read(length)))
+        except ValueError:
+            return self.send_error(HTTPStatus.BAD_REQUEST)
+        self._send("application/json", "{}")
+
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
+
+    def _is_ours(self) -> bool:
+        """Host stops a rebound DNS name; Origin stops another site's script."""
+        hosts = [f"{name}:{self.server.server_port}" for name in ("127.0.0.1", "localhost")]
+        return self.headers["Host"] in hosts and self.headers["Origin"] in (None, f"http://{self.headers['Host']}")
+
+    def _send(self, content_type: str, text: str) -> None:
+        body = text.encode()
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", content_type)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("X-Frame-Options", "DENY")
+        self.end_headers()
+        self.wfile.write(body)
