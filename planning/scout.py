@@ -12,7 +12,13 @@ from planning.scout_search import Terms, move_each, move_pairs
 from world.grid import Floats, Indices
 from world.hardware import Hardware
 
-MOST_WORK = 1e8  # slots squared times deployments tried; a large team gets fewer tries
+CHANGE_OF_GOAL_S = 2.0
+COMMITMENT_S = 40.0
+LOOKAHEAD_RANGES = 5  # in sensor ranges: a frontier this much farther away promises 1/e as much
+GAIN_POWER = 0.85  # gains assume that the unknown is open, which overrates the large ones most
+KEPT_PER_HOP = 0.93  # of a gain: a deep frontier ties up more relays
+CHOICES, PAIR_TARGETS, RESTARTS, ROUNDS = 30, 10, 2, 2
+FULL_EFFORT_TEAM = 24  # a larger team gets a narrower search
 
 
 @dataclass(frozen=True)
@@ -20,24 +26,14 @@ class Tuning:
     """Fitted on the generated maps. Zero or false turns an idea off."""
 
     horizon_s: float = 60.0  # data that comes this much later is worth 1/e as much
-    lookahead: float = 0.3  # weight of the frontiers that a robot will have near it afterwards
-    lookahead_m: float = 25.0
-    commitment_s: float = 40.0
-    power: float = 1.0
-    mass: float = 0.0
-    overlap: float = 1.0
-    chain: float = 1.0
-    silence: float = 0.3
-    change_s: float = 2.0  # the price of giving a robot another goal
-    restarts: int = 3
-    choices: int = 40
-    rounds: int = 3
-    pairs: int = 10
-    period_s: float = 6.0
+    lookahead: float = 0.3  # weight of the frontiers that an explorer will have near it afterwards
+    support: float = 0.3  # weight of keeping the other robots near the explorers
+    overlap: float = 1.0  # how far neighbouring views are taken to cover each other
+    silence: float = 0.05  # the price of time out of contact
     release: bool = True
     relay_lattice: bool = True
+    viewpoints: bool = True
     partial_turns: bool = True
-    own: bool = True
 
 
 def plan(problem: Problem, due_in: Sequence[float], keeps: Sequence[bool], hardware: Hardware, tuning: Tuning) -> Plan:
@@ -46,22 +42,17 @@ def plan(problem: Problem, due_in: Sequence[float], keeps: Sequence[bool], hardw
     `keeps` marks the robots for which `problem.goals` is an order that they already follow.
     """
     terms = _terms(problem, due_in, keeps, hardware, tuning)
-    movable = np.array(problem.ready) + 1
-    slots = len(problem.states) + 1
-    effort = min(
-        MOST_WORK / (slots**2 * len(movable) * (2 * tuning.choices + slots) * tuning.rounds * (tuning.restarts + 1)),
-        1.0,
-    )
-    choices = _choices(terms, max(round(effort * tuning.choices), 4))
-    scratch = np.empty((3, slots)), np.empty((2, slots), np.int64)
+    movable, slots = np.array(problem.ready) + 1, len(problem.states) + 1
+    effort = min(FULL_EFFORT_TEAM / len(problem.states), 1.0) ** 3
+    targets, posts = _choices(terms, max(round(effort * CHOICES), 4))
+    choices, targets = np.hstack([targets, posts]), np.ascontiguousarray(targets[:, : round(effort * PAIR_TARGETS)])
+    scratch = np.empty((2, slots)), np.empty((2, slots), np.int64)
     best, best_worth = np.array([problem.base, *problem.goals]), -np.inf
-    for start in _starts(problem, terms, round(effort * tuning.restarts)):
+    for start in _starts(problem, terms, round(effort * RESTARTS)):
         goals = np.array([problem.base, *start])
         if (value := move_each(terms, goals, movable, choices, *scratch)) > best_worth:
             best, best_worth = goals, value
-    targets = np.ascontiguousarray(choices[:, : round(effort * tuning.pairs)])
-    posts = np.ascontiguousarray(choices[:, choices.shape[1] // 2 :])
-    for _ in range(tuning.rounds):
+    for _ in range(round(effort * ROUNDS)):
         before = best_worth
         move_pairs(terms, best, movable, targets, posts, *scratch)
         if (best_worth := move_each(terms, best, movable, choices, *scratch)) == before:
@@ -77,44 +68,44 @@ def _terms(
     linked = np.zeros((size, size), np.bool_)
     linked[problem.links[:, 0], problem.links[:, 1]] = linked[problem.links[:, 1], problem.links[:, 0]] = True
     seconds = np.zeros((len(problem.states) + 1, size))
-    seconds[1:] = problem.distance / hardware.speed + tuning.change_s
+    seconds[1:] = problem.distance / hardware.speed + CHANGE_OF_GOAL_S
     for robot, (state, goal) in enumerate(zip(problem.states, problem.goals, strict=True)):
         if state != "ready":
             seconds[robot + 1, goal] = due_in[robot]
         elif keeps[robot]:
-            seconds[robot + 1, goal] -= tuning.change_s
-    gain = problem.gain.max() * (problem.gain / problem.gain.max()) ** tuning.power
-    x, y = problem.positions.T.astype(np.float32)
-    away = np.sqrt((x[:, None] - x[frontiers]) ** 2 + (y[:, None] - y[frontiers]) ** 2)
-    pull = gain[frontiers].astype(np.float32) * np.exp(-away / np.float32(tuning.lookahead_m))
-    promise = tuning.lookahead * (pull.max(axis=1) + tuning.mass * pull.sum(axis=1)).astype(np.float64)
+            seconds[robot + 1, goal] -= CHANGE_OF_GOAL_S
+    here = np.where(np.equal(problem.states, "offline"), problem.goals, problem.distance.argmin(axis=1))
+
+    half_view = np.pi * hardware.sensor_range**2 / 2  # what a straight frontier gives: the unit of gain
+    gain = (problem.gain / half_view) ** GAIN_POWER * KEPT_PER_HOP ** np.minimum(
+        problem.network.hops([problem.base]), 50
+    )
+    places = problem.positions[frontiers] / hardware.sensor_range
+    away = np.hypot(places[:, :1] - places[:, 0], places[:, 1:] - places[:, 1])
+    promise = np.zeros(size)
+    promise[frontiers] = tuning.lookahead * (gain[frontiers] * np.exp(-away / LOOKAHEAD_RANGES)).max(axis=1)
     return Terms(
-        linked,
-        np.array(
-            [
-                problem.base,
-                *np.where(np.equal(problem.states, "offline"), problem.goals, problem.distance.argmin(axis=1)),
-            ]
-        ),
-        seconds / tuning.horizon_s,
-        gain,
-        promise,
-        problem.positions / (2 * hardware.sensor_range),
-        2 * np.pi / hardware.turn_rate / tuning.horizon_s,
-        tuning.commitment_s / tuning.horizon_s,
-        float(tuning.overlap),
-        float(tuning.chain),
-        tuning.silence
-        * float(((gain + promise) * np.exp(-seconds[1:][problem.ready].min(axis=0) / tuning.horizon_s)).max()),
-        problem.needs_frontier,
+        linked=linked,
+        here=np.array([problem.base, *here]),
+        arrival=seconds / tuning.horizon_s,
+        gain=gain,
+        promise=promise,
+        positions=problem.positions / (2 * hardware.sensor_range),
+        scan=2 * np.pi / hardware.turn_rate / tuning.horizon_s,
+        commitment=COMMITMENT_S / tuning.horizon_s,
+        support=float(tuning.support),
+        overlap=min(float(tuning.overlap), 1.0),
+        silence=tuning.silence * min(len(problem.states), FULL_EFFORT_TEAM),
+        needs_frontier=problem.needs_frontier,
     )
 
 
-def _choices(terms: Terms, count: int) -> Indices:
-    """For each slot, the vertices worth most to it alone, and the nearest ones, where it could serve as a relay."""
-    count = min(count, len(terms.gain))
-    alone = np.log(terms.gain + 0.3 * terms.promise + 1e-9) - terms.arrival
-    return np.hstack([np.argsort(order, axis=1, kind="stable")[:, :count] for order in (-alone, terms.arrival)])
+def _choices(terms: Terms, count: int) -> tuple[Indices, Indices]:
+    """For each slot: the vertices worth most to it alone, and the nearest ones, where it could serve as a relay."""
+    alone = np.log(terms.gain + terms.promise + 1e-3) - terms.arrival
+    return tuple(
+        np.ascontiguousarray(np.argsort(key, axis=1, kind="stable")[:, :count]) for key in (-alone, terms.arrival)
+    )  # type: ignore[return-value]
 
 
 def _starts(problem: Problem, terms: Terms, restarts: int) -> Iterator[Sequence[int]]:

@@ -1,4 +1,8 @@
-"""Scout's kernels: the worth of a deployment, and a hill climb over deployments. docs/scout.md explains the terms."""
+"""Scout's kernels: the worth of a deployment, and the moves that raise it. docs/scout.md explains the terms.
+
+`goals` has a vertex for each *slot*: the base station, then the robots. `work` and `order` are (2, slots) of
+scratch space.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,90 +13,115 @@ from world.grid import Floats, Indices, Mask
 from world.jit import kernel
 
 INVALID = -1e18
+NO_FRONTIER = -1e9  # a deployment with none is only a step on the way to one that has
+HANDOVER = 0.4  # of the time apart, for a robot that sets out in range of a standing relay
+SUPPORT_REACH = 2.0  # in sensor diameters
 TRIES_PER_HELPER = 4
 
 
 class Terms(NamedTuple):
-    """A slot is the base station (slot 0) or a robot. Times are in units of the discount horizon."""
+    """Times are in discount horizons, and gains in half sensor discs."""
 
     linked: Mask  # [vertex, vertex]
     here: Indices  # [slot]: the vertex nearest to it now
     arrival: Floats  # [slot, vertex]
-    gain: Floats  # [vertex], square metres
-    promise: Floats  # [vertex]: the worth of a robot that stands there, free to go on
+    gain: Floats  # [vertex]
+    promise: Floats  # [vertex]: what an explorer there can expect next
     positions: Floats  # [vertex], in sensor diameters
     scan: float  # the time that a scan takes
     commitment: float  # no robot counts as free sooner, so that standing still earns nothing
-    overlap: float  # 0 to 1: how far neighbouring views are taken to cover each other
-    chain: float  # 0 to 1: how far waiting for a chain counts
-    silence: float  # the price of a unit of time with a chain down
+    support: float
+    overlap: float
+    silence: float
     needs_frontier: bool
 
 
 @kernel
-def _time_apart(terms: Terms, slot: int, goal: int, relay: int, post: int) -> float:
-    """A guess at how long two slots will be without their link while they move to `goal` and `post`."""
+def _apart(terms: Terms, one: int, other: int) -> float:
+    places = terms.positions
+    return math.sqrt((places[one, 0] - places[other, 0]) ** 2 + (places[one, 1] - places[other, 1]) ** 2)
+
+
+@kernel
+def _form_chains(terms: Terms, goals: Indices, formed: Floats, order: Indices, parent: Indices) -> bool:
+    """Give each goal the chain that forms first, as in Section 6, by Prim's algorithm. False if one has none."""
+    for slot in range(len(goals)):
+        order[slot], formed[slot] = slot, np.inf
+    formed[0] = 0.0
+    for done in range(len(goals) - 1):
+        last, best = order[done], done + 1
+        for index in range(done + 1, len(goals)):
+            slot = order[index]
+            if formed[slot] == np.inf and terms.linked[goals[last], goals[slot]]:
+                formed[slot], parent[slot] = max(terms.arrival[slot, goals[slot]], formed[last]), last
+            if formed[slot] < formed[order[best]]:
+                best = index
+        order[done + 1], order[best] = order[best], order[done + 1]
+        if formed[order[done + 1]] == np.inf:
+            return False
+    return True
+
+
+@kernel
+def _time_cut_off(terms: Terms, goals: Indices, slot: int, relay: int, earlier: Indices, down: Floats) -> float:
+    """A guess at how long a robot will be out of contact while it and its relays move."""
+    here, goal, post = terms.here[slot], goals[slot], goals[relay]
     broken = 0
-    for mine, theirs in ((terms.here[slot], terms.here[relay]), (terms.here[slot], post), (goal, terms.here[relay])):
+    for mine, theirs in ((here, terms.here[relay]), (here, post), (goal, terms.here[relay])):
         broken += mine != theirs and not terms.linked[mine, theirs]
-    own, other = terms.arrival[slot, goal], terms.arrival[relay, post]
-    return broken / 3 * (own if own > other else other)
+    time = broken / 3 * max(terms.arrival[slot, goal], terms.arrival[relay, post])
+    if broken and here != goal:
+        for other in earlier:
+            if down[other] == 0 and terms.linked[here, goals[other]] and terms.linked[here, terms.here[other]]:
+                time *= HANDOVER
+                break
+    return max(time, down[relay])
+
+
+@kernel
+def _unshared_gain(terms: Terms, goals: Indices, goal: int, earlier: Indices) -> float:
+    """What is left of a frontier's gain after the views of those that report before it."""
+    gain = terms.gain[goal]
+    for slot in earlier:
+        if terms.gain[goals[slot]] > 0:
+            nearness = max(1 - _apart(terms, goal, goals[slot]), 0.0)
+            gain *= 1 - terms.overlap * nearness * min(terms.gain[goals[slot]] / terms.gain[goal], 1.0)
+    return gain
+
+
+@kernel
+def _prospect(terms: Terms, goals: Indices, goal: int) -> float:
+    """What a robot can do next: explore on from a frontier, or else be at hand for the best explorer near it."""
+    if terms.gain[goal] > 0:
+        return terms.promise[goal]
+    best = 0.0
+    for other in goals:
+        if terms.gain[other] > 0:
+            best = max(
+                best, (terms.gain[other] + terms.promise[other]) / (1 + _apart(terms, other, goal) / SUPPORT_REACH)
+            )
+    return terms.support * best
 
 
 @kernel
 def worth(terms: Terms, goals: Indices, work: Floats, order: Indices) -> float:
-    """Gain, discounted by when its data arrives, plus each robot's promise, discounted by when it is free again.
-
-    `work` is (3, slots) and `order` (2, slots) of scratch.
-    """
-    slots = len(goals)
-    formed, free, down, parent = work[0], work[1], work[2], order[1]
-    for slot in range(slots):
-        order[0, slot], formed[slot] = slot, np.inf
-    formed[0] = down[0] = 0.0
-    # Prim's algorithm gives each goal the chain that forms first, as in Section 6.
-    for done in range(slots - 1):
-        last, best = order[0, done], done + 1
-        for index in range(done + 1, slots):
-            slot = order[0, index]
-            if formed[slot] == np.inf and terms.linked[goals[last], goals[slot]]:
-                own = terms.arrival[slot, goals[slot]]
-                formed[slot], parent[slot] = (own if own > formed[last] else formed[last]), last
-            if formed[slot] < formed[order[0, best]]:
-                best = index
-        order[0, done + 1], order[0, best] = order[0, best], order[0, done + 1]
-        if formed[order[0, done + 1]] == np.inf:
-            return INVALID
-    total, explores = 0.0, False
-    for index in range(1, slots):
-        slot = order[0, index]
-        here, own = goals[slot], terms.arrival[slot, goals[slot]]
-        free[slot] = own + terms.chain * (formed[slot] - own)
-        down[slot] = _time_apart(terms, slot, here, parent[slot], goals[parent[slot]])
-        if down[parent[slot]] > down[slot]:
-            down[slot] = down[parent[slot]]
+    """Gains discounted by when their data arrives, plus prospects by when each robot is free, less time out of contact."""
+    free, down, by_time, parent = work[0], work[1], order[0], order[1]
+    if not _form_chains(terms, goals, free, by_time, parent):
+        return INVALID
+    total, explores, down[0] = 0.0, False, 0.0
+    for index in range(1, len(goals)):
+        slot, earlier = by_time[index], by_time[:index]
+        down[slot] = _time_cut_off(terms, goals, slot, parent[slot], earlier, down)
         total -= terms.silence * down[slot]
-        gain = terms.gain[here]
-        if gain > 0:
-            explores = True
-            if free[slot] < own + terms.scan:
-                free[slot] = own + terms.scan
-            for earlier in range(1, index):
-                other = goals[order[0, earlier]]
-                apart = (terms.positions[here, 0] - terms.positions[other, 0]) ** 2
-                apart += (terms.positions[here, 1] - terms.positions[other, 1]) ** 2
-                if apart < 1 and terms.gain[other] > 0:
-                    shared = terms.gain[other] / terms.gain[here] if terms.gain[other] < terms.gain[here] else 1.0
-                    gain *= 1 - terms.overlap * shared * (1 - math.sqrt(apart))
-            total += gain * math.exp(-free[slot])
-    for index in range(slots - 1, 0, -1):
-        slot = order[0, index]
-        total += terms.promise[goals[slot]] * math.exp(
-            -(free[slot] if free[slot] > terms.commitment else terms.commitment)
-        )
-        if parent[slot] and free[slot] > free[parent[slot]]:
-            free[parent[slot]] += terms.chain * (free[slot] - free[parent[slot]])
-    return total if explores or not terms.needs_frontier else total + INVALID / 1e6
+        if terms.gain[goals[slot]] > 0:
+            explores, free[slot] = True, max(free[slot], terms.arrival[slot, goals[slot]] + terms.scan)
+            total += _unshared_gain(terms, goals, goals[slot], earlier) * math.exp(-free[slot])
+    for index in range(len(goals) - 1, 0, -1):
+        slot = by_time[index]
+        total += _prospect(terms, goals, goals[slot]) * math.exp(-max(free[slot], terms.commitment))
+        free[parent[slot]] = max(free[parent[slot]], free[slot])
+    return total if explores or not terms.needs_frontier else total + NO_FRONTIER
 
 
 @kernel

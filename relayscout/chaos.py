@@ -32,8 +32,8 @@ class Verdict:
     failure: str | None = None
 
 
-class _Hung(BaseException):
-    """Not an Exception, so that no handler on the way takes it for an actor's error."""
+class _Hung(SystemExit):
+    """A SystemExit, because an event loop swallows anything else that one of its callbacks raises."""
 
 
 def schedule(template: Scenario, maps: Sequence[str], strategies: Sequence[str], number: int) -> Scenario:

@@ -76,6 +76,8 @@ def on_cluster(
         futures = {client.submit(work, job, pure=False): job for job in jobs}
         for future in as_completed(futures):
             try:
-                yield futures[future], future.result()
+                outcome = future.result()
             except Exception as error:
-                yield futures[future], error
+                outcome = error
+            future.release()  # else the cluster would compute it again when its worker dies
+            yield futures[future], outcome

@@ -29,4 +29,7 @@ def kernel(function: Function) -> Function:
     A kernel checks no array bounds and allocates nothing: its caller does both. That lets it go without reference
     counts, so it compiles and runs faster.
     """
-    return cast(Function, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function))
+    return cast(
+        Function,
+        numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, forceinline=True, _nrt=False)(function),
+    )

@@ -65,7 +65,7 @@ class LineOfSight(Radio):
 
 
 class SignalStrength(Radio):
-    """Log-distance path loss, a loss for each wall, and shadowing that is fixed for a pair of places.
+    """Log-distance path loss, a loss for each wall and each metre of it, and shadowing fixed for a pair of places.
 
     `range` is the distance in the open at which the mean signal is just enough for one frame in two. Delivery follows
     a logistic curve in the margin above that level.
@@ -76,20 +76,30 @@ class SignalStrength(Radio):
     FLOOR = 0.05  # a receiver does not lock on to anything weaker
 
     def __init__(
-        self, range: float, seed: int = 0, exponent: float = 3.0, wall_db: float = 5.0, shadowing_db: float = 3.0
+        self,
+        range: float,
+        seed: int = 0,
+        exponent: float = 3.0,
+        wall_db: float = 4.0,
+        solid_db: float = 2.0,
+        shadowing_db: float = 3.0,
     ) -> None:
-        if not (1 <= exponent <= 10 and 0 <= wall_db <= 100 and 0 <= shadowing_db <= 20):
-            raise ValueError("exponent must be 1 to 10, wall_db 0 to 100 and shadowing_db 0 to 20")
+        if not (1 <= exponent <= 10 and 0 <= wall_db <= 100 and 0 <= solid_db <= 100 and 0 <= shadowing_db <= 20):
+            raise ValueError("exponent must be 1 to 10, wall_db and solid_db 0 to 100, and shadowing_db 0 to 20")
         super().__init__(range * 10 ** ((3 * self.CURVE_DB + 2 * shadowing_db) / (10 * exponent)), seed)
         self.nominal, self.exponent, self.wall_db, self.shadowing_db = range, exponent, wall_db, shadowing_db
+        self.solid_db = solid_db
         self._shadows = np.random.default_rng(derive(seed, "shadowing")).normal(size=65521)
 
     def expected(self) -> Radio:
-        return SignalStrength(self.nominal, 0, self.exponent, self.wall_db, shadowing_db=0.0)
+        return SignalStrength(self.nominal, 0, self.exponent, self.wall_db, self.solid_db, shadowing_db=0.0)
 
     def links(self, grid: Grid, a: Floats, b: Floats) -> Floats:
         distance = np.maximum(np.hypot(*(a - b).T), 0.1)
-        margin = 10 * self.exponent * np.log10(self.nominal / distance) - self.wall_db * obstructions(grid, a, b)[:, 1]
+        margin = 10 * self.exponent * np.log10(self.nominal / distance) - obstructions(grid, a, b) @ (
+            self.solid_db * grid.resolution,
+            self.wall_db,
+        )
         patch_a, patch_b = ((points // self.SHADOW_PATCH_M).astype(np.int64) @ (1, 1009) for points in (a, b))
         pair = np.minimum(patch_a, patch_b) * 7919 + np.maximum(patch_a, patch_b)
         margin += self.shadowing_db * self._shadows[pair % len(self._shadows)]

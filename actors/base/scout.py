@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from actors.base.policy import Policy
+from actors.base.policy import MAP_NEWS_PERIOD_S, Policy
 from actors.base.roster import Member, Roster
 from actors.base.survey import Scene, Survey
 from actors.messages import Briefing, Point
@@ -16,6 +16,7 @@ from planning import scout
 from planning.frontiers import GAIN_RAYS
 from planning.problem import Plan, State
 from world.errors import InputError, did_you_mean
+from world.grid import Floats, Mask
 
 RELAY_LATTICE_TILES = 2
 UNSEEN_SHARE = 0.03  # of a viewpoint's gain, that a shorter turn may leave out
@@ -29,9 +30,14 @@ def read_tuning(options: dict[str, Any]) -> scout.Tuning:
         tuning = msgspec.convert(options, scout.Tuning, strict=False)
     except msgspec.ValidationError as error:
         raise InputError(f"planner.options: {error}") from None
-    if not all(0 <= value <= 1000 for value in vars(tuning).values()) or min(tuning.horizon_s, tuning.lookahead_m) < 1:
-        raise InputError("planner.options: scout's options run from 0 to 1000, and horizon_s and lookahead_m from 1")
+    if not all(0 <= value <= 1000 for value in vars(tuning).values()) or tuning.horizon_s < 1:
+        raise InputError("planner.options: scout's options run from 0 to 1000, and horizon_s from 1")
     return tuning
+
+
+def _is_near(points: Floats, others: Sequence[Point], metres: float) -> Mask:
+    x, y = np.array(others).T
+    return ((points[:, :1] - x) ** 2 + (points[:, 1:] - y) ** 2).min(axis=1) < metres**2
 
 
 class ScoutPolicy(Policy):
@@ -45,7 +51,7 @@ class ScoutPolicy(Policy):
         """Whenever a robot has finished a scan, and now and then as the map grows."""
         scanned = {(address, task.epoch) for address, task in roster.tasks.items() if task.gain and task.done}
         is_new, self._scanned = not scanned <= self._scanned, scanned
-        return bool(team) and (is_new or roster.has_news or (map_changed and since_last >= self._tuning.period_s))
+        return bool(team) and (is_new or roster.has_news or (map_changed and since_last >= MAP_NEWS_PERIOD_S))
 
     def states(self, now: float, roster: Roster, team: Sequence[Member]) -> list[State]:
         """Constraint III, relaxed: a goal stays only while its robot has data to deliver, or a relay is needed for one."""
@@ -59,14 +65,18 @@ class ScoutPolicy(Policy):
         return ["ready" if m.address not in held else "busy" if m.in_contact(now) else "offline" for m in team]
 
     def more_vertices(self, survey: Survey, free: Sequence[Member]) -> dict[Point, float]:
-        """Where each free robot is and where it is going, valued by what shows from there; and relay posts everywhere."""
+        """Relay posts everywhere. Those near a frontier, and each free robot's place and goal, gain what they see."""
         atlas, places = survey.atlas, {}
-        cells = (
-            [atlas.roadmap.nearest_cell(member.position, joined_to=survey.home) for member in free]
-            if self._tuning.own
-            else []
-        )
+        cells = [atlas.roadmap.nearest_cell(member.position, joined_to=survey.home) for member in free]
         cells += [atlas.grid.cell_at(member.task.goal) for member in free if member.task]
+        if self._tuning.viewpoints and atlas.frontiers.gains:
+            posts, reach = (
+                survey.graph.positions[survey.graph.alive & (survey.graph.gain == 0)],
+                self._hardware.sensor_range,
+            )
+            posts = posts[_is_near(posts, [member.position for member in free], 3 * reach)]
+            posts = posts[_is_near(posts, list(atlas.frontiers.gains), 0.8 * reach)]
+            cells += map(atlas.grid.cell_at, posts.tolist())
         if listed := [cell for cell in cells if cell]:
             for cell, gain in zip(
                 listed, atlas.frontiers.view_from(np.array(listed)).sum(axis=1).tolist(), strict=True

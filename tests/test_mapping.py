@@ -1,0 +1,128 @@
+"""The known map, the roadmap, frontiers and the planning graph, against plain references."""
+
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+from test_world import HARDWARE, physics_with, seeds, speckled
+
+from planning.atlas import Atlas
+from planning.graph import PlanningGraph
+from planning.known_map import KnownMap
+from planning.roadmap import Roadmap, route_length
+from world.clearance import passable_cells
+from world.generators import generate
+from world.grid import FREE, SOLID, UNKNOWN, Grid
+from world.physics import Body, Stride
+from world.placement import survey
+from world.radio import LineOfSight
+
+FULL_TURN = Stride(rightmost=-math.tau)
+
+
+def blank(grid):
+    return Atlas(KnownMap(grid.cells.shape, 0.1, 5.0, HARDWARE.ray_spacing, noisy=False), 0.18, 5.0, 1.0)
+
+
+def look(atlas, grid, point, heading=0.0):
+    body = Body(*point, heading)
+    physics = physics_with(grid, body)
+    atlas.merge(*point, *physics.scan(body, FULL_TURN))
+    return physics.seen
+
+
+def roadmap_of(grid):
+    roadmap = Roadmap(grid, 0.18)
+    roadmap.update(np.arange(grid.cells.size, dtype=np.int32))
+    return roadmap
+
+
+@given(seeds, st.sampled_from([0.0, math.pi / 4, 0.123]))
+def test_merging_a_scan_gives_exactly_the_cells_that_the_sensor_met(seed, heading):
+    grid = speckled(seed, 120, 0.005)
+    grid.cells[60, 60] = FREE
+    atlas = blank(grid)
+    seen = look(atlas, grid, grid.centre(60, 60), heading)
+    assert (atlas.grid.cells == np.where(seen, grid.cells, UNKNOWN)).all()
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_the_roadmap_follows_changes_and_its_routes_are_drivable_and_short(seed):
+    grid, rng = speckled(seed, 70, 0.006), np.random.default_rng(seed)
+    roadmap = roadmap_of(grid)
+    flipped = rng.choice(grid.cells.size, 12).astype(np.int32)
+    grid.cells.ravel()[flipped] = SOLID
+    roadmap.update(flipped)
+    passable = passable_cells(grid.cells == FREE, 0.18, 0.1)
+    assert (roadmap.passable == passable).all()
+
+    fine = nx.grid_2d_graph(70, 70).subgraph(map(tuple, np.argwhere(passable).tolist()))
+    start, goal = map(tuple, rng.choice(np.argwhere(passable), 2).tolist())
+    route = roadmap.route(roadmap.field(grid.centre(*start)), grid.centre(*goal))
+    assert (route is not None) == nx.has_path(fine, start, goal)
+    if route:
+        assert route_length(grid.centre(*start), route) <= 0.1 * nx.shortest_path_length(fine, start, goal) * 1.2 + 1.5
+        body = Body(*grid.centre(*start), 0.0)
+        physics = physics_with(grid, body)
+        while route:
+            stride = physics.move(body, route, 0)
+            assert stride.contact is None
+            route = route[stride.reached :]
+        assert body.position == grid.centre(*goal)
+
+
+@pytest.mark.parametrize(("door_cells", "passes"), [(5, True), (4, False)])
+def test_the_narrowest_door_survives_on_the_roadmap_wherever_it_lies(door_cells, passes):
+    for offset in range(10):
+        cells = np.full((60, 60), FREE, np.uint8)
+        cells[:, 25 + offset] = SOLID
+        cells[40 + offset : 40 + offset + door_cells, 25 + offset] = FREE
+        roadmap = roadmap_of(Grid(cells, 0.1))
+        assert (roadmap.route(roadmap.field((1.0, 1.0)), (5.0, 1.0)) is not None) == passes
+
+
+def test_distances_are_close_to_the_length_of_the_route():
+    grid = generate("office", 1, 40, 30)
+    roadmap, site = roadmap_of(grid), survey(grid, 0.18, None, 0)
+    points = (np.random.default_rng(0).choice(np.argwhere(site.drivable), 60)[:, ::-1] + 0.5) * 0.1
+    field = roadmap.field(site.base)
+    estimates = roadmap.distances(field, points, roadmap.nodes_at(points))
+    driven = [route_length(site.base, roadmap.route(field, tuple(point))) for point in points.tolist()]
+    assert estimates == pytest.approx(driven, rel=0.12, abs=1.0)
+
+
+def test_gain_is_the_unknown_area_in_view():
+    atlas = blank(speckled(0, 200))
+    atlas.grid.cells[:, :100] = FREE
+    assert atlas.frontiers.view_from(np.array([[100, 99]])).sum() == pytest.approx(math.pi * 25 / 2, rel=0.03)
+
+
+def test_frontiers_and_links_kept_up_to_date_equal_those_worked_out_afresh():
+    grid = generate("office", 2, 40, 30)
+    base, radio = survey(grid, 0.18, None, 0).base, LineOfSight(12)
+    atlas = blank(grid)
+    graph, spot = PlanningGraph(atlas.grid, base, radio, 0.9), base
+    for _ in range(12):
+        look(atlas, grid, spot)
+        _, changed = atlas.refresh(base)
+        graph.set_frontiers(atlas.frontiers.gains, {}, set())
+        graph.link_up(changed)
+        spot = max(atlas.frontiers.gains, key=atlas.frontiers.gains.get)
+
+    fresh, everything = blank(grid), np.arange(grid.cells.size, dtype=np.int32)
+    fresh.known.assume(everything, atlas.grid.cells.ravel())
+    fresh.note(everything)
+    fresh.refresh(base)
+    assert atlas.frontiers.gains == pytest.approx(fresh.frontiers.gains, abs=0.5)
+    to_unknown = ndimage.distance_transform_edt(atlas.grid.cells != UNKNOWN) * 0.1
+    assert all(to_unknown[grid.cell_at(point)] < 1.7 for point in atlas.frontiers.gains)
+
+    alive = np.flatnonzero(graph.alive)
+    assert sorted(graph.links.tolist()) == sorted(alive[graph.links_among(graph.positions[alive])].tolist())
+    assert radio.links(grid, *graph.positions[graph.links.T]).all(), "a predicted link is never a false one"
+    assert (graph.gain[alive] == 0).sum() > 5, "old frontiers stay as relay candidates"
