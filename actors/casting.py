@@ -1,4 +1,4 @@
-"""Builds the actor that a briefing asks for, and builds it anew at each restart. It imports only what that one needs."""
+"""Builds the actor that a briefing asks for, and builds it anew at each restart. Only its own code is imported."""
 
 import time
 from collections.abc import Callable

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from actors.messages import RadioChoice
 from world.errors import InputError, did_you_mean
@@ -67,7 +67,7 @@ def make_radio(choice: RadioChoice, seed: int, trusted: Trusted = None) -> "Radi
 def _with_options(name: str, planner: Callable[..., Any], options: dict[str, Any], setting: str) -> "Planner":
     try:
         if inspect.isclass(planner):
-            return planner(**options)
+            return cast("Planner", planner(**options))
         inspect.signature(planner).bind(None, **options)
     except TypeError as error:
         raise InputError(f"{setting}: {name} cannot be called with a problem and these options ({error})") from None

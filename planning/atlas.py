@@ -33,7 +33,7 @@ class Atlas:
             self._pending.append(changed)
 
     def refresh(self, origin: Point, within: float = 1.0) -> tuple[Field | None, Changes]:
-        """Frontiers become those reachable from `origin`. Returns its field, and the cells changed since the last time."""
+        """Frontiers become those reachable from `origin`. Returns its field, and the cells that have changed."""
         if self._pending:
             self._unsurveyed.append(np.concatenate(self._pending))
             self._pending = []

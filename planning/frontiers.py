@@ -90,14 +90,14 @@ def move_to_viewpoints(
             r, c = row + spiral[offset, 0], column + spiral[offset, 1]
             if not (0 <= r < height and 0 <= c < width) or node_of[r, c] == NOWHERE or spent[r, c]:
                 continue
-            if length[node_of[r, c]] < np.inf and count_obstructions(cells, r, c, row, column, np.int64(0))[0] == 0:
+            if length[node_of[r, c]] < np.inf and count_obstructions(cells, r, c, row, column, 0)[0] == 0:
                 clusters[index, 1], clusters[index, 2] = r, c
                 break
 
 
 @kernel
 def unknown_in_view(cells: Cells, places: Indices, reach: float, areas: Floats) -> None:
-    """areas[i, k]: the unknown area, in cells, that direction k shows from (row, column) places[i] if it is all open."""
+    """areas[i, k]: the unknown cells that sector k shows from (row, column) places[i], if they are all open."""
     height, width = cells.shape
     sector = 2 * math.pi / areas.shape[1]
     for index in range(len(places)):

@@ -40,9 +40,8 @@ class PlanningGraph:
         if (vertex := self._number.get(point)) is None:
             vertex = self._number[point] = len(self.points)
             if vertex == len(self.gain):
-                self.positions, self.gain, self.alive = (
-                    np.concatenate([array, np.zeros_like(array)]) for array in (self.positions, self.gain, self.alive)
-                )
+                self.positions = np.pad(self.positions, ((0, vertex), (0, 0)))
+                self.gain, self.alive = np.pad(self.gain, (0, vertex)), np.pad(self.alive, (0, vertex))
             self.points.append(point)
             self.positions[vertex], self.alive[vertex] = point, True
             self._provisional.add(vertex)

@@ -50,9 +50,7 @@ def read_problem(path: Path) -> Problem:
         raise InputError(f"{path}: vertex {highest} is named, but `gain` lists only {size}; number them from 0")
     for index, robot in enumerate(file.robots):
         if len(robot.distance) != size:
-            raise InputError(
-                f"{path}: robots[{index}].distance has {len(robot.distance)} entries; give one for each of {size} vertices"
-            )
+            raise InputError(f"{path}: robots[{index}].distance has {len(robot.distance)} entries; give all {size}")
     links = np.sort(np.array(file.links, np.int64).reshape(-1, 2), axis=1)
     gain = np.array(file.gain)
     gain[file.base] = 0

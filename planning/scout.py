@@ -109,7 +109,7 @@ def _choices(terms: Terms, count: int) -> tuple[Indices, Indices]:
 
 
 def _starts(problem: Problem, terms: Terms, restarts: int) -> Iterator[Sequence[int]]:
-    """The deployment in force, and chains to the best frontiers that it does not reach. Single moves cannot build one."""
+    """The deployment in force, and chains to the best frontiers beyond it, which single moves cannot build."""
     network, fixed, spare = problem.network, [problem.base, *problem.held], len(problem.ready)
     standing = [problem.base, *problem.goals]
     is_valid = len(set(standing)) == len(standing) and network.is_connected(standing)

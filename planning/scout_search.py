@@ -105,7 +105,7 @@ def _prospect(terms: Terms, goals: Indices, goal: int) -> float:
 
 @kernel
 def worth(terms: Terms, goals: Indices, work: Floats, order: Indices) -> float:
-    """Gains discounted by when their data arrives, plus prospects by when each robot is free, less time out of contact."""
+    """Gains discounted to their data's arrival, plus prospects to when each robot is free, less time cut off."""
     free, down, by_time, parent = work[0], work[1], order[0], order[1]
     if not _form_chains(terms, goals, free, by_time, parent):
         return INVALID

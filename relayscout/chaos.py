@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from actors.host.script import FIELDS, Fault
 from actors.messages import name_of
 from relayscout.folder import replacing, writing
@@ -18,6 +16,7 @@ from relayscout.scenario import Scenario
 from relayscout.staging import set_stage
 from relayscout.workers import on_local_cores
 from world.errors import InputError
+from world.files.documents import dump_document
 from world.grid import Point
 from world.seeds import derive
 
@@ -156,5 +155,5 @@ def run_chaos(
             out.mkdir(parents=True, exist_ok=True)
         with replacing(path) as draft:
             settings = verdict.scenario.anchored().plain(only_given=True)
-            draft.write_text(yaml.safe_dump(settings, sort_keys=False, default_flow_style=None), encoding="utf-8")
+            draft.write_text(dump_document(settings), encoding="utf-8")
         yield verdict.failure, path

@@ -13,12 +13,12 @@ from typing import Any
 
 import msgpack
 import numpy as np
-import yaml
 
 from actors.host.score import METRICS, Snapshot
 from actors.messages import name_of
 from relayscout.staging import Stage
 from world.errors import InputError
+from world.files.documents import dump_document
 from world.files.ros import write_map
 from world.grid import Grid
 
@@ -111,7 +111,7 @@ class RunFolder:
                 fault.model_dump(mode="json", by_alias=True, exclude_none=True) for fault in stage.scenario.faults
             ]
             settings["expect"] = stage.scenario.expect.model_dump(mode="json", exclude_defaults=True)
-            text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True)
+            text = dump_document(settings)
             (path / "scenario.yaml").write_text(text, encoding="utf-8")
         self._metrics.pending.append(f"t,{','.join(METRICS)}\n".encode())
         self._poses.pending.append(b"t,actor,x,y,heading,connected\n")

@@ -202,7 +202,8 @@ async def launch(stage: Stage, lan: Lan | None, say: Callable[[str], None]) -> A
 def _address(stack: contextlib.AsyncExitStack, context: zmq.Context, socket: zmq.Socket, lan: Lan | None) -> str:
     if lan is None:
         too_long = len(tempfile.gettempdir().encode()) + 30 > LONGEST_IPC_PATH
-        return f"ipc://{stack.enter_context(tempfile.TemporaryDirectory(prefix='relayscout-', dir='/tmp' if too_long else None))}/hub"
+        private = tempfile.TemporaryDirectory(prefix="relayscout-", dir="/tmp" if too_long else None)
+        return f"ipc://{stack.enter_context(private)}/hub"
     from transport import security
 
     address = security.check_address(lan.bind, lan.keys)

@@ -58,7 +58,8 @@ class MapCheck:
         size, free = grid.resolution, figures["free_cells"]
         lines = [
             f"{self._name}: {self._how}",
-            f"  size       {grid.width} x {grid.height} cells of {size:g} m: {grid.width * size:g} x {grid.height * size:g} m",
+            f"  size       {grid.width} x {grid.height} cells of {size:g} m",
+            f"  extent     {grid.width * size:g} x {grid.height * size:g} m",
             f"  origin     {figures['origin']}",
             f"  free       {free} cells, {free * size**2:.0f} m2",
             f"  in reach   {figures['reachable_cells'] / free:.0%} of that, from a base at {figures['base']}",

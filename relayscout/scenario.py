@@ -1,4 +1,4 @@
-"""A scenario: every setting of a mission. docs/scenarios.md is generated from the descriptions here."""
+"""A scenario: every setting of a mission. The table in docs/scenarios.md comes from the descriptions here."""
 
 import os
 from collections.abc import Mapping
@@ -208,7 +208,8 @@ def add_fault_script(document: Document, path: Path) -> None:
         raise InputError(f"{path}: a fault script has a `faults` list, and may have an `expect` block")
     script.data.pop("$schema", None)
     FaultScript.from_document(script)
-    for key, value in ({"faults": []} | script.data).items():
+    document.override(["faults"], [], script)
+    for key, value in script.data.items():
         document.override([key], value, script)
 
 

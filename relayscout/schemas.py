@@ -4,8 +4,9 @@ from typing import Any
 
 from relayscout.scenario import FaultScript, Scenario
 from relayscout.study.definition import Study
+from world.files.settings import Settings
 
-MODELS = {"scenario": Scenario, "faults": FaultScript, "study": Study}
+MODELS: dict[str, type[Settings]] = {"scenario": Scenario, "faults": FaultScript, "study": Study}
 
 
 def schema_of(kind: str) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from actors.messages import Briefing, RadioChoice, Strategy
 from actors.plugins import make_radio
 from relayscout.scenario import GENERATED_MAPS, Scenario
 from world.errors import InputError, did_you_mean
-from world.files import DEFAULT_RESOLUTION, LoadedMap, read_map
 from world.files.images import check_size
+from world.files.maps import DEFAULT_RESOLUTION, LoadedMap, read_map
 from world.generators import generate
 from world.grid import Grid
 from world.hardware import Hardware

@@ -7,6 +7,7 @@ from helpers import EXAMPLES, SMALL, floor_plan, longest_stall
 
 import relayscout
 from relayscout import Fault, InputError, Scenario
+from world.clearance import passable_cells
 
 LONGER = SMALL.replace(duration=260)
 
@@ -184,3 +185,15 @@ def test_a_missed_expectation_says_what_was_seen():
 def test_a_bad_fault_is_refused_before_the_mission(fault, complaint):
     with pytest.raises(InputError, match=complaint):
         SMALL.replace(faults=[fault])
+
+
+def test_a_frontier_that_robots_keep_failing_to_reach_is_given_up(tmp_path, monkeypatch):
+    def with_a_pane_of_glass(free, radius, resolution):
+        passable = passable_cells(free, radius, resolution)
+        passable[:, 100:103] = False
+        return passable
+
+    monkeypatch.setattr("world.physics.passable_cells", with_a_pane_of_glass)
+    plan = floor_plan(tmp_path / "c.png", 30, 4, (1, 1, 29, 3))
+    result = run(scenario=Scenario(map=plan, base=(2, 2), robots=1, range=50))
+    assert result.events("abort") and result.events("frontier_dropped") and result.end_reason == "complete"

@@ -11,12 +11,19 @@ from PIL import Image
 
 import relayscout
 from relayscout import InputError, Scenario
-from world.files import read_map
+from world.files.maps import read_map
 from world.grid import FREE
 
 FLOOR = np.zeros((48, 64), bool)  # as seen on a page, and unlike itself under any flip
 FLOOR[8:40, 8:32] = FLOOR[8:16, 32:56] = True
-YAML = "image: {image}\nresolution: 0.05\norigin: [-1, 2, 0.5]\nnegate: {negate}\noccupied_thresh: 0.65\nfree_thresh: {free}\n"
+YAML = """\
+image: {image}
+resolution: 0.05
+origin: [-1, 2, 0.5]
+negate: {negate}
+occupied_thresh: 0.65
+free_thresh: {free}
+"""
 
 
 def picture(floor=255, wall=0, dtype=np.uint8):
@@ -117,7 +124,7 @@ def test_an_image_is_read_through_its_yaml_and_freed_unknown_grey_is_warned_of(t
     loaded = read_map(tmp_path / "m.pgm")
     assert (loaded.grid.cells == FREE).sum() == FLOOR.sum() + 24 * 24
     assert "other.yaml" in loaded.warnings[0] and "205" in loaded.warnings[1]
-    with pytest.raises(InputError, match="its resolution is 0.05"):
+    with pytest.raises(InputError, match=r"its resolution is 0\.05"):
         read_map(tmp_path / "m.pgm", resolution=0.1)
 
 

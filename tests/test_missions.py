@@ -14,7 +14,7 @@ from helpers import EXAMPLES, SMALL, floor_plan, longest_stall
 import relayscout
 from actors.plugins import STRATEGIES
 from relayscout import Fault, Scenario
-from world.files import read_map
+from world.files.maps import read_map
 from world.grid import FREE
 
 

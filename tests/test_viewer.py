@@ -17,7 +17,7 @@ from playwright.sync_api import expect, sync_playwright
 import relayscout
 from actors.host.score import METRICS
 from relayscout import Fault, Result
-from world.files import read_map
+from world.files.maps import read_map
 from world.grid import FREE
 
 NAME = "</script><b>x"

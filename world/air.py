@@ -74,7 +74,8 @@ class Air:
             forth, back = forth * spared[senders, receivers], back * spared[receivers, senders]
             if trouble.delay_s or trouble.jitter_s or trouble.duplication:
                 self._timing.append((trouble, affected))
-        self._chance = chance = [{} for _ in alive]
+        self._chance = [{} for _ in alive]
+        chance = self._chance
         self.links = []
         for a, b, there, home in zip(senders.tolist(), receivers.tolist(), forth.tolist(), back.tolist(), strict=True):
             if alive[a] and alive[b]:

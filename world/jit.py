@@ -9,6 +9,13 @@ from numba.core import event
 from world import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "error_model": "numpy",
+    "forceinline": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 class _CompileListener(event.Listener):
@@ -29,7 +36,4 @@ def kernel(function: Function) -> Function:
     A kernel checks no array bounds and allocates nothing: its caller does both. That lets it go without reference
     counts, so it compiles and runs faster.
     """
-    return cast(
-        Function,
-        numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, forceinline=True, _nrt=False)(function),
-    )
+    return cast(Function, numba.njit(**_OPTIONS)(function))

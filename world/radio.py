@@ -11,7 +11,7 @@ class Radio:
     """Subclass this and write `link`, or `links` to answer for many pairs at once.
 
     A model must be symmetric and give the same answer for the same question. It is never asked about points farther
-    apart than `range`. Treat a cell that is not FREE as a wall: then a prediction on a partial map errs on the safe side.
+    apart than `range`. Treat a cell that is not FREE as a wall: then a prediction on a partial map is a safe one.
     """
 
     def __init__(self, range: float, seed: int = 0) -> None:

@@ -54,7 +54,7 @@ class ScoutPolicy(Policy):
         return bool(team) and (is_new or roster.has_news or (map_changed and since_last >= MAP_NEWS_PERIOD_S))
 
     def states(self, now: float, roster: Roster, team: Sequence[Member]) -> list[State]:
-        """Constraint III, relaxed: a goal stays only while its robot has data to deliver, or a relay is needed for one."""
+        """Constraint III, relaxed: only robots that scan, are out of contact or have a backlog keep their chains."""
         if not self._tuning.release:
             return super().states(now, roster, team)
         held = set()

@@ -33,8 +33,8 @@ from actors.messages import (
     Reply,
     Scan,
     Sense,
-    Wake,
     Waiting,
+    Wake,
     name_of,
 )
 from transport.clock import VirtualClock
@@ -132,6 +132,7 @@ class Mission:
     def settle(self, replies: Mapping[int, Reply | None]) -> None:
         """None is the reply of an actor that has died or hung."""
         now = self._clock.now
+        self.score.counts["rounds"] += 1
         for actor in sorted(replies):
             slot, reply = self._slots[actor], replies[actor]
             if reply is None:

@@ -16,7 +16,7 @@ CRASHED = 5  # follows the values of `Activity`
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
-    """The truth at a whole second. Lists run over the actors, the base station first; positions are in the grid frame."""
+    """The truth at a whole second. Lists run over the actors, the base first. Positions are in the grid frame."""
 
     t: int
     poses: Floats  # x, y, heading
@@ -75,6 +75,7 @@ class Score:
             "plan_ms_p50": round(median, 3),
             "plan_ms_p95": round(high, 3),
             "frames": self.counts["frames"],
+            "rounds": self.counts["rounds"],
             "violations": self.counts["violation"],
             "digest": self.digest.hexdigest(),
         }

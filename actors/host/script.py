@@ -99,7 +99,7 @@ class Fault(Settings):
             raise Misfit((*place, "at"), f"{self.at:g} s is past the end of the mission at {duration:g} s")
         for key, name in [("actor", self.actor), *(("actors", name) for name in self.actors or ())]:
             check_actor(name, robots, (*place, key), SELECTORS)
-        check_actor(self.when and self.when.actor, robots, (*place, "when"))
+        check_actor(self.when.actor if self.when else None, robots, (*place, "when"))
 
 
 def check_actor(name: str | None, robots: int, place: tuple[str | int, ...], also: tuple[str, ...] = ()) -> None:

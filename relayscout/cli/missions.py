@@ -2,7 +2,7 @@
 
 import contextlib
 import gc
-import itertools
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -84,9 +84,7 @@ def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bo
 
 
 def _new_folder() -> Path:
-    stamp = time.strftime("%Y%m%d-%H%M%S")
-    names = itertools.chain([stamp], (f"{stamp}-{number}" for number in itertools.count(2)))
-    return next(path for name in names if not (path := Path("runs", name)).exists())
+    return Path("runs", f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}")  # two runs may start in one second
 
 
 def _print_summary(result: "Result") -> None:

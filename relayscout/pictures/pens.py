@@ -50,7 +50,8 @@ class SvgPen:
     def __init__(self, width: int, height: int) -> None:
         self._parts = [
             f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{width}" height="{height}" '
-            'font-family="Helvetica, Arial, sans-serif" stroke-linejoin="round"><rect width="100%" height="100%" fill="white"/>'
+            'font-family="Helvetica, Arial, sans-serif" stroke-linejoin="round">',
+            '<rect width="100%" height="100%" fill="white"/>',
         ]
 
     def document(self) -> str:
@@ -59,7 +60,8 @@ class SvgPen:
     def backdrop(self, image: Image.Image, top: int, width: int, height: int) -> None:
         image.save(encoded := io.BytesIO(), "PNG")
         self._parts.append(
-            f'<image y="{top}" width="{width}" height="{height}" preserveAspectRatio="none" image-rendering="pixelated" '
+            f'<image y="{top}" width="{width}" height="{height}" preserveAspectRatio="none" '
+            'image-rendering="pixelated" '
             f'href="data:image/png;base64,{base64.b64encode(encoded.getvalue()).decode()}"/>'
         )
 
@@ -81,8 +83,8 @@ class SvgPen:
     def text(self, at: Point, words: str, size: float, colour: str) -> None:
         printable = escape("".join(letter for letter in words if letter.isprintable()))
         self._parts.append(
-            f'<text x="{at[0]:.1f}" y="{at[1] + 0.35 * size:.1f}" font-size="{size:.1f}" fill="{colour}" stroke="white" '
-            f'stroke-width="2" paint-order="stroke">{printable}</text>'
+            f'<text x="{at[0]:.1f}" y="{at[1] + 0.35 * size:.1f}" font-size="{size:.1f}" fill="{colour}" '
+            f'stroke="white" stroke-width="2" paint-order="stroke">{printable}</text>'
         )
 
 

@@ -12,8 +12,8 @@ from actors.host.score import CRASHED
 from actors.messages import Activity
 from relayscout.folder import FORMAT
 from world.errors import InputError
-from world.files import read_map
 from world.files.documents import read_document
+from world.files.maps import read_map
 from world.grid import Cells, Floats
 
 STATES = ("ready", "driving", "scanning", "relaying", "out of contact", "returning", "stuck", "crashed")

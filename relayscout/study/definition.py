@@ -98,7 +98,7 @@ class Study(Settings):
         size = sum(math.prod(len(values) for values in grid.values()) for grid in self.grid) * len(self.seeds)
         if size > MOST_RUNS:
             raise InputError(
-                f"{self._document.where(['grid'])}: {size:,} runs is over the limit of {MOST_RUNS:,}; split the study"
+                f"{self._document.where(['grid'])}: {size:,} runs is over the limit of {MOST_RUNS:,}; split it up"
             )
         cases: dict[str, Case] = {}
         for number, grid in enumerate(self.grid):
@@ -116,7 +116,7 @@ class Study(Settings):
             return [axis for axis in axes if axis.partition(".")[0] in COMPARED_BY_DEFAULT] or axes[-1:]
         if unknown := [axis for axis in self.compare if tidy_key(axis) not in axes]:
             raise InputError(
-                f"{self._document.where(['compare'])}: compare: '{unknown[0]}' is no axis; choose from {', '.join(axes)}"
+                f"{self._document.where(['compare'])}: compare: '{unknown[0]}' is not among {', '.join(axes)}"
             )
         return [tidy_key(axis) for axis in self.compare]
 

@@ -95,7 +95,8 @@ def run_study(
 
 
 def _job(case: Case, every: int, pack_map: Callable[..., dict[str, bytes]]) -> Job:
-    scenario, files = case.scenario.replace(report=False, pace=None), {}
+    scenario = case.scenario.replace(report=False, pace=None)
+    files: dict[str, bytes] = {}
     if scenario.map not in GENERATED_MAPS:
         files |= pack_map(scenario.map, scenario.resolution, scenario.image)
         scenario = scenario.replace(map="world.yaml", name=scenario.title, image=ImageSettings().plain())
@@ -120,7 +121,7 @@ def _pack_map(name: str, resolution: float | None, image: ImageSettings) -> dict
         write_map(grid, Path(scratch, "world.yaml"), ".png")
         files = {path.name: path.read_bytes() for path in sorted(Path(scratch).iterdir())}
     return files | {
-        "world.sha256": hashlib.sha256(grid.cells).digest()
+        "world.sha256": hashlib.sha256(grid.cells.tobytes()).digest()
     }  # a PNG's bytes depend on the zlib that wrote it
 
 
@@ -162,7 +163,7 @@ def _check_unchanged(manifest: Path, keys: list[str], update: bool) -> None:
     if before != set(keys) and not update:
         raise InputError(
             f"{manifest.parent}: the definition has changed ({len(set(keys) - before)} runs are new, "
-            f"{len(before - set(keys))} are gone); pass --update to keep the runs that still apply, or pick another --out"
+            f"{len(before - set(keys))} are gone); pass --update to keep what still applies, or pick another --out"
         )
 
 

@@ -113,7 +113,7 @@ def parse_document(text: str, source: str) -> Document:
     try:
         _Builder(document, yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))).build()
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line if error.problem_mark else 0
+        line = getattr(error.problem_mark, "line", 0)
         written = "".join(text.split("\n")[line : line + 1])
         cure = "check the indentation, colons, quotes and brackets"
         if "\t" in written:
@@ -124,6 +124,25 @@ def parse_document(text: str, source: str) -> Document:
     except yaml.YAMLError:
         raise InputError(f"{source}: not a text file; save it as UTF-8 YAML or JSON") from None
     return document
+
+
+def dump_document(data: Any) -> str:
+    """YAML that `parse_document` reads back the same."""
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def _plain_value(text: str) -> Any:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        return self.represent_scalar("tag:yaml.org,2002:str", text, None if _plain_value(text) == text else "'")
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
 
 
 class _Builder:
@@ -168,11 +187,7 @@ class _Builder:
         text = event.value
         if "\ufffd" in text:
             raise self._error(event, "this text is in an unknown code page; save the file as UTF-8")
-        if event.style or (event.tag or "").endswith("str"):
-            return text
-        if _INTEGER.fullmatch(text):
-            return int(text)
-        return float(text) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
+        return text if event.style or (event.tag or "").endswith("str") else _plain_value(text)
 
     def _sequence(self, place: Place) -> list[Any]:
         items: list[Any] = []

@@ -73,19 +73,19 @@ def _channels(image: Image.Image, file_format: str) -> Picture:
 
 
 def _mean_of_colours(pixels: NDArray[np.uint8]) -> Shades:
-    return (pixels[..., 0].astype(np.float32) + pixels[..., 1] + pixels[..., 2]) / np.float32(3)
+    return pixels[..., :3].sum(axis=2, dtype=np.float32) / np.float32(3)
 
 
 def floor_of(path: Path, picture: Picture, free_above: float | None, negate: bool) -> tuple[Mask, str]:
     """The free cells of an image as it looks on a white page, and the rule that gave them."""
-    shade = picture.shade if picture.opacity is None else 255 - (255 - picture.shade) * (picture.opacity / 255)
+    shade = picture.shade
+    if picture.opacity is not None:
+        shade = np.float32(255) - (np.float32(255) - shade) * (picture.opacity / np.float32(255))
     if negate:
-        shade = 255 - shade
+        shade = np.float32(255) - shade
     threshold = _choose_threshold(path, shade, picture.format == "JPEG") if free_above is None else free_above
-    return (
-        shade > threshold,
-        f"pixels {'darker' if negate else 'lighter'} than {255 - threshold if negate else threshold:.0f} of 255 are free",
-    )
+    rule = f"darker than {255 - threshold:.0f}" if negate else f"lighter than {threshold:.0f}"
+    return shade > threshold, f"pixels {rule} of 255 are free"
 
 
 def _choose_threshold(path: Path, shade: Shades, lossy: bool) -> float:
@@ -96,7 +96,7 @@ def _choose_threshold(path: Path, shade: Shades, lossy: bool) -> float:
     white_is_common = common[-1] > WHITE + SAME_TONE
     if len(greys) == 2 and not has_black and not white_is_common:
         wall, floor = greys
-        middle = (wall + floor) / 2
+        middle = wall + (floor - wall) * (0.5 if lossy else 0.25)  # a start marker may be darker than the floor
         edge = np.concatenate([shade[0], shade[-1], shade[:, 0], shade[:, -1]])
         if (edge < middle).mean() > 0.5 and all(tone == wall or tone > middle for tone in tones):
             return middle
@@ -121,7 +121,8 @@ def _main_tones(shade: Shades, width: int) -> dict[int, float]:
     """The histogram's peaks, each with the share of the pixels within `width` of it."""
     stride = max(1, shade.size // 500_000) | 1
     counts = np.bincount(np.rint(shade.ravel()[::stride]).astype(np.uint8), minlength=256)
-    total, tones = counts.sum(), {}
+    total = counts.sum()
+    tones: dict[int, float] = {}
     while counts.max() > 0.0005 * total and len(tones) < 8:
         peak = int(counts.argmax())
         around = slice(max(peak - width, 0), peak + width + 1)

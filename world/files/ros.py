@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 from PIL import Image
 
 from world.errors import InputError, did_you_mean
-from world.files.documents import Document, read_document, relative_to
+from world.files.documents import Document, dump_document, read_document, relative_to
 from world.files.images import Picture, read_picture
 from world.grid import FREE, SOLID, UNKNOWN, Grid, Mask
 
@@ -99,4 +98,4 @@ def write_map(grid: Grid, path: Path, image_suffix: str = ".pgm") -> None:
     Image.fromarray(greys[grid.cells[::-1]]).save(image, compress_level=1)
     settings = {"image": image.name, "mode": "trinary", "resolution": grid.resolution, "origin": list(grid.origin)}
     settings |= {"negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.196}
-    path.write_text(yaml.safe_dump(settings, sort_keys=False, default_flow_style=None))
+    path.write_text(dump_document(settings))

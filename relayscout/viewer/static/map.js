@@ -76,7 +76,7 @@ class MapView {
       for (let s = actor === selected ? 0 : Math.max(t - TRAIL_S, 0); s <= t; s++) track.push(onScreen(mission.pose(actor, s)));
       this.stroke([...track, this.spots[actor]], actor === selected ? "#0072b2" : colours.trail, 1.5);
     }
-    for (const frontier of layers.frontiers ? second.frontiers : []) this.disc(onScreen(frontier), 2.5, colours.frontier);
+    for (const frontier of layers.frontiers ? second.frontiers : []) this.disc(onScreen(frontier), Math.min(0.35 * metre, 3), colours.frontier);
     for (let i = 0; layers.links && i < second.links.length; i += 2) {
       this.stroke([this.spots[second.links[i]], this.spots[second.links[i + 1]]], colours.link, 1.5);
     }

@@ -1,0 +1,57 @@
+"""Where one command's time goes, as JSON on the last line: python benchmarks/breakdown.py run ...
+
+A timer interrupts every millisecond and charges the time since the last interrupt to the innermost frame that a
+pattern below claims.
+"""
+
+import json
+import signal
+import sys
+import time
+from collections import Counter
+from types import FrameType
+
+PARTS = {
+    "start-up": ("importlib", "/numba/", "/staging.py"),
+    "sensing": ("/physics.py", "/known_map.py", "/archive.py"),
+    "radio": ("/air.py", "/mesh.py"),
+    "messages": ("/codec.py", "/hub.py", "/pump.py", "/shell.py"),
+    "frontiers": ("/frontiers.py", "/graph.py"),
+    "distances": ("/roadmap.py",),
+    "solver": ("/exact/", "/two_stage_apx.py", "/assignment.py", "planning/scout"),
+    "actors": ("/actors/base/", "/actors/robot.py", "/actors/utility/"),
+    "host and files": ("/actors/host/", "/folder.py", "/pictures/"),
+}
+
+
+def part_of(frame: FrameType | None) -> str:
+    while frame:
+        for part, patterns in PARTS.items():
+            if any(pattern in frame.f_code.co_filename for pattern in patterns):
+                return part
+        if frame.f_code.co_name in ("block_on", "_play"):
+            return "messages"  # the event loop itself
+        frame = frame.f_back
+    return "start-up"
+
+
+def main() -> None:
+    seconds: Counter[str] = Counter()
+    last = time.perf_counter_ns()
+
+    def sample(number: int, frame: FrameType | None) -> None:
+        nonlocal last
+        seconds[part_of(frame)] += time.perf_counter_ns() - last
+        last = time.perf_counter_ns()
+
+    signal.signal(signal.SIGALRM, sample)
+    signal.setitimer(signal.ITIMER_REAL, 0.001, 0.001)
+    from relayscout.cli import main as command
+
+    command(sys.argv[1:], standalone_mode=False)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    print(json.dumps({part: seconds[part] / seconds.total() for part in PARTS}))
+
+
+if __name__ == "__main__":
+    main()

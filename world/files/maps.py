@@ -1,0 +1,81 @@
+"""Reading a map from whatever file the user has."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from world.errors import InputError
+from world.files.documents import check_file
+from world.files.images import LARGEST_MAP_FILE, floor_of, read_picture
+from world.files.ros import MapYaml
+from world.files.text_grids import read_text_grid
+from world.grid import FREE, SOLID, Grid, Mask
+
+DEFAULT_RESOLUTION = 0.1
+_YAML = (".yaml", ".yml")
+_IMAGES = (".png", ".pgm", ".pbm", ".ppm", ".pnm", ".bmp", ".gif", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+_IMAGE_MARKS = (b"\x89PNG", b"GIF8", b"\xff\xd8", b"BM", b"P2", b"P5")
+
+
+@dataclass(frozen=True)
+class LoadedMap:
+    grid: Grid  # FREE or SOLID everywhere: what a map leaves unknown is solid in the true world
+    how: str  # how the file was read, in words
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_map(
+    path: Path, resolution: float | None = None, free_above: float | None = None, negate: bool = False
+) -> LoadedMap:
+    check_file(path, LARGEST_MAP_FILE)
+    with path.open("rb") as file:
+        is_image = file.read(4).startswith(_IMAGE_MARKS) or path.suffix.lower() in _IMAGES
+    described = path if path.suffix.lower() in _YAML else _yaml_beside(path) if is_image else None
+    if described:
+        if free_above is not None or negate:
+            raise InputError(
+                f"{described}: this file sets the thresholds, so edit it and leave out the `image` settings"
+            )
+        loaded = _read_described(described, resolution)
+        if described != path:
+            loaded.warnings.insert(0, f"{path}: read through {described.name}, which lies beside it")
+    else:
+        if is_image:
+            free, rule = floor_of(path, read_picture(path, upright=True), free_above, negate)
+            how = f"a bare image: {rule}"
+        else:
+            free, how = read_text_grid(path)
+        loaded = LoadedMap(_grid(free, resolution or DEFAULT_RESOLUTION), how)
+    if not (loaded.grid.cells == FREE).any():
+        cure = "check its thresholds and `negate`" if described else "set image.free_above, or image.negate=true"
+        raise InputError(f"{path}: no cell is free when read as {loaded.how}; {cure}")
+    return loaded
+
+
+def _read_described(path: Path, resolution: float | None) -> LoadedMap:
+    settings = MapYaml(path)
+    if resolution not in (None, settings.resolution):
+        raise InputError(
+            f"{path}: its resolution is {settings.resolution:g}, not {resolution:g}; leave the setting out"
+        )
+    free, warnings = settings.floor()
+    how = f"a map_server map: {settings.image.name} in {settings.mode} mode{', negated' if settings.negate else ''}"
+    return LoadedMap(_grid(free, settings.resolution, settings.origin), how, warnings)
+
+
+def _yaml_beside(image: Path) -> Path | None:
+    """The map_server YAML that names this image. A broken one with the image's own name is an error, not a miss."""
+    others = sorted(file for suffix in _YAML for file in image.parent.glob(f"*{suffix}") if file.is_file())
+    for candidate in sorted(others, key=lambda file: file.stem != image.stem)[:200]:
+        try:
+            if MapYaml(candidate).image.resolve() == image.resolve():
+                return candidate
+        except InputError:
+            if candidate.stem == image.stem and b"_thresh" in candidate.read_bytes()[:4096].replace(b"\0", b""):
+                raise
+    return None
+
+
+def _grid(free: Mask, resolution: float, origin: tuple[float, float, float] = (0.0, 0.0, 0.0)) -> Grid:
+    return Grid(np.where(free[::-1], np.uint8(FREE), np.uint8(SOLID)), resolution, origin)
