@@ -144,19 +144,22 @@ class Waiting(Tagged):
     robots: list[tuple[Address, list[Address]]]
 
 
+Happening = Literal[
+    "abort",
+    "fallback",
+    "preempt",
+    "release",
+    "lost",
+    "returned",
+    "stuck",
+    "withdrawn",
+    "link_failed",
+    "frontier_dropped",
+]
+
+
 class Happened(Tagged):
-    type: Literal[
-        "abort",
-        "fallback",
-        "preempt",
-        "release",
-        "lost",
-        "returned",
-        "stuck",
-        "withdrawn",
-        "link_failed",
-        "frontier_dropped",
-    ]
+    type: Happening
     actor: Address
     detail: Words = ""
 

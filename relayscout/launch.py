@@ -6,7 +6,7 @@ import os
 import sys
 import tempfile
 import uuid
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -176,6 +176,8 @@ async def launch(stage: Stage, lan: Lan | None, say: Callable[[str], None]) -> A
     seats = [Seat(name_of(briefing.address), briefing, silence) for briefing in stage.briefings]
     seats[0].patience_s *= EXACT_PATIENCE if scenario.planner.exact else 1
     async with contextlib.AsyncExitStack() as stack:
+        if not inline:
+            stack.enter_context(_batch_scheduling())
         context = stack.enter_context(zmq.Context())
         context.max_sockets = 2 * len(seats) + 64
         _allow_open_files(4 * len(seats) + 256)
@@ -211,6 +213,17 @@ def _address(stack: contextlib.AsyncExitStack, context: zmq.Context, socket: zmq
     if lan.keys:
         stack.enter_context(security.guard(context, socket, lan.keys))
     return address
+
+
+@contextlib.contextmanager
+def _batch_scheduling() -> Iterator[None]:
+    """On Linux, keep each message from preempting its sender. ZeroMQ's threads and the children inherit the policy."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(AttributeError, OSError):
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
+        yield
 
 
 def _allow_open_files(needed: int) -> None:

@@ -11,6 +11,7 @@ from scipy import ndimage
 from test_world import HARDWARE, physics_with, seeds, speckled
 
 from planning.atlas import Atlas
+from planning.frontiers import cluster_middles
 from planning.graph import PlanningGraph
 from planning.known_map import KnownMap
 from planning.roadmap import Roadmap, route_length
@@ -94,6 +95,16 @@ def test_distances_are_close_to_the_length_of_the_route():
     estimates = roadmap.distances(field, points, roadmap.nodes_at(points))
     driven = [route_length(site.base, roadmap.route(field, tuple(point))) for point in points.tolist()]
     assert estimates == pytest.approx(driven, rel=0.12, abs=1.0)
+
+
+@given(seeds)
+def test_frontier_clusters_are_those_that_scipy_labels(seed):
+    cells = np.random.default_rng(seed).choice([UNKNOWN, FREE, SOLID], (20, 20), p=[0.06, 0.74, 0.2]).astype(np.uint8)
+    labels, _ = ndimage.label((cells == FREE) & ndimage.binary_dilation(cells == UNKNOWN), np.ones((3, 3)))
+    found = np.empty((400, 3), np.int64)
+    count = cluster_middles(cells, np.array([0]), 20, 3, np.zeros((22, 22), bool), np.empty(800, np.int32), found)
+    large = [label for label, size in enumerate(np.bincount(labels.ravel())) if label and size >= 3]
+    assert sorted(labels[found[:count, 1], found[:count, 2]]) == large
 
 
 def test_gain_is_the_unknown_area_in_view():

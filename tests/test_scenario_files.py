@@ -100,6 +100,10 @@ def test_a_fault_script_named_in_a_scenario_is_blamed_for_its_own_mistakes(tmp_p
         load(tmp_path, b"faults: f.yaml\nrobots: 2")
 
 
+def test_json_may_escape_a_character_as_a_surrogate_pair(tmp_path):
+    assert load(tmp_path, json.dumps({"name": "\U0001f916"}).encode()).name == "\U0001f916"
+
+
 def test_replace_changes_part_of_a_group_and_checks_the_result():
     scenario = Scenario(sensor={"range": 8}).replace(sensor={"noise": 0.1})
     assert (scenario.sensor.range, scenario.sensor.noise) == (8, 0.1)

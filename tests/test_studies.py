@@ -9,7 +9,7 @@ import pytest
 from helpers import floor_plan, free_port, wait_for
 from scipy import stats
 
-from relayscout import InputError, Study, run_study
+from relayscout import InputError, Scenario, Study, run_study
 from relayscout.study import paper
 from relayscout.study.statistics import anova, paired
 
@@ -68,7 +68,7 @@ def test_a_killed_study_resumes_to_the_same_table_without_redoing_runs(start, cl
 
 def test_a_changed_definition_is_noticed_and_a_failed_run_loses_no_other(tmp_path):
     (tmp_path / "bad.py").write_text("import os\ndef plan(problem): os._exit(3)")
-    study = Study(scenario={"robots": 2, "duration": 12}, grid={"name": ["=1+1"]}, seeds=1)
+    study = Study(scenario=Scenario(robots=2, duration=12), grid={"name": ["=1+1"]}, seeds=1)
     [row] = run_study(study, tmp_path / "out")
     assert table(tmp_path / "out")[0]["name"] == "'=1+1"
     wider = Study(

@@ -17,6 +17,7 @@ from playwright.sync_api import expect, sync_playwright
 import relayscout
 from actors.host.score import METRICS
 from relayscout import Fault, Result
+from relayscout.pictures.replay import Ending
 from world.files.maps import read_map
 from world.grid import FREE
 
@@ -149,6 +150,15 @@ def test_snapshots_and_a_gif(cli, result, tmp_path):
     cli("export", result.folder, "run.gif", "--at=30", "--width=400")
     assert Image.open(tmp_path / "run.gif").n_frames == 31
     assert "0 to 150 s" in cli("export", result.folder, "late.png", "--at=999", status=2)
+
+
+def test_the_final_picture_of_a_long_run_has_the_whole_map_from_fewer_records(result, monkeypatch):
+    monkeypatch.setattr(Ending, "TRAIL_POINTS", 20)
+    ending = Ending(result.folder)
+    base, team = ending.blank_maps()
+    ending.paint(base, team, 0, len(ending.seconds))
+    assert len(ending.seconds) <= 21 and ending.time_of(ending.index_at(None)) == 150
+    assert ((base == FREE) == (read_map(result.folder / "map.yaml").grid.cells == FREE)).all()
 
 
 def test_mcap_holds_the_map_the_poses_and_the_links(cli, result, tmp_path):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from world.air import Air, Disturbance
-from world.clearance import passable_cells
+from world.clearance import passable_cells, region_around
 from world.generators import GENERATORS, generate
 from world.grid import FREE, SOLID, Grid
 from world.hardware import Hardware
@@ -102,6 +102,14 @@ def test_a_cell_is_passable_when_no_solid_square_is_within_the_radius(seed, radi
     walls = np.argwhere(np.pad(~free, 1, constant_values=True)) - 1
     gaps = np.maximum(np.abs(np.argwhere(np.ones_like(free))[:, None] - walls) - 0.5, 0) * 0.1
     assert (passable_cells(free, radius, 0.1).ravel() == (np.hypot(*gaps.T).min(axis=0) >= radius)).all()
+
+
+@given(seeds)
+def test_a_region_is_a_component_as_scipy_labels_it(seed):
+    free = speckled(seed, 20, 0.4).cells == FREE
+    row, column = np.argwhere(free)[seed % free.sum()]
+    labels, _ = ndimage.label(free)
+    assert (region_around(free, row, column) == (labels == labels[row, column])).all()
 
 
 def test_signal_strength_fades_with_distance_and_walls_and_tolerance_lets_a_thin_wall_through():

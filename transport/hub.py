@@ -178,7 +178,10 @@ class Hub(Generic[Question, Reply]):
             if (seat := self.seats[index]).peer is None:
                 seat.peer, seat.waited_ticks, self._seat_of[peer] = peer, 0, index
                 return self._welcome(index)
-        return Refusal(f"the name {name!r} is already taken" if name else "every actor is already taken")
+        taken = f"the name {name!r} is already taken" if name else "every actor is already taken"
+        return Refusal(
+            f"{taken}; if a machine has died, its names are free after {self.seats[fitting[-1]].patience_s:g} s"
+        )
 
     def _welcome(self, index: int) -> Welcome[Any]:
         seat = self.seats[index]

@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from world.grid import Indices, Mask
+from world.jit import kernel
 
 
 def footprint(radius: float, resolution: float) -> Indices:
@@ -27,9 +29,23 @@ def passable_cells(free: Mask, radius: float, resolution: float) -> Mask:
     return passable
 
 
-def region_around(mask: Mask, row: int, column: int) -> Mask:
-    """The part of a mask that is 4-connected to one of its cells."""
-    from scipy import ndimage
+@kernel
+def flood(mask: Mask, region: Mask, queue: NDArray[np.int32]) -> None:
+    """Spread `region` through `mask` from the cell whose flat index starts `queue`."""
+    height, width = mask.shape
+    done, size = 0, 1
+    while done < size:
+        row, column = queue[done] // width, queue[done] % width
+        done += 1
+        for r, c in ((row, column + 1), (row, column - 1), (row + 1, column), (row - 1, column)):
+            if 0 <= r < height and 0 <= c < width and mask[r, c] and not region[r, c]:
+                region[r, c], queue[size] = True, r * width + c
+                size += 1
 
-    labels, _ = ndimage.label(mask)
-    return (labels == labels[row, column]) & mask
+
+def region_around(mask: Mask, row: int, column: int) -> Mask:
+    """The part of a mask that is 4-connected to one of its cells. Importing scipy for it would add 0.2 s to a run."""
+    region, queue = np.zeros_like(mask), np.empty(mask.size, np.int32)
+    region[row, column], queue[0] = True, row * mask.shape[1] + column
+    flood(mask, region, queue)
+    return region

@@ -4,29 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from actors.messages import name_of
+from actors.messages import Happening, name_of
 from world.errors import did_you_mean
 from world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
 
-EventType = Literal[
-    "plan",
-    "ready",
-    "preempt",
-    "release",
-    "abort",
-    "fallback",
-    "lost",
-    "returned",
-    "stuck",
-    "withdrawn",
-    "link_failed",
-    "frontier_dropped",
-    "fault",
-    "healed",
-    "crash",
-    "restart",
-    "violation",
-]
+EventType = Literal["plan", "ready", Happening, "fault", "healed", "crash", "restart", "violation"]
 Kind = Literal["crash", "kill", "stall", "partition", "cut", "jam", "loss", "delay", "duplicate", "reorder", "obstacle"]
 Name = Annotated[str, Lowered]
 SELECTORS = ("busiest_relay", "farthest", "event_actor")

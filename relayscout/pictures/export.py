@@ -6,7 +6,7 @@ from PIL import Image
 
 from relayscout.folder import replacing
 from relayscout.pictures.pens import RasterPen, SvgPen
-from relayscout.pictures.replay import Replay
+from relayscout.pictures.replay import Ending, Replay
 from relayscout.pictures.scene import Scene
 from world.errors import InputError
 
@@ -14,7 +14,7 @@ GIF_FRAMES = 120
 
 
 def write_final_pictures(folder: Path, with_report: bool) -> None:
-    replay = Replay(folder)
+    replay = Replay(folder) if with_report else Ending(folder)
     with replacing(folder / "final.png") as draft:
         _raster(Scene(replay, 1200), replay.index_at(None)).save(draft, compress_level=1)
     if with_report:

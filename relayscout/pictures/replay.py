@@ -2,6 +2,7 @@
 
 import bisect
 import json
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -58,7 +59,7 @@ class Replay:
         try:
             with (self.folder / "recording.msgpack").open("rb") as file:
                 file.seek(self._recording_read)
-                while data := file.read(1 << 22):
+                while data := file.read(1 << 18):
                     self._recording_read += len(data)
                     self._unpacker.feed(data)
                     for record in self._unpacker:
@@ -68,9 +69,7 @@ class Replay:
                 for line in file:
                     if line.endswith(b"\n"):
                         self._events_read += len(line)
-                        self.events.append(event := json.loads(line))
-                        if event["type"] == "plan":
-                            self._plans.append(event)
+                        self._take_event(json.loads(line))
         except InputError:
             raise
         except (ValueError, TypeError, KeyError) as error:
@@ -108,7 +107,7 @@ class Replay:
         ]
 
     def plan_at(self, t: int) -> dict[str, Any] | None:
-        count = bisect.bisect_right(self._plans, t, key=lambda plan: plan["t"])
+        count = bisect.bisect_right(self._plans, self.time_of(t), key=lambda plan: plan["t"])
         return self._plans[count - 1] if count else None
 
     def blank_maps(self) -> tuple[Cells, np.ndarray]:
@@ -119,6 +118,14 @@ class Replay:
         for second in self.seconds[start:stop]:
             base.ravel()[np.frombuffer(second.base_cells, "<i4")] = np.frombuffer(second.base_states, np.uint8)
             team.ravel()[np.frombuffer(second.team_cells, "<i4")] = True
+
+    def time_of(self, index: int) -> int:
+        return index
+
+    def _take_event(self, event: dict[str, Any]) -> None:
+        self.events.append(event)
+        if event["type"] == "plan":
+            self._plans.append(event)
 
     def _take(self, record: Any) -> None:
         if not self.names:
@@ -133,4 +140,29 @@ class Replay:
             second = second._replace(waiting=last.waiting if last else [])
         if second.frontiers is None:
             second = second._replace(frontiers=last.frontiers if last else [])
+        self._keep(second)
+
+    def _keep(self, second: Second) -> None:
+        self.seconds.append(second)
+
+
+class Ending(Replay):
+    """Enough of a run to draw its last moment, in memory that does not grow with its length."""
+
+    TRAIL_POINTS = 1000
+    _latest = -1
+
+    def time_of(self, index: int) -> int:
+        return self._latest
+
+    def _take_event(self, event: dict[str, Any]) -> None:
+        if event["type"] == "plan":
+            self._plans = [event]
+
+    def _keep(self, second: Second) -> None:
+        self._latest += 1
+        if self._latest % math.ceil(self.settings["duration"] / self.TRAIL_POINTS):
+            earlier = self.seconds.pop()
+            cells = ("team_cells", "base_cells", "base_states")
+            second = second._replace(**{name: getattr(earlier, name) + getattr(second, name) for name in cells})
         self.seconds.append(second)

@@ -74,7 +74,8 @@ class Scene:
     def _caption(self, pen: Pen, t: int) -> None:
         unit, (width, height) = self._unit, self.size
         explored = self._replay.metrics(t)[0]
-        heading = f"{str(self._replay.settings['name'])[:60]}   |   {t} s   |   {explored:.1f}% known at the base"
+        name = str(self._replay.settings["name"])[:60]
+        heading = f"{name}   |   {self._replay.time_of(t)} s   |   {explored:.1f}% known at the base"
         pen.text((12 * unit, self._top / 2), heading, 20 * unit, palette.INK)
         metres = next(
             (size for size in (100, 50, 20, 10, 5, 2) if size / self._grid.resolution * self._scale < 130 * unit), 1

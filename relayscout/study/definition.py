@@ -25,6 +25,10 @@ Axis = Annotated[
 ]
 
 
+def _settings_of(value: Any) -> Any:
+    return value.plain(only_given=True) if isinstance(value, Scenario) else value
+
+
 def _seed_list(value: Any) -> Any:
     if isinstance(value, int | float | str) and str(value).strip().removesuffix(".0").isdecimal():
         if float(value) > MOST_RUNS:
@@ -46,7 +50,9 @@ class Study(Settings):
 
     format: Whole = Field(FORMAT, ge=1, le=FORMAT, description="Version of this file format.")
     name: str = Field("study", max_length=200)
-    scenario: dict[str, Any] = Field({}, description="Settings that all runs share; in a file, also a scenario's path.")
+    scenario: Annotated[dict[str, Any], BeforeValidator(_settings_of)] = Field(
+        {}, description="Settings that all runs share; in a file, also a scenario's path."
+    )
     grid: Annotated[list[dict[str, Axis]], BeforeValidator(lambda grid: [grid] if isinstance(grid, dict) else grid)] = (
         Field(
             [{}],

@@ -36,11 +36,11 @@ class Job:
 
     @property
     def key(self) -> str:
-        """Changes with anything that could change the outcome."""
+        """Changes with any input. `settings` leaves out defaults, so a setting added by a later release does not."""
         contents = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items() if name != "world.png"}
-        return hashlib.sha256(
-            json.dumps([__version__, self.settings, contents, self.every], sort_keys=True).encode()
-        ).hexdigest()[:20]
+        return hashlib.sha256(json.dumps([self.settings, contents, self.every], sort_keys=True).encode()).hexdigest()[
+            :20
+        ]
 
 
 def perform(job: Job) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def perform(job: Job) -> dict[str, Any]:
     times = sorted({*range(0, scenario.duration, job.every), scenario.duration})
     # A mission that ends early keeps its last figures, so that every run of a study has every time.
     series = {name: [values[min(t, last)] for t in times] for name, values in result.metrics.items()} | {"t": times}
-    return {"summary": result.summary, "failures": result.failures[:10], "series": series}
+    return {"release": __version__, "summary": result.summary, "failures": result.failures[:10], "series": series}
 
 
 def run_study(
@@ -112,7 +112,7 @@ def _job(case: Case, every: int, pack_map: Callable[..., dict[str, bytes]]) -> J
             except OSError as error:
                 raise InputError(f"{source}: cannot be read ({error.strerror}); check the path") from None
             scenario = scenario.replace(**{key: f"{key}.py:{attribute}"})
-    return Job(scenario.plain(), files, every)
+    return Job(scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True), files, every)
 
 
 def _pack_map(name: str, resolution: float | None, image: ImageSettings) -> dict[str, bytes]:

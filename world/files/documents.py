@@ -1,6 +1,7 @@
 """Text, YAML and JSON files as people save them. Every such file enters through here."""
 
 import codecs
+import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -23,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SURROGATE_PAIR = re.compile(r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
 # YAML 1.2 numbers. PyYAML's 1.1 rules read 1e3 as text, 010 as eight and 1:30 as ninety.
 _INTEGER = re.compile(r"[-+]?\d{1,30}", re.ASCII)
 _FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -108,7 +110,8 @@ def read_document(path: Path, largest: int = LARGEST_DOCUMENT) -> Document:
 
 def parse_document(text: str, source: str) -> Document:
     if text.lstrip().startswith(("{", "[")):
-        text = text.replace("\t", " ")  # JSON may be indented with tabs, YAML may not
+        # JSON may be indented with tabs, and may escape one character as two. YAML allows neither.
+        text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
     document = Document(source)
     try:
         _Builder(document, yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))).build()
@@ -118,6 +121,8 @@ def parse_document(text: str, source: str) -> Document:
         cure = "check the indentation, colons, quotes and brackets"
         if "\t" in written:
             cure = "indent with spaces, not tabs"
+        elif "\xa0" in text:
+            cure = "the file has non-breaking spaces, as text copied from a page does; use plain ones"
         elif "\\" in written:
             cure = "write a Windows path in single quotes, or with forward slashes"
         raise InputError(f"{source}, line {line + 1}: not valid YAML or JSON ({error.problem}); {cure}") from None
@@ -129,6 +134,10 @@ def parse_document(text: str, source: str) -> Document:
 def dump_document(data: Any) -> str:
     """YAML that `parse_document` reads back the same."""
     return yaml.dump(data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def _line_of(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 def _plain_value(text: str) -> Any:
@@ -192,7 +201,7 @@ class _Builder:
     def _sequence(self, place: Place) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            self._document.lines[*place, len(items)] = event.start_mark.line + 1
+            self._document.lines[*place, len(items)] = _line_of(event)
             items.append(self._value(event, (*place, len(items))))
         return items
 
@@ -205,7 +214,7 @@ class _Builder:
             key = event.value.strip()
             if key in items:
                 raise self._error(event, f"'{key}' is repeated (first on line {lines[*place, key]}); keep one")
-            lines[*place, key] = event.start_mark.line + 1
+            lines[*place, key] = _line_of(event)
             items[key] = self._value(next(self._events), (*place, key))
             if key.isdigit() and items[key] is None:
                 raise self._error(event, f"',{key}' looks like a decimal comma; write a decimal point")
@@ -222,4 +231,4 @@ class _Builder:
             raise self._error(event, f"over the limit of {MOST_VALUES:,} values, with aliases expanded")
 
     def _error(self, event: Any, problem: str) -> InputError:
-        return InputError(f"{self._document.source}, line {event.start_mark.line + 1}: {problem}")
+        return InputError(f"{self._document.source}, line {_line_of(event)}: {problem}")

@@ -1,0 +1,32 @@
+"""What a release wrote must open in every later one. The folders under `stored/` are never made anew."""
+
+import json
+import shutil
+
+import pytest
+from helpers import ROOT
+
+import relayscout
+from relayscout import InputError, Result
+
+STORED = ROOT / "tests/stored/format-1"
+
+
+def test_a_run_folder_of_format_1_opens_whole(tmp_path):
+    result = Result(shutil.copytree(STORED / "run", tmp_path / "run"))
+    assert result.metrics["explored_pct"][-1] == result.explored_pct and result.poses[-1]["t"] == 20
+    assert result.events("crash") and result.write_report().exists() and result.picture(tmp_path / "p.png").exists()
+    assert relayscout.run(result.scenario).sim_s == 20
+
+
+def test_a_study_folder_of_format_1_resumes_with_its_runs(tmp_path):
+    folder = shutil.copytree(STORED / "study", tmp_path / "study")
+    [record] = (json.loads(path.read_text()) for path in folder.glob("runs/*.json"))
+    [row] = relayscout.run_study(relayscout.Study(**json.loads((folder / "study.json").read_text())["study"]), folder)
+    assert row["wall_s"] == record["summary"]["wall_s"]
+
+
+def test_a_folder_from_a_later_release_says_so(tmp_path):
+    (tmp_path / "summary.json").write_text('{"format": 2}')
+    with pytest.raises(InputError, match="later release"):
+        Result(tmp_path)
