@@ -10,7 +10,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from helpers import SMALL, SMALL_FLAGS, seconds_written, unavailable, wait_for
-from mcap_protobuf.reader import read_protobuf_messages
+from mcap.reader import make_reader
+from mcap_protobuf.decoder import DecoderFactory
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
@@ -163,7 +164,9 @@ def test_the_final_picture_of_a_long_run_has_the_whole_map_from_fewer_records(re
 
 def test_mcap_holds_the_map_the_poses_and_the_links(cli, result, tmp_path):
     cli("export", result.folder, "run.mcap")
-    last = {message.topic: message.proto_msg for message in read_protobuf_messages(tmp_path / "run.mcap")}
+    with (tmp_path / "run.mcap").open("rb") as file:
+        reader = make_reader(file, decoder_factories=[DecoderFactory()])
+        last = {channel.topic: message for _, channel, _, message in reader.iter_decoded_messages()}
     assert {message.DESCRIPTOR.full_name for message in last.values()} >= {
         "foxglove.Grid",
         "foxglove.PosesInFrame",

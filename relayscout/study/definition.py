@@ -80,6 +80,10 @@ class Study(Settings):
                     document.data[key] = read_settings(relative_to(file, value)).data
                 elif tidy_key(key) == "scenario" and isinstance(value, dict):
                     anchor_paths(value, file)
+        if ("grid", 0) not in document.lines:  # a single grid is checked as a list of one
+            document.lines |= {
+                ("grid", 0, *at[1:]): line for at, line in document.lines.items() if tidy_key(at[0]) == "grid"
+            }
         study = cls.from_document(document)
         for grid in study.grid:
             for axis, values in grid.items():
@@ -132,9 +136,7 @@ class Study(Settings):
             with_changes(document, {key: value}, self._document.where(["scenario", key]))
         labels = {}
         for axis, value in point.items():
-            where = self._document.where(
-                ["grid", number, axis] if ("grid", 0) in self._document.lines else ["grid", axis]
-            )
+            where = self._document.where(["grid", number, axis])
             if isinstance(value, dict):
                 group = {key: part for key, part in value.items() if key != "label"}
                 labels[axis] = str(value.get("label") or ", ".join(f"{key}={part}" for key, part in group.items()))

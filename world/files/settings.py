@@ -113,6 +113,8 @@ def _describe(model: type[Settings], fault: ErrorDetails) -> str:
     if kind == "literal_error":
         choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
         return f"{value!r:.60} is unknown; {did_you_mean(str(value), choices)}"
+    if kind in ("too_short", "string_too_short"):
+        return "is empty; give it a value"
     if kind == "finite_number":
         return f"{value} is not a finite number; write one"
     if kind in ("model_type", "dict_type"):
