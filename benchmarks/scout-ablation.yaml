@@ -15,6 +15,7 @@ grid:
     - {label: no overlap, planner.options.overlap: 0}
     - {label: no lookahead, planner.options.lookahead: 0}
     - {label: no support, planner.options.support: 0}
+    - {label: no worth for spares, planner.options.spare: 0}
     - {label: no price on silence, planner.options.silence: 0}
 compare: variant
 seeds: [11, 12, 13]

@@ -16,7 +16,6 @@ CHANGE_OF_GOAL_S = 2.0
 COMMITMENT_S = 40.0
 LOOKAHEAD_RANGES = 5  # in sensor ranges: a frontier this much farther away promises 1/e as much
 GAIN_POWER = 0.85  # gains assume that the unknown is open, which overrates the large ones most
-KEPT_PER_HOP = 0.93  # of a gain: a deep frontier ties up more relays
 CHOICES, PAIR_TARGETS, RESTARTS, ROUNDS = 30, 10, 2, 2
 FULL_EFFORT_TEAM = 24  # a larger team gets a narrower search
 
@@ -25,9 +24,10 @@ FULL_EFFORT_TEAM = 24  # a larger team gets a narrower search
 class Tuning:
     """Fitted on the generated maps. Zero or false turns an idea off."""
 
-    horizon_s: float = 60.0  # data that comes this much later is worth 1/e as much
+    horizon_s: float = 70.0  # data that comes this much later is worth 1/e as much
     lookahead: float = 0.3  # weight of the frontiers that an explorer will have near it afterwards
-    support: float = 0.3  # weight of keeping the other robots near the explorers
+    support: float = 0.2  # weight of keeping the other robots near the explorers
+    spare: float = 0.25  # the worth of a robot that no chain needs as a relay
     overlap: float = 1.0  # how far neighbouring views are taken to cover each other
     silence: float = 0.05  # the price of time out of contact
     release: bool = True
@@ -46,7 +46,7 @@ def plan(problem: Problem, due_in: Sequence[float], keeps: Sequence[bool], hardw
     effort = min(FULL_EFFORT_TEAM / len(problem.states), 1.0) ** 3
     targets, posts = _choices(terms, max(round(effort * CHOICES), 4))
     choices, targets = np.hstack([targets, posts]), np.ascontiguousarray(targets[:, : round(effort * PAIR_TARGETS)])
-    scratch = np.empty((2, slots)), np.empty((2, slots), np.int64)
+    scratch = np.empty((2, slots)), np.empty((3, slots), np.int64)
     best, best_worth = np.array([problem.base, *problem.goals]), -np.inf
     for start in _starts(problem, terms, round(effort * RESTARTS)):
         goals = np.array([problem.base, *start])
@@ -77,9 +77,7 @@ def _terms(
     here = np.where(np.equal(problem.states, "offline"), problem.goals, problem.distance.argmin(axis=1))
 
     half_view = np.pi * hardware.sensor_range**2 / 2  # what a straight frontier gives: the unit of gain
-    gain = (problem.gain / half_view) ** GAIN_POWER * KEPT_PER_HOP ** np.minimum(
-        problem.network.hops([problem.base]), 50
-    )
+    gain = (problem.gain / half_view) ** GAIN_POWER
     places = problem.positions[frontiers] / hardware.sensor_range
     away = np.hypot(places[:, :1] - places[:, 0], places[:, 1:] - places[:, 1])
     promise = np.zeros(size)
@@ -94,6 +92,7 @@ def _terms(
         scan=2 * np.pi / hardware.turn_rate / tuning.horizon_s,
         commitment=COMMITMENT_S / tuning.horizon_s,
         support=float(tuning.support),
+        spare=float(tuning.spare),
         overlap=min(float(tuning.overlap), 1.0),
         silence=tuning.silence * min(len(problem.states), FULL_EFFORT_TEAM),
         needs_frontier=problem.needs_frontier,
@@ -103,9 +102,8 @@ def _terms(
 def _choices(terms: Terms, count: int) -> tuple[Indices, Indices]:
     """For each slot: the vertices worth most to it alone, and the nearest ones, where it could serve as a relay."""
     alone = np.log(terms.gain + terms.promise + 1e-3) - terms.arrival
-    return tuple(
-        np.ascontiguousarray(np.argsort(key, axis=1, kind="stable")[:, :count]) for key in (-alone, terms.arrival)
-    )  # type: ignore[return-value]
+    best, nearest = (np.argsort(key, axis=1, kind="stable")[:, :count].copy() for key in (-alone, terms.arrival))
+    return best, nearest
 
 
 def _starts(problem: Problem, terms: Terms, restarts: int) -> Iterator[Sequence[int]]:

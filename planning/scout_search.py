@@ -1,6 +1,6 @@
 """Scout's kernels: the worth of a deployment, and the moves that raise it. docs/scout.md explains the terms.
 
-`goals` has a vertex for each *slot*: the base station, then the robots. `work` and `order` are (2, slots) of
+`goals` has a vertex for each *slot*: the base station, then the robots. `work` (2, slots) and `order` (3, slots) are
 scratch space.
 """
 
@@ -31,6 +31,7 @@ class Terms(NamedTuple):
     scan: float  # the time that a scan takes
     commitment: float  # no robot counts as free sooner, so that standing still earns nothing
     support: float
+    spare: float
     overlap: float
     silence: float
     needs_frontier: bool
@@ -91,22 +92,20 @@ def _unshared_gain(terms: Terms, goals: Indices, goal: int, earlier: Indices) ->
 
 @kernel
 def _prospect(terms: Terms, goals: Indices, goal: int) -> float:
-    """What a robot can do next: explore on from a frontier, or else be at hand for the best explorer near it."""
-    if terms.gain[goal] > 0:
-        return terms.promise[goal]
+    """What a robot can do next: explore on from its frontier, or be at hand for the best explorer near it."""
     best = 0.0
     for other in goals:
-        if terms.gain[other] > 0:
+        if terms.gain[other] > 0 and other != goal:
             best = max(
                 best, (terms.gain[other] + terms.promise[other]) / (1 + _apart(terms, other, goal) / SUPPORT_REACH)
             )
-    return terms.support * best
+    return max(terms.support * best, terms.promise[goal])
 
 
 @kernel
 def worth(terms: Terms, goals: Indices, work: Floats, order: Indices) -> float:
     """Gains discounted to their data's arrival, plus prospects to when each robot is free, less time cut off."""
-    free, down, by_time, parent = work[0], work[1], order[0], order[1]
+    free, down, by_time, parent, is_leaf = work[0], work[1], order[0], order[1], order[2]
     if not _form_chains(terms, goals, free, by_time, parent):
         return INVALID
     total, explores, down[0] = 0.0, False, 0.0
@@ -114,13 +113,15 @@ def worth(terms: Terms, goals: Indices, work: Floats, order: Indices) -> float:
         slot, earlier = by_time[index], by_time[:index]
         down[slot] = _time_cut_off(terms, goals, slot, parent[slot], earlier, down)
         total -= terms.silence * down[slot]
+        is_leaf[slot] = 1
         if terms.gain[goals[slot]] > 0:
             explores, free[slot] = True, max(free[slot], terms.arrival[slot, goals[slot]] + terms.scan)
             total += _unshared_gain(terms, goals, goals[slot], earlier) * math.exp(-free[slot])
     for index in range(len(goals) - 1, 0, -1):
         slot = by_time[index]
-        total += _prospect(terms, goals, goals[slot]) * math.exp(-max(free[slot], terms.commitment))
-        free[parent[slot]] = max(free[parent[slot]], free[slot])
+        prospect = _prospect(terms, goals, goals[slot]) + terms.spare * is_leaf[slot]
+        total += prospect * math.exp(-max(free[slot], terms.commitment))
+        free[parent[slot]], is_leaf[parent[slot]] = max(free[parent[slot]], free[slot]), 0
     return total if explores or not terms.needs_frontier else total + NO_FRONTIER
 
 

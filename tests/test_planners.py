@@ -162,8 +162,8 @@ def test_scouts_worth_discounts_a_gain_until_its_relay_arrives():
     linked = nx.to_numpy_array(nx.path_graph(3), dtype=bool)
     arrival = np.array([[0, 0, 0], [9, 2.0, 9], [9, 9, 0.5]])
     places, gain, promise = np.array([[0.0, 0], [5, 0], [10, 0]]), np.array([0, 0, 30.0]), np.array([0, 0, 4.0])
-    terms = Terms(linked, np.arange(3), arrival, gain, promise, places, 0.1, 0.0, 0.0, 1.0, 0.0, True)
-    scratch = np.empty((2, 3)), np.empty((2, 3), np.int64)
+    terms = Terms(linked, np.arange(3), arrival, gain, promise, places, 0.1, 0.0, 0.0, 0.0, 1.0, 0.0, True)
+    scratch = np.empty((2, 3)), np.empty((3, 3), np.int64)
     assert worth(terms, np.arange(3), *scratch) == pytest.approx(34 * math.exp(-2))
     assert worth(terms._replace(linked=linked & False), np.arange(3), *scratch) < -1e9
 
