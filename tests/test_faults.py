@@ -197,3 +197,25 @@ def test_a_frontier_that_robots_keep_failing_to_reach_is_given_up(tmp_path, monk
     plan = floor_plan(tmp_path / "c.png", 30, 4, (1, 1, 29, 3))
     result = run(scenario=Scenario(map=plan, base=(2, 2), robots=1, range=50))
     assert result.events("abort") and result.events("frontier_dropped") and result.end_reason == "complete"
+
+
+def test_debris_round_the_base_station_does_not_end_the_mission():
+    base = run(duration=1).scenario.base
+    result = run(
+        Fault(kind="obstacle", center=(base[0] + 0.2, base[1]), radius=2.0, at=14), map="open", base=base, range=30
+    )
+    assert result.end_reason == "time_limit" or result.explored_pct > 90
+
+
+def test_a_robot_walled_in_by_debris_does_not_make_the_team_give_up_frontiers(tmp_path):
+    plan = floor_plan(tmp_path / "c.png", 70, 4, (1, 1, 69, 3))
+    both_ways = Scenario(map=plan, base=(30, 2), robots=2, range=80, duration=500)
+    result = run(Fault(kind="obstacle", center=(25, 2), radius=1.3, at=60), scenario=both_ways)
+    assert result.events("abort") and not result.events("frontier_dropped")
+    assert result.explored_pct > 95 and len(result.events("abort")) < 8  # the debris itself covers 4%
+
+
+def test_the_mission_waits_for_a_stuck_robot_before_it_calls_frontiers_out_of_reach(tmp_path):
+    plan = floor_plan(tmp_path / "c.png", 24, 4, (1, 1, 23, 3))
+    pair = Scenario(map=plan, base=(2, 2), robots=2, range=10, duration=400)
+    assert run(Fault(kind="stall", actor="r1", at=5, for_=100), scenario=pair).end_reason == "complete"

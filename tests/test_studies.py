@@ -50,6 +50,7 @@ def test_the_tables_the_report_and_the_replay_commands(cli, reference):
     assert rows[5]["digest"] in cli(*shlex.split(rows[5]["command"])[1:])
     report = (reference / "out/report.html").read_text()
     assert "&lt;b&gt;trial" in report and "<b>" not in report and "ANOVA" in report
+    assert "mathdefault" not in (reference / "out/figures/panel-1.svg").read_text()
     assert (reference / "out/figures/panel-1.pdf").read_bytes().startswith(b"%PDF")
 
 

@@ -59,8 +59,12 @@ class Coordinator:
             team = roster.team(now)
             if self._policy.wants_plan(roster, team, self._survey.atlas.has_news, now - self._planned_at):
                 self._draft = self._plan(now, team)
-            missing = [member.lost_at for member in roster.members.values() if member.lost_at is not None]
-            if self._dead_end and now - max(missing, default=-math.inf) > WAIT_FOR_LOST_S and roster.ready:
+            members = roster.members.values()
+            if (
+                self._dead_end
+                and roster.ready
+                and all(now - member.missing_since > WAIT_FOR_LOST_S for member in members)
+            ):
                 self._notes.append(self._dead_end)
         if self._draft and now >= self.release_at - 1e-6:
             self._propose(now, self._draft)

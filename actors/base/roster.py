@@ -34,6 +34,8 @@ class Member:
     task: Task | None = None
     cancelled: int = 0
     lost_at: float | None = None
+    stuck_at: float = 0.0
+    rests_until: float = 0.0
     tether: tuple[Point, Point] | None = None  # the link that it should have had when it fell silent
 
     def in_contact(self, now: float) -> bool:
@@ -45,9 +47,15 @@ class Member:
     def is_available(self, now: float) -> bool:
         """For one that has no task: whether it can be given one."""
         report = self.report
-        if report is None or report.stuck or not (self.delivered and self.in_contact(now)):
+        if report is None or report.stuck or now < self.rests_until or not (self.delivered and self.in_contact(now)):
             return False
         return report.epoch > 0 or report.phase > Phase.SCANNING
+
+    @property
+    def missing_since(self) -> float:
+        """When it was lost or got stuck, if it still is."""
+        stuck_at = self.stuck_at if self.report and self.report.stuck else -math.inf
+        return stuck_at if self.lost_at is None else self.lost_at
 
     @property
     def position(self) -> Point:
@@ -61,7 +69,7 @@ class Roster:
         self.ready: set[int] = set()
         self.has_news = False  # someone became ready, or lost a task, since this was last cleared
         self.scanned: list[Point] = []  # these three are for the caller to empty
-        self.unreachable: list[Point] = []
+        self.unreachable: list[tuple[Member, Point]] = []
         self.failed_links: list[tuple[Point, Point]] = []
         self._speed, self._base, self._notes = speed, base, notes
         self._waiting: dict[int, list[int]] = {}
@@ -144,6 +152,7 @@ class Roster:
         if report.boot != task.boot:
             self.release(now, member.address, "restarted")
         elif report.stuck:
+            member.stuck_at = now
             self._notes.append(Happened("stuck", member.address))
             self.release(now, member.address, "stuck")
         elif report.epoch != task.epoch:
@@ -158,7 +167,7 @@ class Roster:
                     self.scanned.append(task.goal)
         else:
             if report.phase is Phase.BLOCKED:
-                self.unreachable.append(task.goal)
+                self.unreachable.append((member, task.goal))
             elif not task.done and (link := self._last_link(now, task)):
                 self.failed_links.append(link)
             self.release(now, member.address, "aborted")

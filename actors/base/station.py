@@ -22,6 +22,7 @@ from transport.mesh import Mesh
 from world.radio import Radio
 
 GATHER_S = 0.1
+WALLED_IN_REST_S = 40.0
 WORTH_TELLING_S = 5.0  # a robot is told when its chain will stand this much later than it was told before
 
 
@@ -99,8 +100,8 @@ class BaseStation:
         roster = self._roster
         self._review_at, self._reviewed_at = math.inf, now
         if not self._dispatch.is_open:
+            self._learn(now)
             roster.review(now)
-            self._learn()
             self._coordinator.advance(now)
         if roster.tasks != self._journalled:
             self._journalled = dict(roster.tasks)
@@ -116,13 +117,15 @@ class BaseStation:
         self._to_acknowledge = {}
         return self._archive.take_writes()
 
-    def _learn(self) -> None:
+    def _learn(self, now: float) -> None:
         """Draw the lessons from what robots have reported."""
         roster, graph = self._roster, self._survey.graph
         for goal in roster.scanned:
             self._archive.atlas.frontiers.rule_out(goal)
-        for goal in roster.unreachable:
-            if self._survey.count_failure(goal):
+        for member, goal in roster.unreachable:
+            if not self._survey.is_joined(member.position):
+                member.rests_until = now + WALLED_IN_REST_S  # no fault of the goal's: let the others have it
+            elif self._survey.count_failure(goal):
                 self._notes.append(Happened("frontier_dropped", BASE, "robots keep failing to get there"))
         for a, b in roster.failed_links:
             graph.distrust(a, b)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from actors.base.roster import Member, Task
+from actors.maps import safe_radius
 from actors.messages import Briefing, Point
 from planning.atlas import Atlas
 from planning.graph import PlanningGraph
@@ -41,10 +42,15 @@ class Survey:
         self.graph = PlanningGraph(atlas.grid, briefing.base, radio, briefing.strategy.least_delivery)
         self.home: Field | None = None
         self._base, self._alpha = briefing.base, briefing.strategy.alpha
+        self._radius = safe_radius(briefing)
         self._near_base = max(1.5, 4 * briefing.hardware.radius)
         self._fields: dict[tuple[Point, float], Field | None] = {}
         self._failures: Counter[tuple[int, int]] = Counter()
         self._given_up: list[Point] = []
+
+    def is_joined(self, position: Point) -> bool:
+        """Whether the map, as last refreshed, has a way between this place and the rest."""
+        return self.home is not None and self.atlas.roadmap.nearest_cell(position, self._radius, self.home) is not None
 
     def count_failure(self, goal: Point) -> bool:
         """A robot could not get here. Returns whether the place is now given up."""
@@ -64,6 +70,10 @@ class Survey:
         `pending` are the tasks that must stay as they are. `more` offers vertices, with gains, on the refreshed map.
         """
         self.home, changed = self.atlas.refresh(self._base, self._near_base)
+        if team and not any(self.is_joined(member.position) for member in team):
+            # Debris has walled the base station off. What counts is where the robots can go.
+            self.home, more_changed = self.atlas.refresh(team[0].position)
+            changed = np.concatenate([changed, more_changed])
         self._fields = {}
         graph = self.graph
         goals = {self._vertex_of(member) for member in team}

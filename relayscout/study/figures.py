@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from relayscout.folder import replacing
 from relayscout.pictures.palette import SERIES
@@ -62,11 +63,11 @@ def draw_panel(
                 timing.errorbar([place], [median], [[0], [high - median]], capsize=3, **style)
         for plot, label in zip(plots, CURVES.values(), strict=True):
             plot.set(xlabel="Mission time (s)", ylabel=label, ylim=(0, None))
-        timing.set(
-            ylabel="Planning time (ms): median, up to the 95th percentile",
-            xticks=[],
-            yscale="log" if timing.lines else "linear",
-        )
+        timing.set(ylabel="Planning time (ms)", xlabel="Median, and up to the 95th percentile", xticks=[])
+        if timing.lines:
+            timing.set_yscale("log")
+            timing.yaxis.set_major_formatter("{x:g}")  # the default needs mathtext, which is off for users' labels
+            timing.yaxis.set_minor_formatter(LogFormatter())
         for plot in (*plots, timing):
             plot.grid(alpha=0.25)
             plot.spines[["top", "right"]].set_visible(False)
