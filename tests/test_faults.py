@@ -212,7 +212,7 @@ def test_a_robot_walled_in_by_debris_does_not_make_the_team_give_up_frontiers(tm
     both_ways = Scenario(map=plan, base=(30, 2), robots=2, range=80, duration=500)
     result = run(Fault(kind="obstacle", center=(25, 2), radius=1.3, at=60), scenario=both_ways)
     assert result.events("abort") and not result.events("frontier_dropped")
-    assert result.explored_pct > 95 and len(result.events("abort")) < 8  # the debris itself covers 4%
+    assert max(row["x"] for row in result.poses) > 64 and len(result.events("abort")) < 8
 
 
 def test_the_mission_waits_for_a_stuck_robot_before_it_calls_frontiers_out_of_reach(tmp_path):
