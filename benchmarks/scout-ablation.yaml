@@ -18,4 +18,4 @@ grid:
     - {label: no worth for spares, planner.options.spare: 0}
     - {label: no price on silence, planner.options.silence: 0}
 compare: variant
-seeds: [11, 12, 13]
+seeds: [11, 12]

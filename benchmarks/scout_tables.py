@@ -18,7 +18,7 @@ Rows = list[dict[str, str]]
 
 
 def pick(rows: Rows, figure: str, **wanted: str) -> Sample:
-    return {(run["map"], run["seed"]): float(run[figure]) for run in rows if wanted.items() <= run.items()}
+    return {(run["map"], run["team"], run["seed"]): float(run[figure]) for run in rows if wanted.items() <= run.items()}
 
 
 def mean(rows: Rows, figure: str, **wanted: str) -> float:
@@ -56,17 +56,15 @@ def comparison(rows: Rows) -> None:
 
 
 def ablation(rows: Rows) -> None:
-    teams = values(rows, "team")
-    heading(
-        "variant", *(f"{team}: {what}" for team in teams for what in ("time-average, points", "out of contact (s)"))
-    )
+    heading("variant", "time-average (%)", "paired difference, 95% interval", "out of contact (s)")
     for variant in values(rows, "variant"):
-        cells: list[object] = []
-        for team in teams:
-            change = paired(*(pick(rows, AREA, team=team, variant=name) for name in (variant, "scout")))
-            cells.append(f"{mean(rows, AREA, team=team, variant=variant):.1f}" if variant == "scout" else change)
-            cells.append(f"{mean(rows, 'disconnected_s', team=team, variant=variant):.0f}")
-        row(variant, *cells)
+        change = "" if variant == "scout" else paired(*(pick(rows, AREA, variant=name) for name in (variant, "scout")))
+        row(
+            variant,
+            f"{mean(rows, AREA, variant=variant):.1f}",
+            change,
+            f"{mean(rows, 'disconnected_s', variant=variant):.0f}",
+        )
 
 
 def robot_seconds() -> None:
