@@ -16,6 +16,9 @@ grid:
     - {label: no lookahead, planner.options.lookahead: 0}
     - {label: no support, planner.options.support: 0}
     - {label: no worth for spares, planner.options.spare: 0}
+    - label: none of those seven
+      planner.options:
+        {relay_lattice: false, viewpoints: false, partial_turns: false, overlap: 0, lookahead: 0, support: 0, spare: 0}
     - {label: no price on silence, planner.options.silence: 0}
 compare: variant
 seeds: [11, 12]

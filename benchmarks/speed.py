@@ -111,7 +111,7 @@ def hundred() -> None:
 
 def studies() -> None:
     definition = Path(SCRATCH.name, "study.yaml")
-    definition.write_text("scenario: {map: cluttered}\nseeds: 24")
+    definition.write_text("scenario: {map: cluttered}\nseeds: 60")
     one, two = (
         measure(COMMAND, "study", definition, f"--out={SCRATCH.name}/{jobs}", f"--jobs={jobs}").seconds
         for jobs in (1, 2)
@@ -121,7 +121,7 @@ def studies() -> None:
         f"{one / two:.2f}x",
         "1.7x or more",
         "met" if one / two >= 1.7 else "MISSED",
-        "24 runs",
+        "60 runs, with start-up and the report",
     )
 
 

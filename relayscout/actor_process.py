@@ -1,5 +1,6 @@
 """One actor's process under `--launch processes`: python -m relayscout.actor_process ADDRESS NAME PATIENCE"""
 
+import gc
 import os
 import sys
 import threading
@@ -19,6 +20,7 @@ def _exit_with_parent() -> None:
 
 def main(address: str, name: str, patience_s: str) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    gc.set_threshold(20_000)  # most objects here come from imports, and are no garbage
     if name == "base":
         compiling.callbacks.append(announce_compiling)
     with zmq.Context() as context:
