@@ -1,6 +1,7 @@
 """Writes a run folder as the mission goes. docs/run-folder.md describes each file."""
 
 import contextlib
+import itertools
 import json
 import math
 import os
@@ -75,13 +76,15 @@ class _Stream:
         self._file = path.open("xb", buffering=0)
 
     def flush(self) -> None:
-        data, self.pending = memoryview(b"".join(self.pending)), []
-        whole = self._file.tell()
+        records, self.pending = self.pending, []
+        data, start = memoryview(b"".join(records)), self._file.tell()
         try:
             while data:
                 data = data[self._file.write(data) :]
         except OSError:
-            self._file.truncate(whole)
+            ends = itertools.accumulate(map(len, records), initial=start)
+            written = self._file.tell()
+            self._file.seek(self._file.truncate(max(end for end in ends if end <= written)))
             raise
 
     def close(self) -> None:
@@ -173,8 +176,13 @@ class RunFolder:
     def flush(self) -> None:
         self._flush_at = time.monotonic() + FLUSH_PERIOD_S
         with writing(self.path):
-            for stream in self._streams:
-                stream.flush()
+            try:
+                for stream in self._streams:
+                    stream.flush()
+            except OSError:
+                for stream in self._streams:
+                    stream.pending.clear()  # later records must not follow a gap
+                raise
 
     def close(self, summary: dict[str, Any], known: Grid) -> None:
         """The summary goes first, into the room held for it."""

@@ -96,7 +96,7 @@ def present_keys(socket: zmq.Socket, folder: Path) -> None:
 def watch_handshake(socket: zmq.Socket, on_failure: Callable[[SessionError], None]) -> Iterator[None]:
     """Say why a connection is turned away. Left alone, ZeroMQ would retry in silence for ever."""
     monitor = socket.get_monitor_socket()
-    cut_off, accepted = 0, False
+    cut_off, accepted, has_keys = 0, False, socket.mechanism == zmq.CURVE
 
     def read_one() -> None:
         nonlocal cut_off, accepted
@@ -105,12 +105,10 @@ def watch_handshake(socket: zmq.Socket, on_failure: Callable[[SessionError], Non
         cut_off += event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL and not accepted
         if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
             on_failure(SessionError("wrong key: this client key is not on the world host's allow-list"))
-        elif event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
+        elif event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL or (cut_off >= REFUSED_HANDSHAKES and not has_keys):
             on_failure(SessionError("one side uses keys and the other does not; give both --keys"))
         elif cut_off >= REFUSED_HANDSHAKES:
-            on_failure(
-                SessionError("wrong key: the world host ended the handshake; use --keys from its own key folder")
-            )
+            on_failure(SessionError("wrong key: the world host ended the handshake; give both sides the same --keys"))
 
     pump = Pump(monitor, read_one)
     asyncio.get_running_loop().call_soon(pump.drain)
