@@ -32,7 +32,7 @@ async def act(
     """Play these actors ("" for the next free one) to the end. Returns each one's name and the host's parting word."""
     shells = [Shell(name, partial(Role, trusted=trusted), Briefing, Wake, join_s) for name in names]
     with contextlib.ExitStack() as stack:
-        tasks = []
+        sockets = []
         for shell in shells:
             socket = stack.enter_context(Shell.dealer(context))
             if address.startswith("tcp://"):
@@ -45,8 +45,8 @@ async def act(
             socket.connect(address)
             compiling.callbacks.append(shell.report_busy)
             stack.callback(compiling.callbacks.remove, shell.report_busy)
-            tasks.append(partial(shell.run, socket))
-        running = [asyncio.ensure_future(task()) for task in tasks]
+            sockets.append(socket)
+        running = [asyncio.ensure_future(shell.run(socket)) for shell, socket in zip(shells, sockets, strict=True)]
         try:
             reasons = await asyncio.gather(*running)
         finally:

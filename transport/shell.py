@@ -1,7 +1,6 @@
 """The DEALER side of a session: the one asyncio shell in which any actor's logic runs."""
 
 import asyncio
-import contextlib
 import os
 import threading
 from collections.abc import Callable
@@ -140,11 +139,10 @@ class Shell:
         self._send(Ready())
 
     def _send(self, message: object) -> None:
-        with contextlib.suppress(zmq.Again):
-            self._socket.send(self._codec.encode(message), _NOW)
+        self._transmit(self._codec.encode(message))
 
     def _transmit(self, data: bytes) -> None:
         try:  # noqa: SIM105 (`suppress` is too slow for every turn)
             self._socket.send(data, _NOW)
         except zmq.Again:
-            pass  # the hub repeats the turn
+            pass  # the hub repeats its turn, and `_tick` repeats the rest

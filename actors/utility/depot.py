@@ -16,7 +16,7 @@ class Depot:
         self._gossip = Gossip(self._mesh, self._store)
 
     def handle(self, wake: Wake) -> Reply:
-        now, beacon = wake.t, None
+        now = wake.t
         notes: list[Note] = []
         self._gossip.receive(now, wake.frames)
         if wake.beacons is None:
