@@ -1,8 +1,8 @@
 """The maps that an actor builds, set up from its briefing."""
 
-from actors.messages import Briefing
-from planning.atlas import Atlas
-from planning.known_map import KnownMap
+from relayscout.actors.messages.briefing import Briefing
+from relayscout.planning.mapping.known_map import KnownMap
+from relayscout.planning.mapping.layered_map import LayeredMap
 
 
 def blank_map(briefing: Briefing) -> KnownMap:
@@ -16,7 +16,7 @@ def safe_radius(briefing: Briefing) -> float:
     return briefing.hardware.radius + briefing.hardware.drift
 
 
-def blank_atlas(briefing: Briefing) -> Atlas:
-    return Atlas(
+def blank_layers(briefing: Briefing) -> LayeredMap:
+    return LayeredMap(
         blank_map(briefing), safe_radius(briefing), briefing.hardware.sensor_range, briefing.strategy.least_gain
     )

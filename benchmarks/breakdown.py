@@ -12,14 +12,14 @@ from collections import Counter
 from types import FrameType
 
 PARTS = {
-    "start-up": ("importlib", "/numba/", "/staging.py"),
-    "sensing": ("/physics.py", "/known_map.py", "/archive.py"),
-    "radio": ("/air.py", "/mesh.py"),
+    "start-up": ("importlib", "/numba/", "/preparation.py"),
+    "sensing": ("/physics.py", "/known_map.py", "/map_store.py"),
+    "radio": ("/air.py", "/mesh/"),
     "messages": ("/codec.py", "/hub.py", "/pump.py", "/shell.py"),
     "frontiers": ("/frontiers.py", "/graph.py"),
     "distances": ("/roadmap.py",),
     "solver": ("/exact/", "/two_stage_apx.py", "/assignment.py", "planning/scout"),
-    "actors": ("/actors/base/", "/actors/robot.py", "/actors/utility/"),
+    "actors": ("/actors/base/", "/actors/robot/", "/actors/behaviours/"),
     "host and files": ("/actors/host/", "/folder.py", "/pictures/"),
 }
 

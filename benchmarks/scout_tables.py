@@ -9,8 +9,8 @@ import numpy as np
 from harness import heading, row
 
 import relayscout
-from actors.plugins import PLANNERS
-from relayscout.pictures.replay import STATES, Replay
+from relayscout.actors.registry.strategies import PLANNERS
+from relayscout.runs.replay import STATES, Replay
 from relayscout.study.statistics import Sample, paired
 
 AREA, OTHERS = "mean_explored_pct", ("explored_pct", "disconnected_s", "distance_m")

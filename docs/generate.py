@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from relayscout.scenario import Scenario
-from relayscout.schemas import MODELS, schema_of
-from world.files.settings import Settings
+from relayscout.cli.schemas import MODELS, schema_of
+from relayscout.scenario.settings import Scenario
+from relayscout.world.files.settings import Settings
 
 DOCS = Path(__file__).parent
 MARK = "<!-- `make docs` writes what follows -->\n"

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from world.grid import Floats, Indices, Mask
-from world.jit import kernel
+from relayscout.world.grid import Floats, Indices, Mask
+from relayscout.world.jit import kernel
 
 FAR = 10_000  # hops to a vertex that cannot be reached; twice this still fits
 Hops = NDArray[np.int16]

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from planning.network import Network
-from world.grid import Floats, Indices
+from relayscout.planning.network import Network
+from relayscout.world.grid import Floats, Indices
 
 State = Literal["ready", "busy", "offline"]
 NEAREST_M = 0.1  # the floor under the distance in U(f)

@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from planning.problem import Problem, State
-from world.errors import InputError
-from world.files.documents import read_text
+from relayscout.planning.problem import Problem, State
+from relayscout.world.errors import InputError
+from relayscout.world.files.documents import read_text
 
 LARGEST_PROBLEM = 64 << 20
 MOST_VERTICES = 9000

@@ -9,57 +9,53 @@ The names below are the public API. Each is imported on first use, so the comman
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from relayscout import _siblings
-
 __version__ = "1.0.0"
 
-_siblings.pin()
-
 _HOMES = {
-    "Scenario": "relayscout.scenario",
-    "Fault": "actors.host.script",
-    "run": "relayscout.runner",
-    "run_async": "relayscout.runner",
-    "Result": "relayscout.result",
+    "Scenario": "relayscout.scenario.settings",
+    "Fault": "relayscout.actors.host.script",
+    "run": "relayscout.launch.runner",
+    "run_async": "relayscout.launch.runner",
+    "Result": "relayscout.runs.result",
     "Study": "relayscout.study.definition",
     "run_study": "relayscout.study.execution",
-    "InputError": "world.errors",
-    "Problem": "planning.problem",
-    "Plan": "planning.problem",
-    "InvalidPlan": "planning.problem",
-    "check_plan": "planning.problem",
-    "assign": "planning.assignment",
-    "read_problem": "planning.problem_file",
-    "Radio": "world.radio",
-    "obstructions": "world.radio",
-    "Grid": "world.grid",
-    "FREE": "world.grid",
-    "SOLID": "world.grid",
-    "UNKNOWN": "world.grid",
+    "InputError": "relayscout.world.errors",
+    "Problem": "relayscout.planning.problem",
+    "Plan": "relayscout.planning.problem",
+    "InvalidPlan": "relayscout.planning.problem",
+    "check_plan": "relayscout.planning.problem",
+    "assign": "relayscout.planning.paper.assignment",
+    "read_problem": "relayscout.planning.problem_file",
+    "Radio": "relayscout.world.radio",
+    "obstructions": "relayscout.world.radio",
+    "Grid": "relayscout.world.grid",
+    "FREE": "relayscout.world.grid",
+    "SOLID": "relayscout.world.grid",
+    "UNKNOWN": "relayscout.world.grid",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from actors.host.script import Fault as Fault
-    from planning.assignment import assign as assign
-    from planning.problem import InvalidPlan as InvalidPlan
-    from planning.problem import Plan as Plan
-    from planning.problem import Problem as Problem
-    from planning.problem import check_plan as check_plan
-    from planning.problem_file import read_problem as read_problem
-    from relayscout.result import Result as Result
-    from relayscout.runner import run as run
-    from relayscout.runner import run_async as run_async
-    from relayscout.scenario import Scenario as Scenario
+    from relayscout.actors.host.script import Fault as Fault
+    from relayscout.launch.runner import run as run
+    from relayscout.launch.runner import run_async as run_async
+    from relayscout.planning.paper.assignment import assign as assign
+    from relayscout.planning.problem import InvalidPlan as InvalidPlan
+    from relayscout.planning.problem import Plan as Plan
+    from relayscout.planning.problem import Problem as Problem
+    from relayscout.planning.problem import check_plan as check_plan
+    from relayscout.planning.problem_file import read_problem as read_problem
+    from relayscout.runs.result import Result as Result
+    from relayscout.scenario.settings import Scenario as Scenario
     from relayscout.study.definition import Study as Study
     from relayscout.study.execution import run_study as run_study
-    from world.errors import InputError as InputError
-    from world.grid import FREE as FREE
-    from world.grid import SOLID as SOLID
-    from world.grid import UNKNOWN as UNKNOWN
-    from world.grid import Grid as Grid
-    from world.radio import Radio as Radio
-    from world.radio import obstructions as obstructions
+    from relayscout.world.errors import InputError as InputError
+    from relayscout.world.grid import FREE as FREE
+    from relayscout.world.grid import SOLID as SOLID
+    from relayscout.world.grid import UNKNOWN as UNKNOWN
+    from relayscout.world.grid import Grid as Grid
+    from relayscout.world.radio import Radio as Radio
+    from relayscout.world.radio import obstructions as obstructions
 
 
 def __getattr__(name: str) -> Any:

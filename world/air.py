@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from world.grid import Floats, Grid, Mask, Point
-from world.radio import Radio
-from world.seeds import derive
+from relayscout.world.grid import Floats, Grid, Mask, Point
+from relayscout.world.radio import Radio
+from relayscout.world.seeds import derive
 
 LONGEST_QUEUE_S = 2.0  # a capped link drops a frame that would wait longer than this
 
@@ -89,7 +89,7 @@ class Air:
     def neighbours(self, sender: int) -> list[int]:
         return list(self._chance[sender])
 
-    def beacon_audience(self, sender: int) -> list[int]:
+    def beacon_hearers(self, sender: int) -> list[int]:
         draw = self._beacons.random
         return [receiver for receiver, chance in self._chance[sender].items() if chance >= 1 or draw() < chance]
 

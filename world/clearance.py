@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from world.grid import Indices, Mask
-from world.jit import kernel
+from relayscout.world.grid import Indices, Mask
+from relayscout.world.jit import kernel
 
 
 def footprint(radius: float, resolution: float) -> Indices:

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from PIL import Image, ImageDraw
 
-from world.grid import FREE, SOLID, Grid, Point
-from world.seeds import derive
+from relayscout.world.grid import FREE, SOLID, Grid, Point
+from relayscout.world.seeds import derive
 
 WALL_M = 0.3
 DOOR_M = 1.3

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from world.clearance import passable_cells
-from world.grid import FREE, SOLID, Grid, Mask, Point
-from world.hardware import Hardware
-from world.rays import cast_rays, clear_run
-from world.seeds import derive
+from relayscout.world.clearance import passable_cells
+from relayscout.world.grid import FREE, SOLID, Grid, Mask, Point
+from relayscout.world.hardware import Hardware
+from relayscout.world.rays import cast_rays, clear_run
+from relayscout.world.seeds import derive
 
 STEP_S = 1.0
 DRIFT_MEMORY_M = 10.0  # a pose error fades over about this much travel, as under a SLAM system's corrections

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from world.clearance import passable_cells, region_around
-from world.errors import InputError
-from world.grid import FREE, Grid, Mask, Point
-from world.radio import Radio
-from world.seeds import derive
+from relayscout.world.clearance import passable_cells, region_around
+from relayscout.world.errors import InputError
+from relayscout.world.grid import FREE, Grid, Mask, Point
+from relayscout.world.radio import Radio
+from relayscout.world.seeds import derive
 
 ROOMY_M = (1.5, 0.9, 0.5)  # clearances to try, in turn, for a start that the seed picks
 SMALL_SHARE = 0.05
@@ -22,7 +22,7 @@ class Site:
     drivable: Mask  # cells that a robot's centre can get to
 
 
-def survey(grid: Grid, radius: float, base: Point | None, seed: int) -> Site:
+def choose_site(grid: Grid, radius: float, base: Point | None, seed: int) -> Site:
     """The site around `base` (in the map frame), or around a roomy spot that the seed picks."""
     free = grid.cells == FREE
     passable = passable_cells(free, radius, grid.resolution)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from world.grid import Floats, Grid, Indices, Point
-from world.rays import obstructions_between
-from world.seeds import derive
+from relayscout.world.grid import Floats, Grid, Indices, Point
+from relayscout.world.rays import obstructions_between
+from relayscout.world.seeds import derive
 
 
 class Radio:
@@ -105,6 +105,3 @@ class SignalStrength(Radio):
         margin += self.shadowing_db * self._shadows[pair % len(self._shadows)]
         delivery = 0.5 + 0.5 * np.tanh(margin / (2 * self.CURVE_DB))
         return np.where(delivery < self.FLOOR, 0.0, delivery)
-
-
-RADIOS: dict[str, type[Radio]] = {"disk": Disk, "los": LineOfSight, "signal": SignalStrength}

@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from world.grid import FREE, Cells, Floats, Indices, Mask
-from world.jit import kernel
+from relayscout.world.grid import FREE, Cells, Floats, Indices, Mask
+from relayscout.world.jit import kernel
 
 # Each cell of a walk is entered at least this much after the last one, so a range names exactly one cell.
 LEAST_STEP = 1e-3

@@ -8,10 +8,10 @@ repeated until each is confirmed.
 import math
 from collections.abc import Sequence
 
-from actors.base.roster import Member
-from actors.orders import Ack, Order, Proposal
-from transport.codec import Codec
-from transport.mesh import Mesh
+from relayscout.actors.base.roster import Member
+from relayscout.actors.messages.orders import Ack, Order, Proposal
+from relayscout.transport.codec import Codec
+from relayscout.transport.mesh.tree import Mesh
 
 LEAST_RETRY_S = 0.07
 TRIES = 8  # on a quick mesh they all fit before the robots' next step

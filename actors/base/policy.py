@@ -4,10 +4,10 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from actors.base.roster import Member, Roster
-from actors.base.survey import Scene, Survey
-from actors.messages import Point
-from planning.problem import Plan, Planner, State
+from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
+from relayscout.actors.base.roster import Member, Roster
+from relayscout.actors.messages.briefing import Point
+from relayscout.planning.problem import Plan, Planner, State
 
 MAP_NEWS_PERIOD_S = 6.0  # with no robot newly ready, the least time between plans
 
@@ -19,16 +19,16 @@ class Policy(ABC):
     def wants_plan(self, roster: Roster, team: Sequence[Member], map_changed: bool, since_last: float) -> bool: ...
 
     @abstractmethod
-    def solve(self, now: float, scene: Scene) -> Plan | Sequence[int] | None: ...
+    def solve(self, now: float, posed: TeamProblem) -> Plan | Sequence[int] | None: ...
 
     def states(self, now: float, roster: Roster, team: Sequence[Member]) -> list[State]:
         return ["ready" if m.address in roster.ready else "busy" if m.in_contact(now) else "offline" for m in team]
 
-    def more_vertices(self, survey: Survey, free: Sequence[Member]) -> dict[Point, float]:
+    def more_vertices(self, builder: ProblemBuilder, free: Sequence[Member]) -> dict[Point, float]:
         """Places to offer beside the frontiers, each with its gain."""
         return {}
 
-    def sweep(self, survey: Survey, start: Point, route: list[Point]) -> float:
+    def sweep(self, builder: ProblemBuilder, start: Point, route: list[Point]) -> float:
         """The turn to make at a frontier."""
         return math.tau
 
@@ -43,5 +43,5 @@ class ThresholdPolicy(Policy):
         enough = len(roster.ready) >= max(min(self._theta, len(team)), 1)
         return enough and (roster.has_news or (map_changed and since_last >= MAP_NEWS_PERIOD_S))
 
-    def solve(self, now: float, scene: Scene) -> Plan | Sequence[int] | None:
-        return self._planner(scene.problem)
+    def solve(self, now: float, posed: TeamProblem) -> Plan | Sequence[int] | None:
+        return self._planner(posed.problem)

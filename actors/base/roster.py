@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from actors.messages import BecameReady, Happened, Note, Point, Waiting, name_of
-from actors.orders import HEARTBEAT_PERIOD_S, REPORT_PERIOD_S, Phase, Report
+from relayscout.actors.messages.briefing import Point, name_of
+from relayscout.actors.messages.notes import BecameReady, Happened, Note, Waiting
+from relayscout.actors.messages.orders import HEARTBEAT_PERIOD_S, REPORT_PERIOD_S, Phase, Report
 
 OVERDUE_S = 15.0  # of silence, after the robot's chain should stand
 
@@ -63,7 +64,7 @@ class Member:
 
 
 class Roster:
-    def __init__(self, robots: int, speed: float, base: Point, notes: list[Note]) -> None:
+    def __init__(self, robots: int, speed: float, base: Point) -> None:
         self.members = {address: Member(address) for address in range(1, robots + 1)}
         self.tasks: dict[int, Task] = {}
         self.ready: set[int] = set()
@@ -71,14 +72,15 @@ class Roster:
         self.scanned: list[Point] = []  # these three are for the caller to empty
         self.unreachable: list[tuple[Member, Point]] = []
         self.failed_links: list[tuple[Point, Point]] = []
-        self._speed, self._base, self._notes = speed, base, notes
+        self._speed, self._base = speed, base
         self._waiting: dict[int, list[int]] = {}
 
     def assign(self, address: int, task: Task) -> None:
         self.tasks[address] = self.members[address].task = task
         self.ready.discard(address)
 
-    def hear(self, now: float, member: Member, report: Report, received: int) -> None:
+    def hear(self, now: float, member: Member, report: Report, received: int) -> list[Note]:
+        notes: list[Note] = []
         member.heard_at, member.silent = now, False
         member.round_trip = min(max(2 * (now - report.sent), 0.8 * member.round_trip), 30.0)
         last = member.report
@@ -88,24 +90,56 @@ class Roster:
         member.delivered = received >= last.total
         if member.lost_at is not None:
             member.lost_at = None
-            self._notes.append(Happened("returned", member.address))
+            notes.append(Happened("returned", member.address))
         if member.tether:
             if last.phase is Phase.UNLINKED:
                 self.failed_links.append(member.tether)
             member.tether = None
         if member.task:
-            self._follow_up(now, member, member.task, last)
+            notes += self._follow_up(now, member, member.task, last)
+        return notes
 
-    def review(self, now: float) -> None:
-        """Give up on the overdue, then work out who is ready."""
+    def review(self, now: float) -> list[Note]:
+        return self._release_overdue(now) + self._update_readiness(now)
+
+    def team(self, now: float) -> list[Member]:
+        """The robots that a plan covers: those believed alive and able to drive."""
+        return [member for member in self.members.values() if member.task or member.is_available(now)]
+
+    def link_by(self, task: Task) -> float:
+        return max([task.due, *(self.tasks[relay].due for relay in task.path)])
+
+    def release(self, now: float, address: int, why: str) -> list[Note]:
+        """Drop a robot's goal. Every robot whose forming path crosses it is preempted too (Section 8)."""
+        if (task := self.tasks.pop(address, None)) is None:
+            return []
+        member = self.members[address]
+        member.task, member.cancelled, self.has_news = None, task.epoch, True
+        if not member.in_contact(now):
+            member.lost_at = now
+        notes: list[Note] = [Happened("release", address, why)]
+        for dependant in self.depending_on([address]):
+            if dependant in self.tasks:
+                notes.append(Happened("preempt", dependant, f"its branch needed {name_of(address)}"))
+                notes += self.release(now, dependant, "preempted")
+        return notes
+
+    def depending_on(self, relays: Iterable[int]) -> list[int]:
+        needed = set(relays)
+        return [address for address, task in self.tasks.items() if not needed.isdisjoint(task.path)]
+
+    def _release_overdue(self, now: float) -> list[Note]:
+        notes: list[Note] = []
         silent = [address for address in self.tasks if now - self.members[address].heard_at > OVERDUE_S]
         for address in sorted(silent, key=lambda address: len(self.tasks[address].path)):
             if (task := self.tasks.get(address)) and now > self.link_by(task) + OVERDUE_S:
                 member = self.members[address]
                 member.tether = None if task.done else self._last_link(now, task)
-                self._notes.append(Happened("lost", address, f"silent for {now - member.heard_at:.0f} s"))
-                self.release(now, address, "overdue")
+                notes.append(Happened("lost", address, f"silent for {now - member.heard_at:.0f} s"))
+                notes += self.release(now, address, "overdue")
+        return notes
 
+    def _update_readiness(self, now: float) -> list[Note]:
         unsettled = {a for a, task in self.tasks.items() if not (task.done and self.members[a].in_contact(now))}
         waiting: dict[int, list[int]] = {address: [] for address in self.tasks if address not in unsettled}
         for address, task in self.tasks.items():
@@ -117,47 +151,22 @@ class Roster:
             if member.task is None and member.is_available(now):
                 waiting[address] = []
         ready = {address for address, late in waiting.items() if not late}
-        self._notes += map(BecameReady, sorted(ready - self.ready))
+        notes: list[Note] = [BecameReady(address) for address in sorted(ready - self.ready)]
         self.has_news |= not ready <= self.ready
         if waiting != self._waiting:
-            self._notes.append(Waiting(sorted(waiting.items())))
+            notes.append(Waiting(sorted(waiting.items())))
         self.ready, self._waiting = ready, waiting
+        return notes
 
-    def team(self, now: float) -> list[Member]:
-        """The robots that a plan covers: those believed alive and able to drive."""
-        return [member for member in self.members.values() if member.task or member.is_available(now)]
-
-    def link_by(self, task: Task) -> float:
-        return max([task.due, *(self.tasks[relay].due for relay in task.path)])
-
-    def release(self, now: float, address: int, why: str) -> None:
-        """Drop a robot's goal. Every robot whose forming path crosses it is preempted too (Section 8)."""
-        if (task := self.tasks.pop(address, None)) is None:
-            return
-        member = self.members[address]
-        member.task, member.cancelled, self.has_news = None, task.epoch, True
-        if not member.in_contact(now):
-            member.lost_at = now
-        self._notes.append(Happened("release", address, why))
-        for dependant in self.depending_on([address]):
-            if dependant in self.tasks:
-                self._notes.append(Happened("preempt", dependant, f"its branch needed {name_of(address)}"))
-                self.release(now, dependant, "preempted")
-
-    def depending_on(self, relays: Iterable[int]) -> list[int]:
-        needed = set(relays)
-        return [address for address, task in self.tasks.items() if not needed.isdisjoint(task.path)]
-
-    def _follow_up(self, now: float, member: Member, task: Task, report: Report) -> None:
+    def _follow_up(self, now: float, member: Member, task: Task, report: Report) -> list[Note]:
         if report.boot != task.boot:
-            self.release(now, member.address, "restarted")
-        elif report.stuck:
+            return self.release(now, member.address, "restarted")
+        if report.stuck:
             member.stuck_at = now
-            self._notes.append(Happened("stuck", member.address))
-            self.release(now, member.address, "stuck")
-        elif report.epoch != task.epoch:
+            return [Happened("stuck", member.address), *self.release(now, member.address, "stuck")]
+        if report.epoch != task.epoch:
             if now - task.epoch / 1000 > OVERDUE_S + member.round_trip:
-                self.release(now, member.address, "its order never arrived")
+                return self.release(now, member.address, "its order never arrived")
         elif report.phase <= Phase.SCANNING:
             task.due = max(task.due, now + report.remaining / self._speed)
         elif report.phase is Phase.ARRIVED:
@@ -170,7 +179,8 @@ class Roster:
                 self.unreachable.append((member, task.goal))
             elif not task.done and (link := self._last_link(now, task)):
                 self.failed_links.append(link)
-            self.release(now, member.address, "aborted")
+            return self.release(now, member.address, "aborted")
+        return []
 
     def _last_link(self, now: float, task: Task) -> tuple[Point, Point] | None:
         """The link into a goal, if the rest of its chain stands: then that link alone can be at fault."""

@@ -7,16 +7,16 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from actors.base.policy import MAP_NEWS_PERIOD_S, Policy
-from actors.base.roster import Member, Roster
-from actors.base.survey import Scene, Survey
-from actors.messages import Briefing, Point
-from actors.orders import Phase
-from planning import scout
-from planning.frontiers import GAIN_RAYS
-from planning.problem import Plan, State
-from world.errors import InputError, did_you_mean
-from world.grid import Floats, Mask
+from relayscout.actors.base.policy import MAP_NEWS_PERIOD_S, Policy
+from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
+from relayscout.actors.base.roster import Member, Roster
+from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.messages.orders import Phase
+from relayscout.planning.mapping.frontiers import GAIN_RAYS
+from relayscout.planning.problem import Plan, State
+from relayscout.planning.scout import planner as scout
+from relayscout.world.errors import InputError, did_you_mean
+from relayscout.world.grid import Floats, Mask
 
 RELAY_LATTICE_TILES = 2
 UNSEEN_SHARE = 0.03  # of a viewpoint's gain, that a shorter turn may leave out
@@ -64,46 +64,46 @@ class ScoutPolicy(Policy):
                 held.update([member.address, *member.task.path])
         return ["ready" if m.address not in held else "busy" if m.in_contact(now) else "offline" for m in team]
 
-    def more_vertices(self, survey: Survey, free: Sequence[Member]) -> dict[Point, float]:
+    def more_vertices(self, builder: ProblemBuilder, free: Sequence[Member]) -> dict[Point, float]:
         """Relay posts everywhere. Those near a frontier, and each free robot's place and goal, gain what they see."""
-        atlas, places = survey.atlas, {}
-        cells = [atlas.roadmap.nearest_cell(member.position, joined_to=survey.home) for member in free]
-        cells += [atlas.grid.cell_at(member.task.goal) for member in free if member.task]
-        if self._tuning.viewpoints and atlas.frontiers.gains:
+        layers, places = builder.layers, {}
+        cells = [layers.roadmap.nearest_cell(member.position, joined_to=builder.home) for member in free]
+        cells += [layers.grid.cell_at(member.task.goal) for member in free if member.task]
+        if self._tuning.viewpoints and layers.frontiers.gains:
             posts, reach = (
-                survey.graph.positions[survey.graph.alive & (survey.graph.gain == 0)],
+                builder.graph.positions[builder.graph.alive & (builder.graph.gain == 0)],
                 self._hardware.sensor_range,
             )
             posts = posts[_is_near(posts, [member.position for member in free], 3 * reach)]
-            posts = posts[_is_near(posts, list(atlas.frontiers.gains), 0.8 * reach)]
-            cells += map(atlas.grid.cell_at, posts.tolist())
+            posts = posts[_is_near(posts, list(layers.frontiers.gains), 0.8 * reach)]
+            cells += map(layers.grid.cell_at, posts.tolist())
         if listed := [cell for cell in cells if cell]:
             for cell, gain in zip(
-                listed, atlas.frontiers.view_from(np.array(listed)).sum(axis=1).tolist(), strict=True
+                listed, layers.frontiers.view_from(np.array(listed)).sum(axis=1).tolist(), strict=True
             ):
-                places[atlas.grid.centre(*cell)] = (
-                    gain if gain >= self._least_gain and not atlas.frontiers.is_spent(cell) else 0.0
+                places[layers.grid.centre(*cell)] = (
+                    gain if gain >= self._least_gain and not layers.frontiers.is_spent(cell) else 0.0
                 )
         if self._tuning.relay_lattice:
-            side = RELAY_LATTICE_TILES * atlas.roadmap.tile * atlas.grid.resolution
-            for x, y in survey.lattice(RELAY_LATTICE_TILES).tolist():
+            side = RELAY_LATTICE_TILES * layers.roadmap.tile * layers.grid.resolution
+            for x, y in builder.lattice(RELAY_LATTICE_TILES).tolist():
                 if (square := (x // side, y // side)) not in self._offered:
                     self._offered.add(square)
                     places.setdefault((x, y), 0.0)
         return places
 
-    def solve(self, now: float, scene: Scene) -> Plan:
-        due_in = [max(m.task.due - now, 0.0) if m.task and not m.task.done else 0.0 for m in scene.team]
+    def solve(self, now: float, posed: TeamProblem) -> Plan:
+        due_in = [max(m.task.due - now, 0.0) if m.task and not m.task.done else 0.0 for m in posed.team]
         return scout.plan(
-            scene.problem, due_in, [member.task is not None for member in scene.team], self._hardware, self._tuning
+            posed.problem, due_in, [member.task is not None for member in posed.team], self._hardware, self._tuning
         )
 
-    def sweep(self, survey: Survey, start: Point, route: list[Point]) -> float:
+    def sweep(self, builder: ProblemBuilder, start: Point, route: list[Point]) -> float:
         """The shortest turn, either way from the heading on arrival, that shows nearly all that there is to see."""
         before = [start, *route][-2]
         if not self._tuning.partial_turns or math.dist(before, route[-1]) < 0.3:
             return math.tau
-        areas = survey.atlas.frontiers.view_from(np.array([survey.atlas.grid.cell_at(route[-1])]))[0]
+        areas = builder.layers.frontiers.view_from(np.array([builder.layers.grid.cell_at(route[-1])]))[0]
         heading, half = math.atan2(route[-1][1] - before[1], route[-1][0] - before[0]), self._hardware.field_of_view / 2
         bearings, turns = (np.arange(GAIN_RAYS) + 0.5) * math.tau / GAIN_RAYS - heading, []
         for side in (1, -1):

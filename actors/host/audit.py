@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from actors.host.ledger import Ledger
-from actors.messages import BASE, Journal, PlanIssued, Point, Scan, Status, name_of
-from world.air import Air
-from world.grid import FREE, UNKNOWN, Floats
-from world.physics import STEP_S, Physics
-from world.radio import Radio
+from relayscout.actors.host.base_disk import BaseDisk
+from relayscout.actors.messages.briefing import BASE, Point, name_of
+from relayscout.actors.messages.notes import PlanIssued
+from relayscout.actors.messages.turns import Journal, Scan, Status
+from relayscout.world.air import Air
+from relayscout.world.grid import FREE, UNKNOWN, Floats
+from relayscout.world.physics import STEP_S, Physics
+from relayscout.world.radio import Radio
 
 
 class Auditor:
@@ -19,7 +21,7 @@ class Auditor:
         self,
         physics: Physics,
         air: Air,
-        ledger: Ledger,
+        base_disk: BaseDisk,
         planned: Radio | None,
         scans_in_order: bool,
         report: Callable[[str, str], None],
@@ -29,7 +31,13 @@ class Auditor:
         With `scans_in_order` robots forward every scan, so the base station's numbers for them are the world's.
         """
         self.paths: dict[int, list[int]] = {}  # forming paths in force
-        self._physics, self._air, self._ledger, self._planned, self._report = physics, air, ledger, planned, report
+        self._physics, self._air, self._base_disk, self._planned, self._report = (
+            physics,
+            air,
+            base_disk,
+            planned,
+            report,
+        )
         hardware = physics.hardware
         exact = not (hardware.range_noise or hardware.drift)
         self._probes_scans = exact and scans_in_order
@@ -88,22 +96,22 @@ class Auditor:
     def heard_status(self, robot: int, status: Status) -> None:
         """Nothing acknowledged is lost: a robot lets go only of what is on the base station's disk."""
         self._accepted[robot] = max(status.accepted, self._accepted.get(robot, 0))
-        if status.released > (stored := self._ledger.stored.get((robot, self._boot[robot]), 0)):
+        if status.released > (stored := self._base_disk.stored.get((robot, self._boot[robot]), 0)):
             self._report(
                 "acknowledged", f"{name_of(robot)} let go of {status.released} scans, and the base stored {stored}"
             )
 
     def journalled(self, journal: Journal) -> None:
         """Nothing acknowledged is lost: stored scans are in the map, and the map survives a restart."""
-        if journal.known != self._ledger.known:
+        if journal.known != self._base_disk.known:
             self._report(
-                "acknowledged", f"the base knows {journal.known} cells, and its journal holds {self._ledger.known}"
+                "acknowledged", f"the base knows {journal.known} cells, and its journal holds {self._base_disk.known}"
             )
         for robot, boot, count in journal.stored:
             probes = self._unmerged.get((robot, boot))
             while probes and probes[0][0] < count:
                 number, cell = probes.popleft()
-                if self._ledger.grid.cells[cell] == UNKNOWN:
+                if self._base_disk.grid.cells[cell] == UNKNOWN:
                     self._report(
                         "acknowledged", f"scan {number} of {name_of(robot)} is acknowledged, and not in the map"
                     )
@@ -122,7 +130,7 @@ class Auditor:
                         return self._report(
                             "ready", f"{name_of(robot)} is called ready before {name_of(member)} has arrived"
                         )
-                    if self._scans_on_arrival[member] > self._ledger.stored.get(
+                    if self._scans_on_arrival[member] > self._base_disk.stored.get(
                         (member, self._boot_on_arrival[member]), 0
                     ):
                         return self._report(

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from actors.host.script import Fault
-from actors.messages import BASE, name_of
-from world.air import Air, Disturbance
-from world.physics import Physics
+from relayscout.actors.host.script import Fault
+from relayscout.actors.messages.briefing import BASE, name_of
+from relayscout.world.air import Air, Disturbance
+from relayscout.world.physics import Physics
 
 Event = dict[str, Any]
 
@@ -26,7 +26,7 @@ class _Active:
     debris: tuple[np.ndarray, np.ndarray] | None = None
 
 
-class Saboteur:
+class FaultInjector:
     def __init__(self, script: Sequence[Fault], physics: Physics, air: Air, emit: Callable[[Event], None]) -> None:
         self.stalled: set[int] = set()
         self.down: dict[int, str] = {}  # actor: the kind that holds it down

@@ -13,38 +13,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from actors.host.audit import Auditor
-from actors.host.faults import Event, Saboteur
-from actors.host.ledger import Ledger
-from actors.host.score import CRASHED, Observer, Score, Snapshot
-from actors.host.script import Fault
-from actors.messages import (
-    BASE,
-    BecameReady,
-    Finished,
-    Happened,
-    Heard,
-    Journal,
-    Motion,
-    Note,
-    PlanIssued,
-    Planned,
-    Point,
-    Reply,
-    Scan,
-    Sense,
-    Waiting,
-    Wake,
-    name_of,
-)
-from transport.clock import VirtualClock
-from transport.mesh import BROADCAST
-from world.air import Air
-from world.grid import Grid, Mask
-from world.hardware import Hardware
-from world.physics import Body, Physics, Stride
-from world.radio import Radio
-from world.seeds import derive
+from relayscout.actors.host.audit import Auditor
+from relayscout.actors.host.base_disk import BaseDisk
+from relayscout.actors.host.faults import Event, FaultInjector
+from relayscout.actors.host.score import CRASHED, Observer, Score, Snapshot
+from relayscout.actors.host.script import Fault
+from relayscout.actors.messages.briefing import BASE, Point, name_of
+from relayscout.actors.messages.notes import BecameReady, Finished, Happened, Note, PlanIssued, Planned, Waiting
+from relayscout.actors.messages.turns import Heard, Journal, Motion, Reply, Scan, Sense, Wake
+from relayscout.transport.mesh.tree import BROADCAST
+from relayscout.transport.session.clock import VirtualClock
+from relayscout.world.air import Air
+from relayscout.world.grid import Grid, Mask
+from relayscout.world.hardware import Hardware
+from relayscout.world.physics import Body, Physics, Stride
+from relayscout.world.radio import Radio
+from relayscout.world.seeds import derive
 
 SOONEST_TIMER_S = 0.001
 _STEP, _TIMER, _FRAME = range(3)
@@ -52,7 +36,7 @@ _DELIVERY = struct.Struct("<dHH")
 
 
 @dataclass(frozen=True)
-class Setting:
+class GroundTruth:
     """The truth that a mission starts from."""
 
     grid: Grid
@@ -81,28 +65,28 @@ class _Slot:
 
 
 class Mission:
-    def __init__(self, setting: Setting, observer: Observer) -> None:
-        headings = random.Random(derive(setting.seed, "headings"))
+    def __init__(self, truth: GroundTruth, observer: Observer) -> None:
+        headings = random.Random(derive(truth.seed, "headings"))
         bodies = [
             Body(x, y, headings.uniform(-math.pi, math.pi) if index else 0.0)
-            for index, (x, y) in enumerate(setting.starts)
+            for index, (x, y) in enumerate(truth.starts)
         ]
-        self.physics = Physics(setting.grid, setting.hardware, bodies, setting.seed)
-        self.air = Air(setting.radio, setting.loss, setting.latency_s, setting.bandwidth, setting.seed)
-        self.ledger = Ledger(setting.grid, setting.explorable)
-        self.score = Score(setting.explorable, len(bodies) - 1)
+        self.physics = Physics(truth.grid, truth.hardware, bodies, truth.seed)
+        self.air = Air(truth.radio, truth.loss, truth.latency_s, truth.bandwidth, truth.seed)
+        self.base_disk = BaseDisk(truth.grid, truth.explorable)
+        self.score = Score(truth.explorable, len(bodies) - 1)
         self.seconds = 0
         self.end_reason: str | None = None
         self.killed: list[int] = []  # actors whose real process the caller should now kill
-        self._setting, self._observer = setting, observer
+        self._truth, self._observer = truth, observer
         self._auditor = Auditor(
-            self.physics, self.air, self.ledger, setting.planned_radio, setting.centralised, self._violation
+            self.physics, self.air, self.base_disk, truth.planned_radio, truth.centralised, self._violation
         )
-        self._saboteur = Saboteur(setting.faults, self.physics, self.air, self._emit)
+        self._faults = FaultInjector(truth.faults, self.physics, self.air, self._emit)
         self._clock: VirtualClock[tuple[int, int, int, bytes]] = VirtualClock()
         self._clock.schedule(0, (_STEP, 0, 0, b""))
         self._slots = [_Slot() for _ in bodies]
-        self._positions = np.array(setting.starts)
+        self._positions = np.array(truth.starts)
         self._carried: set[tuple[int, int]] = set()
         self._verdict: str | None = None
         self._waiting: list[tuple[int, list[int]]] | None = None
@@ -148,7 +132,7 @@ class Mission:
                 self._auditor.heard_status(actor, reply.status)
             if reply.timer is not None:
                 slot.timer = max(reply.timer, now + SOONEST_TIMER_S)
-                if slot.timer <= self._setting.duration:
+                if slot.timer <= self._truth.duration:
                     self._clock.schedule(slot.timer, (_TIMER, actor, 0, b""))
             if reply.journal is not None and actor == BASE:
                 self._write(reply.journal)
@@ -176,7 +160,7 @@ class Mission:
         self._carried = set()
         senses = {robot: self._advance(robot) for robot in range(1, len(slots)) if slots[robot].alive}
         self._auditor.moved()
-        self._saboteur.step(now, self._auditor.paths)
+        self._faults.step(now, self._auditor.paths)
         booting = self._apply_outages(now)
         senses |= {robot: self._sense(robot, Stride(moved=True)) for robot in booting if robot != BASE}
         poses = np.array([(body.x, body.y, body.heading) for body in physics.bodies])
@@ -184,26 +168,26 @@ class Mission:
         self.air.pass_second()
         self.air.update(physics.grid, self._positions, [slot.alive for slot in slots])
         self._record(poses)
-        if self._verdict or now >= self._setting.duration:
+        if self._verdict or now >= self._truth.duration:
             self.stop(self._verdict or "time_limit")
             return {}
         heard: list[Heard] = [[] for _ in slots]
         for sender, slot in enumerate(slots):
             if slot.beacon is not None:
                 beacon, slot.beacon = (sender, slot.beacon), None
-                for receiver in self.air.beacon_audience(sender):
+                for receiver in self.air.beacon_hearers(sender):
                     heard[receiver].append(beacon)
         wakes = {
             actor: Wake(now, [], heard[actor], senses.get(actor)) for actor, slot in enumerate(slots) if slot.alive
         }
         for actor in booting:
-            wakes[actor].boot = self.ledger.read() if actor == BASE else Journal()
+            wakes[actor].boot = self.base_disk.read() if actor == BASE else Journal()
         return wakes
 
     def _advance(self, robot: int) -> Sense:
         slot = self._slots[robot]
         motion, slot.motion = slot.motion, None
-        if motion and (motion.waypoints or motion.turn) and robot not in self._saboteur.stalled:
+        if motion and (motion.waypoints or motion.turn) and robot not in self._faults.stalled:
             return self._sense(robot, self.physics.move(self.physics.bodies[robot], motion.waypoints, motion.turn))
         return self._sense(robot, Stride())
 
@@ -217,7 +201,7 @@ class Mission:
 
     def _apply_outages(self, now: float) -> list[int]:
         """Crash those that the script holds down, and return those that start now."""
-        booting, down = [], self._saboteur.down
+        booting, down = [], self._faults.down
         for actor, slot in enumerate(self._slots):
             if slot.alive and actor in down:
                 self._crash(actor, down[actor])
@@ -238,10 +222,10 @@ class Mission:
     def _record(self, poses: np.ndarray) -> None:
         connected, newly_seen = self.air.connected_to(BASE), self.physics.take_newly_seen()
         travelled = sum(body.travelled for body in self.physics.bodies)
-        self.score.sample(self.ledger.explored, newly_seen, travelled, connected.count(False) if self.seconds else 0)
+        self.score.sample(self.base_disk.explored, newly_seen, travelled, connected.count(False) if self.seconds else 0)
         self.score.digest.update(poses.tobytes())
         activities = [slot.activity if slot.alive else CRASHED for slot in self._slots]
-        cells = newly_seen.astype("<i4").tobytes(), *self.ledger.take_changes()
+        cells = newly_seen.astype("<i4").tobytes(), *self.base_disk.take_changes()
         beliefs, self._waiting, self._frontiers = (self._waiting, self._frontiers), None, None
         self._observer.on_step(
             Snapshot(self.seconds, poses, connected, activities, self.air.links, self.score.metrics, *cells, *beliefs)
@@ -249,7 +233,7 @@ class Mission:
 
     def _write(self, journal: Journal) -> None:
         try:
-            self.ledger.write(journal)
+            self.base_disk.write(journal)
         except ValueError:
             self.score.counts["dropped"] += 1
         else:
@@ -315,4 +299,4 @@ class Mission:
         event = {"t": round(self._clock.now, 6), **event}
         self.score.counts[event["type"]] += 1
         self._observer.on_event(event)
-        self._saboteur.notice(event)
+        self._faults.notice(event)

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from actors.messages import Point
-from world.grid import Floats, Mask
+from relayscout.actors.messages.briefing import Point
+from relayscout.world.grid import Floats, Mask
 
 CRASHED = 5  # follows the values of `Activity`
 

@@ -4,9 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from actors.messages import Happening, name_of
-from world.errors import did_you_mean
-from world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
+from relayscout.actors.messages.briefing import name_of
+from relayscout.actors.messages.notes import Happening
+from relayscout.world.errors import did_you_mean
+from relayscout.world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
 
 EventType = Literal["plan", "ready", Happening, "fault", "healed", "crash", "restart", "violation"]
 Kind = Literal["crash", "kill", "stall", "partition", "cut", "jam", "loss", "delay", "duplicate", "reorder", "obstacle"]

@@ -9,7 +9,7 @@ import click
 
 from relayscout import __version__
 from relayscout.cli import inspection, lan, missions, studies
-from world.errors import InputError
+from relayscout.world.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -22,7 +22,7 @@ class _Commands(click.Group):
             click.echo("\nrelayscout: interrupted", err=True)
             sys.exit(INTERRUPTED)
         except Exception as error:
-            from transport.session import SessionError
+            from relayscout.transport.session.messages import SessionError
 
             if not isinstance(error, InputError | SessionError):
                 raise

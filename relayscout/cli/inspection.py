@@ -9,7 +9,7 @@ import click
 
 from relayscout.cli.missions import say
 from relayscout.cli.options import AnyPath, base_option, build_scenario, resolution_option, set_option
-from world.errors import InputError
+from relayscout.world.errors import InputError
 
 run_argument = click.argument("folder", metavar="RUN", type=AnyPath)
 
@@ -48,7 +48,7 @@ def view(folder: Path, port: int, no_browser: bool) -> None:
 def export(folder: Path, file: Path, at: float | None, width: int | None) -> None:
     """Export a run as FILE.png, .svg, .gif or .mcap."""
     from relayscout.pictures.export import write_gif, write_snapshot
-    from relayscout.pictures.replay import Replay
+    from relayscout.runs.replay import Replay
 
     kind, replay = file.suffix.lower(), Replay(folder)
     if kind in (".png", ".svg"):
@@ -77,7 +77,7 @@ def map_(
     file: str, as_json: bool, out: Path | None, resolution: str | None, base: str | None, settings: tuple[str, ...]
 ) -> None:
     """Say how a map file is read, and draw it."""
-    from relayscout.map_check import MapCheck
+    from relayscout.pictures.map_check import MapCheck
 
     check = MapCheck(build_scenario(settings=settings, map=file, resolution=resolution, base=base))
     for warning in check.warnings:
@@ -95,10 +95,10 @@ def map_(
 @set_option
 def plan(files: tuple[Path, ...], strategy: str, delta: str | None, exact: bool, settings: tuple[str, ...]) -> None:
     """Solve planning problems, and print one line of JSON for each."""
-    from planning.problem import InvalidPlan
-    from relayscout.peers import announce_compiling
-    from relayscout.solving import solve_files
-    from world import compiling
+    from relayscout.cli.solving import solve_files
+    from relayscout.launch.peers import announce_compiling
+    from relayscout.planning.problem import InvalidPlan
+    from relayscout.world import compiling
 
     compiling.callbacks.append(announce_compiling)
     try:
@@ -113,6 +113,6 @@ def plan(files: tuple[Path, ...], strategy: str, delta: str | None, exact: bool,
 @click.argument("kind", type=click.Choice(["scenario", "faults", "study"]), default="scenario")
 def schema(kind: str) -> None:
     """Print the JSON Schema of a file format, for editors."""
-    from relayscout.schemas import schema_of
+    from relayscout.cli.schemas import schema_of
 
     click.echo(json.dumps(schema_of(kind), indent=1))

@@ -7,7 +7,7 @@ import click
 
 from relayscout.cli.missions import host_mission, say
 from relayscout.cli.options import AnyPath, mission_options
-from world.errors import InputError
+from relayscout.world.errors import InputError
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5757"
 keys_option = click.option(
@@ -20,7 +20,7 @@ keys_option = click.option(
 @click.option("--client", default="client", metavar="NAME", help="Add one more client, with a key of its own.")
 def keys(folder: Path, client: str) -> None:
     """Make the credentials for `serve` and `join`."""
-    from transport.security import make_keys
+    from relayscout.transport.session.security import make_keys
 
     try:
         made = make_keys(folder, client)
@@ -35,7 +35,7 @@ def keys(folder: Path, client: str) -> None:
 @keys_option
 def serve(bind: str, keys: Path | None, **options: Any) -> None:
     """Host a mission whose actors join over the network."""
-    from relayscout.launch import Lan
+    from relayscout.launch.launchers import Lan
 
     host_mission(Lan(bind, keys), **options)
 
@@ -57,10 +57,10 @@ def join(address: str, actors: str, keys: Path | None, plugin: tuple[str, ...], 
     import uvloop
     import zmq
 
-    from actors.messages import MOST_ROBOTS
-    from relayscout.peers import act, announce_compiling
-    from transport.security import check_address
-    from world import compiling
+    from relayscout.actors.messages.briefing import MOST_ROBOTS
+    from relayscout.launch.peers import announce_compiling, run_actors
+    from relayscout.transport.session.security import check_address
+    from relayscout.world import compiling
 
     names = (
         [""] * min(int(actors), MOST_ROBOTS + 1)
@@ -74,5 +74,5 @@ def join(address: str, actors: str, keys: Path | None, plugin: tuple[str, ...], 
     say(f"joining {address}")
     with zmq.Context() as context:
         context.max_sockets = 3 * len(names) + 16
-        endings = uvloop.run(act(context, address, names, timeout, plugin, keys))
+        endings = uvloop.run(run_actors(context, address, names, timeout, plugin, keys))
     click.echo(f"{', '.join(endings)}: the mission is over ({next(iter(endings.values()))!r})")

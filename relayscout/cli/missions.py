@@ -14,8 +14,8 @@ import click
 from relayscout.cli.options import build_scenario, mission_options
 
 if TYPE_CHECKING:
-    from relayscout.launch import Lan
-    from relayscout.result import Result
+    from relayscout.launch.launchers import Lan
+    from relayscout.runs.result import Result
 
 WATCHING_PACE = 10.0
 FAILURES_SHOWN = 10
@@ -53,29 +53,29 @@ def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bo
     gc.disable()  # importing makes many objects and no garbage
     scenario = build_scenario(**options)
 
-    from relayscout.peers import announce_compiling
-    from relayscout.runner import Audience, block_on, host
-    from relayscout.staging import set_stage
-    from world import compiling
+    from relayscout.launch.peers import announce_compiling
+    from relayscout.launch.runner import RunCallbacks, block_on, host
+    from relayscout.scenario.preparation import prepare
+    from relayscout.world import compiling
 
     compiling.callbacks.append(announce_compiling)
-    stage = set_stage(scenario)
-    for warning in stage.warnings:
+    prepared = prepare(scenario)
+    for warning in prepared.warnings:
         say(f"warning: {warning}")
     out = out or _new_folder()
     gc.freeze()
     gc.set_threshold(20_000)
     gc.enable()
     with contextlib.ExitStack() as stack:
-        audience = Audience(say)
+        callbacks = RunCallbacks(say)
         if watch:
             from relayscout.viewer.server import Viewer
 
             viewer = stack.enter_context(Viewer(say))
-            audience.on_start = lambda folder, pacer: viewer.follow(folder, pacer, scenario.pace or WATCHING_PACE)
+            callbacks.on_start = lambda folder, pacer: viewer.follow(folder, pacer, scenario.pace or WATCHING_PACE)
         with progress_bar(scenario.duration, "s") as show:
-            audience.on_second = lambda mission: show(mission.seconds, f"{mission.score.metrics[0]:.1f}% explored")
-            result = block_on(host(stage, out, overwrite, audience, lan))
+            callbacks.on_second = lambda mission: show(mission.seconds, f"{mission.score.metrics[0]:.1f}% explored")
+            result = block_on(host(prepared, out, overwrite, callbacks, lan))
         _print_summary(result)
     if failures := result.failures:
         for failure in failures[:FAILURES_SHOWN]:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from world.errors import InputError
+from relayscout.world.errors import InputError
 
 if TYPE_CHECKING:
-    from relayscout.scenario import Scenario
+    from relayscout.scenario.settings import Scenario
 
 AnyPath = click.Path(path_type=Path, readable=False)
 Decorator = Callable[[Any], Any]
@@ -56,7 +56,7 @@ def mission_options(command: Any) -> Any:
 
 
 def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
-    from world.files.documents import parse_document
+    from relayscout.world.files.documents import parse_document
 
     parsed = {}
     for setting in settings:
@@ -76,8 +76,8 @@ def build_scenario(
     no_report: bool = False,
     **flags: str | None,
 ) -> "Scenario":
-    from relayscout.scenario import Scenario, add_fault_script, read_settings, with_changes
-    from world.files.documents import Document
+    from relayscout.scenario.settings import Scenario, add_fault_script, read_settings, with_changes
+    from relayscout.world.files.documents import Document
 
     document = read_settings(file) if file else Document("the command line", {})
     if faults:

@@ -8,7 +8,7 @@ import click
 
 from relayscout.cli.missions import FAILURES_SHOWN, progress_bar, say
 from relayscout.cli.options import AnyPath, build_scenario, set_option
-from world.errors import InputError
+from relayscout.world.errors import InputError
 
 CHAOS_DURATION_S = 450
 jobs_option = click.option(
@@ -34,7 +34,7 @@ def study(
     quick: bool,
 ) -> None:
     """Run a grid of missions, or the paper's experiments. Run it again to resume."""
-    from relayscout.folder import replacing
+    from relayscout.runs.folder import replacing
     from relayscout.study import paper
     from relayscout.study.definition import Study
     from relayscout.study.execution import run_study
@@ -86,9 +86,9 @@ def chaos(
     **flags: str | None,
 ) -> None:
     """Check the invariants under random fault schedules, and shrink any that fails."""
-    from actors.plugins import STRATEGIES
-    from relayscout.chaos import run_chaos
-    from relayscout.scenario import GENERATED_MAPS
+    from relayscout.actors.registry.strategies import STRATEGIES
+    from relayscout.scenario.settings import GENERATED_MAPS
+    from relayscout.study.chaos import run_chaos
 
     template = build_scenario(file, settings=settings, **flags)  # type: ignore[arg-type]
     given = template.model_fields_set
@@ -96,7 +96,7 @@ def chaos(
         faults=[], expect={}, duration=template.duration if "duration" in given else CHAOS_DURATION_S
     )
     maps = maps or ((template.map,) if "map" in given else GENERATED_MAPS)
-    strategies = strategies or ((template.strategy,) if "strategy" in given else STRATEGIES)
+    strategies = strategies or ((template.strategy,) if "strategy" in given else tuple(STRATEGIES))
     failed = 0
     with progress_bar(schedules, "schedule") as show:
         for done, failure in enumerate(run_chaos(template, maps, strategies, schedules, out, jobs), 1):

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from PIL import Image
 
-from relayscout.folder import replacing
+from relayscout.pictures.mission_picture import MissionPicture
 from relayscout.pictures.pens import RasterPen, SvgPen
-from relayscout.pictures.replay import Ending, Replay
-from relayscout.pictures.scene import Scene
-from world.errors import InputError
+from relayscout.runs.folder import replacing
+from relayscout.runs.replay import Ending, Replay
+from relayscout.world.errors import InputError
 
 GIF_FRAMES = 120
 
@@ -16,7 +16,7 @@ GIF_FRAMES = 120
 def write_final_pictures(folder: Path, with_report: bool) -> None:
     replay = Replay(folder) if with_report else Ending(folder)
     with replacing(folder / "final.png") as draft:
-        _raster(Scene(replay, 1200), replay.index_at(None)).save(draft, compress_level=1)
+        _raster(MissionPicture(replay, 1200), replay.index_at(None)).save(draft, compress_level=1)
     if with_report:
         from relayscout.viewer.page import write_report
 
@@ -29,22 +29,22 @@ def write_snapshot(replay: Replay, path: Path, t: float | None, width: int = 120
         raise InputError(f"{path}: a snapshot is a .png or an .svg file; name one")
     with replacing(path) as draft:
         if path.suffix.lower() == ".png":
-            _raster(Scene(replay, 2 * width), index).reduce(2).save(draft)  # drawn large, for smooth edges
+            _raster(MissionPicture(replay, 2 * width), index).reduce(2).save(draft)  # drawn large, for smooth edges
         else:
-            scene = Scene(replay, width)
-            scene.draw(pen := SvgPen(*scene.size), index)
+            picture = MissionPicture(replay, width)
+            picture.draw(pen := SvgPen(*picture.size), index)
             draft.write_text(pen.document(), encoding="utf-8")
 
 
 def write_gif(replay: Replay, path: Path, until: float | None, width: int = 800) -> None:
-    last, scene = replay.index_at(until), Scene(replay, width)
+    last, picture = replay.index_at(until), MissionPicture(replay, width)
     times = sorted({*range(0, last, -(-max(last, 1) // GIF_FRAMES)), last})
-    colours = _raster(Scene(replay, width), last).quantize(128, Image.Quantize.FASTOCTREE)
-    first, *rest = (_raster(scene, t).quantize(palette=colours, dither=Image.Dither.NONE) for t in times)
+    colours = _raster(MissionPicture(replay, width), last).quantize(128, Image.Quantize.FASTOCTREE)
+    first, *rest = (_raster(picture, t).quantize(palette=colours, dither=Image.Dither.NONE) for t in times)
     with replacing(path) as draft:
         first.save(draft, "GIF", save_all=True, append_images=rest, duration=[100] * len(rest) + [2000], loop=0)
 
 
-def _raster(scene: Scene, t: int) -> Image.Image:
-    scene.draw(pen := RasterPen(*scene.size), t)
+def _raster(picture: MissionPicture, t: int) -> Image.Image:
+    picture.draw(pen := RasterPen(*picture.size), t)
     return pen.image

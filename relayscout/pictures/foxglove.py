@@ -12,9 +12,9 @@ from foxglove_schemas_protobuf.SceneUpdate_pb2 import SceneUpdate
 from mcap_protobuf.writer import Writer
 from PIL import ImageColor
 
-from relayscout.folder import replacing
 from relayscout.pictures import palette
-from relayscout.pictures.replay import Replay
+from relayscout.runs.folder import replacing
+from relayscout.runs.replay import Replay
 
 MAP_PERIOD_S = 10
 OCCUPANCY = np.array([-1, 0, 100], np.int8)  # for UNKNOWN, FREE and SOLID, as in ROS

@@ -9,7 +9,7 @@ from math import dist
 
 from PIL import Image, ImageDraw, ImageFont
 
-from world.grid import Point
+from relayscout.world.grid import Point
 
 
 class RasterPen:

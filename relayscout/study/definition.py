@@ -10,10 +10,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr
 
-from relayscout.scenario import FORMAT, Scenario, anchor_paths, read_settings, with_changes
-from world.errors import InputError
-from world.files.documents import Document, read_document, relative_to, tidy_key
-from world.files.settings import Settings, Whole
+from relayscout.actors.registry.strategies import find_strategy
+from relayscout.scenario.settings import FORMAT, Scenario, anchor_paths, read_settings, with_changes
+from relayscout.world.errors import InputError
+from relayscout.world.files.documents import Document, read_document, relative_to, tidy_key
+from relayscout.world.files.settings import Settings, Whole
 
 MOST_RUNS = 100_000
 COMPARED_BY_DEFAULT = ("strategy", "theta", "delta", "planner")
@@ -149,21 +150,13 @@ class Study(Settings):
             else:
                 with_changes(document, {axis: value}, where)
         scenario = Scenario.from_document(document)
-        ignored = _IGNORED.get(scenario.strategy, ())
+        ignored = find_strategy(scenario.strategy).ignores
         scenario = scenario.replace(
             **{key: Scenario.model_fields[key].default for key in ignored if key in scenario.model_fields_set}
         )
         plain = scenario.plain()
         factors = {tidy_key(axis): labels.get(axis) or _shown(plain, tidy_key(axis), ignored) for axis in point}
         return factors, scenario.anchored()
-
-
-_IGNORED = {
-    "utility": ("theta", "delta", "planning_time"),
-    "scout": ("theta", "delta"),
-    "1s-ilp": ("delta",),
-    "2s-ilp": ("delta",),
-}
 
 
 def _shown(settings: dict[str, Any], axis: str, ignored: tuple[str, ...]) -> Any:

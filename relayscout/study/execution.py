@@ -13,15 +13,16 @@ from typing import Any
 import filelock
 
 from relayscout import __version__
-from relayscout.folder import replacing, writing
-from relayscout.runner import run_quietly
-from relayscout.scenario import GENERATED_MAPS, ImageSettings, Scenario
-from relayscout.staging import load_map
+from relayscout.launch.runner import run_quietly
+from relayscout.runs.folder import replacing, writing
+from relayscout.scenario.preparation import load_map
+from relayscout.scenario.settings import GENERATED_MAPS, ImageSettings, Scenario
 from relayscout.study.definition import Case, Study
+from relayscout.study.plugin_files import pack_plugin
 from relayscout.study.tables import Table
-from relayscout.workers import on_cluster, on_local_cores
-from world.errors import InputError
-from world.files.ros import write_map
+from relayscout.study.workers import on_cluster, on_local_cores
+from relayscout.world.errors import InputError
+from relayscout.world.files.ros import write_map
 
 FORMAT = 1
 
@@ -48,6 +49,7 @@ def perform(job: Job) -> dict[str, Any]:
         for name, data in (
             job.files | {"scenario.json": json.dumps(job.settings, ensure_ascii=False).encode()}
         ).items():
+            Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
             Path(scratch, name).write_bytes(data)
         scenario = Scenario.from_file(Path(scratch, "scenario.json"))
         result = run_quietly(scenario)
@@ -107,11 +109,9 @@ def _job(case: Case, every: int, pack_map: Callable[..., dict[str, bytes]]) -> J
     ):
         source, _, attribute = (name or "").rpartition(":")
         if source.endswith(".py"):
-            try:
-                files[f"{key}.py"] = Path(source).read_bytes()
-            except OSError as error:
-                raise InputError(f"{source}: cannot be read ({error.strerror}); check the path") from None
-            scenario = scenario.replace(**{key: f"{key}.py:{attribute}"})
+            path, packed = pack_plugin(key, Path(source))
+            files |= packed
+            scenario = scenario.replace(**{key: f"{path}:{attribute}"})
     return Job(scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True), files, every)
 
 

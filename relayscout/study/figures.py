@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
-from relayscout.folder import replacing
 from relayscout.pictures.palette import SERIES
+from relayscout.runs.folder import replacing
 from relayscout.study.tables import Row
 
 CURVES = {

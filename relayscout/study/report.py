@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from relayscout.folder import replacing, writing
+from relayscout.runs.folder import replacing, writing
 from relayscout.study.figures import draw_panel
 from relayscout.study.statistics import anova, paired
 from relayscout.study.tables import COMPARED, Row, Table, sample

@@ -10,9 +10,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from actors.host.score import METRICS
-from relayscout.folder import replacing
-from relayscout.scenario import Scenario
+from relayscout.actors.host.score import METRICS
+from relayscout.runs.folder import replacing
+from relayscout.scenario.settings import Scenario
 from relayscout.study.definition import Case, Study
 from relayscout.study.statistics import Sample, anova, paired
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from relayscout.pictures import palette
-from relayscout.pictures.replay import STATES, Replay
-from world.grid import FREE, SOLID
+from relayscout.runs.replay import STATES, Replay
+from relayscout.world.grid import FREE, SOLID
 
 
 def header(replay: Replay) -> dict[str, Any]:
@@ -15,6 +15,7 @@ def header(replay: Replay) -> dict[str, Any]:
         "settings": {
             key: settings[key] for key in ("name", "strategy", "robots", "theta", "radio", "range", "seed", "duration")
         },
+        "centralised": replay.is_centralised,
         "names": replay.names,
         "width": grid.width,
         "height": grid.height,

@@ -9,8 +9,8 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from relayscout.folder import replacing
-from relayscout.pictures.replay import Replay
+from relayscout.runs.folder import replacing
+from relayscout.runs.replay import Replay
 from relayscout.viewer import feed
 
 STATIC = Path(__file__).parent / "static"

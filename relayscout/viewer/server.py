@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import parse_qs, urlsplit
 
-from relayscout.pacing import Pacer
-from relayscout.pictures.replay import Replay
+from relayscout.launch.pacing import Pacer
+from relayscout.runs.replay import Replay
 from relayscout.viewer import feed, page
-from world.errors import InputError
+from relayscout.world.errors import InputError
 
 LINGER_S = 3.0  # for a page that is following to fetch the end
 LONGEST_COMMAND = 200

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from world.errors import InputError
+from relayscout.world.errors import InputError
 
 LARGEST_DOCUMENT = 2 << 20  # bytes
 DEEPEST_NESTING = 20

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
-from world.errors import InputError
-from world.files.documents import check_file
-from world.grid import Mask
+from relayscout.world.errors import InputError
+from relayscout.world.files.documents import check_file
+from relayscout.world.grid import Mask
 
 MOST_CELLS = 36_000_000
 LARGEST_MAP_FILE = 256 << 20

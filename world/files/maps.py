@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from world.errors import InputError
-from world.files.documents import check_file
-from world.files.images import LARGEST_MAP_FILE, floor_of, read_picture
-from world.files.ros import MapYaml
-from world.files.text_grids import read_text_grid
-from world.grid import FREE, SOLID, Grid, Mask
+from relayscout.world.errors import InputError
+from relayscout.world.files.documents import check_file
+from relayscout.world.files.images import LARGEST_MAP_FILE, floor_of, read_picture
+from relayscout.world.files.ros import MapYaml
+from relayscout.world.files.text_grids import read_text_grid
+from relayscout.world.grid import FREE, SOLID, Grid, Mask
 
 DEFAULT_RESOLUTION = 0.1
 _YAML = (".yaml", ".yml")

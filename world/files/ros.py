@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from world.errors import InputError, did_you_mean
-from world.files.documents import Document, dump_document, read_document, relative_to
-from world.files.images import Picture, read_picture
-from world.grid import FREE, SOLID, UNKNOWN, Grid, Mask
+from relayscout.world.errors import InputError, did_you_mean
+from relayscout.world.files.documents import Document, dump_document, read_document, relative_to
+from relayscout.world.files.images import Picture, read_picture
+from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid, Mask
 
 SAVED_GREY = {FREE: 254, SOLID: 0, UNKNOWN: 205}
 REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from world.errors import InputError, did_you_mean
-from world.files.documents import Document, Place, tidy_key
+from relayscout.world.errors import InputError, did_you_mean
+from relayscout.world.files.documents import Document, Place, tidy_key
 
 
 class Misfit(ValueError):

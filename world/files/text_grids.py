@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from world.errors import InputError
-from world.files.documents import read_text
-from world.files.images import MOST_CELLS, check_size
-from world.grid import Mask
+from relayscout.world.errors import InputError
+from relayscout.world.files.documents import read_text
+from relayscout.world.files.images import MOST_CELLS, check_size
+from relayscout.world.grid import Mask
 
 _MOVING_AI = re.compile(r"\s*type\s+\S+\s+(height|width)\s+(\d{1,9})\s+(height|width)\s+(\d{1,9})\s+map[ \t]*\n", re.I)
 _MRESIM = re.compile(r"\s*(\d{1,9})[\s,]+(\d{1,9})[ \t]*\n")

@@ -12,7 +12,7 @@ const DOING = {
 function explain(mission, actor, t) {
   if (!actor) return "Click a robot to see what it is waiting for.";
   const name = mission.names[actor], [state] = mission.state(actor, t);
-  if (mission.settings.strategy === "utility") {
+  if (!mission.centralised) {
     return `${name} ${DOING[state] ?? "has nothing to explore"}. Under Utility a robot decides for itself, and waits for nobody.`;
   }
   const plan = mission.planAt(t), late = mission.seconds[t].waiting.find(([robot]) => robot === actor)?.[1];

@@ -1,0 +1,1 @@
+"""Strategies in which each robot decides for itself."""

@@ -1,0 +1,79 @@
+"""What a robot and the base station say to each other over the mesh.
+
+    base                          robot
+    Proposal(epoch)   ->                     halts
+                      <-          Report     accepted = epoch; its exact position
+    Order(epoch)      ->                     once every robot whose goal changes has accepted; else Ack(closed = epoch)
+                      <-          Report     epoch; then one every two seconds, with the scans not yet acknowledged
+    Ack               ->
+
+An epoch is the time of the proposal in milliseconds, so it rises across restarts. A late or repeated frame changes
+nothing.
+"""
+
+from enum import IntEnum
+
+from relayscout.actors.messages.briefing import Point
+from relayscout.actors.messages.turns import Scan
+from relayscout.transport.codec import Count, Finite, Tagged
+
+REPORT_PERIOD_S = 2
+HEARTBEAT_PERIOD_S = 4  # for a robot with nothing to say
+
+
+class Phase(IntEnum):
+    DRIVING = 0
+    SCANNING = 1
+    ARRIVED = 2
+    BLOCKED = 3  # gave up on the way
+    UNLINKED = 4  # arrived, and gave up waiting for a link
+    CANCELLED = 5
+
+
+class Report(Tagged):
+    boot: Count
+    number: Count
+    sent: Finite
+    position: Point
+    epoch: Count
+    accepted: Count
+    phase: Phase
+    stuck: bool
+    remaining: Finite  # metres to the goal
+    wants_ack: bool
+    total: Count  # scans taken since boot
+    first: Count
+    scans: list[Scan]
+
+
+class Ack(Tagged):
+    boot: Count
+    number: Count  # of the report
+    received: Count  # scans
+    closed: Count  # proposals up to this epoch are settled
+    cancelled: Count  # orders up to this epoch are void
+    link_by: Finite
+
+
+class Proposal(Tagged):
+    epoch: Count
+    hold_s: Finite
+
+
+class Order(Tagged):
+    epoch: Count
+    boot: Count
+    route: list[Point]
+    sweep: Finite  # the turn to make at the goal
+    way_home: list[Point]  # from the start of the route
+    link_by: Finite  # when the chain to the goal should stand
+
+
+class MakeWay(Tagged):
+    """From a robot to the one that blocks it."""
+
+    position: Point
+    blocker: Point
+
+
+ToRobot = Ack | Proposal | Order | MakeWay

@@ -1,0 +1,86 @@
+"""What passes between the world host and one actor. docs/protocol.md describes it for other languages.
+
+The host wakes an actor with what its sensor and its radio received. The actor replies with what its wheels and its
+radio should do, and with notes for the record, which no other actor ever sees.
+"""
+
+from enum import IntEnum
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from relayscout.actors.messages.briefing import MOST_ROBOTS, Address, Point
+from relayscout.actors.messages.notes import Note
+from relayscout.transport.codec import Count, Finite, Record
+
+Payload = Annotated[bytes, Meta(max_length=1 << 20)]
+Heard = list[tuple[int, bytes]]  # (sender, bytes)
+
+
+class Scan(Record):
+    x: Finite
+    y: Finite
+    first_angle: Finite
+    ranges: bytes  # little-endian float32 metres, counter-clockwise; infinity where nothing was hit
+
+
+class Sense(Record):
+    """The outcome of the last second."""
+
+    x: float
+    y: float
+    heading: float
+    reached: int = 0  # waypoints
+    turned: float = 0.0
+    contact: tuple[float, float] | None = None  # what stopped the robot
+    by_robot: bool = False
+    scan: Scan | None = None  # None if it neither moved nor turned
+
+
+class Journal(Record):
+    """The base station's disk: a write to it, or at a restart all that it holds."""
+
+    cells: bytes = b""  # little-endian int32 flat indices
+    states: bytes = b""  # a byte for each of them
+    known: Count = 0  # how many cells the base station now knows
+    stored: list[tuple[Address, Count, Count]] = []  # noqa: RUF012 (robot, its boot time, scans merged)
+    entries: dict[Literal["deployment", "relays", "doubts"], bytes] = {}  # noqa: RUF012
+
+
+class Wake(Record):
+    t: float
+    frames: Heard
+    beacons: Heard | None = None  # not None: this is a whole second, a step
+    sense: Sense | None = None
+    boot: Journal | None = None  # not None: start afresh; empty for a robot
+
+
+class Motion(Record):
+    """Drive through the waypoints, then turn on the spot. It holds for the next step only."""
+
+    waypoints: Annotated[list[Point], Meta(max_length=64)]
+    turn: Finite = 0.0
+
+
+class Activity(IntEnum):
+    IDLE = 0
+    DRIVING = 1
+    SCANNING = 2
+    RETURNING = 3
+    STUCK = 4
+
+
+class Status(Record):
+    activity: Activity = Activity.IDLE
+    released: Count = 0  # scans that the robot takes the base station to have
+    accepted: Count = 0  # epoch of the last plan that it acknowledged
+
+
+class Reply(Record):
+    frames: Annotated[list[tuple[Annotated[int, Meta(ge=-1, le=MOST_ROBOTS)], Payload]], Meta(max_length=20_000)]
+    beacon: Annotated[bytes, Meta(max_length=1 << 16)] | None = None  # heard by the neighbours at the next step
+    motion: Motion | None = None  # None leaves the last one in force
+    status: Status | None = None
+    timer: Finite | None = None  # also wake at this time
+    notes: Annotated[list[Note], Meta(max_length=10_000)] = []  # noqa: RUF012
+    journal: Journal | None = None

@@ -1,0 +1,114 @@
+"""Loads code by name: `FILE.py:NAME`, `MODULE:NAME`, or an entry point that a package has installed."""
+
+import contextlib
+import importlib
+import importlib.util
+import os
+import sys
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from relayscout.world.errors import InputError, did_you_mean
+
+# None trusts any name. A process that got its names over the network trusts only those that its own user listed.
+Trusted = Sequence[str] | None
+
+_added_folders: set[str] = set()  # on `sys.path` only for a plug-in's sake
+
+
+def check_name(kind: str, name: str, built_in: Collection[str]) -> str:
+    """The name in its usual spelling, if there is such a thing. Nothing is loaded."""
+    if ":" in name:
+        return name
+    if (name := name.lower()) not in built_in and name not in (installed := _installed(kind)):
+        raise InputError(f"no {kind} called '{name}' is installed here; {did_you_mean(name, [*built_in, *installed])}")
+    return name
+
+
+def load(kind: str, name: str, trusted: Trusted = None) -> Any:
+    if ":" not in name:
+        return _installed(kind)[check_name(kind, name, ())].load()
+    source, _, attribute = (name if trusted is None else _own_copy(kind, name, trusted)).rpartition(":")
+    try:
+        module = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
+    except Exception as error:
+        raise InputError(f"{source}: the {kind} cannot be loaded ({type(error).__name__}: {error})") from None
+    if not hasattr(module, attribute):
+        offered = [key for key in vars(module) if not key.startswith("_")]
+        raise InputError(f"{source}: has nothing called '{attribute}'; {did_you_mean(attribute, offered)}")
+    return getattr(module, attribute)
+
+
+def _installed(kind: str) -> dict[str, Any]:
+    from importlib.metadata import entry_points
+
+    return {entry.name.lower(): entry for entry in entry_points(group=f"relayscout.{kind}s")}
+
+
+def _own_copy(kind: str, name: str, trusted: Sequence[str]) -> str:
+    for own in trusted:
+        if _without_folders(own) == _without_folders(name):
+            return own
+    short = _without_folders(name)
+    raise InputError(f"the mission needs the {kind} {short}; install it here and pass --plugin {short}")
+
+
+def _without_folders(name: str) -> str:
+    """Folders differ from one machine to the next."""
+    return name.replace("\\", "/").rpartition("/")[2]
+
+
+def _import_module(name: str) -> ModuleType:
+    """An installed module, or else one in the working directory."""
+    package = name.partition(".")[0]
+    if package in sys.modules or importlib.util.find_spec(package):
+        return importlib.import_module(name)
+    with _importing_from(os.getcwd()):
+        return importlib.import_module(name)
+
+
+def _import_file(path: Path) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(f"relayscout_plugin_{path.stem}", path)
+    assert spec and spec.loader
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    with _importing_from(os.path.abspath(path.parent)):
+        spec.loader.exec_module(module)
+    return module
+
+
+@contextlib.contextmanager
+def _importing_from(folder: str) -> Iterator[None]:
+    """Look in `folder` first, as for a script. Afterwards it comes behind all that is installed, for late imports."""
+    _forget_neighbours()
+    importlib.invalidate_caches()
+    if folder in _added_folders or folder not in map(os.path.abspath, sys.path):
+        _added_folders.add(folder)
+        others = [entry for entry in sys.path if entry in _added_folders and entry != folder and os.path.isdir(entry)]
+        sys.path[:] = [*(entry for entry in sys.path if entry not in _added_folders), folder, *others]
+    sys.path.insert(0, folder)
+    try:
+        yield
+    finally:
+        sys.path.remove(folder)
+
+
+def _forget_neighbours() -> None:
+    """Two plug-ins may each have a `helpers.py` beside them, and each must get its own."""
+    if not _added_folders:
+        return
+    neighbours = {
+        name
+        for name, module in list(sys.modules.items())
+        if "." not in name and not name.startswith(("relayscout", "__")) and _folder_of(module) in _added_folders
+    }
+    for name in [name for name in sys.modules if name.partition(".")[0] in neighbours]:
+        del sys.modules[name]
+
+
+def _folder_of(module: ModuleType) -> str | None:
+    """The entry of `sys.path` in which a top-level module or package was found."""
+    spec = getattr(module, "__spec__", None)
+    place = spec and next(iter(spec.submodule_search_locations or ()), spec.origin)
+    return os.path.dirname(place) if place else None

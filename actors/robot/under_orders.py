@@ -1,0 +1,195 @@
+"""A robot under the base station's orders, as a state machine with no I/O.
+
+Theory of operation: the robot holds one order at a time, and its `Phase` says how far that order has got.
+
+    any        -- Order with a newer epoch ------->  DRIVING
+    DRIVING    -- end of the route --------------->  SCANNING    (at once ARRIVED, if there is no turn to make)
+    SCANNING   -- end of the turn ---------------->  ARRIVED
+    DRIVING    -- the driver gives up ------------>  BLOCKED
+    ARRIVED    -- no link well past `link_by` ---->  UNLINKED
+    any        -- Ack that cancels the order ----->  CANCELLED
+
+It boots in SCANNING, so it knows all that is around it before anything else. A Proposal halts it in any phase until
+the Order or the withdrawal comes. With no order left to carry out and no link, its `Fallback` takes over. All the while
+`Reporting` keeps the base station told, and the mesh forwards other robots' frames.
+"""
+
+import math
+
+from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.messages.notes import Happened, Note
+from relayscout.actors.messages.orders import (
+    Ack,
+    MakeWay,
+    Order,
+    Phase,
+    Proposal,
+    Report,
+    ToRobot,
+)
+from relayscout.actors.messages.turns import Activity, Reply, Sense, Status, Wake
+from relayscout.actors.robot.driver import Driver
+from relayscout.actors.robot.fallback import Fallback
+from relayscout.actors.robot.giving_way import GivingWay
+from relayscout.actors.robot.reporting import Reporting
+from relayscout.transport.codec import Codec, Malformed
+from relayscout.transport.mesh.tree import BROADCAST, ROOT, Mesh
+
+UNDER_WAY = (Phase.DRIVING, Phase.SCANNING)
+
+
+class Robot:
+    def __init__(self, briefing: Briefing, now: float, position: Point) -> None:
+        self._boot = round(now)
+        self._mesh = Mesh(briefing.address, now)
+        self._driver = Driver(briefing, position)
+        self._giving_way = GivingWay(self._driver)
+        self._fallback = Fallback(self._driver, briefing.base, now)
+        self._reporting = Reporting()
+        self._up: Codec[Report | MakeWay] = Codec(Report)
+        self._down: Codec[ToRobot] = Codec(ToRobot)
+        self._phase = Phase.SCANNING
+        self._epoch = 0  # of the order in hand
+        self._accepted = 0  # of the last proposal
+        self._halted_until = now
+        self._driver.follow([], math.tau)
+
+    def handle(self, wake: Wake) -> Reply:
+        now, mesh = wake.t, self._mesh
+        notes: list[Note] = []
+        steering = wake.sense is not None
+        if wake.sense is not None:
+            mesh.hear_beacons(now, wake.beacons or [])
+            notes = self._step(now, wake.sense)
+        for origin, payload in mesh.receive(now, wake.frames):
+            steering |= self._hear(now, origin, payload)
+        if self._reporting.take_turn(mesh.parent):
+            self._report(now)
+        if not steering:
+            return Reply(mesh.take_outgoing())
+        return Reply(
+            frames=mesh.take_outgoing(),
+            beacon=None if wake.sense is None else mesh.beacon(now),
+            motion=self._driver.motion(halted=now < self._halted_until),
+            status=Status(self._activity(), self._reporting.outbox.released, self._accepted),
+            notes=notes,
+        )
+
+    def _step(self, now: float, sense: Sense) -> list[Note]:
+        driver, was_stuck = self._driver, self._driver.stuck
+        driver.update(sense)
+        if sense.scan:
+            self._reporting.outbox.kept.append(sense.scan)
+        if self._phase is Phase.DRIVING:
+            self._fallback.drove(sense)
+        if driver.blocker:
+            self._mesh.send_local(BROADCAST, self._up.encode(MakeWay(driver.position, driver.blocker)))
+        if driver.stuck != was_stuck:
+            self._reporting.flag_news()
+        if self._mesh.parent is not None and self._reporting.is_answered(now):
+            self._fallback.linked(now)
+        notes = self._carry_out_order() if self._phase in UNDER_WAY else self._wait(now)
+        self._reporting.step(now, self._phase in UNDER_WAY)
+        return notes
+
+    def _carry_out_order(self) -> list[Note]:
+        if self._driver.failed:
+            return self._give_up(Phase.BLOCKED, "the way is blocked")
+        if self._driver.done:
+            self._enter(Phase.ARRIVED)
+        elif not self._driver.route:
+            self._phase = Phase.SCANNING
+        return []
+
+    def _wait(self, now: float) -> list[Note]:
+        fallback = self._fallback
+        self._giving_way.step(now)
+        if fallback.active:
+            fallback.step(now)
+            return []
+        if not fallback.is_due(now, self._phase):
+            return []
+        notes = self._give_up(Phase.UNLINKED, "no link at the goal") if self._phase is Phase.ARRIVED else []
+        if fallback.is_first_try:
+            notes.append(Happened("fallback", self._mesh.address))
+        self._giving_way.forget()
+        fallback.start()
+        self._reporting.flag_news()
+        return notes
+
+    def _hear(self, now: float, origin: int, payload: bytes) -> bool:
+        """Returns whether the motion may have changed."""
+        try:
+            message = self._down.decode(payload)
+        except Malformed:
+            return False
+        if isinstance(message, MakeWay):
+            if self._phase not in UNDER_WAY and not self._fallback.active and now >= self._halted_until:
+                self._giving_way.asked(now, message)
+        elif origin != ROOT:
+            return False
+        elif isinstance(message, Ack):
+            return message.boot == self._boot and self._acknowledged(now, message)
+        elif isinstance(message, Proposal):
+            if message.epoch > max(self._accepted, self._epoch):
+                self._accepted, self._halted_until = message.epoch, now + message.hold_s
+            self._reporting.answer_at_once()
+        elif message.boot == self._boot:
+            if message.epoch > self._epoch:
+                self._obey(now, message)
+            self._reporting.answer_at_once()
+        return True
+
+    def _acknowledged(self, now: float, ack: Ack) -> bool:
+        self._reporting.acknowledged(ack)
+        self._fallback.linked(now, ack.link_by)
+        steering = self._fallback.active
+        if self._fallback.active:
+            self._fallback.stop()
+            self._reporting.flag_news()
+        if ack.closed >= self._accepted and now < self._halted_until:
+            self._halted_until, steering = now, True
+        if 0 < self._epoch <= ack.cancelled and self._phase in UNDER_WAY:
+            self._driver.follow([])
+            self._enter(Phase.CANCELLED)
+            steering = True
+        return steering
+
+    def _obey(self, now: float, order: Order) -> None:
+        self._epoch, self._phase = order.epoch, Phase.DRIVING
+        if order.epoch >= self._accepted:
+            self._halted_until = now
+        self._fallback.ordered(now, order)
+        self._giving_way.forget()
+        self._driver.follow(order.route, order.sweep)
+
+    def _give_up(self, phase: Phase, why: str) -> list[Note]:
+        self._enter(phase)
+        return [Happened("abort", self._mesh.address, why)] if self._epoch else []
+
+    def _enter(self, phase: Phase) -> None:
+        self._phase = phase
+        self._reporting.flag_news()
+
+    def _report(self, now: float) -> None:
+        outbox, driver = self._reporting.outbox, self._driver
+        wants_ack = self._reporting.start_report(now)
+        report = Report(
+            boot=self._boot,
+            number=self._reporting.number,
+            sent=now,
+            position=driver.position,
+            epoch=self._epoch,
+            accepted=self._accepted,
+            phase=self._phase,
+            stuck=driver.stuck,
+            remaining=driver.remaining,
+            wants_ack=wants_ack,
+            total=outbox.total,
+            first=outbox.released,
+            scans=outbox.offer(),
+        )
+        self._mesh.send_up(self._up.encode(report))
+
+    def _activity(self) -> Activity:
+        return Activity.RETURNING if self._fallback.active and not self._driver.stuck else self._driver.activity

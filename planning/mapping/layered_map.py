@@ -1,0 +1,45 @@
+"""A known map together with all that is derived from it."""
+
+import numpy as np
+
+from relayscout.planning.mapping.frontiers import Frontiers
+from relayscout.planning.mapping.known_map import Changes, KnownMap
+from relayscout.planning.mapping.roadmap import Field, Roadmap
+from relayscout.world.grid import Point
+
+
+class LayeredMap:
+    """Merging a scan is cheap and happens at once. The roadmap and the frontiers catch up at `refresh`."""
+
+    def __init__(self, known: KnownMap, radius: float, sensor_range: float, least_gain: float) -> None:
+        self.known = known
+        self.grid = known.grid
+        self.roadmap = Roadmap(known.grid, radius)
+        self.frontiers = Frontiers(self.roadmap, sensor_range, least_gain)
+        self._pending: list[Changes] = []
+        self._not_in_frontiers: list[Changes] = []
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._pending or self._not_in_frontiers)
+
+    def merge(self, x: float, y: float, first_angle: float, ranges: bytes) -> Changes:
+        changed = self.known.merge(x, y, first_angle, ranges)
+        self.note(changed)
+        return changed
+
+    def note(self, changed: Changes) -> None:
+        if len(changed):
+            self._pending.append(changed)
+
+    def refresh(self, origin: Point, within: float = 1.0) -> tuple[Field | None, Changes]:
+        """Frontiers become those reachable from `origin`. Returns its field, and the cells that have changed."""
+        if self._pending:
+            self._not_in_frontiers.append(np.concatenate(self._pending))
+            self._pending = []
+            self.roadmap.update(self._not_in_frontiers[-1])
+        changed = np.concatenate([np.empty(0, np.int32), *self._not_in_frontiers])
+        if field := self.roadmap.field(origin, within):
+            self._not_in_frontiers = []
+            self.frontiers.update(changed, field)
+        return field, changed

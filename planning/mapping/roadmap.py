@@ -1,0 +1,162 @@
+"""Distances and routes through known free space, kept up to date where the map changes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from relayscout.planning.mapping import tiles
+from relayscout.planning.mapping.known_map import Changes
+from relayscout.planning.mapping.tiles import NOWHERE, Ints, Lengths
+from relayscout.world.clearance import footprint
+from relayscout.world.grid import Floats, Grid, Indices, Mask, Point
+
+TILE_M = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    """Path lengths from one place to every node of the roadmap."""
+
+    origin: Point
+    entry: tuple[int, int]  # the passable cell that stands for the origin
+    length: Lengths  # in cells; infinite where no path is known
+    parent: Ints
+
+
+def grown(marks: Mask) -> Mask:
+    """A mask together with its eight neighbours."""
+    tall = marks.copy()
+    tall[1:] |= marks[:-1]
+    tall[:-1] |= marks[1:]
+    wide = tall.copy()
+    wide[:, 1:] |= tall[:, :-1]
+    wide[:, :-1] |= tall[:, 1:]
+    return wide
+
+
+class Roadmap:
+    def __init__(self, grid: Grid, radius: float, optimistic: bool = False) -> None:
+        """An optimistic roadmap also runs through unknown cells."""
+        shape = grid.cells.shape
+        self.grid = grid
+        self.tile = min(max(round(TILE_M / grid.resolution), 1), 20)
+        self.passable = np.zeros(shape, np.bool_)
+        self.node_of = np.full(shape, NOWHERE, np.int32)
+        self._optimistic, self._footprint = optimistic, footprint(radius, grid.resolution)
+        self._is_open, self._open_count = np.zeros(shape, np.bool_), np.zeros(shape, np.uint16)
+        self._stale = np.zeros((-(-shape[0] // self.tile), -(-shape[1] // self.tile)), np.bool_)
+        self._nodes_in = np.full((self._stale.size, tiles.PATCHES_PER_TILE), NOWHERE, np.int32)
+        self.node_count = 0  # nodes are numbered as they appear, so a field is as small as the known space
+        self.spots = np.zeros((self._nodes_in.size, 2))
+        self._edges = np.zeros((self._nodes_in.size, tiles.EDGES_PER_NODE + 1), np.int32)
+        self._marks = np.zeros(self._nodes_in.size, np.bool_)
+        self._node_queue = np.empty(self._nodes_in.size + 1, np.int32)
+        self._cell_cost = np.zeros(grid.cells.size, np.int32)
+        self._cell_queue = np.empty(2 * grid.cells.size + 2 * self.tile**2, np.int32)
+        if optimistic:
+            self.update(np.arange(grid.cells.size, dtype=np.int32))
+
+    def update(self, changed: Changes) -> None:
+        tiles.update_clearance(
+            self.grid.cells,
+            changed,
+            self._optimistic,
+            self._footprint,
+            self._is_open,
+            self._open_count,
+            self.passable,
+            self.tile,
+            self._stale,
+        )
+        self.node_count = tiles.label_tiles(
+            self.passable,
+            np.flatnonzero(self._stale),
+            self.tile,
+            self._nodes_in,
+            self.node_count,
+            self.node_of,
+            self.spots,
+            self._cell_queue,
+        )
+        tiles.join_tiles(self.node_of, np.flatnonzero(grown(self._stale)), self.tile, self._nodes_in, self._edges)
+        self._stale[:] = False
+
+    def nodes_at(self, points: Floats) -> Indices:
+        """NOWHERE for a point where no robot fits."""
+        cells = (points / self.grid.resolution).astype(np.int64)
+        return self.node_of[cells[:, 1], cells[:, 0]].astype(np.int64)
+
+    def nearest_cell(self, point: Point, within: float = 1.0, joined_to: Field | None = None) -> tuple[int, int] | None:
+        """The passable cell nearest to a point; with `joined_to`, among those that its field reaches."""
+        cell = self.grid.cell_at(point)
+        node = self.node_of[cell]
+        if node != NOWHERE and (joined_to is None or joined_to.length[node] < np.inf):
+            return cell
+        rows, columns = self.grid.disc(point, max(within, 1.5 * self.grid.resolution))
+        nodes = self.node_of[rows, columns]
+        usable = nodes != NOWHERE
+        if joined_to:
+            usable &= joined_to.length[nodes] < np.inf
+        if not usable.any():
+            return None
+        best = np.argmin(np.where(usable, (rows - cell[0]) ** 2 + (columns - cell[1]) ** 2, np.inf))
+        return int(rows[best]), int(columns[best])
+
+    def field(
+        self, origin: Point, within: float = 1.0, joined_to: Field | None = None, horizon: float = math.inf
+    ) -> Field | None:
+        """Valid until the next update. None if the roadmap does not come near the origin."""
+        entry = self.nearest_cell(origin, within, joined_to)
+        if entry is None:
+            return None
+        length, parent = np.full(self.node_count, np.inf, np.float32), np.empty(self.node_count, np.int32)
+        source = int(self.node_of[entry])
+        tiles.spread_lengths(
+            self._edges,
+            self.spots,
+            source,
+            horizon / self.grid.resolution,
+            length,
+            parent,
+            self._node_queue,
+            self._marks,
+        )
+        return Field(origin, entry, length, parent)
+
+    def distances(self, field: Field, points: Floats, nodes: Indices) -> Floats:
+        """Metres to each point: the exact straight line, plus the detour that the roadmap makes between their nodes."""
+        between = self.spots[nodes] - self.spots[self.node_of[field.entry]]
+        detour = np.maximum(field.length[nodes] - np.hypot(between[:, 0], between[:, 1]), 0)
+        straight = np.hypot(points[:, 0] - field.origin[0], points[:, 1] - field.origin[1])
+        return np.where(nodes == NOWHERE, np.inf, straight + detour * self.grid.resolution)
+
+    def is_straight(self, start: Point, goal: Point) -> bool:
+        scale = self.grid.resolution
+        return tiles.drivable(self.passable, start[0] / scale, start[1] / scale, goal[0] / scale, goal[1] / scale)
+
+    def route(self, field: Field, goal: Point) -> list[Point] | None:
+        """Waypoints from the field's origin to the centre of the goal's cell, or None if no way is known."""
+        grid, cell = self.grid, self.grid.cell_at(goal)
+        node = int(self.node_of[cell])
+        if node == NOWHERE or field.length[node] == np.inf:
+            return None
+        if self.is_straight(field.origin, grid.centre(*cell)):
+            return [grid.centre(*cell)]
+        passed = [node]
+        while (node := int(field.parent[node])) != passed[-1]:
+            passed.append(node)
+        self._marks[passed] = True
+        start, end = (row * grid.width + column for row, column in (field.entry, cell))
+        count = tiles.trace_cells(self.node_of, self._marks, start, end, self._cell_cost, self._cell_queue)
+        self._marks[passed] = False
+        chain = self._cell_queue[-count:][::-1]
+        points = np.empty((count + 1, 2))
+        points[0] = np.divide(field.origin, grid.resolution)
+        points[1:, 0], points[1:, 1] = chain % grid.width + 0.5, chain // grid.width + 0.5
+        corners = self._cell_queue[: tiles.pull_taut(self.passable, points, self._cell_queue)]
+        return [(x, y) for x, y in (points[corners] * grid.resolution).tolist()]
+
+
+def route_length(start: Point, route: list[Point]) -> float:
+    return sum(map(math.dist, [start, *route], route))

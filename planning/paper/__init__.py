@@ -1,0 +1,1 @@
+"""The paper's planners, Sections 4 to 6."""

@@ -1,0 +1,1 @@
+"""Scout's planner. docs/scout.md has the method."""

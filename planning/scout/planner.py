@@ -1,0 +1,142 @@
+"""Scout's planner: the deployment that brings most area to the base station soonest. docs/scout.md has the method."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from relayscout.planning.paper.assignment import assign
+from relayscout.planning.problem import Plan, Problem
+from relayscout.planning.scout.search import Terms, move_each, move_pairs
+from relayscout.world.grid import Floats, Indices
+from relayscout.world.hardware import Hardware
+
+CHANGE_OF_GOAL_S = 2.0
+COMMITMENT_S = 40.0
+LOOKAHEAD_RANGES = 5  # in sensor ranges: a frontier this much farther away promises 1/e as much
+GAIN_POWER = 0.85  # gains assume that the unknown is open, which overrates the large ones most
+CHOICES, PAIR_TARGETS, RESTARTS, ROUNDS = 30, 10, 2, 2
+FULL_EFFORT_TEAM = 24  # a larger team gets a narrower search
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Fitted on the generated maps. Zero or false turns an idea off."""
+
+    horizon_s: float = 70.0  # data that comes this much later is worth 1/e as much
+    lookahead: float = 0.3  # weight of the frontiers that an explorer will have near it afterwards
+    support: float = 0.2  # weight of keeping the other robots near the explorers
+    spare: float = 0.25  # the worth of a robot that no chain needs as a relay
+    overlap: float = 1.0  # how far neighbouring views are taken to cover each other
+    silence: float = 0.05  # the price of time out of contact
+    release: bool = True
+    relay_lattice: bool = True
+    viewpoints: bool = True
+    partial_turns: bool = True
+
+
+def plan(problem: Problem, due_in: Sequence[float], keeps: Sequence[bool], hardware: Hardware, tuning: Tuning) -> Plan:
+    """Robots that are not ready keep their goals, and reach them in `due_in` seconds.
+
+    `keeps` marks the robots for which `problem.goals` is an order that they already follow.
+    """
+    terms = _terms(problem, due_in, keeps, hardware, tuning)
+    movable, slots = np.array(problem.ready) + 1, len(problem.states) + 1
+    effort = min(FULL_EFFORT_TEAM / len(problem.states), 1.0) ** 3
+    targets, posts = _choices(terms, max(round(effort * CHOICES), 4))
+    choices, targets = np.hstack([targets, posts]), np.ascontiguousarray(targets[:, : round(effort * PAIR_TARGETS)])
+    scratch = np.empty((2, slots)), np.empty((3, slots), np.int64)
+    best, best_worth = np.array([problem.base, *problem.goals]), -np.inf
+    for start in _starts(problem, terms, round(effort * RESTARTS)):
+        goals = np.array([problem.base, *start])
+        if (value := move_each(terms, goals, movable, choices, *scratch)) > best_worth:
+            best, best_worth = goals, value
+    for _ in range(round(effort * ROUNDS)):
+        before = best_worth
+        move_pairs(terms, best, movable, targets, posts, *scratch)
+        if (best_worth := move_each(terms, best, movable, choices, *scratch)) == before:
+            break
+    return Plan(best[1:].tolist(), best_worth)
+
+
+def _terms(
+    problem: Problem, due_in: Sequence[float], keeps: Sequence[bool], hardware: Hardware, tuning: Tuning
+) -> Terms:
+    assert problem.positions is not None
+    size, frontiers = len(problem.gain), np.flatnonzero(problem.gain)
+    linked = np.zeros((size, size), np.bool_)
+    linked[problem.links[:, 0], problem.links[:, 1]] = linked[problem.links[:, 1], problem.links[:, 0]] = True
+    seconds = np.zeros((len(problem.states) + 1, size))
+    seconds[1:] = problem.distance / hardware.speed + CHANGE_OF_GOAL_S
+    for robot, (state, goal) in enumerate(zip(problem.states, problem.goals, strict=True)):
+        if state != "ready":
+            seconds[robot + 1, goal] = due_in[robot]
+        elif keeps[robot]:
+            seconds[robot + 1, goal] -= CHANGE_OF_GOAL_S
+    here = np.where(np.equal(problem.states, "offline"), problem.goals, problem.distance.argmin(axis=1))
+
+    half_view = np.pi * hardware.sensor_range**2 / 2  # what a straight frontier gives: the unit of gain
+    gain = (problem.gain / half_view) ** GAIN_POWER
+    places = problem.positions[frontiers] / hardware.sensor_range
+    away = np.hypot(places[:, :1] - places[:, 0], places[:, 1:] - places[:, 1])
+    promise = np.zeros(size)
+    promise[frontiers] = tuning.lookahead * (gain[frontiers] * np.exp(-away / LOOKAHEAD_RANGES)).max(axis=1)
+    return Terms(
+        linked=linked,
+        here=np.array([problem.base, *here]),
+        arrival=seconds / tuning.horizon_s,
+        gain=gain,
+        promise=promise,
+        positions=problem.positions / (2 * hardware.sensor_range),
+        scan=2 * np.pi / hardware.turn_rate / tuning.horizon_s,
+        commitment=COMMITMENT_S / tuning.horizon_s,
+        support=float(tuning.support),
+        spare=float(tuning.spare),
+        overlap=min(float(tuning.overlap), 1.0),
+        silence=tuning.silence * min(len(problem.states), FULL_EFFORT_TEAM),
+        needs_frontier=problem.needs_frontier,
+    )
+
+
+def _choices(terms: Terms, count: int) -> tuple[Indices, Indices]:
+    """For each slot: the vertices worth most to it alone, and the nearest ones, where it could serve as a relay."""
+    alone = np.log(terms.gain + terms.promise + 1e-3) - terms.arrival
+    best, nearest = (np.argsort(key, axis=1, kind="stable")[:, :count].copy() for key in (-alone, terms.arrival))
+    return best, nearest
+
+
+def _starts(problem: Problem, terms: Terms, restarts: int) -> Iterator[Sequence[int]]:
+    """The deployment in force, and chains to the best frontiers beyond it, which single moves cannot build."""
+    network, fixed, spare = problem.network, [problem.base, *problem.held], len(problem.ready)
+    standing = [problem.base, *problem.goals]
+    is_valid = len(set(standing)) == len(standing) and network.is_connected(standing)
+    if is_valid:
+        yield problem.goals
+    soonest = terms.arrival[1:][problem.ready].min(axis=0)
+    _, previous, hops = network.richest_paths(fixed, -soonest, spare)
+    appeal = np.where(
+        (terms.gain > 0) & (hops > 0) & (hops <= spare), np.log(terms.gain + terms.promise + 1e-9) - soonest, -np.inf
+    )
+    must_reach = not is_valid or (problem.needs_frontier and not problem.gain[problem.goals].any())
+    if not must_reach:
+        appeal[network.hops(standing, 1) <= 1] = -np.inf
+    if not is_valid and appeal.max() == -np.inf:
+        yield _complete(problem, terms.arrival[1:], [])
+    for _ in range(max(restarts, must_reach)):
+        if appeal[frontier := int(appeal.argmax())] == -np.inf:
+            return
+        appeal[np.hypot(*(terms.positions - terms.positions[frontier]).T) < 1] = -np.inf
+        chain = [frontier]
+        while hops[chain[-1]] > 1:
+            chain.append(int(previous[chain[-1]]))
+        yield _complete(problem, terms.arrival[1:], chain)
+
+
+def _complete(problem: Problem, arrival: Floats, chain: list[int]) -> list[int]:
+    """A deployment around a chain, in which only ready robots move and none has very far to go."""
+    slots = [goal for goal in assign(problem, chain) if goal not in problem.held]
+    goals = list(problem.goals)
+    for row, column in zip(*linear_sum_assignment(arrival[problem.ready][:, slots] ** 2), strict=True):
+        goals[problem.ready[row]] = slots[column]
+    return goals

@@ -1,0 +1,187 @@
+"""Scout's kernels: the worth of a deployment, and the moves that raise it. docs/scout.md explains the terms.
+
+`goals` has a vertex for each *slot*: the base station, then the robots. `work` (2, slots) and `order` (3, slots) are
+scratch space.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relayscout.world.grid import Floats, Indices, Mask
+from relayscout.world.jit import kernel
+
+INVALID = -1e18
+NO_FRONTIER = -1e9  # a deployment with none is only a step on the way to one that has
+HANDOVER = 0.4  # of the time apart, for a robot that sets out in range of a standing relay
+SUPPORT_REACH = 2.0  # in sensor diameters
+TRIES_PER_HELPER = 4
+
+
+class Terms(NamedTuple):
+    """Times are in discount horizons, and gains in half sensor discs."""
+
+    linked: Mask  # [vertex, vertex]
+    here: Indices  # [slot]: the vertex nearest to it now
+    arrival: Floats  # [slot, vertex]
+    gain: Floats  # [vertex]
+    promise: Floats  # [vertex]: what an explorer there can expect next
+    positions: Floats  # [vertex], in sensor diameters
+    scan: float  # the time that a scan takes
+    commitment: float  # no robot counts as free sooner, so that standing still earns nothing
+    support: float
+    spare: float
+    overlap: float
+    silence: float
+    needs_frontier: bool
+
+
+@kernel
+def _apart(terms: Terms, one: int, other: int) -> float:
+    places = terms.positions
+    return math.sqrt((places[one, 0] - places[other, 0]) ** 2 + (places[one, 1] - places[other, 1]) ** 2)
+
+
+@kernel
+def _form_chains(terms: Terms, goals: Indices, formed: Floats, order: Indices, parent: Indices) -> bool:
+    """Give each goal the chain that forms first, as in Section 6, by Prim's algorithm. False if one has none."""
+    for slot in range(len(goals)):
+        order[slot], formed[slot] = slot, np.inf
+    formed[0] = 0.0
+    for done in range(len(goals) - 1):
+        last, best = order[done], done + 1
+        for index in range(done + 1, len(goals)):
+            slot = order[index]
+            if formed[slot] == np.inf and terms.linked[goals[last], goals[slot]]:
+                formed[slot], parent[slot] = max(terms.arrival[slot, goals[slot]], formed[last]), last
+            if formed[slot] < formed[order[best]]:
+                best = index
+        order[done + 1], order[best] = order[best], order[done + 1]
+        if formed[order[done + 1]] == np.inf:
+            return False
+    return True
+
+
+@kernel
+def _time_cut_off(terms: Terms, goals: Indices, slot: int, relay: int, earlier: Indices, down: Floats) -> float:
+    """A guess at how long a robot will be out of contact while it and its relays move."""
+    here, goal, post = terms.here[slot], goals[slot], goals[relay]
+    broken = 0
+    for mine, theirs in ((here, terms.here[relay]), (here, post), (goal, terms.here[relay])):
+        broken += mine != theirs and not terms.linked[mine, theirs]
+    time = broken / 3 * max(terms.arrival[slot, goal], terms.arrival[relay, post])
+    if broken and here != goal:
+        for other in earlier:
+            if down[other] == 0 and terms.linked[here, goals[other]] and terms.linked[here, terms.here[other]]:
+                time *= HANDOVER
+                break
+    return max(time, down[relay])
+
+
+@kernel
+def _unshared_gain(terms: Terms, goals: Indices, goal: int, earlier: Indices) -> float:
+    """What is left of a frontier's gain after the views of those that report before it."""
+    gain = terms.gain[goal]
+    for slot in earlier:
+        if terms.gain[goals[slot]] > 0:
+            nearness = max(1 - _apart(terms, goal, goals[slot]), 0.0)
+            gain *= 1 - terms.overlap * nearness * min(terms.gain[goals[slot]] / terms.gain[goal], 1.0)
+    return gain
+
+
+@kernel
+def _prospect(terms: Terms, goals: Indices, goal: int) -> float:
+    """What a robot can do next: explore on from its frontier, or be at hand for the best explorer near it."""
+    best = 0.0
+    for other in goals:
+        if terms.gain[other] > 0 and other != goal:
+            best = max(
+                best, (terms.gain[other] + terms.promise[other]) / (1 + _apart(terms, other, goal) / SUPPORT_REACH)
+            )
+    return max(terms.support * best, terms.promise[goal])
+
+
+@kernel
+def worth(terms: Terms, goals: Indices, work: Floats, order: Indices) -> float:
+    """Gains discounted to their data's arrival, plus prospects to when each robot is free, less time cut off."""
+    free, down, by_time, parent, is_leaf = work[0], work[1], order[0], order[1], order[2]
+    if not _form_chains(terms, goals, free, by_time, parent):
+        return INVALID
+    total, explores, down[0] = 0.0, False, 0.0
+    for index in range(1, len(goals)):
+        slot, earlier = by_time[index], by_time[:index]
+        down[slot] = _time_cut_off(terms, goals, slot, parent[slot], earlier, down)
+        total -= terms.silence * down[slot]
+        is_leaf[slot] = 1
+        if terms.gain[goals[slot]] > 0:
+            explores, free[slot] = True, max(free[slot], terms.arrival[slot, goals[slot]] + terms.scan)
+            total += _unshared_gain(terms, goals, goals[slot], earlier) * math.exp(-free[slot])
+    for index in range(len(goals) - 1, 0, -1):
+        slot = by_time[index]
+        prospect = _prospect(terms, goals, goals[slot]) + terms.spare * is_leaf[slot]
+        total += prospect * math.exp(-max(free[slot], terms.commitment))
+        free[parent[slot]], is_leaf[parent[slot]] = max(free[parent[slot]], free[slot]), 0
+    return total if explores or not terms.needs_frontier else total + NO_FRONTIER
+
+
+@kernel
+def _fits(terms: Terms, goals: Indices, slot: int, vertex: int) -> bool:
+    """Whether a vertex is vacant and linked to some other slot's goal."""
+    joined = False
+    for other in range(len(goals)):
+        if other != slot:
+            if goals[other] == vertex:
+                return False
+            joined |= terms.linked[vertex, goals[other]]
+    return joined
+
+
+@kernel
+def move_each(terms: Terms, goals: Indices, movable: Indices, choices: Indices, work: Floats, order: Indices) -> float:
+    """Give each robot in turn the best of its `choices`, or another robot's goal in exchange. Returns the worth."""
+    best = worth(terms, goals, work, order)
+    for slot in movable:
+        kept = goals[slot]
+        for vertex in choices[slot]:
+            if _fits(terms, goals, slot, vertex):
+                goals[slot] = vertex
+                value = worth(terms, goals, work, order)
+                if value > best + 1e-9:
+                    best, kept = value, vertex
+        goals[slot] = kept
+        for other in movable:
+            if other > slot:
+                goals[slot], goals[other] = goals[other], goals[slot]
+                value = worth(terms, goals, work, order)
+                if value > best + 1e-9:
+                    best = value
+                else:
+                    goals[slot], goals[other] = goals[other], goals[slot]
+    return best
+
+
+@kernel
+def move_pairs(
+    terms: Terms, goals: Indices, movable: Indices, targets: Indices, posts: Indices, work: Floats, order: Indices
+) -> float:
+    """Send a robot to one of its `targets` together with a helper, which takes one of its `posts` beside it."""
+    best = worth(terms, goals, work, order)
+    for slot in movable:
+        for target in targets[slot]:
+            kept, is_vacant = goals[slot], True
+            for goal in goals:
+                is_vacant &= goal != target
+            for helper in movable:
+                if not is_vacant or helper == slot:
+                    continue
+                left, tries = goals[helper], TRIES_PER_HELPER
+                goals[slot] = target
+                for post in posts[helper]:
+                    if tries and post != left and terms.linked[post, target] and _fits(terms, goals, helper, post):
+                        goals[helper], tries = post, tries - 1
+                        value = worth(terms, goals, work, order)
+                        if value > best + 1e-9:
+                            best, kept, left = value, target, post
+                goals[slot], goals[helper] = kept, left
+    return best

@@ -1,0 +1,1 @@
+"""Starts the actors of a mission and runs it: in one process, in many, or across a LAN."""

@@ -1,0 +1,234 @@
+"""The three ways to start actors: in this process, in child processes, or from other machines."""
+
+import asyncio
+import contextlib
+import os
+import sys
+import tempfile
+import uuid
+from collections.abc import AsyncIterator, Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import zmq
+
+from relayscout.actors.messages.briefing import name_of
+from relayscout.actors.messages.turns import Reply, Wake
+from relayscout.launch.peers import run_actors
+from relayscout.scenario.preparation import PreparedMission
+from relayscout.transport.session.hub import Hub, Seat
+from relayscout.transport.session.messages import SessionError
+from relayscout.world.errors import InputError
+
+LONGEST_IPC_PATH = 90
+EXACT_PATIENCE = 20  # an exact plan may take this many times the usual silence
+
+
+@dataclass(frozen=True)
+class Lan:
+    bind: str
+    keys: Path | None
+
+
+class Launcher:
+    """The actors of one mission, as the world host sees them. This base class waits for remote ones to join."""
+
+    def __init__(self, hub: Hub[Wake, Reply], prepared: PreparedMission, say: Callable[[str], None]) -> None:
+        self.hub = hub
+        self.on_return: Callable[[int], None] = lambda address: None
+        self._join_s, self._say = prepared.scenario.network.join_timeout, say
+        self._changed = asyncio.Event()
+        self._failure: BaseException | None = None
+        hub.on_seating, hub.on_unable = self._seating_changed, self._unable
+
+    async def wait_for_actors(self, addresses: list[int] | None = None) -> None:
+        """Wait until these seats, or all, are taken."""
+        seats = self.hub.seats if addresses is None else [self.hub.seats[address] for address in addresses]
+        try:
+            async with asyncio.timeout(self._join_s):
+                while not all(seat.ready for seat in seats):
+                    self._changed.clear()
+                    self.raise_failure()
+                    await self._changed.wait()
+        except TimeoutError:
+            missing = ", ".join(self.hub.missing)
+            raise SessionError(
+                f"gave up after {self._join_s:g} s; still missing: {missing}. Raise network.join_timeout to wait longer"
+            ) from None
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    async def kill(self, address: int) -> None:
+        """Where an actor has no process of its own, the crash that the world host plays is all there is to a kill."""
+
+    async def revive(self, address: int) -> None:
+        """Make sure that there is a process to restart this actor in."""
+
+    def _fail(self, error: BaseException) -> None:
+        self._failure = self._failure or error
+        self._changed.set()
+
+    def _seating_changed(self, address: int) -> None:
+        self._changed.set()
+        seat, missing = self.hub.seats[address], ", ".join(self.hub.missing)
+        self._say(
+            f"{seat.name} {'joined' if seat.ready else 'left'}; {f'missing: {missing}' if missing else 'all are here'}"
+        )
+        if seat.ready:
+            self.on_return(address)
+
+    def _unable(self, reason: str) -> None:
+        self._say(f"cannot join as {reason!r}")
+
+
+class _LocalLauncher(Launcher):
+    def _unable(self, reason: str) -> None:
+        self._fail(InputError(reason.partition(": ")[2]))
+
+
+class _InlineLauncher(_LocalLauncher):
+    def start(self, context: zmq.Context, address: str) -> None:
+        self._task = asyncio.ensure_future(run_actors(context, address, [seat.name for seat in self.hub.seats], 1e9))
+        self._task.add_done_callback(self._ended)
+
+    def _ended(self, task: asyncio.Future[dict[str, str]]) -> None:
+        if not task.cancelled() and (error := task.exception()):
+            self._fail(InputError(str(error)) if isinstance(error, SessionError) else error)
+            for address in range(len(self.hub.seats)):
+                self.hub.vacate(address)
+
+    async def stop(self) -> None:
+        self._task.cancel()
+        await asyncio.wait([self._task])
+
+
+class _ProcessLauncher(_LocalLauncher):
+    async def start(self, address: str) -> None:
+        self._address = address
+        self._children: dict[int, asyncio.subprocess.Process] = {}
+        self._watchers: list[asyncio.Future[None]] = []
+        self._played: set[int] = set()
+        for index in range(len(self.hub.seats)):
+            await self._spawn(index)
+
+    async def kill(self, address: int) -> None:
+        if child := self._children.pop(address, None):
+            with contextlib.suppress(ProcessLookupError):
+                child.kill()
+            await child.wait()
+        self.hub.vacate(address)
+
+    async def revive(self, address: int) -> None:
+        if not self.hub.seats[address].ready:
+            await self.kill(address)
+            await self._spawn(address)
+            await self.wait_for_actors([address])
+
+    async def stop(self) -> None:
+        for child in self._children.values():
+            with contextlib.suppress(ProcessLookupError):
+                child.kill()  # an actor keeps nothing that needs saving
+        await asyncio.gather(*self._watchers)
+
+    async def _spawn(self, address: int) -> None:
+        paths = os.pathsep.join(map(os.path.abspath, sys.path))
+        child = self._children[address] = await asyncio.create_subprocess_exec(
+            *(
+                sys.executable,
+                "-P",
+                "-m",
+                "relayscout.launch.actor_process",
+                self._address,
+                name_of(address),
+                str(self._join_s),
+            ),
+            stdin=asyncio.subprocess.PIPE,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": paths},
+            start_new_session=True,  # Ctrl-C goes to the host alone, which ends the children itself
+        )
+        self._watchers.append(asyncio.ensure_future(self._watch(address, child)))
+
+    async def _watch(self, address: int, child: asyncio.subprocess.Process) -> None:
+        status = await child.wait()
+        if self._children.get(address) is child:
+            if address not in self._played:
+                self._fail(
+                    SessionError(f"the process of {name_of(address)} ended with status {status} before the mission")
+                )
+            self.hub.vacate(address)
+
+    def _seating_changed(self, address: int) -> None:
+        super()._seating_changed(address)
+        if self.hub.seats[address].ready:
+            self._played.add(address)
+        elif address in self._played and (child := self._children.get(address)):
+            with contextlib.suppress(ProcessLookupError):
+                child.kill()  # it hung
+
+
+@contextlib.asynccontextmanager
+async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str], None]) -> AsyncIterator[Launcher]:
+    scenario = prepared.scenario
+    inline = lan is None and scenario.launch == "inline"
+    silence = 1e9 if inline else scenario.network.silence
+    seats = [Seat(name_of(briefing.address), briefing, silence) for briefing in prepared.briefings]
+    seats[0].patience_s *= EXACT_PATIENCE if scenario.planner.exact else 1
+    async with contextlib.AsyncExitStack() as stack:
+        if not inline:
+            stack.enter_context(_batch_scheduling())
+        context = stack.enter_context(zmq.Context())
+        context.max_sockets = 2 * len(seats) + 64
+        _allow_open_files(4 * len(seats) + 256)
+        socket = stack.enter_context(Hub.router(context))
+        address = _address(stack, context, socket, lan) if not inline else f"inproc://{uuid.uuid4()}"
+        Hub.bind(socket, address)
+        hub: Hub[Wake, Reply] = Hub(socket, seats, Reply)
+        stack.callback(hub.close)
+        launcher: Launcher
+        if lan:
+            launcher = Launcher(hub, prepared, say)
+            say(f"serving on {address}; waiting for {', '.join(hub.missing)}")
+        elif inline:
+            launcher = _InlineLauncher(hub, prepared, lambda text: None)
+            launcher.start(context, address)
+            stack.push_async_callback(launcher.stop)
+        else:
+            launcher = _ProcessLauncher(hub, prepared, lambda text: None)
+            stack.push_async_callback(launcher.stop)
+            await launcher.start(address)
+        yield launcher
+
+
+def _address(stack: contextlib.AsyncExitStack, context: zmq.Context, socket: zmq.Socket, lan: Lan | None) -> str:
+    if lan is None:
+        too_long = len(tempfile.gettempdir().encode()) + 30 > LONGEST_IPC_PATH
+        private = tempfile.TemporaryDirectory(prefix="relayscout-", dir="/tmp" if too_long else None)
+        return f"ipc://{stack.enter_context(private)}/hub"
+    from relayscout.transport.session import security
+
+    address = security.check_address(lan.bind, lan.keys)
+    socket.ipv6 = "[" in address
+    if lan.keys:
+        stack.enter_context(security.guard(context, socket, lan.keys))
+    return address
+
+
+@contextlib.contextmanager
+def _batch_scheduling() -> Iterator[None]:
+    """On Linux, keep each message from preempting its sender. ZeroMQ's threads and the children inherit the policy."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(AttributeError, OSError):
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
+        yield
+
+
+def _allow_open_files(needed: int) -> None:
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < needed:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (needed if hard < 0 else min(needed, hard), hard))

@@ -1,0 +1,57 @@
+"""Runs actors in this process, each in its shell on a DEALER socket. Every launch mode ends up here."""
+
+import asyncio
+import contextlib
+import sys
+from collections.abc import Sequence
+from functools import cache, partial
+from pathlib import Path
+
+import zmq
+
+from relayscout.actors.lifecycle import ActorLifecycle
+from relayscout.actors.messages.briefing import Briefing
+from relayscout.actors.messages.turns import Wake
+from relayscout.actors.registry.plugins import Trusted
+from relayscout.transport.session.shell import Shell
+from relayscout.world import compiling
+
+
+@cache
+def announce_compiling() -> None:
+    print("relayscout: compiling its kernels, which takes some seconds and happens once", file=sys.stderr, flush=True)
+
+
+async def run_actors(
+    context: zmq.Context,
+    address: str,
+    names: Sequence[str],
+    join_s: float,
+    trusted: Trusted = None,
+    keys: Path | None = None,
+) -> dict[str, str]:
+    """Play these actors ("" for the next free one) to the end. Returns each one's name and the host's parting word."""
+    shells = [Shell(name, partial(ActorLifecycle, trusted=trusted), Briefing, Wake, join_s) for name in names]
+    with contextlib.ExitStack() as stack:
+        sockets = []
+        for shell in shells:
+            socket = stack.enter_context(Shell.dealer(context))
+            if address.startswith("tcp://"):
+                from relayscout.transport.session import security
+
+                socket.ipv6 = "[" in address
+                if keys:
+                    security.present_keys(socket, keys)
+                stack.enter_context(security.watch_handshake(socket, shell.fail))
+            socket.connect(address)
+            compiling.callbacks.append(shell.report_busy)
+            stack.callback(compiling.callbacks.remove, shell.report_busy)
+            sockets.append(socket)
+        running = [asyncio.ensure_future(shell.run(socket)) for shell, socket in zip(shells, sockets, strict=True)]
+        try:
+            reasons = await asyncio.gather(*running)
+        finally:
+            for future in running:
+                future.cancel()
+            await asyncio.gather(*running, return_exceptions=True)
+    return {shell.name: reason for shell, reason in zip(shells, reasons, strict=True)}

@@ -1,0 +1,92 @@
+"""How a map was read, and where on it a robot can go."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relayscout.pictures import palette
+from relayscout.pictures.mission_picture import shaded
+from relayscout.pictures.pens import RasterPen
+from relayscout.runs.folder import replacing
+from relayscout.scenario.preparation import check_fit, load_map
+from relayscout.scenario.settings import Scenario
+from relayscout.world.clearance import passable_cells
+from relayscout.world.errors import InputError
+from relayscout.world.grid import FREE
+from relayscout.world.placement import Site, choose_site, warnings_about
+
+LEGEND = {"solid": palette.MAP_COLOURS["wall"], "free, out of a robot's reach": "#E69F00", "in reach": "#FFFFFF"}
+SKETCH_WIDTH = 78
+
+
+class MapCheck:
+    def __init__(self, scenario: Scenario) -> None:
+        loaded = load_map(scenario)
+        self._grid, self._how, self._name = loaded.grid, loaded.how, scenario.map
+        self.warnings = list(loaded.warnings)
+        self._free = loaded.grid.cells == FREE
+        self._reached = np.zeros_like(self._free)
+        self._site: Site | None = None
+        try:
+            check_fit(scenario, self._grid)
+            self._site = choose_site(self._grid, scenario.robot.radius, scenario.base, scenario.seed)
+        except InputError as error:
+            if scenario.base:
+                raise InputError(f"{scenario.map}: {error}") from None
+            self.warnings.append(str(error))
+        else:
+            self.warnings += warnings_about(self._grid, self._site)
+            never_covered = passable_cells(~self._site.drivable, scenario.robot.radius, self._grid.resolution)
+            self._reached = ~never_covered & self._site.explorable
+
+    def figures(self) -> dict[str, Any]:
+        grid = self._grid
+        return {
+            "width": grid.width,
+            "height": grid.height,
+            "resolution": grid.resolution,
+            "origin": list(grid.origin),
+            "free_cells": int(self._free.sum()),
+            "reachable_cells": int(self._reached.sum()),
+            "base": [round(value, 3) for value in grid.to_map(self._site.base)] if self._site else None,
+            "read_as": self._how,
+        }
+
+    def describe(self, sketch: bool) -> str:
+        grid, figures = self._grid, self.figures()
+        size, free = grid.resolution, figures["free_cells"]
+        lines = [
+            f"{self._name}: {self._how}",
+            f"  size       {grid.width} x {grid.height} cells of {size:g} m",
+            f"  extent     {grid.width * size:g} x {grid.height * size:g} m",
+            f"  origin     {figures['origin']}",
+            f"  free       {free} cells, {free * size**2:.0f} m2",
+            f"  in reach   {figures['reachable_cells'] / free:.0%} of that, from a base at {figures['base']}",
+        ]
+        if sketch:
+            stride = -(-grid.width // SKETCH_WIDTH)
+            lines += ["".join("#. "[layer] for layer in row) for row in self._layers()[:: -2 * stride, ::stride][:100]]
+            lines.append("# solid   . free, out of reach   (--out PICTURE.png draws every cell)")
+        return "\n".join(lines)
+
+    def draw(self, path: Path) -> None:
+        if path.suffix.lower() != ".png":
+            raise InputError(f"{path}: the picture is a PNG; end its name in .png")
+        grid = self._grid
+        scale = 1200 / max(grid.width, grid.height)
+        scale = int(scale) or scale
+        width, height = max(round(grid.width * scale), 1), max(round(grid.height * scale), 1)
+        pen = RasterPen(max(width, 640), height + 36)
+        pen.backdrop(shaded(self._layers(), list(LEGEND.values())), 0, width, height)
+        if self._site:
+            x, y = (value / grid.resolution * scale for value in self._site.base)
+            pen.circle((x, height - y), 7, palette.SERIES[0], "white", 2)
+        for x, (label, colour) in zip((18, 120, 390, 520), (LEGEND | {"base": palette.SERIES[0]}).items(), strict=True):
+            pen.circle((x, height + 18), 7, colour, palette.INK, 1)
+            pen.text((x + 14, height + 18), label, 16, palette.INK)
+        with replacing(path) as draft:
+            pen.image.save(draft)
+
+    def _layers(self) -> np.ndarray:
+        return self._free.astype(np.uint8) + self._reached

@@ -1,0 +1,109 @@
+"""One moment of a mission, drawn with either pen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image, ImageColor
+
+from relayscout.pictures import palette
+from relayscout.pictures.pens import Pen
+from relayscout.runs.replay import STATES, Replay
+from relayscout.world.grid import FREE, SOLID, Cells, Point
+
+HEADER, FOOTER = 44, 66  # pixels, at a width of 1200
+
+
+def shaded(layers: Cells, colours: Sequence[str]) -> Image.Image:
+    """An image of a grid whose values index `colours`."""
+    image = Image.fromarray(np.ascontiguousarray(layers[::-1]))
+    image.putpalette([channel for colour in colours for channel in ImageColor.getrgb(colour)])
+    return image
+
+
+class MissionPicture:
+    def __init__(self, replay: Replay, width: int) -> None:
+        self._replay, self._grid = replay, replay.truth
+        self._unit = unit = width / 1200
+        self._scale = min(width / self._grid.width, 1.1 * width / self._grid.height)
+        self._top, self._map_height = round(HEADER * unit), max(round(self._grid.height * self._scale), 1)
+        self.size = width, self._top + self._map_height + round(FOOTER * unit)
+        self._base, self._team = replay.blank_maps()
+        self._painted = 0
+        self._tracks = np.array([replay.poses(t)[:, :2] for t in range(len(replay.seconds))])
+
+    def draw(self, pen: Pen, t: int) -> None:
+        """Times must not go back."""
+        replay, unit = self._replay, self._unit
+        replay.paint(self._base, self._team, self._painted, t + 1)
+        self._painted = t + 1
+        pen.backdrop(self._map(), self._top, max(round(self._grid.width * self._scale), 1), self._map_height)
+        for track in self._tracks[: t + 1, 1:].swapaxes(0, 1):
+            pen.line(self._pixels(track), palette.TRAIL, 1.5 * unit)
+        for frontier in self._pixels(replay.seconds[t].frontiers or []):
+            pen.polygon(_corners(frontier, 4 * unit, diamond=True), palette.FRONTIER, palette.FRONTIER)
+        spots = self._pixels(self._tracks[t])
+        for a, b in replay.links(t):
+            pen.line([spots[a], spots[b]], palette.LINK, 2 * unit)
+        if plan := replay.plan_at(t):
+            goals = dict(
+                zip(
+                    plan["goals"],
+                    self._pixels([self._grid.from_map(goal) for goal in plan["goals"].values()]),
+                    strict=True,
+                )
+            )
+            for name, goal in goals.items():
+                pen.line([goal, goals.get(plan["parents"][name], spots[0])], palette.PLAN, 2 * unit, dashed=True)
+                pen.circle(goal, 6 * unit, None, palette.PLAN, 2 * unit)
+        pen.polygon(_corners(spots[0], 9 * unit), palette.INK, "white")
+        for actor, (name, spot, state) in enumerate(zip(replay.names, spots, replay.states(t), strict=True)):
+            if actor:
+                pen.circle(spot, 8 * unit, palette.STATE_COLOURS[STATES[state]], palette.INK, unit)
+            if not actor or len(spots) <= 25:
+                pen.text((spot[0] + 11 * unit, spot[1] - 10 * unit), name, 16 * unit, palette.INK)
+        self._caption(pen, t)
+
+    def _map(self) -> Image.Image:
+        solid = self._grid.cells != FREE
+        layers = solid.astype(np.uint8)
+        layers[self._team] = 2
+        layers[self._base == FREE] = 3
+        layers[(self._base == SOLID) | (self._team & solid)] = 4
+        return shaded(layers, list(palette.MAP_COLOURS.values()))
+
+    def _caption(self, pen: Pen, t: int) -> None:
+        unit, (width, height) = self._unit, self.size
+        explored = self._replay.metrics(t)[0]
+        name = str(self._replay.settings["name"])[:60]
+        heading = f"{name}   |   {self._replay.time_of(t)} s   |   {explored:.1f}% known at the base"
+        pen.text((12 * unit, self._top / 2), heading, 20 * unit, palette.INK)
+        metres = next(
+            (size for size in (100, 50, 20, 10, 5, 2) if size / self._grid.resolution * self._scale < 130 * unit), 1
+        )
+        right, bar = width - 70 * unit, metres / self._grid.resolution * self._scale
+        pen.line([(right - bar, self._top / 2), (right, self._top / 2)], palette.INK, 3 * unit)
+        pen.text((right + 8 * unit, self._top / 2), f"{metres} m", 16 * unit, palette.INK)
+        upper, lower = height - 46 * unit, height - 18 * unit
+        for index, (state, colour) in enumerate(palette.STATE_COLOURS.items()):
+            x = (20 + 148 * index) * unit
+            pen.circle((x, upper), 7 * unit, colour, palette.INK, unit)
+            pen.text((x + 13 * unit, upper), state, 16 * unit, palette.INK)
+        xs = [offset * unit for offset in (20, 168, 316, 464, 612, 834, 1056)]
+        pen.line([(xs[0] - 8 * unit, lower), (xs[0] + 8 * unit, lower)], palette.LINK, 2 * unit)
+        pen.circle((xs[1], lower), 6 * unit, None, palette.PLAN, 2 * unit)
+        pen.polygon(_corners((xs[2], lower), 5 * unit, diamond=True), palette.FRONTIER, palette.FRONTIER)
+        pen.line([(xs[3] - 8 * unit, lower), (xs[3] + 8 * unit, lower)], palette.TRAIL, 2 * unit)
+        areas = ("known at the base", "seen by the team", "unseen floor")
+        for x, area in zip(xs[4:], areas, strict=True):
+            pen.polygon(_corners((x, lower), 7 * unit), palette.MAP_COLOURS[area], palette.INK)
+        for x, label in zip(xs, ("radio link", "planned tree", "frontier", "trail", *areas), strict=True):
+            pen.text((x + 13 * unit, lower), label, 16 * unit, palette.INK)
+
+    def _pixels(self, points: Sequence[Point] | np.ndarray) -> list[Point]:
+        scaled = np.reshape(points, (-1, 2)) / self._grid.resolution * self._scale
+        return [(x, self._top + self._map_height - y) for x, y in scaled.tolist()]
+
+
+def _corners(centre: Point, half: float, diamond: bool = False) -> list[Point]:
+    offsets = ((0, 1), (1, 0), (0, -1), (-1, 0)) if diamond else ((1, 1), (1, -1), (-1, -1), (-1, 1))
+    return [(centre[0] + half * x, centre[1] + half * y) for x, y in offsets]

@@ -1,0 +1,1 @@
+"""Run folders: writing one, and reading it back."""

@@ -1,0 +1,102 @@
+"""A finished run, read from its folder."""
+
+import csv
+import json
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from relayscout.runs.folder import FORMAT
+from relayscout.scenario.settings import Scenario
+from relayscout.world.errors import InputError
+
+if TYPE_CHECKING:
+    from relayscout.runs.replay import Replay
+
+
+def whole_lines(path: Path) -> Iterator[str]:
+    """A run that was killed may end in half a line."""
+    with path.open(encoding="utf-8", errors="replace") as file:
+        yield from (line for line in file if line.endswith("\n"))
+
+
+class Result:
+    """Each figure of summary.json is an attribute too: `result.explored_pct`."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        try:
+            self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_text(encoding="utf-8"))
+            version = int(self.summary["format"])
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{folder}: not a run folder, for it has no readable summary.json; name the --out of a run"
+            ) from None
+        if version > FORMAT:
+            raise InputError(f"{folder}: its format {version} is from a later release; upgrade RelayScout")
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["summary"][name]
+        except KeyError:
+            raise AttributeError(f"a result has no {name!r}") from None
+
+    def __repr__(self) -> str:
+        shown = ("end_reason", "sim_s", "explored_pct", "violations")
+        return f"Result({', '.join(f'{key}={self.summary[key]!r}' for key in shown if key in self.summary)})"
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return Scenario.from_file(self.folder / "scenario.yaml")
+
+    @cached_property
+    def metrics(self) -> dict[str, list[float]]:
+        """The columns of metrics.csv."""
+        header, *rows = csv.reader(whole_lines(self.folder / "metrics.csv"))
+        return {name: [float(row[column]) for row in rows] for column, name in enumerate(header)}
+
+    @cached_property
+    def poses(self) -> list[dict[str, Any]]:
+        """The rows of poses.csv."""
+        rows = csv.DictReader(whole_lines(self.folder / "poses.csv"))
+        return [{key: value if key == "actor" else float(value) for key, value in row.items()} for row in rows]
+
+    def events(self, type: str | None = None, actor: str | None = None) -> list[dict[str, Any]]:
+        return [
+            event
+            for event in map(json.loads, whole_lines(self.folder / "events.jsonl"))
+            if type in (None, event["type"]) and actor in (None, event.get("actor"))
+        ]
+
+    @property
+    def failures(self) -> list[str]:
+        """Broken invariants and missed expectations, in words."""
+        broken = self.events("violation") if self.summary.get("violations") else []
+        return [f"at {e['t']:.1f} s, {e['invariant']}: {e['detail']}" for e in broken] + self.summary.get("missed", [])
+
+    def check(self) -> "Result":
+        """For tests: raises AssertionError if there are failures."""
+        if failures := self.failures:
+            raise AssertionError("\n".join(failures))
+        return self
+
+    def picture(self, path: str | os.PathLike[str], t: float | None = None) -> Path:
+        """Draw the mission at time `t`, or at its end, as PNG or SVG."""
+        from relayscout.pictures.export import write_snapshot
+
+        write_snapshot(self._replay(), Path(path), t)
+        return Path(path)
+
+    def write_report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        from relayscout.viewer.page import write_report
+
+        target = Path(path) if path else self.folder / "report.html"
+        write_report(self._replay(), target)
+        return target
+
+    def _replay(self) -> "Replay":
+        from relayscout.runs.replay import Replay
+
+        return Replay(self.folder)

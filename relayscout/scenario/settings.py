@@ -1,0 +1,231 @@
+"""A scenario: every setting of a mission. The table in docs/scenarios.md comes from the descriptions here."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, WithJsonSchema, model_validator
+
+from relayscout.actors.host.script import Fault, check_actor
+from relayscout.actors.messages.briefing import MOST_ROBOTS
+from relayscout.actors.registry.plugins import check_name
+from relayscout.actors.registry.radios import RADIOS
+from relayscout.actors.registry.strategies import STRATEGIES
+from relayscout.scenario.expectations import Expect
+from relayscout.world.errors import InputError
+from relayscout.world.files.documents import Document, read_document, relative_to, tidy_key
+from relayscout.world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
+
+FORMAT = 1
+GENERATED_MAPS = ("office", "open", "cluttered", "corridors")
+LONGEST_MISSION_S = 1_000_000
+
+
+def _map_name(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.path.abspath(value)
+    return value.strip().lower() if isinstance(value, str) and value.strip().lower() in GENERATED_MAPS else value
+
+
+def _planning_time(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() in ("instant", "measured"):
+        return value.strip().lower()
+    try:
+        if not isinstance(value, bool) and 0 <= float(value) <= 10_000:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"must be instant, measured, or seconds from 0 to 10000 with a decimal point, not {value!r:.60}")
+
+
+StrategyName = Annotated[str, AfterValidator(lambda name: check_name("planner", name, STRATEGIES))]
+RadioName = Annotated[str, AfterValidator(lambda name: check_name("radio", name, RADIOS))]
+Options = Annotated[dict[str, JsonValue], WithJsonSchema({"type": "object"})]
+
+
+class GeneratorSettings(Settings):
+    width: Number = Field(80, ge=12, le=10_000, description="Metres.")
+    height: Number = Field(60, ge=12, le=10_000, description="Metres.")
+    seed: Whole = Field(0, ge=0, lt=2**63, description="Picks the layout. The scenario's `seed` leaves it alone.")
+
+
+class ImageSettings(Settings):
+    free_above: Number | None = Field(None, ge=0, lt=255, description="A bare image's pixels above this grey are free.")
+    negate: bool = Field(False, description="The floor of a bare image is dark.")
+
+
+class RobotSettings(Settings):
+    radius: Number = Field(0.18, gt=0, le=5, description="Metres.")
+    speed: Number = Field(0.4, ge=0.01, le=20, description="Metres a second.")
+    turn_rate: Number = Field(90, ge=1, le=3600, description="Degrees a second.")
+    drift: Number = Field(0, ge=0, le=1, description="Standard deviation of the position error, in metres.")
+    blocking: bool = Field(False, description="Robots block one another, and must give way.")
+
+
+class SensorSettings(Settings):
+    range: Number = Field(5, ge=0.5, le=100, description="Metres.")
+    fov: Number = Field(60, ge=1, le=360, description="Field of view in degrees.")
+    step: Number = Field(1, ge=0.1, le=30, description="Degrees between rays.")
+    noise: Number = Field(0, ge=0, le=1, description="Standard deviation of a range, in metres.")
+
+
+class LinkSettings(Settings):
+    latency: Number = Field(0.005, ge=0.0001, le=5, description="Seconds for one hop.")
+    bandwidth: Number | None = Field(None, ge=1000, le=1e12, description="Bits a second on each link. None: no cap.")
+    options: Options = Field({}, description="Passed to the radio model, such as `tolerance` for `los`.")
+
+
+class PlannerSettings(Settings):
+    alpha: Number = Field(0.5, ge=0, le=1, description="1S-ILP's weight of travel against gain.")
+    budget: Whole = Field(100, ge=1, le=10**9, description="Work for one plan, in linear programs solved.")
+    exact: bool = Field(False, description="Lift the budget.")
+    return_ratio: Number = Field(0.5, ge=0, le=1, description="Utility's r.")
+    least_gain: Number = Field(1, gt=0, le=1e4, description="Square metres that a frontier must promise.")
+    radio: RadioName | None = Field(None, description="The model that predicts links. None: the true one.")
+    range: Number | None = Field(None, gt=0, le=1e5, description="Its range. None: the true one.")
+    radio_options: Options | None = Field(None, description="Its options. None: the true ones, for the same model.")
+    least_delivery: Number = Field(0.9, gt=0, le=1, description="Predicted delivery rate that counts as a link.")
+    options: Options = Field({}, description="Passed to `scout` or to your own planner.")
+    save_problems: bool = Field(False, description="Write each planning problem to `problems/` in the run folder.")
+
+
+class NetworkSettings(Settings):
+    join_timeout: Number = Field(120, ge=1, le=1e6, description="Wall seconds to wait for every actor to join.")
+    silence: Number = Field(30, ge=1, le=1e6, description="Wall seconds of silence that count as a crash.")
+
+
+class Scenario(Settings):
+    """Every setting of a mission. The defaults are the paper's reference set-up for six robots."""
+
+    format: Whole = Field(FORMAT, ge=1, le=FORMAT, description="Version of this file format.")
+    name: str | None = Field(None, max_length=200, description="Shown in reports. None: the map and the strategy.")
+    map: Annotated[str, BeforeValidator(_map_name)] = Field(
+        "office", min_length=1, description="A map file, or office, open, cluttered or corridors."
+    )
+    resolution: Number | None = Field(None, ge=0.001, le=100, description="Metres a cell. None: the map's own, or 0.1.")
+    base: Position | None = Field(None, description="The base station's x, y. None: the seed picks a roomy spot.")
+    robots: Whole = Field(6, ge=1, le=MOST_ROBOTS, description="Team size.")
+    strategy: StrategyName = Field("2s-apx", description="2s-apx, 2s-ilp, 1s-ilp, utility, scout, or your own.")
+    theta: Whole = Field(1, ge=1, description="Replan when this many robots are ready.")
+    delta: Whole | None = Field(
+        None, ge=1, le=12, description="2S-APX's subset size. None: a third of the team, up to 4."
+    )
+    radio: RadioName = Field("disk", description="disk, los, signal, or your own.")
+    range: Number = Field(15, gt=0, le=1e5, description="Radio range in metres.")
+    loss: Number = Field(0, ge=0, le=1, description="Share of frames lost on each hop.")
+    duration: Whole = Field(900, ge=1, le=LONGEST_MISSION_S, description="Mission length in seconds.")
+    seed: Whole = Field(0, ge=0, lt=2**63, description="Decides the start, and every random draw.")
+    planning_time: Annotated[Literal["instant", "measured"] | float, BeforeValidator(_planning_time)] = Field(
+        "instant", description="What planning costs the mission: instant, measured, or seconds."
+    )
+    launch: Annotated[Literal["inline", "processes"], Lowered] = Field("inline", description="inline or processes.")
+    pace: Number | None = Field(None, gt=0, le=1e6, description="Mission seconds for each wall second. None: flat out.")
+    report: bool = Field(True, description="Write report.html.")
+    generator: GeneratorSettings = Field(default_factory=GeneratorSettings)
+    image: ImageSettings = Field(default_factory=ImageSettings)
+    robot: RobotSettings = Field(default_factory=RobotSettings)
+    sensor: SensorSettings = Field(default_factory=SensorSettings)
+    link: LinkSettings = Field(default_factory=LinkSettings)
+    planner: PlannerSettings = Field(default_factory=PlannerSettings)
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
+    faults: tuple[Fault, ...] = Field((), max_length=10_000, description="A fault script.")
+    expect: Expect = Field(default_factory=Expect, description="What the run must show, or it fails.")
+
+    @model_validator(mode="after")
+    def _holds_together(self) -> Self:
+        if self.theta > self.robots:
+            raise Misfit(("theta",), f"{self.theta} is more than the {self.robots} robots; lower it")
+        for index, fault in enumerate(self.faults):
+            fault.check_against(self.robots, self.duration, ("faults", index))
+        for index, events in enumerate(self.expect.events):
+            check_actor(events.actor, self.robots, ("expect", "events", index, "actor"))
+        return self
+
+    @classmethod
+    def from_document(cls, document: Document) -> Self:
+        """`faults` may be the path of a fault script."""
+        for key, value in list(document.data.items()):
+            if tidy_key(key) == "faults" and isinstance(value, str | os.PathLike):
+                add_fault_script(document, Path(value))
+        return super().from_document(document)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
+        """Read YAML or JSON. Paths in it are relative to the file; `changes` are as for `replace`."""
+        return cls.from_document(with_changes(read_settings(Path(path)), changes, "Scenario.from_file"))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other values. A group is changed in part: `replace(sensor={"noise": 0.02})`."""
+        return self.from_document(with_changes(Document("Scenario", self.plain(only_given=True)), changes, "Scenario"))
+
+    def anchored(self) -> Self:
+        """A copy whose paths no longer depend on the working directory."""
+        settings = self.plain(only_given=True)
+        anchor_paths(settings, Path("here"))
+        return self.from_document(Document("Scenario", settings))
+
+    @property
+    def title(self) -> str:
+        return self.name or f"{Path(self.map).stem}, {self.strategy.rpartition(':')[2]}"
+
+    @property
+    def subset_size(self) -> int:
+        return self.delta or min(-(-self.robots // 3), 4)
+
+
+def read_settings(path: Path) -> Document:
+    """A scenario file, with its paths made absolute."""
+    document = read_document(path)
+    if not isinstance(document.data, dict):
+        raise InputError(f"{path}: expected settings as lines of `key: value`")
+    if {"image", "free_thresh"} <= document.data.keys():
+        raise InputError(f"{path}: this is a map, not a scenario; pass it as --map")
+    document.data.pop("$schema", None)
+    anchor_paths(document.data, path)
+    return document
+
+
+def anchor_paths(settings: dict[str, Any], file: Path) -> None:
+    for key, value in settings.items():
+        name = tidy_key(key).rpartition(".")[2]
+        if name == "planner" and isinstance(value, dict):
+            anchor_paths(value, file)
+        elif name == "faults" and isinstance(value, str):
+            settings[key] = os.path.abspath(relative_to(file, value))
+        elif name == "map" and isinstance(value, str) and value.strip() and _map_name(value) not in GENERATED_MAPS:
+            settings[key] = os.path.abspath(relative_to(file, value.strip()))
+        elif name in ("strategy", "radio") and isinstance(value, str) and ".py:" in value:
+            source, _, attribute = value.strip().rpartition(":")
+            settings[key] = f"{os.path.abspath(relative_to(file, source))}:{attribute}"
+
+
+def add_fault_script(document: Document, path: Path) -> None:
+    script = read_document(path)
+    if isinstance(script.data, list):
+        script = Document(
+            script.source, {"faults": script.data}, {("faults", *at): line for at, line in script.lines.items()}
+        )
+    if not isinstance(script.data, dict):
+        raise InputError(f"{path}: a fault script has a `faults` list, and may have an `expect` block")
+    script.data.pop("$schema", None)
+    FaultScript.from_document(script)
+    document.override(["faults"], [], script)
+    for key, value in script.data.items():
+        document.override([key], value, script)
+
+
+class FaultScript(Settings):
+    format: Whole = Field(FORMAT, ge=1, le=FORMAT)
+    faults: tuple[Fault, ...] = ()
+    expect: Expect = Field(default_factory=Expect)
+
+
+def with_changes(document: Document, changes: Mapping[str, Any], source: str) -> Document:
+    """Keys may be dotted. A mapping changes only the keys that it has."""
+    for key, value in changes.items():
+        if isinstance(value, dict) and value and key != "expect":
+            with_changes(document, {f"{key}.{inner}": part for inner, part in value.items()}, source)
+        else:
+            document.override(key.split("."), value, Document(source))
+    return document

@@ -1,0 +1,83 @@
+"""Runs many independent jobs: on this machine's cores, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import TypeVar
+
+from relayscout.world.errors import InputError
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+SCHEDULER_TIMEOUT_S = 10
+
+
+def on_local_cores(
+    work: Callable[[Job], Outcome], jobs: Sequence[Job], cores: int | None
+) -> Iterator[tuple[Job, Outcome | Exception]]:
+    """Yields as jobs finish. Each core has a process of its own, so a job that kills its process harms no other."""
+    import loky
+
+    def new_worker() -> "loky.ProcessPoolExecutor":
+        return loky.ProcessPoolExecutor(
+            1, initializer=_settle_in, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
+        )
+
+    queue = deque((job, 0) for job in jobs)
+    idle = [new_worker() for _ in range(min(cores or loky.cpu_count(), len(jobs)))]
+    busy: dict[Future[Outcome], tuple[loky.ProcessPoolExecutor, Job, int]] = {}
+    try:
+        while queue or busy:
+            while queue and idle:
+                worker, (job, deaths) = idle.pop(), queue.popleft()
+                busy[worker.submit(work, job)] = worker, job, deaths
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                worker, job, deaths = busy.pop(future)
+                error = future.exception()
+                idle.append(new_worker() if isinstance(error, BrokenExecutor) else worker)
+                if isinstance(error, BrokenExecutor) and not deaths:
+                    queue.append((job, 1))  # the first death may be no fault of the job's
+                else:
+                    yield job, error if isinstance(error, Exception) else future.result()
+    finally:
+        for worker in (*idle, *(worker for worker, _, _ in busy.values())):
+            worker.shutdown(kill_workers=True)
+
+
+def _settle_in(parent: int) -> None:
+    def exit_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends its workers
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def on_cluster(
+    work: Callable[[Job], Outcome], jobs: Sequence[Job], scheduler: str
+) -> Iterator[tuple[Job, Outcome | Exception]]:
+    """Dask itself reruns the jobs of a worker that dies."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs an extra; in the source folder, run: pip install '.[dask]'") from None
+    try:
+        client = Client(scheduler, timeout=SCHEDULER_TIMEOUT_S)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {scheduler}: no Dask scheduler answers there ({error}); check the address"
+        ) from None
+    with client:
+        futures = {client.submit(work, job, pure=False): job for job in jobs}
+        for future in as_completed(futures):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = error
+            future.release()  # else the cluster would compute it again when its worker dies
+            yield futures[future], outcome

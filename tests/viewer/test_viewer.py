@@ -1,0 +1,178 @@
+"""The replay page in a real browser, its server, and the exports."""
+
+import http.client
+import re
+import shutil
+import socket
+from urllib.parse import urlsplit
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from helpers import SMALL, SMALL_FLAGS, seconds_written, unavailable, wait_for
+from mcap.reader import make_reader
+from mcap_protobuf.decoder import DecoderFactory
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+import relayscout
+from relayscout import Fault, Result
+from relayscout.actors.host.score import METRICS
+from relayscout.runs.replay import Ending
+from relayscout.world.files.maps import read_map
+from relayscout.world.grid import FREE
+
+NAME = "</script><b>x"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    faults = [Fault(kind="crash", actor="r2", at=100, for_=20), Fault(kind="jam", center=(5, 5), radius=3, at=90)]
+    return relayscout.run(SMALL.replace(name=NAME, faults=faults), tmp_path_factory.mktemp("viewer") / "run")
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        unavailable("needs chromium on the PATH")
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser:
+        page, trouble = browser.new_page(viewport={"width": 1366, "height": 850}), []
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("pageerror", trouble.append)
+        page.on(
+            "request",
+            lambda request: urlsplit(request.url).hostname not in (None, "127.0.0.1") and trouble.append(request.url),
+        )
+        yield page
+        assert not trouble
+
+
+def now(page):
+    return int(page.input_value("#scrub"))
+
+
+def test_a_report_plays_scrubs_and_shows_the_figures_of_metrics_csv(page, result):
+    page.goto((result.folder / "report.html").as_uri())
+    expect(page.locator("#clock")).to_have_text("150 s of 150 s")
+    assert page.inner_text("h1") == page.title() == NAME and page.locator("h1 b").count() == 0
+    known = (read_map(result.folder / "map.yaml").grid.cells == FREE).sum()
+    assert page.evaluate("app.mission.base.filter((cell) => cell === 1).length") == known
+
+    pictures = set()
+    for t in (120, 7, 61):
+        page.fill("#scrub", str(t))
+        pictures.add(page.locator("#map").screenshot())
+        for name in METRICS:
+            assert float(page.get_attribute(f"#{name}", "title")) == result.metrics[name][t]
+            assert float(page.inner_text(f"#{name}")) == pytest.approx(result.metrics[name][t], abs=0.0501)
+    assert len(pictures) == 3
+
+    page.keyboard.press("Shift+ArrowRight")
+    assert now(page) == 71
+    page.click("#play")
+    wait_for(lambda: now(page) > 80)
+    page.keyboard.press("Space")
+    expect(page.locator("#play")).to_have_text("Play")
+    page.locator(".u-over").first.click(position={"x": 1, "y": 30})
+    assert now(page) < 3
+
+
+def test_clicking_a_relay_tells_whose_data_it_waits_for(page, result):
+    replay = result._replay()
+    t, relay, late = next(
+        (t, relay, late[0])
+        for t in range(20, 100)
+        for relay, late in replay.seconds[t].waiting
+        if len(late) == 1
+        and replay.plan_at(t)["parents"][f"r{late[0]}"] == f"r{relay}"
+        and replay.states(t)[relay] == 3
+    )
+    page.goto((result.folder / "report.html").as_uri())
+    expect(page.locator("#clock")).to_contain_text("150")
+    page.fill("#scrub", str(t))
+    before = page.evaluate(f"app.map.spots[{relay}]")
+    page.keyboard.press("d")
+    x, y = page.evaluate(f"app.map.spots[{relay}]")
+    assert x < before[0]
+    page.locator("#map").click(position={"x": x, "y": y})
+    expect(page.locator("#why")).to_contain_text(f"r{relay} is not ready: it is waiting to relay the data of r{late}")
+    page.set_viewport_size({"width": 390, "height": 800})
+    wait_for(lambda: page.evaluate("document.documentElement.scrollWidth") <= 390, 5)
+
+
+def address_of(process):
+    return wait_for(lambda: re.search(r"http://\S+", process.stderr.readline()))[0]
+
+
+def test_a_live_page_follows_pauses_steps_and_changes_nothing(page, start, tmp_path):
+    host = start("run", *SMALL_FLAGS, "--duration=150", "--watch", "--pace=3", "--out=run")
+    address = address_of(host)
+    with socket.create_connection(("127.0.0.1", urlsplit(address).port)) as sluggard:
+        sluggard.sendall(b"GET / HTTP/1.1\r\n")  # and never another byte
+        page.goto(address)
+        wait_for(lambda: now(page) > 2)
+        page.click("#play")
+        page.wait_for_timeout(1000)
+        paused = now(page)
+        page.wait_for_timeout(800)
+        assert now(page) == paused == seconds_written(tmp_path / "run")
+        page.click("#step")
+        expect(page.locator("#clock")).to_have_text(f"{paused + 1} s of {paused + 1} s")
+        page.select_option("#speed", "100")
+        page.click("#play")
+        expect(page.locator("#about")).to_contain_text("ended", timeout=30_000)
+        assert host.wait(20) == 0
+    assert now(page) == 150 and Result(tmp_path / "run").digest == relayscout.run(SMALL).digest
+
+
+def test_the_server_answers_only_its_own_page(start, result):
+    port = urlsplit(address_of(start("view", result.folder))).port
+
+    def status(method="GET", path="/", body=None, **headers):
+        connection = http.client.HTTPConnection("127.0.0.1", port, timeout=20)
+        connection.request(method, path, body, {name.replace("_", "-"): value for name, value in headers.items()})
+        return connection.getresponse().status
+
+    assert status() == status(Host=f"localhost:{port}") == 200
+    assert status(Host=f"evil.invalid:{port}") == status(Origin="http://evil.invalid") == 403
+    assert status("POST", "/control", '{"paused": true}', Content_Type="text/plain") == 403
+    assert status("POST", "/control", "[", Content_Type="application/json") == status(path="/news?second=x") == 400
+    assert status(path="/../summary.json") == 404
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(("127.0.0.2", port), 5)
+
+
+def test_snapshots_and_a_gif(cli, result, tmp_path):
+    early, late = (np.array(Image.open(result.picture(tmp_path / f"{t}.png", t))) for t in (10, 140))
+    assert (late == 255).sum() > (early == 255).sum()
+    svg = ElementTree.parse(result.picture(tmp_path / "end.svg"))
+    assert any(NAME in (element.text or "") for element in svg.iter())
+    cli("export", result.folder, "run.gif", "--at=30", "--width=400")
+    assert Image.open(tmp_path / "run.gif").n_frames == 31
+    assert "0 to 150 s" in cli("export", result.folder, "late.png", "--at=999", status=2)
+
+
+def test_the_final_picture_of_a_long_run_has_the_whole_map_from_fewer_records(result, monkeypatch):
+    monkeypatch.setattr(Ending, "TRAIL_POINTS", 20)
+    ending = Ending(result.folder)
+    base, team = ending.blank_maps()
+    ending.paint(base, team, 0, len(ending.seconds))
+    assert len(ending.seconds) <= 21 and ending.time_of(ending.index_at(None)) == 150
+    assert ((base == FREE) == (read_map(result.folder / "map.yaml").grid.cells == FREE)).all()
+
+
+def test_mcap_holds_the_map_the_poses_and_the_links(cli, result, tmp_path):
+    cli("export", result.folder, "run.mcap")
+    with (tmp_path / "run.mcap").open("rb") as file:
+        reader = make_reader(file, decoder_factories=[DecoderFactory()])
+        last = {channel.topic: message for _, channel, _, message in reader.iter_decoded_messages()}
+    assert {message.DESCRIPTOR.full_name for message in last.values()} >= {
+        "foxglove.Grid",
+        "foxglove.PosesInFrame",
+        "foxglove.SceneUpdate",
+    }
+    known = read_map(result.folder / "map.yaml").grid.cells == FREE
+    assert ((np.frombuffer(last["/map"].data, np.int8) == 0) == known.ravel()).all()
+    assert last["/poses"].poses[-1].position.x == pytest.approx(result.poses[-1]["x"], abs=1e-3)
+    assert len(last["/links"].entities[0].lines[0].points) == 2 * len(result._replay().links(150))

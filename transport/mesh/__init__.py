@@ -1,0 +1,1 @@
+"""The robots' own network: routing, and end-to-end delivery."""

@@ -1,0 +1,216 @@
+"""The ROUTER side of a session: seats peers, and plays turns with them in lockstep."""
+
+import asyncio
+import contextlib
+import errno
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import zmq
+
+from relayscout.transport.codec import Codec, Malformed, WrongVersion
+from relayscout.transport.session.messages import (
+    LARGEST_ANSWER,
+    QUEUE_LENGTH,
+    TICK_S,
+    Answer,
+    Busy,
+    Evicted,
+    Goodbye,
+    Hello,
+    Ping,
+    Pong,
+    Ready,
+    Refusal,
+    SessionError,
+    Turn,
+    Unable,
+    Welcome,
+)
+from relayscout.transport.session.pump import Pump
+
+Question = TypeVar("Question")
+Reply = TypeVar("Reply")
+
+RESEND_TICKS = 2
+UNASKED_PER_TICK = 50  # messages that answer no turn; a peer's further ones go unread until the next tick
+LARGEST_UNASKED = 4096
+_MORE, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
+_HAS_MORE = int(zmq.RCVMORE)
+
+
+@dataclass
+class Seat:
+    name: str
+    briefing: Any
+    patience_s: float
+    peer: bytes | None = None
+    ready: bool = False
+    turn: int = 0
+    unanswered: bytes | None = None
+    waited_ticks: int = 0
+
+
+class Hub(Generic[Question, Reply]):
+    def __init__(self, socket: zmq.Socket, seats: Sequence[Seat], reply_type: Any) -> None:
+        self.seats = seats
+        self.parting_word = "the world host gave up"
+        self.dropped: Counter[str] = Counter()
+        self.on_seating: Callable[[int], None] = lambda index: None  # a seat was taken or given up
+        self.on_unable: Callable[[str], None] = lambda reason: None
+        self._socket = socket
+        self._codec: Codec[Any] = Codec(Hello | Ready | Unable | Busy | Ping | Answer[reply_type])
+        self._seat_of: dict[bytes, int] = {}
+        self._unasked: Counter[bytes] = Counter()
+        self._replies: dict[int, Reply | None] = {}
+        self._expected = 0
+        self._all_in: asyncio.Future[None] | None = None
+        self._loop = asyncio.get_running_loop()
+        self._pump = Pump(socket, self._read_one)
+        self._timer = self._loop.call_later(TICK_S, self._tick)
+
+    @staticmethod
+    def router(context: zmq.Context) -> zmq.Socket:
+        socket = context.socket(zmq.ROUTER)
+        socket.router_handover = 1  # a peer that reconnects takes over from its own dead connection
+        socket.maxmsgsize = LARGEST_ANSWER
+        socket.rcvhwm = socket.sndhwm = QUEUE_LENGTH
+        socket.linger = 500
+        return socket
+
+    @staticmethod
+    def bind(socket: zmq.Socket, address: str) -> None:
+        try:
+            socket.bind(address)
+        except zmq.ZMQError as error:
+            busy = "the port is already in use; stop what holds it, or pick another"
+            raise SessionError(f"{address}: {busy if error.errno == errno.EADDRINUSE else error.strerror}") from None
+
+    @property
+    def missing(self) -> list[str]:
+        return [seat.name for seat in self.seats if not seat.ready]
+
+    async def play(self, questions: Mapping[int, Question]) -> dict[int, Reply | None]:
+        """Ask each seat its question and wait for all. The reply is None from a seat that is, or falls, empty."""
+        self._replies, self._expected = {}, len(questions)
+        for index, question in questions.items():
+            seat = self.seats[index]
+            if seat.peer is None or not seat.ready:
+                self._replies[index] = None
+                continue
+            seat.turn += 1
+            seat.unanswered, seat.waited_ticks = self._codec.encode(Turn(seat.turn, question)), 0
+            self._transmit(seat.peer, seat.unanswered)
+        self._pump.drain()
+        if len(self._replies) < self._expected:
+            self._all_in = self._loop.create_future()
+            await self._all_in
+        return self._replies
+
+    def vacate(self, index: int) -> None:
+        seat = self.seats[index]
+        if seat.peer is not None:
+            del self._seat_of[seat.peer]
+            seat.peer, seat.ready = None, False
+            if seat.unanswered is not None:
+                self._settle(index, None)
+            self.on_seating(index)
+
+    def close(self) -> None:
+        self._timer.cancel()
+        self._pump.stop()
+        for peer in self._seat_of:
+            self._send(peer, Goodbye(self.parting_word))
+
+    def _read_one(self) -> None:
+        peer, data = self._socket.recv(), self._socket.recv()
+        if self._socket.get(_HAS_MORE):
+            while self._socket.get(_HAS_MORE):
+                self._socket.recv()
+            self.dropped["malformed"] += 1
+            return
+        index = self._seat_of.get(peer)
+        awaited = index is not None and self.seats[index].unanswered is not None
+        if self._unasked[peer] >= UNASKED_PER_TICK or (not awaited and len(data) > LARGEST_UNASKED):
+            self.dropped["over the limits"] += 1
+            return
+        try:
+            message = self._codec.decode(data)
+        except Malformed as error:
+            self._unasked[peer] += 1
+            self.dropped["malformed"] += 1
+            if isinstance(error, WrongVersion):
+                self._send(peer, Refusal(f"protocol version {error.version} is not the one that this host speaks"))
+            return
+        if awaited and index is not None and type(message) is Answer and message.number == self.seats[index].turn:
+            self._settle(index, message.body)
+        else:
+            self._unasked[peer] += 1
+            self._attend(peer, index, message)
+
+    def _attend(self, peer: bytes, index: int | None, message: object) -> None:
+        if isinstance(message, Hello):
+            self._send(peer, self._admit(peer, message.name) if index is None else self._welcome(index))
+        elif index is None:
+            self._send(peer, Evicted())
+        elif isinstance(message, Unable):
+            self.vacate(index)
+            if message.reason:
+                self.on_unable(f"{self.seats[index].name}: {message.reason}")
+        elif isinstance(message, Busy):
+            self.seats[index].waited_ticks = 0
+        elif isinstance(message, Ready | Ping):
+            seat = self.seats[index]
+            self._send(peer, Pong())
+            if isinstance(message, Ready) and not seat.ready:
+                seat.ready = True
+                self.on_seating(index)
+
+    def _admit(self, peer: bytes, name: str) -> Welcome[Any] | Refusal:
+        fitting = [index for index, seat in enumerate(self.seats) if name in ("", seat.name)]
+        if not fitting:
+            return Refusal(
+                f"no actor is called {name[:40]!r}; the names are {self.seats[0].name} to {self.seats[-1].name}"
+            )
+        for index in fitting:
+            if (seat := self.seats[index]).peer is None:
+                seat.peer, seat.waited_ticks, self._seat_of[peer] = peer, 0, index
+                return self._welcome(index)
+        taken = f"the name {name!r} is already taken" if name else "every actor is already taken"
+        return Refusal(
+            f"{taken}; if a machine has died, its names are free after {self.seats[fitting[-1]].patience_s:g} s"
+        )
+
+    def _welcome(self, index: int) -> Welcome[Any]:
+        seat = self.seats[index]
+        return Welcome(seat.name, min(seat.patience_s, 1e9), seat.briefing)
+
+    def _settle(self, index: int, reply: Reply | None) -> None:
+        self.seats[index].unanswered = None
+        self._replies[index] = reply
+        if len(self._replies) == self._expected and self._all_in and not self._all_in.done():
+            self._all_in.set_result(None)
+
+    def _tick(self) -> None:
+        self._timer = self._loop.call_later(TICK_S, self._tick)
+        self._unasked.clear()
+        for index, seat in enumerate(self.seats):
+            if seat.peer is not None and (seat.unanswered is not None or not seat.ready):
+                seat.waited_ticks += 1
+                # A peer that is not ready yet may be compiling.
+                if seat.waited_ticks * TICK_S > (seat.patience_s if seat.ready else max(seat.patience_s, 120)):
+                    self.vacate(index)
+                elif seat.unanswered is not None and seat.waited_ticks % RESEND_TICKS == 0:
+                    self._transmit(seat.peer, seat.unanswered)
+        self._pump.drain()
+
+    def _send(self, peer: bytes, message: object) -> None:
+        with contextlib.suppress(zmq.Again):
+            self._transmit(peer, self._codec.encode(message))
+
+    def _transmit(self, peer: bytes, data: bytes) -> None:
+        # A ROUTER drops silently when the peer is away or its queue is full. The resend in `_tick` makes up for it.
+        self._socket.send(peer, _MORE)
+        self._socket.send(data, _NOW)

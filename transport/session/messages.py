@@ -1,0 +1,83 @@
+"""What a hub and a peer say to each other, apart from the mission itself.
+
+peer                      hub
+Hello          ->
+               <-         Welcome, or Refusal
+Ready, Unable  ->
+               <-         Turn 1, 2, 3 ...      repeated until answered
+Answer 1, 2, 3 ->                               a repeated turn gets the stored answer, so nothing applies twice
+Busy           ->                               still working on the answer
+Ping           ->
+               <-         Pong, or Evicted if the seat was given up
+               <-         Goodbye
+"""
+
+from typing import Annotated, Generic, TypeVar
+
+from msgspec import Meta
+
+from relayscout.transport.codec import Count, Finite, Tagged
+
+Body = TypeVar("Body")
+Text = Annotated[str, Meta(max_length=2000)]
+
+LARGEST_ANSWER = 16 << 20  # bytes; ZeroMQ drops the connection of a peer that sends more in one message
+LARGEST_TURN = 256 << 20
+QUEUE_LENGTH = 16  # messages waiting for each peer, in each direction
+TICK_S = 0.25  # patience is counted in ticks that really ran, so a stalled event loop times nobody out
+
+
+class Hello(Tagged):
+    name: Text  # empty for the next free seat
+
+
+class Welcome(Tagged, Generic[Body]):
+    name: Text
+    patience_s: Finite
+    briefing: Body
+
+
+class Refusal(Tagged):
+    reason: Text
+
+
+class Ready(Tagged):
+    pass
+
+
+class Unable(Tagged):
+    reason: Text
+
+
+class Turn(Tagged, Generic[Body]):
+    number: Count
+    body: Body
+
+
+class Answer(Tagged, Generic[Body]):
+    number: Count
+    body: Body
+
+
+class Busy(Tagged):
+    pass
+
+
+class Ping(Tagged):
+    pass
+
+
+class Pong(Tagged):
+    pass
+
+
+class Evicted(Tagged):
+    pass
+
+
+class Goodbye(Tagged):
+    reason: Text
+
+
+class SessionError(Exception):
+    """The session could not start or go on. The message says why."""

@@ -1,0 +1,139 @@
+"""CURVE keys, and who may connect over TCP.
+
+DIR/server.key_secret    stays on the machine that serves
+DIR/allowed/*.key        public keys of the clients that it lets in
+DIR/client/              all that a joining machine needs: client.key_secret and server.key
+"""
+
+import asyncio
+import contextlib
+import ipaddress
+import os
+import re
+import socket as sockets
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import zmq
+import zmq.auth
+from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils.monitor import parse_monitor_message
+
+from relayscout.transport.session.messages import SessionError
+from relayscout.transport.session.pump import Pump
+
+REFUSED_HANDSHAKES = 3  # one cut-off handshake may be the network's doing
+
+
+def make_keys(folder: Path, client: str = "client") -> Path:
+    """Make the server's keys if `folder` has none, and a new allowed client. Returns the client's folder."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", client) or client == "allowed":
+        raise SessionError(f"{client!r} cannot name a client; use letters, digits, '-' and '_'")
+    if (folder / client).exists():
+        raise SessionError(f"{folder / client} already exists; keep it, or add another client with --client NAME")
+    mask = os.umask(0o077)  # so that no secret is ever readable by others, even for a moment
+    try:
+        (folder / client).mkdir(parents=True)
+        (folder / "allowed").mkdir(exist_ok=True)
+        if not (folder / "server.key_secret").exists():
+            zmq.auth.create_certificates(folder, "server")
+        zmq.auth.create_certificates(folder / client, "client")
+        (folder / client / "client.key").rename(folder / "allowed" / f"{client}.key")
+        (folder / client / "server.key").write_bytes((folder / "server.key").read_bytes())
+    finally:
+        os.umask(mask)
+    return folder / client
+
+
+def check_address(address: str, keys: Path | None) -> str:
+    """The address in the form that ZeroMQ takes. Anything but loopback needs keys."""
+    match = re.fullmatch(r"tcp://(\[[0-9a-fA-F:]+\]|[\w.*-]+):(\d{1,5})", address)
+    if not match or not 0 < int(match[2]) < 65536:
+        raise SessionError(f"{address!r} is no address; write tcp://HOST:PORT, such as tcp://127.0.0.1:5757")
+    host = "127.0.0.1" if match[1] == "localhost" else match[1]
+    try:
+        loopback = ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        loopback = False
+    if keys is None and not loopback:
+        raise SessionError(f"{address} is not loopback, so it needs --keys DIR; make them with `relayscout keys DIR`")
+    if host != "*" and not host.startswith("["):
+        try:
+            host = sockets.gethostbyname(host)
+        except OSError:
+            raise SessionError(f"{address}: no host is known by that name; use its IP address") from None
+    return f"tcp://{host}:{match[2]}"
+
+
+@contextlib.contextmanager
+def guard(context: zmq.Context, socket: zmq.Socket, folder: Path) -> Iterator[None]:
+    """Let only the clients listed in `folder` connect to a socket that is not bound yet."""
+    socket.curve_publickey, socket.curve_secretkey = _load_secret(folder / "server.key_secret")
+    socket.curve_server = True
+    if not any((folder / "allowed").glob("*.key")):
+        raise SessionError(
+            f"{folder / 'allowed'} lists no client; add one with `relayscout keys {folder} --client NAME`"
+        )
+    authenticator = ThreadAuthenticator(context)
+    authenticator.start()
+    try:
+        authenticator.configure_curve(domain="*", location=str(folder / "allowed"))
+        yield
+    finally:
+        socket.close()  # first: without its authenticator, ZeroMQ would let any key in
+        authenticator.stop()
+
+
+def present_keys(socket: zmq.Socket, folder: Path) -> None:
+    """`folder` is a client's folder, or the whole key folder."""
+    if not (folder / "client.key_secret").exists() and (folder / "client").is_dir():
+        folder = folder / "client"
+    socket.curve_publickey, socket.curve_secretkey = _load_secret(folder / "client.key_secret")
+    socket.curve_serverkey = _load(folder / "server.key")[0]
+
+
+@contextlib.contextmanager
+def watch_handshake(socket: zmq.Socket, on_failure: Callable[[SessionError], None]) -> Iterator[None]:
+    """Say why a connection is turned away. Left alone, ZeroMQ would retry in silence for ever."""
+    monitor = socket.get_monitor_socket()
+    cut_off, accepted, has_keys = 0, False, socket.mechanism == zmq.CURVE
+
+    def read_one() -> None:
+        nonlocal cut_off, accepted
+        event = parse_monitor_message(monitor.recv_multipart())["event"]
+        accepted |= event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+        cut_off += event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL and not accepted
+        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            on_failure(SessionError("wrong key: this client key is not on the world host's allow-list"))
+        elif event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL or (cut_off >= REFUSED_HANDSHAKES and not has_keys):
+            on_failure(SessionError("one side uses keys and the other does not; give both --keys"))
+        elif cut_off >= REFUSED_HANDSHAKES:
+            on_failure(SessionError("wrong key: the world host ended the handshake; give both sides the same --keys"))
+
+    pump = Pump(monitor, read_one)
+    asyncio.get_running_loop().call_soon(pump.drain)
+    try:
+        yield
+    finally:
+        pump.stop()
+        socket.disable_monitor()
+        monitor.close(linger=0)
+
+
+def _load(path: Path) -> tuple[bytes, bytes | None]:
+    try:
+        keys = zmq.auth.load_certificate(path)
+    except (OSError, ValueError):
+        raise SessionError(f"{path}: missing or not a key; `relayscout keys DIR` makes the keys") from None
+    if any(key is not None and len(key) != 40 for key in keys):
+        raise SessionError(f"{path}: the key is damaged; copy it again")
+    return keys
+
+
+def _load_secret(path: Path) -> tuple[bytes, bytes]:
+    public, secret = _load(path)
+    if secret is None:
+        raise SessionError(f"{path}: holds no secret key; `relayscout keys DIR` makes the keys")
+    if path.stat().st_mode & 0o077:
+        raise SessionError(f"{path}: other users can read this secret; run chmod 600 on it")
+    return public, secret
