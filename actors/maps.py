@@ -1,14 +1,13 @@
 """The maps that an actor builds, set up from its briefing."""
 
-from relayscout.actors.messages.briefing import Briefing
+from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.messages.turns import Scan
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
 
 
 def blank_map(briefing: Briefing) -> KnownMap:
-    hardware = briefing.hardware
-    noisy = bool(hardware.range_noise or hardware.drift)
-    return KnownMap(briefing.shape, briefing.resolution, hardware.sensor_range, hardware.ray_spacing, noisy)
+    return KnownMap(briefing.shape, briefing.resolution, briefing.hardware)
 
 
 def safe_radius(briefing: Briefing) -> float:
@@ -17,6 +16,13 @@ def safe_radius(briefing: Briefing) -> float:
 
 
 def blank_layers(briefing: Briefing) -> LayeredMap:
-    return LayeredMap(
-        blank_map(briefing), safe_radius(briefing), briefing.hardware.sensor_range, briefing.strategy.least_gain
-    )
+    return LayeredMap(blank_map(briefing), safe_radius(briefing), briefing.hardware, briefing.strategy.least_gain)
+
+
+def used_viewpoint(point: Point, last_look: bool) -> Scan:
+    """A scan with no ranges, which tells whoever merges it not to go and look from there."""
+    return Scan(*point, float(last_look), b"")
+
+
+def is_last_look(used: Scan) -> bool:
+    return bool(used.first_angle)

@@ -52,3 +52,11 @@ class Codec(Generic[Message]):
         except (ValueError, TypeError, OverflowError, msgspec.ValidationError, msgpack.UnpackException) as error:
             raise Malformed(str(error)) from None
         return envelope.message
+
+
+def heading_of(data: bytes) -> list[Any]:
+    """The tag and first field of a message that would not decode, as far as they can be made out."""
+    try:
+        return msgpack.unpackb(data)[1][:2]
+    except (ValueError, TypeError, LookupError, msgpack.UnpackException):
+        return []

@@ -9,24 +9,37 @@ from relayscout.world.grid import Indices, Mask
 from relayscout.world.jit import kernel
 
 
-def footprint(radius: float, resolution: float) -> Indices:
-    """(row, column) offsets of the cells that a robot overlaps when it stands on a cell's centre."""
+def footprint(radius: float, resolution: float, on_corners: bool = False) -> Indices:
+    """(row, column) offsets of the cells under a robot on a cell's centre, or on its first corner."""
     reach = math.ceil(radius / resolution + 0.5)
     offsets = np.arange(-reach, reach + 1)
-    gaps = np.maximum(np.abs(offsets) - 0.5, 0) * resolution
+    gaps = np.maximum(np.abs(offsets + 0.5 * on_corners) - 0.5, 0) * resolution
     return np.ascontiguousarray(np.argwhere(gaps[:, None] ** 2 + gaps**2 < radius**2 - 1e-12) - reach)
 
 
-def passable_cells(free: Mask, radius: float, resolution: float) -> Mask:
+def passable_cells(free: Mask, radius: float, resolution: float, on_corners: bool = False) -> Mask:
     """The cells on which the whole footprint is free. Outside the grid is solid."""
-    offsets = footprint(radius, resolution)
-    margin = int(offsets.max())
+    offsets = footprint(radius, resolution, on_corners)
+    margin = int(np.abs(offsets).max())
     padded = np.pad(free, margin)
     height, width = free.shape
-    passable = free.copy()
-    for row, column in offsets + margin:
-        passable &= padded[row : row + height, column : column + width]
+    passable = np.ones_like(free)
+    # Each row of the footprint is a run of cells. From the shortest run up, each holds the one before.
+    runs = {row: set(offsets[offsets[:, 0] == row, 1].tolist()) for row in set(offsets[:, 0].tolist())}
+    run_is_free, covered = np.ones((len(padded), width), np.bool_), set[int]()
+    for row, columns in sorted(runs.items(), key=lambda run: len(run[1])):
+        for column in columns - covered:
+            run_is_free &= padded[:, margin + column : margin + column + width]
+        covered = columns
+        passable &= run_is_free[margin + row : margin + row + height]
     return passable
+
+
+def swept_cells(centres: Mask, radius: float, resolution: float) -> Mask:
+    """The cells under a robot that stands on any of `centres`."""
+    margin = math.ceil(radius / resolution + 0.5)
+    elsewhere = np.pad(~centres, margin, constant_values=True)
+    return ~passable_cells(elsewhere, radius, resolution)[margin:-margin, margin:-margin]
 
 
 @kernel

@@ -10,6 +10,7 @@ from relayscout.world.clearance import passable_cells
 from relayscout.world.grid import FREE, SOLID, Grid, Mask, Point
 from relayscout.world.hardware import Hardware
 from relayscout.world.rays import cast_rays, clear_run
+from relayscout.world.sectors import mark_seen, sector_reach, sector_spans
 from relayscout.world.seeds import derive
 
 STEP_S = 1.0
@@ -51,6 +52,7 @@ class Physics:
         self._pristine = grid
         self._fresh = np.empty(grid.cells.size, np.int32)
         self._fresh_count = self._fresh_taken = 0
+        self._sector_reach = sector_reach(hardware.sensor_range, hardware.ray_spacing, grid.resolution)
         self._noise = np.random.default_rng(derive(seed, "range noise"))
         self._drift = np.random.default_rng(derive(seed, "drift"))
         self.passable = passable_cells(grid.cells == FREE, hardware.radius, grid.resolution)
@@ -103,6 +105,11 @@ class Physics:
             self.seen,
             self._fresh[self._fresh_count :],
         )
+        if self._sector_reach:
+            pose = body.x / resolution, body.y / resolution, first
+            spans = sector_spans(self.seen.shape, *pose, hardware.ray_spacing, ranges, self._sector_reach)
+            cells, fresh = self.grid.cells.ravel(), self._fresh[self._fresh_count :]
+            self._fresh_count += mark_seen(cells, spans, self.seen.ravel(), fresh)
         ranges *= resolution
         if hardware.range_noise:
             ranges = np.maximum(ranges + self._noise.normal(0, hardware.range_noise, len(ranges)), 0)

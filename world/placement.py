@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayscout.world.clearance import passable_cells, region_around
+from relayscout.world.clearance import passable_cells, region_around, swept_cells
 from relayscout.world.errors import InputError
 from relayscout.world.grid import FREE, Grid, Mask, Point
+from relayscout.world.main_floor import main_floor, runs_round_the_edge
 from relayscout.world.radio import Radio
 from relayscout.world.seeds import derive
 
 ROOMY_M = (1.5, 0.9, 0.5)  # clearances to try, in turn, for a start that the seed picks
-SMALL_SHARE = 0.05
+POCKET_SHARE = 0.1  # of the main floor
+NOTABLE_SHARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -69,42 +71,57 @@ def place_robots(grid: Grid, site: Site, radio: Radio, count: int, radius: float
     )
 
 
-def warnings_about(grid: Grid, site: Site) -> list[str]:
-    where = f"the base at {_shown(grid, site.base)}"
-    area = grid.resolution**2
-    explorable, free = int(site.explorable.sum()), int((grid.cells == FREE).sum())
-    if explorable < SMALL_SHARE * free:
-        return [f"{where} is in a pocket of {explorable * area:.1f} m2, of {free * area:.0f} m2 free in the map"]
-    if site.drivable.sum() < 0.25 * explorable:
-        share = site.drivable.sum() / explorable
+def warnings_about(grid: Grid, site: Site, radius: float) -> list[str]:
+    where, area = f"the base at {_shown(grid, site.base)}", grid.resolution**2
+    free, explorable = grid.cells == FREE, int(site.explorable.sum())
+    is_on_the_edge = runs_round_the_edge(site.explorable)
+    if explorable < 0.5 * free.sum() or (is_on_the_edge and explorable < 0.99 * free.sum()):
+        floor = main_floor(free, passable_cells(free, radius, grid.resolution), grid.resolution)
+        if not (floor & site.explorable).any():
+            if is_on_the_edge:
+                return [f"{where} seems to stand outside the building: its space runs all round the map's edge"]
+            if explorable < POCKET_SHARE * floor.sum():
+                whole = f"{free.sum() * area:.0f} m2 free in the map"
+                return [f"{where} is in a pocket of {explorable * area:.1f} m2, of {whole}"]
+    covered = swept_cells(site.drivable, radius, grid.resolution)
+    share = covered.sum() / explorable
+    if share > 1 - NOTABLE_SHARE:
+        return []
+    if closed := _closed_by_the_cells(grid, site, covered, radius):
+        return [closed]
+    if share < 0.25:
         return [f"{where} is behind doors too narrow for the robot: it can drive on {share:.0%} of the space around it"]
-    if _wraps_round(site.explorable) and explorable < 0.9 * free:
-        return [f"{where} seems to stand outside the building: its space runs all round the map's edge"]
     return []
 
 
-def _wraps_round(region: Mask) -> bool:
-    return all(edge.mean() > 0.5 for edge in (region[0], region[-1], region[:, 0], region[:, -1]))
+def _closed_by_the_cells(grid: Grid, site: Site, covered: Mask, radius: float) -> str | None:
+    """A robot stands on cells' centres. A door an even number of cells wide has its middle between two of them."""
+    size = grid.resolution
+    fits = passable_cells(site.explorable, radius, size) | passable_cells(
+        site.explorable, radius, size, on_corners=True
+    )
+    beyond = region_around(fits, *divmod(int(site.drivable.argmax()), grid.width)) & ~covered
+    if beyond.sum() < NOTABLE_SHARE * covered.sum():
+        return None
+    lost = swept_cells(beyond, radius, size) & site.explorable & ~covered
+    door = grid.centre(*divmod(int((beyond & swept_cells(covered, size, size)).argmax()), grid.width))
+    return (
+        f"cells of {size:g} m close a door near {_shown(grid, door)} that a robot {2 * radius:g} m wide would fit, "
+        f"and {lost.sum() * size**2:.0f} m2 stay out of reach behind such doors; draw the map with finer cells, "
+        f"or set robot.radius={(math.ceil(radius / size - 1e-9) - 0.5) * size:g}"
+    )
 
 
 def _pick_roomy(grid: Grid, passable: Mask, seed: int) -> tuple[int, int]:
     from scipy import ndimage
 
-    labels, _ = ndimage.label(passable)
-    sizes = np.bincount(labels.ravel())
-    sizes[0] = 0
-    ranked = np.argsort(-sizes, kind="stable")
-    largest = labels == ranked[0]
-    margin = ndimage.binary_dilation(largest, iterations=math.ceil(0.5 / grid.resolution))
-    if _wraps_round(margin) and sizes[ranked[1]] > SMALL_SHARE * sizes[ranked[0]]:
-        largest = labels == ranked[1]  # the largest is the page around the building
+    floor = main_floor(grid.cells == FREE, passable, grid.resolution)
     for room in ROOMY_M:
-        roomy = ndimage.minimum_filter(largest, size=2 * round(room / grid.resolution) + 1, mode="constant")
+        roomy = ndimage.minimum_filter(floor, size=2 * round(room / grid.resolution) + 1, mode="constant")
         if roomy.any():
-            largest = roomy
+            floor = roomy
             break
-    choices = np.flatnonzero(largest)
-    return divmod(int(np.random.default_rng(derive(seed, "start")).choice(choices)), grid.width)
+    return divmod(int(np.random.default_rng(derive(seed, "start")).choice(np.flatnonzero(floor))), grid.width)
 
 
 def _locate(grid: Grid, base: Point) -> tuple[int, int]:

@@ -16,7 +16,7 @@ from relayscout.planning.mapping.roadmap import route_length
 from relayscout.planning.paper.assignment import assign
 from relayscout.planning.paper.forming_paths import forming_paths
 from relayscout.planning.paper.reach import is_solvable
-from relayscout.planning.problem import InvalidPlan, Plan, State, check_plan, checked_plan
+from relayscout.planning.problem import InvalidPlan, Plan, Problem, State, check_plan, checked_plan
 from relayscout.planning.problem_file import dump_problem
 
 WAIT_FOR_LOST_S = 150.0  # before the mission may end without a robot that has gone missing
@@ -140,22 +140,21 @@ class Coordinator:
             roster.has_news = False
             return []
         pending = [member.task for member in team if member.task and member not in free]
+        idle = len(roster.ready) == len(team)
         builder.refresh(team, pending, lambda: self._policy.more_vertices(builder, free))
         if broken := builder.broken_links(roster.tasks):
-            notes = [
-                note for address in broken for note in roster.release(now, address, "a link of its branch is gone")
-            ]
+            why = "a link of its branch is gone"
+            notes = [note for address in broken for note in roster.release(now, address, why)]
             notes += roster.review(now)
             return notes + self._draft_plan(now, roster.team(now))
         roster.has_news = False
-        posed = builder.pose(team, states)
-        idle = len(roster.ready) == len(team)
-        if idle and posed.problem.gain.any() and not is_solvable(posed.problem) and builder.bridge(len(team)):
-            posed = builder.pose(team, states)
-        problem = posed.problem
-        if not problem.gain.any() or not is_solvable(problem):
-            if idle:
-                self._dead_end = Finished("out_of_reach" if problem.gain.any() else "complete")
+        posed = builder.pose(team, states, self._policy.thins_frontiers)
+        if idle and not _has_work(posed.problem):
+            is_floor_left = builder.look_further(len(team))
+            builder.refresh(team, pending, dict)
+            if not _has_work((posed := builder.pose(team, states, self._policy.thins_frontiers)).problem):
+                self._dead_end = Finished("out_of_reach" if is_floor_left else "complete")
+        if not _has_work(problem := posed.problem):
             return []
         try:
             plan = checked_plan(problem, self._policy.solve(now, posed))
@@ -208,3 +207,7 @@ class Coordinator:
 
     def _state_shown(self, member: Member, state: State) -> str:
         return "released" if state == "ready" and member.address not in self._roster.ready else state
+
+
+def _has_work(problem: Problem) -> bool:
+    return bool(problem.gain.any()) and is_solvable(problem)

@@ -1,6 +1,7 @@
 """The base station's map, and the journal that makes it outlive a crash.
 
 The journal is written in the same reply that carries the acknowledgements, so it holds all that was acknowledged.
+A change too large for one reply is written over several, and the acknowledgements wait for the last.
 """
 
 from collections.abc import Iterable
@@ -8,10 +9,12 @@ from typing import Literal
 
 import numpy as np
 
-from relayscout.actors.maps import blank_layers
+from relayscout.actors.maps import blank_layers, is_last_look
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Journal, Scan
-from relayscout.planning.mapping.known_map import Changes
+from relayscout.planning.mapping.sensor_model import Changes
+
+MOST_CELLS_PER_WRITE = 1_000_000  # five bytes each, in a reply of limited size
 
 
 class MapStore:
@@ -35,7 +38,7 @@ class MapStore:
             if scan.ranges:
                 self._changed.append(self.layers.merge(scan.x, scan.y, scan.first_angle, scan.ranges))
             else:
-                self.layers.frontiers.rule_out((scan.x, scan.y))
+                self.layers.looked_from((scan.x, scan.y), is_last_look(scan))
         if count > self.stored.get((robot, boot), 0):
             self.stored[robot, boot] = count
             self._unwritten.stored.append((robot, boot, count))
@@ -43,19 +46,23 @@ class MapStore:
     def remember(self, key: Literal["deployment", "relays", "doubts"], value: bytes) -> None:
         self._unwritten.entries[key] = value
 
+    @property
+    def has_backlog(self) -> bool:
+        """Whether the next write will leave cells unwritten."""
+        return sum(map(len, self._changed)) > MOST_CELLS_PER_WRITE
+
     def take_writes(self) -> Journal | None:
-        journal = self._unwritten
-        if not (journal.stored or journal.entries or self._changed):
+        if not (self._unwritten.stored or self._unwritten.entries or self._changed):
             return None
-        if self._changed:
-            cells = np.sort(np.concatenate(self._changed))
-            cells = cells[np.diff(cells, prepend=-1) > 0]
-            self._known += len(cells) - int(np.count_nonzero(self._is_known[cells]))
-            self._is_known[cells] = True
-            journal.cells, journal.states = (
-                cells.astype("<i4").tobytes(),
-                self.layers.grid.cells.ravel()[cells].tobytes(),
-            )
+        changed = np.concatenate([np.empty(0, np.int32), *self._changed])
+        if self.has_backlog:
+            journal, self._changed = Journal(), [changed[MOST_CELLS_PER_WRITE:]]
+        else:
+            journal, self._changed, self._unwritten = self._unwritten, [], Journal()
+        cells = np.sort(changed[:MOST_CELLS_PER_WRITE])
+        cells = cells[np.diff(cells, prepend=-1) > 0]
+        self._known += len(cells) - int(np.count_nonzero(self._is_known[cells]))
+        self._is_known[cells] = True
+        journal.cells, journal.states = cells.astype("<i4").tobytes(), self.layers.grid.cells.ravel()[cells].tobytes()
         journal.known = self._known
-        self._changed, self._unwritten = [], Journal()
         return journal

@@ -15,6 +15,8 @@ MAP_NEWS_PERIOD_S = 6.0  # with no robot newly ready, the least time between pla
 class Policy(ABC):
     """What a strategy decides. The defaults are the paper's."""
 
+    thins_frontiers = True
+
     @abstractmethod
     def wants_plan(self, roster: Roster, team: Sequence[Member], map_changed: bool, since_last: float) -> bool: ...
 

@@ -10,19 +10,21 @@ import numpy as np
 from relayscout.actors.base.roster import Member, Task
 from relayscout.actors.maps import safe_radius
 from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.planning.mapping.clusters import lesser_frontiers
 from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.roadmap import Field
 from relayscout.planning.network import Network
 from relayscout.planning.problem import Problem, State
-from relayscout.world.grid import Floats, Indices
+from relayscout.world.grid import Floats, Indices, Mask
 from relayscout.world.radio import Radio
 
 CHANGE_OF_COURSE_M = 1.0  # what turning round costs a busy robot; it also keeps near-ties from flipping goals
 FAILURES_TO_DROP = 2
 FAILURE_PATCH_M = 1.0
 MOST_LATTICE_POINTS = 1500
-BRIDGES_AT_ONCE = 8
+OFFERS_AT_ONCE = 8
+LEAST_VIEW_M2 = 1.0  # for a last look, however high `least_gain` is
 MOST_FIELD_NODES = 200_000  # robots times roadmap nodes; above it, a busy robot's far distances are estimates
 BUSY_HORIZON_M = 25.0
 
@@ -43,6 +45,8 @@ class ProblemBuilder:
         self.home: Field | None = None
         self._base, self._alpha = briefing.base, briefing.strategy.alpha
         self._radius = safe_radius(briefing)
+        self._least_view = min(briefing.strategy.least_gain, LEAST_VIEW_M2)
+        self._sensor_range = briefing.hardware.sensor_range
         self._near_base = max(1.5, 4 * briefing.hardware.radius)
         self._fields: dict[tuple[Point, float], Field | None] = {}
         self._failures: Counter[tuple[int, int]] = Counter()
@@ -58,7 +62,7 @@ class ProblemBuilder:
         self._failures[patch] += 1
         if self._failures[patch] < FAILURES_TO_DROP:
             return False
-        self.layers.frontiers.rule_out(goal, FAILURE_PATCH_M)
+        self.layers.give_up(goal, FAILURE_PATCH_M)
         self._given_up.append(goal)
         return True
 
@@ -78,14 +82,13 @@ class ProblemBuilder:
         graph = self.graph
         goals = {self._vertex_of(member) for member in team}
         frontiers = {graph.vertex_at(task.goal): task.gain for task in pending if task.gain and not task.done}
-        graph.set_frontiers(self.layers.frontiers.gains, frontiers, goals)
+        graph.set_frontiers(self.layers.frontiers.gains | self.layers.last_look.offers, frontiers, goals)
         for point, gain in more().items():
             if (vertex := graph.vertex_at(point)) and gain and vertex not in frontiers:
                 graph.gain[vertex] = gain
         graph.gain[[graph.vertex_at(task.goal) for task in pending if task.done or not task.gain]] = 0
-        for goal in self._given_up:
-            near = np.hypot(*(graph.positions - goal).T) < FAILURE_PATCH_M
-            graph.remove(set(np.flatnonzero(near & graph.alive).tolist()) - goals)
+        if self._given_up:
+            graph.remove(set(np.flatnonzero(self._is_given_up(graph.positions) & graph.alive).tolist()) - goals)
         graph.link_up(changed)
 
     def broken_links(self, tasks: Mapping[int, Task]) -> list[int]:
@@ -99,7 +102,7 @@ class ProblemBuilder:
         }
         return [address for address, chain in chains.items() if not network.is_connected(chain)]
 
-    def pose(self, team: list[Member], states: Sequence[State]) -> TeamProblem:
+    def pose(self, team: list[Member], states: Sequence[State], thinned: bool) -> TeamProblem:
         graph, roadmap = self.graph, self.layers.roadmap
         goals = [self._vertex_of(member) for member in team]
         vertices = np.flatnonzero(graph.alive)
@@ -131,7 +134,10 @@ class ProblemBuilder:
             alpha=self._alpha,
             positions=positions,
         )
-        return TeamProblem(problem, team, [graph.points[vertex] for vertex in vertices.tolist()])
+        points = [graph.points[vertex] for vertex in vertices.tolist()]
+        if thinned:
+            problem.gain[lesser_frontiers(problem, points, self.layers.grid, self._sensor_range)] = 0
+        return TeamProblem(problem, team, points)
 
     def _distances(self, origin: Point, points: Floats, nodes: Indices, horizon: float) -> Floats:
         field = self._field(origin, horizon)
@@ -155,24 +161,34 @@ class ProblemBuilder:
         outward = roadmap.route(self.home, roadmap.grid.centre(*cell)) if self.home and cell else None
         return [*outward[::-1], roadmap.grid.centre(*self.home.entry)] if outward and self.home else []
 
-    def bridge(self, robots: int) -> bool:
-        """When old frontiers offer no chain, look for one through any known place. Returns whether it found any."""
-        graph = self.graph
-        vertices = np.flatnonzero(graph.alive)
-        vertices = vertices[(graph.gain[vertices] > 0) | (vertices == 0)]
-        points = np.concatenate([graph.positions[vertices], self.lattice(1)])
-        network = Network(len(points), graph.links_among(points))
-        hops = network.hops([0], robots)
-        reached = [
-            index for index in np.argsort(hops[: len(vertices)], kind="stable").tolist() if 0 < hops[index] <= robots
-        ]
-        relays = {index for frontier in reached[:BRIDGES_AT_ONCE] for index in network.path_down(hops, frontier)}
-        if relays:
-            relays.update(np.flatnonzero(hops == 1)[:robots].tolist())  # room for the robots that the chain leaves over
-        for index in sorted(relays):
-            graph.add_relay((float(points[index, 0]), float(points[index, 1])))
-        graph.link_up(np.empty(0, np.int32))
-        return bool(reached)
+    def look_further(self, robots: int) -> bool:
+        """Offer what a last look finds, with chains to it through any known place. Returns whether floor is left.
+
+        Floor is left if a robot could drive to something unseen, whether or not a chain reaches it.
+        """
+        if self.home is None:
+            return False
+        graph, last_look = self.graph, self.layers.last_look
+        targets = last_look.thresholds(self.home) | self.layers.frontiers.gains
+        places = np.concatenate([[self._base], np.reshape(list(targets), (-1, 2)), last_look.lattice(self.home)])
+        places = places[np.append(True, ~self._is_given_up(places[1:]))]
+        previous = graph.shortest_chains(places, robots)
+        in_reach = {(x, y): index for index, (x, y) in enumerate(places.tolist()) if previous[index] >= 0}
+        del in_reach[self._base]  # no robot may share the base station's vertex
+        gains = {point: gain for point, gain in targets.items() if point in in_reach}
+        gains = gains or last_look.viewpoints(np.reshape(list(in_reach), (-1, 2)), self._least_view)
+        last_look.offer(gains, most=max(robots, OFFERS_AT_ONCE))
+        relays = set()
+        for point in last_look.offers:
+            index = in_reach[point]
+            while index := previous[index]:
+                relays.add(index)
+        if last_look.offers:
+            beside_base = np.flatnonzero(previous == 0)[1:]  # room for the robots that the chains leave over
+            relays.update(beside_base[:: max(len(beside_base) // robots, 1)].tolist())
+        for x, y in places[sorted(relays)].tolist():
+            graph.add_relay((x, y))
+        return bool(targets)
 
     def lattice(self, tiles_apart: int) -> Floats:
         """Reachable spots, about one to each square of tiles; farther apart on a large map."""
@@ -184,6 +200,10 @@ class ProblemBuilder:
         points = points[roadmap.nodes_at(points) == nodes]
         side = max(tiles_apart, math.ceil(math.sqrt(len(points) / MOST_LATTICE_POINTS))) * roadmap.tile * resolution
         return points[np.unique((points // side) @ (1, 1e6), return_index=True)[1]]
+
+    def _is_given_up(self, points: Floats) -> Mask:
+        offsets = points[:, None] - np.reshape(self._given_up, (-1, 2))
+        return ((offsets**2).sum(axis=2) < FAILURE_PATCH_M**2).any(axis=1)
 
     def _vertex_of(self, member: Member) -> int:
         """Its goal, or else where it stands."""

@@ -41,6 +41,8 @@ def _is_near(points: Floats, others: Sequence[Point], metres: float) -> Mask:
 
 
 class ScoutPolicy(Policy):
+    thins_frontiers = False  # it weighs overlapping views itself
+
     def __init__(self, briefing: Briefing) -> None:
         self._tuning = read_tuning(briefing.strategy.options)
         self._hardware, self._least_gain = briefing.hardware, briefing.strategy.least_gain

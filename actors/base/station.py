@@ -24,6 +24,7 @@ from relayscout.transport.mesh.tree import Mesh
 from relayscout.world.radio import Radio
 
 GATHER_S = 0.1
+NEXT_WRITE_S = 0.001
 NEVER = 1e9  # the protocol has no infinity
 WALLED_IN_REST_S = 40.0
 WORTH_TELLING_S = 5.0  # a robot is told when its chain will stand this much later than it was told before
@@ -77,7 +78,10 @@ class BaseStation:
             if not issued:
                 self._to_acknowledge |= dict.fromkeys(self._roster.team(now))
         if accepted or timed_out or now >= min(self._review_at, self._coordinator.release_at) - 1e-6:
-            notes += self._review(now)
+            if self._map_store.has_backlog:
+                self._review_at = now + NEXT_WRITE_S
+            else:
+                notes += self._review(now)
             journal = self._map_store.take_writes()
         return Reply(frames=mesh.take_outgoing(), beacon=beacon, timer=self._new_timer(), notes=notes, journal=journal)
 
@@ -128,10 +132,10 @@ class BaseStation:
 
     def _learn(self, now: float) -> list[Note]:
         """Draw the lessons from what robots have reported."""
-        roster, graph = self._roster, self._builder.graph
+        roster, graph, layers = self._roster, self._builder.graph, self._map_store.layers
         notes: list[Note] = []
         for goal in roster.scanned:
-            self._map_store.layers.frontiers.rule_out(goal)
+            layers.looked_from(goal, layers.last_look.has_offered(goal))
         for member, goal in roster.unreachable:
             if not self._builder.is_joined(member.position):
                 member.rests_until = now + WALLED_IN_REST_S  # no fault of the goal's: let the others have it

@@ -18,6 +18,7 @@ from relayscout.actors.host.base_disk import BaseDisk
 from relayscout.actors.host.faults import Event, FaultInjector
 from relayscout.actors.host.score import CRASHED, Observer, Score, Snapshot
 from relayscout.actors.host.script import Fault
+from relayscout.actors.host.verdict import Chains, Leftover, find_leftover
 from relayscout.actors.messages.briefing import BASE, Point, name_of
 from relayscout.actors.messages.notes import BecameReady, Finished, Happened, Note, PlanIssued, Planned, Waiting
 from relayscout.actors.messages.turns import Heard, Journal, Motion, Reply, Scan, Sense, Wake
@@ -31,6 +32,7 @@ from relayscout.world.radio import Radio
 from relayscout.world.seeds import derive
 
 SOONEST_TIMER_S = 0.001
+UNSTUCK_M = 0.3
 _STEP, _TIMER, _FRAME = range(3)
 _DELIVERY = struct.Struct("<dHH")
 
@@ -44,7 +46,9 @@ class GroundTruth:
     starts: Sequence[Point]  # the base station first
     hardware: Hardware
     radio: Radio
-    planned_radio: Radio | None  # see Auditor
+    planned_radio: Radio  # what the base station predicts links with
+    sure_links: bool  # no such prediction can be wrong
+    least_delivery: float
     loss: float
     latency_s: float
     bandwidth: float | None
@@ -62,6 +66,7 @@ class _Slot:
     beacon: bytes | None = None
     timer: float = math.inf
     activity: int = 0
+    stuck_at: Point | None = None
 
 
 class Mission:
@@ -77,10 +82,17 @@ class Mission:
         self.score = Score(truth.explorable, len(bodies) - 1)
         self.seconds = 0
         self.end_reason: str | None = None
+        self.leftover: Leftover | None = None  # once the mission has come to an end of its own
+        self.warnings: list[str] = []
         self.killed: list[int] = []  # actors whose real process the caller should now kill
         self._truth, self._observer = truth, observer
         self._auditor = Auditor(
-            self.physics, self.air, self.base_disk, truth.planned_radio, truth.centralised, self._violation
+            self.physics,
+            self.air,
+            self.base_disk,
+            None if truth.sure_links else truth.planned_radio,
+            truth.centralised,
+            self._violation,
         )
         self._faults = FaultInjector(truth.faults, self.physics, self.air, self._emit)
         self._clock: VirtualClock[tuple[int, int, int, bytes]] = VirtualClock()
@@ -169,6 +181,7 @@ class Mission:
         self.air.update(physics.grid, self._positions, [slot.alive for slot in slots])
         self._record(poses)
         if self._verdict or now >= self._truth.duration:
+            self._check_verdict(self._verdict or "time_limit")
             self.stop(self._verdict or "time_limit")
             return {}
         heard: list[Heard] = [[] for _ in slots]
@@ -184,6 +197,21 @@ class Mission:
             wakes[actor].boot = self.base_disk.read() if actor == BASE else Journal()
         return wakes
 
+    def _check_verdict(self, reason: str) -> None:
+        truth, counts = self._truth, self.score.counts
+        robots = sum(slot.alive for slot in self._slots[1:])
+        chains = Chains(robots, (truth.radio, truth.planned_radio), truth.least_delivery)
+        self.leftover = find_leftover(self.physics, self.base_disk.grid, chains if reason == "out_of_reach" else None)
+        if self.leftover.refutes(reason):
+            left = f"{self.leftover.area:.1f} m2 ({self.leftover.share:.0%} of the floor)"
+            detail = f"the mission ended {reason} with {left} that a robot could still have shown the base station"
+            is_noisy = truth.hardware.range_noise or truth.hardware.drift
+            # A link that was predicted and failed is the radio's noise.
+            if is_noisy or counts["fault"] or counts["crash"] or (counts["link_failed"] and reason == "out_of_reach"):
+                self.warnings.append(detail)
+            else:
+                self._violation("verdict", detail)
+
     def _advance(self, robot: int) -> Sense:
         slot = self._slots[robot]
         motion, slot.motion = slot.motion, None
@@ -192,7 +220,9 @@ class Mission:
         return self._sense(robot, Stride())
 
     def _sense(self, robot: int, stride: Stride) -> Sense:
-        body, scan = self.physics.bodies[robot], None
+        slot, body, scan = self._slots[robot], self.physics.bodies[robot], None
+        if slot.stuck_at and math.dist(slot.stuck_at, body.position) > UNSTUCK_M:
+            slot.stuck_at = None
         x, y = body.x + body.error[0], body.y + body.error[1]
         if stride.moved:
             scan = Scan(x, y, *self.physics.scan(body, stride))
@@ -222,7 +252,10 @@ class Mission:
     def _record(self, poses: np.ndarray) -> None:
         connected, newly_seen = self.air.connected_to(BASE), self.physics.take_newly_seen()
         travelled = sum(body.travelled for body in self.physics.bodies)
-        self.score.sample(self.base_disk.explored, newly_seen, travelled, connected.count(False) if self.seconds else 0)
+        cut_off = [
+            slot.alive for slot, linked in zip(self._slots, connected, strict=True) if self.seconds and not linked
+        ]
+        self.score.sample(self.base_disk.explored, newly_seen, travelled, len(cut_off), sum(cut_off))
         self.score.digest.update(poses.tobytes())
         activities = [slot.activity if slot.alive else CRASHED for slot in self._slots]
         cells = newly_seen.astype("<i4").tobytes(), *self.base_disk.take_changes()
@@ -242,13 +275,9 @@ class Mission:
     def _note(self, actor: int, note: Note) -> None:
         robots = range(1, len(self._slots))
         if isinstance(note, Happened):
-            # A robot may speak only of itself.
-            if note.actor < len(self._slots) and (
-                actor == BASE or (note.actor == actor and note.type in ("abort", "fallback"))
-            ):
-                if note.type == "release":
-                    self._auditor.released(note.actor)
-                self._emit({"type": note.type, "actor": name_of(note.actor), "detail": note.detail})
+            speaks_of_itself = note.actor == actor and note.type in ("abort", "fallback", "stuck")
+            if note.actor < len(self._slots) and (actor == BASE or speaks_of_itself):
+                self._happened(note)
         elif actor != BASE:
             self.score.counts["dropped"] += 1
         elif isinstance(note, BecameReady) and note.robot in robots:
@@ -268,6 +297,16 @@ class Mission:
             lengths = {len(part) for part in (note.robots, note.states, note.goals, note.at_frontier, note.paths)}
             if len(lengths) == 1 and set(note.robots).union(*note.paths) <= set(robots):
                 self._plan(note)
+
+    def _happened(self, note: Happened) -> None:
+        if note.type == "release":
+            self._auditor.released(note.actor)
+        elif note.type == "stuck":
+            slot = self._slots[note.actor]
+            if slot.stuck_at:
+                return  # both the robot and the base station tell of it
+            slot.stuck_at = self.physics.bodies[note.actor].position
+        self._emit({"type": note.type, "actor": name_of(note.actor), "detail": note.detail})
 
     def _plan(self, plan: PlanIssued) -> None:
         self._auditor.planned(plan)

@@ -49,10 +49,12 @@ class Score:
         self.counts: Counter[str] = Counter()
         self.plan_ms = array("d")
         self._explorable, self._area, self._robots = explorable.ravel(), int(explorable.sum()), robots
-        self._team_seen = self._disconnected = self._samples = 0
+        self._team_seen = self._disconnected = self._disconnected_running = self._samples = 0
         self._explored_sum = 0.0
 
-    def sample(self, explored: int, newly_seen: np.ndarray, travelled: float, disconnected: int) -> None:
+    def sample(self, explored: int, newly_seen: np.ndarray, travelled: float, disconnected: int, running: int) -> None:
+        """`running` counts those of the `disconnected` robots that have not crashed."""
+        self._disconnected_running += running
         self._team_seen += int(np.count_nonzero(self._explorable[newly_seen]))
         self._disconnected += disconnected
         self.metrics = (
@@ -69,6 +71,7 @@ class Score:
         held = max(duration + 1 - self._samples, 0)
         median, high = np.percentile(self.plan_ms, [50, 95]).tolist() if self.plan_ms else (0.0, 0.0)
         return dict(zip(METRICS, self.metrics, strict=True)) | {
+            "disconnected_running_s": round(self._disconnected_running / self._robots, 3),
             "mean_explored_pct": round((self._explored_sum + held * self.metrics[0]) / (self._samples + held), 3),
             "plans": self.counts["plan"],
             "plans_optimal": self.counts["optimal"],

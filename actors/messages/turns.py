@@ -23,6 +23,11 @@ class Scan(Record):
     first_angle: Finite
     ranges: bytes  # little-endian float32 metres, counter-clockwise; infinity where nothing was hit
 
+    @property
+    def size(self) -> int:
+        """In bytes, once encoded."""
+        return len(self.ranges) + 33
+
 
 class Sense(Record):
     """The outcome of the last second."""

@@ -21,7 +21,7 @@ SCANS_REMEMBERED = 300
 
 
 class Driver:
-    def __init__(self, briefing: Briefing, position: Point) -> None:
+    def __init__(self, briefing: Briefing, now: float, position: Point) -> None:
         self.position = position
         self.route: list[Point] = []
         self.sweep = 0.0
@@ -30,6 +30,10 @@ class Driver:
         self.blocker: Point | None = None  # a robot met in the last step
         self._briefing = briefing
         self._scans: deque[Scan] = deque(maxlen=SCANS_REMEMBERED)
+        self._trail = [position]  # what the local map has not been told yet
+        self._start = None if now else position  # after a restart, the trail does not lead back to the base station
+        self._failed_at: Point | None = None
+        self._is_trapped = False
         self._detours: Detours | None = None
         self._random = random.Random(derive(briefing.seed, "giving way", briefing.address))
         self._commanded = False
@@ -46,6 +50,11 @@ class Driver:
         return self._still_steps >= STUCK_AFTER_STEPS
 
     @property
+    def complaint(self) -> str | None:
+        """Why it cannot move, if it cannot."""
+        return "its wheels do not turn" if self.stuck else "it finds no way on" if self._is_trapped else None
+
+    @property
     def activity(self) -> Activity:
         if self.stuck:
             return Activity.STUCK
@@ -58,6 +67,7 @@ class Driver:
     def follow(self, route: list[Point], sweep: float = 0.0) -> None:
         self.route, self.sweep, self.failed = list(route), sweep, False
         self._bumps, self._pause, self._least_remaining = 0, 0, math.inf
+        self._mark_trail()
 
     def motion(self, halted: bool = False) -> Motion:
         self._commanded = not (halted or self._pause or (self.done and not self.stuck))
@@ -79,12 +89,21 @@ class Driver:
         self.passed, self.route = self.route[: sense.reached], self.route[sense.reached :]
         self.sweep = self.sweep - sense.turned if abs(self.sweep) > abs(sense.turned) + 1e-6 else 0.0
         self._pause = max(self._pause - 1, 0)
+        self._trail += self.passed
+        if self._failed_at and math.dist(position, self._failed_at) > PROGRESS_M:
+            self._failed_at, self._is_trapped = None, False
         if sense.contact and self.route:
             self._bump(sense.contact, sense.by_robot)
 
-    def way_to(self, route: list[Point]) -> list[Point] | None:
-        """A way onto `route` that avoids whatever this robot has itself seen or touched."""
-        return self._local_map().rejoin(self.position, route)
+    def way_home(self) -> list[Point]:
+        """To the base station, by what this robot has itself seen and driven over; failing that, by hope."""
+        local, base = self._local_map(), self._briefing.base
+        if way := local.proven_way(self.position, base):
+            return way
+        has_left_start = self._start and math.dist(self.position, base) > math.dist(self._start, base) + PROGRESS_M
+        if self._start and has_left_start and (way := local.proven_way(self.position, self._start)):
+            return way
+        return local.hopeful_way(self.position, base) or [base]
 
     def spot_aside(self, passer: Point) -> Point | None:
         return self._local_map().spot_aside(self.position, passer)
@@ -101,10 +120,11 @@ class Driver:
             self.blocker = contact
             self._pause = self._random.randrange(3)  # two robots that both swerve at once would meet again
         else:
-            local.touched(contact)
+            local.touched(self.position, contact)
         way = local.rejoin(self.position, self.route, self.blocker)
         if self._bumps > GIVE_UP_AFTER_BUMPS or (way is None and not by_robot):
             self.route, self.sweep, self.failed = [], 0.0, True
+            self._failed_at, self._is_trapped = self.position, self._failed_at is not None
         elif way:
             self.route = way
         else:
@@ -118,4 +138,11 @@ class Driver:
             self._detours = Detours(self._briefing)
         while self._scans:
             self._detours.merge(self._scans.popleft())
+        self._mark_trail()
+        self._detours.drove(self._trail)
+        self._trail = [self.position]
         return self._detours
+
+    def _mark_trail(self) -> None:
+        if self._trail[-1] != self.position:
+            self._trail.append(self.position)

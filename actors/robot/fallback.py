@@ -16,9 +16,9 @@ RETRY_S = 5.0
 
 
 class Fallback:
-    def __init__(self, driver: Driver, base: Point, now: float) -> None:
+    def __init__(self, driver: Driver, now: float) -> None:
         self.active = False
-        self._driver, self._base = driver, base
+        self._driver = driver
         self._way_back: list[Point] = []  # a stack: the next waypoint of a fallback is the last
         self._linked_at = now
         self._link_by = now  # when the chain to the goal should stand
@@ -46,11 +46,11 @@ class Fallback:
 
     def start(self) -> None:
         self.active = True
-        self._driver.follow(self._way_back[::-1] or self._driver.way_to([self._base]) or [self._base])
+        self._driver.follow(self._way_back[::-1] or self._driver.way_home())
 
     def step(self, now: float) -> None:
         if self._driver.done:
-            # From here on there is only the base station's position to go by.
+            # The next try goes by the robot's own map.
             self.active, self._way_back, self._retry_at = False, [], now + RETRY_S
 
     def stop(self) -> None:

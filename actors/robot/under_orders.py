@@ -42,9 +42,9 @@ class Robot:
     def __init__(self, briefing: Briefing, now: float, position: Point) -> None:
         self._boot = round(now)
         self._mesh = Mesh(briefing.address, now)
-        self._driver = Driver(briefing, position)
+        self._driver = Driver(briefing, now, position)
         self._giving_way = GivingWay(self._driver)
-        self._fallback = Fallback(self._driver, briefing.base, now)
+        self._fallback = Fallback(self._driver, now)
         self._reporting = Reporting()
         self._up: Codec[Report | MakeWay] = Codec(Report)
         self._down: Codec[ToRobot] = Codec(ToRobot)
@@ -76,7 +76,7 @@ class Robot:
         )
 
     def _step(self, now: float, sense: Sense) -> list[Note]:
-        driver, was_stuck = self._driver, self._driver.stuck
+        driver, was_stuck, last_complaint = self._driver, self._driver.stuck, self._driver.complaint
         driver.update(sense)
         if sense.scan:
             self._reporting.outbox.kept.append(sense.scan)
@@ -89,6 +89,8 @@ class Robot:
         if self._mesh.parent is not None and self._reporting.is_answered(now):
             self._fallback.linked(now)
         notes = self._carry_out_order() if self._phase in UNDER_WAY else self._wait(now)
+        if driver.complaint and not last_complaint:
+            notes.append(Happened("stuck", self._mesh.address, driver.complaint))
         self._reporting.step(now, self._phase in UNDER_WAY)
         return notes
 

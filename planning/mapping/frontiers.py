@@ -1,32 +1,53 @@
 """Frontiers (Section 3.1): places on the edge of the known space, each with the area that it is expected to reveal.
 
-A frontier cell is a free cell beside an unknown one. Such cells are clustered within fixed square blocks, so a long
-edge gives several frontiers, and only the blocks near a change are looked at again. A cluster counts only if a robot
-can drive to a spot that sees it, and if enough unknown area shows from there.
+A frontier cell is a free cell, near where a robot can drive, beside an unknown one that is not taken for a wall. Such
+cells are clustered within fixed square blocks, so only the blocks near a change are looked at again. A cluster counts
+only if a robot can drive to a spot that sees it, and if enough unknown area shows from there.
 """
 
 import math
 
 import numpy as np
 
-from relayscout.planning.mapping.known_map import Changes
+from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.roadmap import Field, Roadmap, grown
+from relayscout.planning.mapping.sensor_model import Changes, Evidence
 from relayscout.planning.mapping.tiles import NOWHERE, Ints, Lengths
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Cells, Floats, Indices, Mask, Point
+from relayscout.world.hardware import Hardware
 from relayscout.world.jit import kernel
 from relayscout.world.rays import count_obstructions, start_walk, step_walk
 
 SMALLEST_CLUSTER_M = 0.4
 VIEWPOINT_SEARCH_M = 1.5
+NEAR_ROADMAP_M = 1.0
 SPENT_RADIUS_M = 0.5
 GAIN_RAYS = 48
 
 
 @kernel
+def _is_unexplored(cells: Cells, evidence: Evidence, row: int, column: int) -> bool:
+    inside = 0 <= row < cells.shape[0] and 0 <= column < cells.shape[1]
+    return inside and cells[row, column] == UNKNOWN and evidence[row, column] <= 0
+
+
+@kernel
 def cluster_middles(
-    cells: Cells, blocks: Indices, block: int, smallest: int, marks: Mask, stack: Ints, out: Indices
+    cells: Cells,
+    evidence: Evidence,
+    near: Mask,
+    tile: int,
+    blocks: Indices,
+    block: int,
+    smallest: int,
+    marks: Mask,
+    stack: Ints,
+    out: Indices,
 ) -> int:
-    """(block, row, column) of the middle cell of each 8-connected cluster of frontier cells. Returns how many."""
+    """(block, row, column) of the middle cell of each 8-connected cluster of frontier cells. Returns how many.
+
+    Only the tiles marked in `near` are searched.
+    """
     height, width = cells.shape
     across, count = (width + block - 1) // block, 0
     for index in blocks:
@@ -45,6 +66,15 @@ def cluster_middles(
                     or (column > 0 and line[column - 1] == UNKNOWN)
                     or (column + 1 < width and line[column + 1] == UNKNOWN)
                 )
+        for row in range(low, high):
+            for column in range(left, right):
+                if marks[row - low + 1, column - left + 1]:
+                    marks[row - low + 1, column - left + 1] = near[row // tile, column // tile] and (
+                        _is_unexplored(cells, evidence, row - 1, column)
+                        or _is_unexplored(cells, evidence, row + 1, column)
+                        or _is_unexplored(cells, evidence, row, column - 1)
+                        or _is_unexplored(cells, evidence, row, column + 1)
+                    )
         for row in range(1, high - low + 1):
             for column in range(1, right - left + 1):
                 if marks[row, column]:
@@ -96,7 +126,7 @@ def move_to_viewpoints(
 
 
 @kernel
-def unknown_in_view(cells: Cells, places: Indices, reach: float, areas: Floats) -> None:
+def unknown_in_view(cells: Cells, evidence: Evidence, places: Indices, reach: float, areas: Floats) -> None:
     """areas[i, k]: the unknown cells that sector k shows from (row, column) places[i], if they are all open."""
     height, width = cells.shape
     sector = 2 * math.pi / areas.shape[1]
@@ -106,7 +136,7 @@ def unknown_in_view(cells: Cells, places: Indices, reach: float, areas: Floats) 
             swept = 0.0
             while walker[2] < reach and 0 <= walker[0] < height and 0 <= walker[1] < width:
                 state, entered = cells[walker[0], walker[1]], walker[2]
-                if state == SOLID:
+                if state == SOLID or (state == UNKNOWN and evidence[walker[0], walker[1]] > 0):
                     break
                 walker = step_walk(walker, course)
                 if state == UNKNOWN:
@@ -115,11 +145,13 @@ def unknown_in_view(cells: Cells, places: Indices, reach: float, areas: Floats) 
 
 
 class Frontiers:
-    def __init__(self, roadmap: Roadmap, sensor_range: float, least_gain: float) -> None:
+    def __init__(self, known: KnownMap, roadmap: Roadmap, hardware: Hardware, least_gain: float) -> None:
         grid = roadmap.grid
         self.gains: dict[Point, float] = {}  # viewpoint: square metres
-        self._roadmap, self._least_gain = roadmap, least_gain
-        self._reach = sensor_range / grid.resolution
+        self._evidence, self._roadmap, self._least_gain = known.evidence, roadmap, least_gain
+        self._reach = hardware.sensor_range / grid.resolution
+        self._smallest = max(round(min(SMALLEST_CLUSTER_M, 2 * hardware.radius) / grid.resolution), 1)
+        self._near_tiles = math.ceil(max(NEAR_ROADMAP_M, 2 * hardware.radius) / grid.resolution / roadmap.tile)
         self._block = max(math.ceil(self._reach), 4)
         self._stale = np.zeros((-(-grid.height // self._block), -(-grid.width // self._block)), np.bool_)
         self._by_block: dict[int, dict[Point, float]] = {}
@@ -127,7 +159,7 @@ class Frontiers:
         self._was_reached = np.zeros(len(roadmap.spots), np.bool_)
         self._marks = np.zeros((self._block + 2, self._block + 2), np.bool_)
         self._stack = np.empty(2 * self._block**2, np.int32)
-        search = math.ceil(VIEWPOINT_SEARCH_M / grid.resolution)
+        search = math.ceil(max(VIEWPOINT_SEARCH_M, 3 * hardware.radius) / grid.resolution)
         square = np.argwhere(np.ones((2 * search + 1,) * 2)) - search
         off = np.hypot(*square.T)
         self._spiral = np.ascontiguousarray(square[np.argsort(off, kind="stable")[: (off <= search).sum()]])
@@ -139,8 +171,9 @@ class Frontiers:
         row, column = grid.cell_at(point)
         self._stale[row // self._block, column // self._block] = True
 
-    def is_spent(self, cell: tuple[int, int]) -> bool:
-        return bool(self._spent[cell])
+    def is_spent(self, cells: tuple[int | Indices, ...]) -> Mask:
+        """For (row, column), or (rows, columns)."""
+        return self._spent[cells]
 
     def update(self, changed: Changes, reach: Field) -> None:
         """Look again near the cells that changed, and near whatever has become reachable or cut off."""
@@ -156,9 +189,12 @@ class Frontiers:
         self._stale[:] = False
         for index in blocks.tolist():
             self._by_block.pop(index, None)
-        clusters = np.empty((32 * len(blocks), 3), np.int64)
-        smallest = max(round(SMALLEST_CLUSTER_M / grid.resolution), 1)
-        clusters = clusters[: cluster_middles(grid.cells, blocks, block, smallest, self._marks, self._stack, clusters)]
+        clusters = np.empty((4 * block * len(blocks), 3), np.int64)
+        near = self._tiles_near(reached), self._roadmap.tile
+        count = cluster_middles(
+            grid.cells, self._evidence, *near, blocks, block, self._smallest, self._marks, self._stack, clusters
+        )
+        clusters = clusters[:count]
         move_to_viewpoints(grid.cells, self._roadmap.node_of, reach.length, self._spent, self._spiral, clusters)
         clusters = clusters[clusters[:, 1] >= 0]
         gains = self.view_from(np.ascontiguousarray(clusters[:, 1:])).sum(axis=1)
@@ -167,8 +203,17 @@ class Frontiers:
                 self._by_block.setdefault(index, {})[grid.centre(row, column)] = gain
         self.gains = {point: gain for found in self._by_block.values() for point, gain in found.items()}
 
-    def view_from(self, cells: Indices) -> Floats:
-        """For each (row, column), the square metres of unknown area in each of GAIN_RAYS equal sectors."""
-        areas = np.empty((len(cells), GAIN_RAYS))
-        unknown_in_view(self._roadmap.grid.cells, cells, self._reach, areas)
+    def view_from(self, cells: Indices, sectors: int = GAIN_RAYS) -> Floats:
+        """For each (row, column), the square metres of unknown area in each of so many equal sectors."""
+        areas = np.empty((len(cells), sectors))
+        unknown_in_view(self._roadmap.grid.cells, self._evidence, cells, self._reach, areas)
         return areas * self._roadmap.grid.resolution**2
+
+    def _tiles_near(self, reached: Mask) -> Mask:
+        roadmap = self._roadmap
+        near = np.zeros((-(-roadmap.grid.height // roadmap.tile), -(-roadmap.grid.width // roadmap.tile)), np.bool_)
+        columns, rows = roadmap.spots[np.flatnonzero(reached)].astype(np.int64).T // roadmap.tile
+        near[rows, columns] = True
+        for _ in range(self._near_tiles):
+            near = grown(near)
+        return near

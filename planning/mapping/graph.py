@@ -7,12 +7,13 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-from relayscout.planning.mapping.known_map import Changes
+from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.grid import FREE, SOLID, Floats, Grid, Indices, Mask, Point
 from relayscout.world.radio import Radio, obstructions
 
 RELAY_SPACING_M = 2.5  # an old frontier this close to a relay candidate, and in sight of it, adds nothing
 SAME_FRONTIER_M = 2.0  # a frontier this close to one that a robot is on its way to is that frontier
+RELAYS_AT_ONCE = 16
 NO_PAIRS = np.empty((0, 2), np.int64)
 
 
@@ -116,11 +117,23 @@ class PlanningGraph:
         """Whether each pair of points, already known to be in range, is sure of a link."""
         return self._radio.links(self._known, a, b) >= self._least_delivery
 
-    def links_among(self, points: Floats) -> Indices:
-        """The links that these points would have as vertices."""
-        pairs = np.argwhere(np.triu(self._radio.in_range(points, points), 1))
-        pairs = pairs[self.predict(points[pairs[:, 0]], points[pairs[:, 1]])]
-        return self._trusted(pairs, points)
+    def shortest_chains(self, points: Floats, most_hops: int) -> Indices:
+        """For each point, the one before it on a shortest chain from the first; -1 if none is short enough."""
+        previous, level = np.full(len(points), -1), np.array([0])
+        previous[0] = 0
+        for _ in range(most_hops):
+            was_reached = previous >= 0
+            # A few at a time, so that a point once reached is not asked about again.
+            for relays in np.array_split(level, len(level) // RELAYS_AT_ONCE + 1):
+                others = np.flatnonzero(previous < 0)
+                rows, columns = np.nonzero(self._radio.in_range(points[relays], points[others]))
+                pairs = np.column_stack([relays[rows], others[columns]])
+                pairs = self._trusted(pairs[self.predict(points[pairs[:, 0]], points[pairs[:, 1]])], points)
+                previous[pairs[:, 1]] = pairs[:, 0]
+            level = np.flatnonzero((previous >= 0) & ~was_reached)
+            if not len(level):
+                break
+        return previous
 
     def _lost_free_space(self, changed: Changes, states: np.ndarray) -> bool:
         """Only noise or debris turns a free cell solid, and only that can break a predicted link."""

@@ -3,19 +3,23 @@
 import numpy as np
 
 from relayscout.planning.mapping.frontiers import Frontiers
-from relayscout.planning.mapping.known_map import Changes, KnownMap
+from relayscout.planning.mapping.known_map import KnownMap
+from relayscout.planning.mapping.last_look import LastLook
 from relayscout.planning.mapping.roadmap import Field, Roadmap
+from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.grid import Point
+from relayscout.world.hardware import Hardware
 
 
 class LayeredMap:
     """Merging a scan is cheap and happens at once. The roadmap and the frontiers catch up at `refresh`."""
 
-    def __init__(self, known: KnownMap, radius: float, sensor_range: float, least_gain: float) -> None:
+    def __init__(self, known: KnownMap, radius: float, hardware: Hardware, least_gain: float) -> None:
         self.known = known
         self.grid = known.grid
         self.roadmap = Roadmap(known.grid, radius)
-        self.frontiers = Frontiers(self.roadmap, sensor_range, least_gain)
+        self.frontiers = Frontiers(known, self.roadmap, hardware, least_gain)
+        self.last_look = LastLook(known, self.roadmap, self.frontiers, hardware)
         self._pending: list[Changes] = []
         self._not_in_frontiers: list[Changes] = []
 
@@ -27,6 +31,15 @@ class LayeredMap:
         changed = self.known.merge(x, y, first_angle, ranges)
         self.note(changed)
         return changed
+
+    def looked_from(self, point: Point, last_look: bool) -> None:
+        self.frontiers.rule_out(point)
+        if last_look:
+            self.last_look.looked(point)
+
+    def give_up(self, point: Point, radius: float) -> None:
+        self.frontiers.rule_out(point, radius)
+        self.last_look.looked(point, radius)
 
     def note(self, changed: Changes) -> None:
         if len(changed):
@@ -42,4 +55,6 @@ class LayeredMap:
         if field := self.roadmap.field(origin, within):
             self._not_in_frontiers = []
             self.frontiers.update(changed, field)
+            if self.last_look.offers:
+                self.last_look.drop_seen_offers()
         return field, changed

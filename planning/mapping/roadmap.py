@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from relayscout.planning.mapping import tiles
-from relayscout.planning.mapping.known_map import Changes
+from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.planning.mapping.tiles import NOWHERE, Ints, Lengths
 from relayscout.world.clearance import footprint
-from relayscout.world.grid import Floats, Grid, Indices, Mask, Point
+from relayscout.world.grid import SOLID, Floats, Grid, Indices, Mask, Point
 
 TILE_M = 1.0
 
@@ -39,7 +39,7 @@ class Roadmap:
     def __init__(self, grid: Grid, radius: float, optimistic: bool = False) -> None:
         """An optimistic roadmap also runs through unknown cells."""
         shape = grid.cells.shape
-        self.grid = grid
+        self.grid, self.radius = grid, radius
         self.tile = min(max(round(TILE_M / grid.resolution), 1), 20)
         self.passable = np.zeros(shape, np.bool_)
         self.node_of = np.full(shape, NOWHERE, np.int32)
@@ -55,7 +55,8 @@ class Roadmap:
         self._cell_cost = np.zeros(grid.cells.size, np.int32)
         self._cell_queue = np.empty(2 * grid.cells.size + 2 * self.tile**2, np.int32)
         if optimistic:
-            self.update(np.arange(grid.cells.size, dtype=np.int32))
+            self._open_everything()
+            self.update(np.flatnonzero(grid.cells == SOLID).astype(np.int32))
 
     def update(self, changed: Changes) -> None:
         tiles.update_clearance(
@@ -69,6 +70,7 @@ class Roadmap:
             self.tile,
             self._stale,
         )
+        self._overrule_clearance()
         self.node_count = tiles.label_tiles(
             self.passable,
             np.flatnonzero(self._stale),
@@ -81,6 +83,23 @@ class Roadmap:
         )
         tiles.join_tiles(self.node_of, np.flatnonzero(grown(self._stale)), self.tile, self._nodes_in, self._edges)
         self._stale[:] = False
+
+    def _overrule_clearance(self) -> None:
+        """For a roadmap that has more to go by than the map."""
+
+    def _open_everything(self) -> None:
+        height, width = self.grid.height, self.grid.width
+        self._is_open[:], self._open_count[:], self._stale[:] = True, len(self._footprint), True
+        for up, over in self._footprint.tolist():
+            rows, columns = slice(max(-up, 0), max(height - up, 0)), slice(max(-over, 0), max(width - over, 0))
+            self._open_count[: rows.start] -= 1  # what lies outside the grid is not open
+            self._open_count[rows.stop :] -= 1
+            self._open_count[rows, : columns.start] -= 1
+            self._open_count[rows, columns.stop :] -= 1
+        self.passable[:] = self._open_count == len(self._footprint)
+
+    def reached_cells(self, field: Field) -> Mask:
+        return np.append(field.length < np.inf, False)[self.node_of]  # NOWHERE picks the last
 
     def nodes_at(self, points: Floats) -> Indices:
         """NOWHERE for a point where no robot fits."""

@@ -17,8 +17,8 @@ from relayscout.world.rays import clear_run
 Ints = NDArray[np.int32]
 Lengths = NDArray[np.float32]
 
-PATCHES_PER_TILE = 4  # any more in one tile are slivers, and are left off the roadmap
-EDGES_PER_NODE = 12
+PATCHES_PER_TILE = 12  # any more in one tile are slivers, and are left off the roadmap
+EDGES_PER_NODE = 15
 NOWHERE = -1
 _UNLABELLED = -2
 _SIDES = ((0, 1), (1, 0), (0, -1), (-1, 0))

@@ -77,6 +77,8 @@ def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bo
             callbacks.on_second = lambda mission: show(mission.seconds, f"{mission.score.metrics[0]:.1f}% explored")
             result = block_on(host(prepared, out, overwrite, callbacks, lan))
         _print_summary(result)
+    for warning in result.warnings:
+        say(f"warning: {warning}")
     if failures := result.failures:
         for failure in failures[:FAILURES_SHOWN]:
             say(f"FAILED: {failure}")
@@ -89,10 +91,14 @@ def _new_folder() -> Path:
 
 def _print_summary(result: "Result") -> None:
     report = result.folder / "report.html"
+    out_of_contact = f"{result.disconnected_s:.0f} s out of contact"
+    if result.disconnected_running_s != result.disconnected_s:
+        out_of_contact += f" ({result.disconnected_running_s:.0f} s of that while running)"
     rows = {
         "ended": f"{result.end_reason} after {result.sim_s} s ({result.wall_s:.1f} s of wall time)",
         "explored": f"{result.explored_pct:.1f}% at the base, {result.team_explored_pct:.1f}% by the team",
-        "per robot": f"{result.distance_m:.0f} m driven, {result.disconnected_s:.0f} s out of contact",
+        "left": f"{result.left_m2:.1f} m2 that a robot could still have shown the base",
+        "per robot": f"{result.distance_m:.0f} m driven, {out_of_contact}",
         "plans": f"{result.plans}, {result.plans_optimal} proved optimal, median {result.plan_ms_p50:.1f} ms",
         "violations": result.violations,
         "digest": result.digest,

@@ -70,7 +70,7 @@ def study(
 @click.option("--seed", metavar="N", help="Names the series of schedules. Default: 0.")
 @click.option("--map", "maps", multiple=True, metavar="FILE|NAME", help="Give it once for each. Default: our four.")
 @click.option("--strategy", "strategies", multiple=True, metavar="NAME", help="Give it once for each. Default: all.")
-@click.option("--robots", metavar="N", help="Default: 6.")
+@click.option("--robots", metavar="N", help="Default: from 1 to 12.")
 @click.option("--duration", metavar="S", help=f"Default: {CHAOS_DURATION_S}. Faults heal in the first third.")
 @set_option
 @jobs_option

@@ -80,7 +80,7 @@ class Launcher:
             self.on_return(address)
 
     def _unable(self, reason: str) -> None:
-        self._say(f"cannot join as {reason!r}")
+        self._say(f"cannot go on as {reason!r}")
 
 
 class _LocalLauncher(Launcher):

@@ -52,9 +52,13 @@ async def run_async(scenario: Scenario, out: Folder = None, *, overwrite: bool =
     prepared = prepare(scenario)
     for warning in prepared.warnings:
         warnings.warn(warning, stacklevel=2)
-    if out is not None:
-        return await host(prepared, Path(out), overwrite, RunCallbacks())
-    return await _host_in_temporary_folder(prepared)
+    if out is None:
+        result = await _host_in_temporary_folder(prepared)
+    else:
+        result = await host(prepared, Path(out), overwrite, RunCallbacks())
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return result
 
 
 def run_quietly(scenario: Scenario) -> Result:
@@ -125,7 +129,7 @@ async def host(
             launcher.hub.parting_word = mission.end_reason or "failed"
         summary = _summary(prepared, mission, launcher, started)
         summary["missed"] = prepared.scenario.expect.misses(summary, Result(out))
-        folder.close(summary, mission.base_disk.grid)
+        folder.close(summary, mission.base_disk.grid, mission.leftover.cells if mission.leftover else None)
     if pictures:
         from relayscout.pictures.export import write_final_pictures
 
@@ -158,5 +162,7 @@ def _summary(prepared: PreparedMission, mission: Mission, launcher: Launcher, st
         "sim_s": mission.seconds,
         "wall_s": round(time.perf_counter() - started, 3),
         **mission.score.figures(prepared.scenario.duration),
+        "left_m2": round(mission.leftover.area, 2) if mission.leftover else None,
+        "warnings": mission.warnings,
         "dropped_messages": launcher.hub.dropped.total() + mission.score.counts["dropped"],
     }

@@ -11,7 +11,7 @@ from relayscout.pictures.pens import RasterPen
 from relayscout.runs.folder import replacing
 from relayscout.scenario.preparation import check_fit, load_map
 from relayscout.scenario.settings import Scenario
-from relayscout.world.clearance import passable_cells
+from relayscout.world.clearance import swept_cells
 from relayscout.world.errors import InputError
 from relayscout.world.grid import FREE
 from relayscout.world.placement import Site, choose_site, warnings_about
@@ -36,9 +36,8 @@ class MapCheck:
                 raise InputError(f"{scenario.map}: {error}") from None
             self.warnings.append(str(error))
         else:
-            self.warnings += warnings_about(self._grid, self._site)
-            never_covered = passable_cells(~self._site.drivable, scenario.robot.radius, self._grid.resolution)
-            self._reached = ~never_covered & self._site.explorable
+            self.warnings += warnings_about(self._grid, self._site, scenario.robot.radius)
+            self._reached = swept_cells(self._site.drivable, scenario.robot.radius, self._grid.resolution)
 
     def figures(self) -> dict[str, Any]:
         grid = self._grid

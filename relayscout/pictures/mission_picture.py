@@ -8,7 +8,7 @@ from PIL import Image, ImageColor
 from relayscout.pictures import palette
 from relayscout.pictures.pens import Pen
 from relayscout.runs.replay import STATES, Replay
-from relayscout.world.grid import FREE, SOLID, Cells, Point
+from relayscout.world.grid import FREE, SOLID, Cells, Mask, Point
 
 HEADER, FOOTER = 44, 66  # pixels, at a width of 1200
 
@@ -36,7 +36,8 @@ class MissionPicture:
         replay, unit = self._replay, self._unit
         replay.paint(self._base, self._team, self._painted, t + 1)
         self._painted = t + 1
-        pen.backdrop(self._map(), self._top, max(round(self._grid.width * self._scale), 1), self._map_height)
+        left = replay.left() if t == len(replay.seconds) - 1 else None
+        pen.backdrop(self._map(left), self._top, max(round(self._grid.width * self._scale), 1), self._map_height)
         for track in self._tracks[: t + 1, 1:].swapaxes(0, 1):
             pen.line(self._pixels(track), palette.TRAIL, 1.5 * unit)
         for frontier in self._pixels(replay.seconds[t].frontiers or []):
@@ -61,17 +62,19 @@ class MissionPicture:
                 pen.circle(spot, 8 * unit, palette.STATE_COLOURS[STATES[state]], palette.INK, unit)
             if not actor or len(spots) <= 25:
                 pen.text((spot[0] + 11 * unit, spot[1] - 10 * unit), name, 16 * unit, palette.INK)
-        self._caption(pen, t)
+        self._caption(pen, t, left)
 
-    def _map(self) -> Image.Image:
+    def _map(self, left: Mask | None) -> Image.Image:
         solid = self._grid.cells != FREE
         layers = solid.astype(np.uint8)
         layers[self._team] = 2
         layers[self._base == FREE] = 3
         layers[(self._base == SOLID) | (self._team & solid)] = 4
-        return shaded(layers, list(palette.MAP_COLOURS.values()))
+        if left is not None:
+            layers[left & (layers != 2)] = 5
+        return shaded(layers, [*palette.MAP_COLOURS.values(), palette.LEFT])
 
-    def _caption(self, pen: Pen, t: int) -> None:
+    def _caption(self, pen: Pen, t: int, left: Mask | None) -> None:
         unit, (width, height) = self._unit, self.size
         explored = self._replay.metrics(t)[0]
         name = str(self._replay.settings["name"])[:60]
@@ -88,15 +91,17 @@ class MissionPicture:
             x = (20 + 148 * index) * unit
             pen.circle((x, upper), 7 * unit, colour, palette.INK, unit)
             pen.text((x + 13 * unit, upper), state, 16 * unit, palette.INK)
-        xs = [offset * unit for offset in (20, 168, 316, 464, 612, 834, 1056)]
+        xs = [offset * unit for offset in (20, 140, 280, 390, 480, 660, 840, 990)]
         pen.line([(xs[0] - 8 * unit, lower), (xs[0] + 8 * unit, lower)], palette.LINK, 2 * unit)
         pen.circle((xs[1], lower), 6 * unit, None, palette.PLAN, 2 * unit)
         pen.polygon(_corners((xs[2], lower), 5 * unit, diamond=True), palette.FRONTIER, palette.FRONTIER)
         pen.line([(xs[3] - 8 * unit, lower), (xs[3] + 8 * unit, lower)], palette.TRAIL, 2 * unit)
-        areas = ("known at the base", "seen by the team", "unseen floor")
-        for x, area in zip(xs[4:], areas, strict=True):
-            pen.polygon(_corners((x, lower), 7 * unit), palette.MAP_COLOURS[area], palette.INK)
-        for x, label in zip(xs, ("radio link", "planned tree", "frontier", "trail", *areas), strict=True):
+        areas = {area: palette.MAP_COLOURS[area] for area in ("known at the base", "seen by the team", "unseen floor")}
+        if left is not None:
+            areas[f"left to see: {left.sum() * self._grid.resolution**2:.0f} m2"] = palette.LEFT
+        for x, colour in zip(xs[4:], areas.values(), strict=False):
+            pen.polygon(_corners((x, lower), 7 * unit), colour, palette.INK)
+        for x, label in zip(xs, ("radio link", "planned tree", "frontier", "trail", *areas), strict=False):
             pen.text((x + 13 * unit, lower), label, 16 * unit, palette.INK)
 
     def _pixels(self, points: Sequence[Point] | np.ndarray) -> list[Point]:

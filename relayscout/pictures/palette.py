@@ -17,5 +17,6 @@ MAP_COLOURS = {
     "known at the base": "#FFFFFF",
     "wall": "#232A34",
 }
+LEFT = "#F4B6A0"  # floor that a robot could still have shown the base station
 LINK, PLAN, FRONTIER, TRAIL, INK = "#009E73", "#5B4B9A", "#CC79A7", "#A9C6DC", "#1B222C"
 SERIES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

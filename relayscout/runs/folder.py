@@ -14,6 +14,7 @@ from typing import Any
 
 import msgpack
 import numpy as np
+from PIL import Image
 
 from relayscout.actors.host.score import METRICS, Snapshot
 from relayscout.actors.messages.briefing import name_of
@@ -21,7 +22,7 @@ from relayscout.scenario.preparation import PreparedMission
 from relayscout.world.errors import InputError
 from relayscout.world.files.documents import dump_document
 from relayscout.world.files.ros import write_map
-from relayscout.world.grid import Grid
+from relayscout.world.grid import Grid, Mask
 
 FORMAT = 1
 FLUSH_PERIOD_S = 0.2  # wall time: at most this much of a killed run is lost
@@ -35,6 +36,7 @@ FILES = (
     "world.png",
     "map.yaml",
     "map.pgm",
+    "left.png",
     "final.png",
     "report.html",
 )
@@ -184,7 +186,7 @@ class RunFolder:
                     stream.pending.clear()  # later records must not follow a gap
                 raise
 
-    def close(self, summary: dict[str, Any], known: Grid) -> None:
+    def close(self, summary: dict[str, Any], known: Grid, left: Mask | None = None) -> None:
         """The summary goes first, into the room held for it."""
         try:
             with writing(self.path):
@@ -198,6 +200,9 @@ class RunFolder:
                     for name in ("map.pgm", "map.yaml"):
                         (self.path / name).unlink(missing_ok=True)
                     raise
+                if left is not None:
+                    with replacing(self.path / "left.png") as draft:
+                        Image.fromarray(left[::-1]).save(draft, compress_level=1)
         finally:
             for stream in self._streams:
                 stream.close()

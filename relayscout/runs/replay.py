@@ -15,8 +15,9 @@ from relayscout.actors.registry.strategies import find_strategy
 from relayscout.runs.folder import FORMAT
 from relayscout.world.errors import InputError
 from relayscout.world.files.documents import read_document
+from relayscout.world.files.images import read_picture
 from relayscout.world.files.maps import read_map
-from relayscout.world.grid import Cells, Floats
+from relayscout.world.grid import Cells, Floats, Mask
 
 STATES = ("ready", "driving", "scanning", "relaying", "out of contact", "returning", "stuck", "crashed")
 _SHOWN: dict[int, str] = {CRASHED: "crashed", Activity.STUCK: "stuck", Activity.RETURNING: "returning"}
@@ -119,6 +120,13 @@ class Replay:
         for second in self.seconds[start:stop]:
             base.ravel()[np.frombuffer(second.base_cells, "<i4")] = np.frombuffer(second.base_states, np.uint8)
             team.ravel()[np.frombuffer(second.team_cells, "<i4")] = True
+
+    def left(self) -> Mask | None:
+        """The floor that the mission left unseen, if it came to an end of its own."""
+        if not (path := self.folder / "left.png").exists():
+            return None
+        left = read_picture(path).shade[::-1] > 0
+        return left if left.shape == self.truth.cells.shape else None
 
     def time_of(self, index: int) -> int:
         return index

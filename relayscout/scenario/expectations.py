@@ -73,6 +73,8 @@ class Expect(Settings):
     team_explored_pct: Figure = None
     distance_m: Figure = None
     disconnected_s: Figure = None
+    disconnected_running_s: Figure = None
+    left_m2: Figure = None
     plans: Figure = None
     violations: Figure = None
     events: tuple[EventBounds, ...] = ()

@@ -17,6 +17,7 @@ from relayscout.world.generators import generate
 from relayscout.world.grid import Grid
 from relayscout.world.hardware import Hardware
 from relayscout.world.placement import choose_site, place_robots, warnings_about
+from relayscout.world.sectors import sector_reach
 
 MOST_SENSOR_CELLS = 2000
 MOST_RADIUS_CELLS = 40
@@ -60,6 +61,7 @@ def prepare(scenario: Scenario) -> PreparedMission:
     sure_links = (
         strategy.radio == true_radio
         and scenario.radio in ("disk", "los")
+        and not sector_reach(hardware.sensor_range, hardware.ray_spacing, grid.resolution)
         and not (hardware.drift or hardware.range_noise or any(fault.kind == "obstacle" for fault in scenario.faults))
     )
     truth = GroundTruth(
@@ -68,7 +70,9 @@ def prepare(scenario: Scenario) -> PreparedMission:
         starts=[site.base, *starts],
         hardware=hardware,
         radio=radio,
-        planned_radio=None if sure_links else planned,
+        planned_radio=planned,
+        sure_links=sure_links,
+        least_delivery=strategy.least_delivery,
         loss=scenario.loss,
         latency_s=scenario.link.latency,
         bandwidth=scenario.link.bandwidth,
@@ -104,7 +108,9 @@ def prepare(scenario: Scenario) -> PreparedMission:
         for index, fault in enumerate(scenario.faults)
         if fault.center and not grid.contains(grid.from_map(fault.center))
     ]
-    return PreparedMission(resolved, truth, briefings, loaded.warnings + warnings_about(grid, site) + astray)
+    return PreparedMission(
+        resolved, truth, briefings, loaded.warnings + warnings_about(grid, site, hardware.radius) + astray
+    )
 
 
 def check_fit(scenario: Scenario, grid: Grid) -> None:

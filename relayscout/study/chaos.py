@@ -1,5 +1,6 @@
-"""Seeded random fault schedules, and the shrinking of one that fails."""
+"""Seeded random fault schedules on random set-ups, and the shrinking of one that fails."""
 
+import contextlib
 import math
 import random
 import signal
@@ -13,15 +14,19 @@ from relayscout.actors.messages.briefing import name_of
 from relayscout.launch.runner import run_quietly
 from relayscout.runs.folder import replacing, writing
 from relayscout.scenario.preparation import prepare
-from relayscout.scenario.settings import Scenario
+from relayscout.scenario.settings import GENERATED_MAPS, Scenario
+from relayscout.study.setups import random_setup
 from relayscout.study.workers import on_local_cores
 from relayscout.world.errors import InputError
 from relayscout.world.files.documents import dump_document
+from relayscout.world.files.maps import DEFAULT_RESOLUTION
 from relayscout.world.grid import Point
 from relayscout.world.seeds import derive
 
 HEALED_BY = 0.35  # of the duration
 MOST_FAULTS = 5
+FINEST_CELL_M = 0.04
+SETUP_TRIES = 10
 WALL_LIMIT_S = 300  # a mission that takes longer has hung
 
 
@@ -38,19 +43,13 @@ class _Hung(SystemExit):
 def schedule(template: Scenario, maps: Sequence[str], strategies: Sequence[str], number: int) -> Scenario:
     """Schedule `number` of the series that the template's seed names. Maps and strategies take turns."""
     rng = random.Random(derive(template.seed, "chaos", number))
-    changes: dict[str, Any] = {
-        "name": f"chaos {template.seed}/{number}",
-        "strategy": strategies[number % len(strategies)],
-        "map": maps[number // len(strategies) % len(maps)],
-        "seed": rng.randrange(1 << 30),
-        "radio": rng.choice(("disk", "los")),
-        "theta": rng.choice((1, 1, 1, (template.robots + 1) // 2, template.robots)),
-    }
     scenario = template.replace(
-        **{key: value for key, value in changes.items() if key not in {"radio", "theta"} & template.model_fields_set}
+        name=f"chaos {template.seed}/{number}",
+        strategy=strategies[number % len(strategies)],
+        map=maps[number // len(strategies) % len(maps)],
+        seed=rng.randrange(1 << 30),
     )
-    base = prepare(scenario).scenario.base
-    assert base
+    scenario, base = _with_random_setup(rng, scenario)
     healed_by = math.ceil(HEALED_BY * scenario.duration)
     faults = [_random_fault(rng, scenario.robots, base, healed_by) for _ in range(rng.randint(1, MOST_FAULTS))]
     if scenario.robots > 3 and rng.random() < 0.25:
@@ -60,6 +59,35 @@ def schedule(template: Scenario, maps: Sequence[str], strategies: Sequence[str],
     return scenario.replace(
         faults=faults, expect={"progress_after": (healed_by + scenario.duration) // 2 - healed_by // 2}
     )
+
+
+def _with_random_setup(rng: random.Random, scenario: Scenario) -> tuple[Scenario, Point]:
+    """Varies what the user has not set. Returns the base station's position too."""
+    given = scenario.plain(only_given=True)
+    for _ in range(SETUP_TRIES):
+        drawn = random_setup(rng, FINEST_CELL_M)
+        if scenario.map in GENERATED_MAPS:
+            shrunk = min(drawn["resolution"] / DEFAULT_RESOLUTION, 1) if "resolution" not in given else 1
+            drawn |= {f"generator.{side}": shrunk * getattr(scenario.generator, side) for side in ("width", "height")}
+        else:
+            del drawn["resolution"]  # it would scale the building
+        drawn["theta"] = min(drawn["theta"], given.get("robots", drawn["robots"]))
+        drawn["robots"] = max(drawn["robots"], scenario.theta)
+        varied = scenario.replace(**{key: value for key, value in drawn.items() if not _is_given(given, key)})
+        with contextlib.suppress(InputError):  # such as a team that has no room to start
+            return varied, _base_of(varied)
+    return scenario, _base_of(scenario)
+
+
+def _is_given(settings: dict[str, Any], key: str) -> bool:
+    group, _, name = key.rpartition(".")
+    return name in (settings.get(group, {}) if group else settings)
+
+
+def _base_of(scenario: Scenario) -> Point:
+    base = prepare(scenario).scenario.base
+    assert base
+    return base
 
 
 def _random_fault(rng: random.Random, robots: int, base: Point, healed_by: int) -> dict[str, Any]:
@@ -84,8 +112,9 @@ def _random_fault(rng: random.Random, robots: int, base: Point, healed_by: int) 
     return {"kind": kind, "at": start, "for": rng.randint(1, max(healed_by - start, 1)), **details[kind]}
 
 
-def failure_of(scenario: Scenario) -> str | None:
-    """The first thing that goes wrong, starting with its kind and a colon. Call it on the main thread."""
+@contextlib.contextmanager
+def time_limit() -> Iterator[None]:
+    """Raises TimeoutError if the block hangs. Use it on the main thread."""
 
     def hung(number: int, frame: object) -> None:
         raise _Hung
@@ -93,16 +122,25 @@ def failure_of(scenario: Scenario) -> str | None:
     previous = signal.signal(signal.SIGALRM, hung)
     signal.alarm(WALL_LIMIT_S)
     try:
-        result = run_quietly(scenario)
+        yield
     except _Hung:
-        return f"hang: no end after {WALL_LIMIT_S} s of wall time"
+        raise TimeoutError(f"no end after {WALL_LIMIT_S} s of wall time") from None
+    finally:
+        signal.alarm(0)
+        signal.signal(signal.SIGALRM, previous)
+
+
+def failure_of(scenario: Scenario) -> str | None:
+    """The first thing that goes wrong, starting with its kind and a colon."""
+    try:
+        with time_limit():
+            result = run_quietly(scenario)
+    except TimeoutError as error:
+        return f"hang: {error}"
     except InputError:
         raise
     except Exception as error:
         return f"{type(error).__name__}: {error}"
-    finally:
-        signal.alarm(0)
-        signal.signal(signal.SIGALRM, previous)
     broken = [f"{event['invariant']}: {event['detail']} at {event['t']:.1f} s" for event in result.events("violation")]
     return next(iter(broken + [f"expectation: {miss}" for miss in result.summary["missed"]]), None)
 

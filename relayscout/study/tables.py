@@ -23,6 +23,8 @@ FIGURES = (
     "sim_s",
     "mean_explored_pct",
     *METRICS,
+    "disconnected_running_s",
+    "left_m2",
     "plans",
     "plans_optimal",
     "plan_ms_p50",
@@ -99,7 +101,7 @@ class Table:
         problems = [record["error"]] if "error" in record else record["failures"]
         return {
             "run": key,
-            **{figure: record["summary"][figure] for figure in FIGURES if "summary" in record},
+            **{figure: record["summary"][figure] for figure in FIGURES if figure in record.get("summary", ())},
             **{axis: case.factors.get(axis, "") for axis in self.axes},
             "seed": case.scenario.seed,
             "status": "failed" if problems else "ok",

@@ -6,12 +6,29 @@ reordering cost only time.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
-Item = TypeVar("Item")
 SMALLEST_WINDOW, LARGEST_WINDOW = 2, 128
+LARGEST_BATCH = 256 << 10  # bytes of items in one frame
+
+
+class Sized(Protocol):
+    @property
+    def size(self) -> int: ...
+
+
+Item = TypeVar("Item", bound=Sized)
+
+
+def first_that_fit(items: Iterable[Item], room: int) -> list[Item]:
+    fitting = []
+    for item in items:
+        if (room := room - item.size) < 0:
+            break
+        fitting.append(item)
+    return fitting
 
 
 class Outbox(Generic[Item]):
@@ -30,7 +47,7 @@ class Outbox(Generic[Item]):
         if self._unanswered:
             self._window = max(self._window // 2, SMALLEST_WINDOW)
         self._unanswered = bool(self.kept)
-        return list(islice(self.kept, self._window))
+        return first_that_fit(islice(self.kept, self._window), LARGEST_BATCH)
 
     def acknowledge(self, count: int) -> None:
         if self.released < count <= self.total:

@@ -32,6 +32,7 @@ STICKINESS = 0.4  # a new parent must be cheaper by this much
 LEARNING_RATE = 0.12
 TOLERATED_LOSS = 0.01
 MOST_COPIES = 6
+QUEUE_FRAMES, QUEUE_BYTES = 20_000, 8 << 20  # for one instant; what overflows is dropped, as by a real radio
 
 Path = Annotated[list[Annotated[int, Meta(ge=0, le=65535)]], Meta(max_length=2048)]
 
@@ -89,6 +90,7 @@ class Mesh:
         self._neighbours: dict[int, Neighbour] = {}
         self._parents: dict[int, int] = {}  # kept by the root
         self._usual_quality = 1.0
+        self._queued_bytes = 0
         self._heard = self._heard_before = 0
         self._serial = round(now * 1e6)  # never reuses a number from before a restart
         self._beacons: Codec[Beacon] = Codec(Beacon)
@@ -180,7 +182,7 @@ class Mesh:
         return self._neighbours[neighbour].unlisted < ONE_WAY_AFTER
 
     def take_outgoing(self) -> list[tuple[int, bytes]]:
-        outgoing, self.outgoing = self.outgoing, []
+        outgoing, self.outgoing, self._queued_bytes = self.outgoing, [], 0
         return outgoing
 
     def _feasible(self, sequence: int, cost: float) -> bool:
@@ -214,4 +216,7 @@ class Mesh:
         neighbour = self._neighbours.get(receiver)
         loss = 1 - min(neighbour.quality if neighbour else 1.0, self._usual_quality)
         copies = 1 if loss < 0.04 else min(math.ceil(math.log(TOLERATED_LOSS) / math.log(min(loss, 0.9))), MOST_COPIES)
-        self.outgoing += [(receiver, self._frames.encode(frame))] * copies
+        data = self._frames.encode(frame)
+        if len(self.outgoing) + copies <= QUEUE_FRAMES and self._queued_bytes + copies * len(data) <= QUEUE_BYTES:
+            self.outgoing += [(receiver, data)] * copies
+            self._queued_bytes += copies * len(data)

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 import zmq
 
-from relayscout.transport.codec import Codec, Malformed, WrongVersion
+from relayscout.transport.codec import Codec, Malformed, WrongVersion, heading_of
 from relayscout.transport.session.messages import (
     LARGEST_ANSWER,
     QUEUE_LENGTH,
@@ -143,12 +143,22 @@ class Hub(Generic[Question, Reply]):
             self.dropped["malformed"] += 1
             if isinstance(error, WrongVersion):
                 self._send(peer, Refusal(f"protocol version {error.version} is not the one that this host speaks"))
+            elif awaited and index is not None and heading_of(data) == ["answer", self.seats[index].turn]:
+                # Asked again, it would send the same bytes for ever.
+                self._turn_away(index, f"its reply was refused ({error})"[:2000])
             return
         if awaited and index is not None and type(message) is Answer and message.number == self.seats[index].turn:
             self._settle(index, message.body)
         else:
             self._unasked[peer] += 1
             self._attend(peer, index, message)
+
+    def _turn_away(self, index: int, reason: str) -> None:
+        seat = self.seats[index]
+        assert seat.peer
+        self._send(seat.peer, Refusal(reason))
+        self.vacate(index)
+        self.on_unable(f"{seat.name}: {seat.name} has stopped: {reason}")
 
     def _attend(self, peer: bytes, index: int | None, message: object) -> None:
         if isinstance(message, Hello):

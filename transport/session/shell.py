@@ -8,8 +8,9 @@ from typing import Any
 
 import zmq
 
-from relayscout.transport.codec import Codec, Malformed, WrongVersion
+from relayscout.transport.codec import Codec, Malformed, WrongVersion, heading_of
 from relayscout.transport.session.messages import (
+    LARGEST_ANSWER,
     LARGEST_TURN,
     QUEUE_LENGTH,
     TICK_S,
@@ -104,8 +105,9 @@ class Shell:
                 self._handle(self._codec.decode(data))
         except WrongVersion as error:
             self.fail(SessionError(f"{error}; install the same release on both machines"))
-        except Malformed:
-            pass
+        except Malformed as error:
+            if heading_of(data)[:1] in (["welcome"], ["turn"]):
+                self.fail(self._resign(f"{self.name} has stopped: it cannot read the world host's message ({error})"))
         except Exception as error:
             self.fail(error)
 
@@ -115,6 +117,9 @@ class Shell:
                 if message.number > self._answered:
                     self._answer = self._codec.encode(Answer(message.number, self._logic(message.body)))
                     self._answered, self._confirmed = message.number, True
+                if len(self._answer) > LARGEST_ANSWER:
+                    size = f"{len(self._answer) >> 20} MiB is over the limit of {LARGEST_ANSWER >> 20} MiB"
+                    raise self._resign(f"{self.name} has stopped: its reply of {size}")
                 self._transmit(self._answer)
         elif isinstance(message, Welcome):
             if self._logic is None:
@@ -134,9 +139,12 @@ class Shell:
         try:
             self._logic = self._prepare(welcome.briefing)
         except ValueError as error:
-            self._send(Unable(str(error)[:2000]))
-            raise SessionError(str(error)) from error
+            raise self._resign(str(error)) from error
         self._send(Ready())
+
+    def _resign(self, reason: str) -> SessionError:
+        self._send(Unable(reason[:2000]))
+        return SessionError(reason)
 
     def _send(self, message: object) -> None:
         self._transmit(self._codec.encode(message))

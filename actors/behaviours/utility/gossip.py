@@ -5,16 +5,17 @@ something asks one neighbour for it; if the frame is lost, the next beacon shows
 """
 
 from collections.abc import Callable
+from itertools import islice
 
 from relayscout.actors.messages.briefing import MOST_ROBOTS, Point
 from relayscout.actors.messages.orders import MakeWay
 from relayscout.actors.messages.turns import Scan
 from relayscout.transport.codec import Codec, Count, Finite, Malformed, Record, Tagged
-from relayscout.transport.mesh.delivery import continuation
+from relayscout.transport.mesh.delivery import LARGEST_BATCH, continuation, first_that_fit
 from relayscout.transport.mesh.tree import Mesh
 
 SWAP_PERIOD_S = 2
-MOST_SCANS_PER_FRAME = 200
+SEARCH_PERIOD_S = 30  # between a robot's last looks that find nothing
 _STREAMS_PER_BOOT = MOST_ROBOTS + 1
 
 Counts = list[tuple[Count, Count]]  # (stream, scans)
@@ -110,10 +111,12 @@ class Gossip:
         return requests
 
     def _beyond(self, held: dict[int, int]) -> Give:
-        runs, room = [], MOST_SCANS_PER_FRAME
+        runs, room = [], LARGEST_BATCH
         for stream, log in self.logs.items():
             first = held.get(stream, 0)
-            if scans := log[first : first + room]:
+            if scans := first_that_fit(islice(log, first, None), room):
                 runs.append((stream, first, scans))
-                room -= len(scans)
-        return Give(runs, room == 0)
+                room -= sum(scan.size for scan in scans)
+            if first + len(scans) < len(log):
+                return Give(runs, more=True)
+        return Give(runs, more=False)

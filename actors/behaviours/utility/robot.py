@@ -9,14 +9,15 @@ import math
 
 import numpy as np
 
-from relayscout.actors.behaviours.utility.gossip import Counts, Gossip, Notice, stream_of
-from relayscout.actors.maps import blank_layers
+from relayscout.actors.behaviours.utility.gossip import SEARCH_PERIOD_S, Counts, Gossip, Notice, stream_of
+from relayscout.actors.maps import blank_layers, is_last_look, used_viewpoint
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.notes import Happened, Note
 from relayscout.actors.messages.orders import MakeWay
 from relayscout.actors.messages.turns import Activity, Reply, Scan, Sense, Status, Wake
 from relayscout.actors.robot.driver import Driver
 from relayscout.actors.robot.giving_way import GivingWay
+from relayscout.planning.mapping.roadmap import Field
 from relayscout.planning.problem import NEAREST_M
 from relayscout.transport.mesh.tree import BROADCAST, Mesh
 
@@ -31,12 +32,12 @@ class UtilityRobot:
         self._mesh = Mesh(briefing.address, now, routing=False)
         self._gossip = Gossip(self._mesh, self._merge)
         self._layers = blank_layers(briefing)
-        self._driver = Driver(briefing, position)
+        self._driver = Driver(briefing, now, position)
         self._giving_way = GivingWay(self._driver)
         self._driver.follow([], math.tau)
         self._goal: Point | None = position
         self._homeward = self._finished = self._others_looked = False
-        self._rethink_at = now
+        self._rethink_at = self._search_at = now
         self._claims: dict[int, tuple[float, Point]] = {}
         self._area: dict[int, list[int]] = {}  # for each stream, the cells that its first n scans added to this map
         self._at_base: dict[int, int] = {}
@@ -68,8 +69,12 @@ class UtilityRobot:
         )
 
     def _sense(self, sense: Sense) -> list[Note]:
-        driver = self._driver
+        driver, address = self._driver, self._briefing.address
+        last_complaint = driver.complaint
         driver.update(sense)
+        notes: list[Note] = []
+        if driver.complaint and not last_complaint:
+            notes.append(Happened("stuck", address, driver.complaint))
         if scan := sense.scan:
             added = len(self._layers.merge(scan.x, scan.y, scan.first_angle, scan.ranges))
             if news := self._layers.known.only_news(scan.ranges):
@@ -77,12 +82,13 @@ class UtilityRobot:
         if driver.blocker:
             self._gossip.send(BROADCAST, MakeWay(driver.position, driver.blocker))
         if self._goal and driver.done:
-            self._layers.frontiers.rule_out(self._goal)
-            self._publish(Scan(*self._goal, 0.0, b""), 0)  # tells everyone that this viewpoint is used up
+            last_look = self._layers.last_look.has_offered(self._goal)
+            self._layers.looked_from(self._goal, last_look)
+            self._publish(used_viewpoint(self._goal, last_look), 0)
             self._goal = None
             if driver.failed:
-                return [Happened("abort", self._briefing.address, "the way is blocked")]
-        return []
+                notes.append(Happened("abort", address, "the way is blocked"))
+        return notes
 
     def _publish(self, scan: Scan, cells_added: int) -> None:
         self._gossip.logs.setdefault(self._stream, []).append(scan)
@@ -94,7 +100,7 @@ class UtilityRobot:
         self._others_looked = True
         for scan in scans:
             if not scan.ranges:
-                self._layers.frontiers.rule_out((scan.x, scan.y))
+                self._layers.looked_from((scan.x, scan.y), is_last_look(scan))
             area.append(area[-1] + len(self._layers.merge(scan.x, scan.y, scan.first_angle, scan.ranges)))
 
     def _read(self, now: float, notices: dict[int, Notice]) -> None:
@@ -152,7 +158,7 @@ class UtilityRobot:
         for sender, notice in notices.items():
             if notice.goal and math.dist(notice.goal, self._goal) < reach / 2 and (notice.to_goal, sender) < mine:
                 return True
-        if not self._others_looked:
+        if not self._others_looked or self._layers.last_look.has_offered(self._goal):
             return False
         self._others_looked = False
         view = self._layers.frontiers.view_from(np.array([self._layers.grid.cell_at(self._goal)]))
@@ -162,11 +168,11 @@ class UtilityRobot:
         layers, reach = self._layers, self._briefing.hardware.sensor_range
         field, _ = layers.refresh(self._driver.position)
         self._others_looked = False
-        if field is None or not layers.frontiers.gains:
+        if field is None or not (gains := layers.frontiers.gains or self._last_looks(now, field)):
             return False
-        points = np.array(list(layers.frontiers.gains))
+        points = np.array(list(gains))
         distance = layers.roadmap.distances(field, points, layers.roadmap.nodes_at(points))
-        utility = np.array(list(layers.frontiers.gains.values())) / np.maximum(distance, NEAREST_M) ** 2
+        utility = np.array(list(gains.values())) / np.maximum(distance, NEAREST_M) ** 2
         self._claims = {sender: claim for sender, claim in self._claims.items() if now - claim[0] < CLAIM_LIFE_S}
         for _, claimed in self._claims.values():
             apart = np.hypot(*(points - claimed).T)
@@ -181,13 +187,23 @@ class UtilityRobot:
         self._driver.follow(route, math.tau)
         return True
 
+    def _last_looks(self, now: float, field: Field) -> dict[Point, float]:
+        last_look = self._layers.last_look
+        if not last_look.offers:
+            if now < self._search_at:
+                self._others_looked = True  # so that it comes back to this
+            else:
+                last_look.offer(last_look.thresholds(field))
+                self._search_at = now if last_look.offers else now + SEARCH_PERIOD_S
+        return last_look.offers
+
     def _head_home(self, now: float) -> None:
         roadmap, base = self._layers.roadmap, self._briefing.base
         field, _ = self._layers.refresh(self._driver.position)
         cell = roadmap.nearest_cell(base, 1.5, joined_to=field) if field else None
         route = roadmap.route(field, roadmap.grid.centre(*cell)) if field and cell else None
         self._goal, self._homeward, self._rethink_at = None, True, now + IDLE_RETHINK_S
-        self._driver.follow(route or self._driver.way_to([base]) or [base])
+        self._driver.follow(route if route and not self._driver.failed else self._driver.way_home())
 
     def _activity(self) -> Activity:
         return Activity.RETURNING if self._homeward and not self._driver.stuck else self._driver.activity

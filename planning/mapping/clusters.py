@@ -1,0 +1,53 @@
+"""One frontier for each sufficiently big cluster, as in Section 7.
+
+The map offers a viewpoint for every scrap of edge. Several that lie together claim the same unknown area, and
+U = g / d^2 prefers any scrap beside a robot to a hall farther off. Left in, they make the two-stage planners move the
+team as a pack.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from relayscout.planning.problem import Problem
+from relayscout.world.grid import Grid, Point
+from relayscout.world.radio import obstructions
+
+WIDEST_CLUSTER_M = 5.0  # or the sensor's range, if that is shorter
+BIG_SHARE = 0.25  # of the best gain
+
+
+def lesser_frontiers(problem: Problem, points: Sequence[Point], known: Grid, sensor_range: float) -> list[int]:
+    """The frontiers that should be mere relay candidates for now. Half the team always has one to go to, if any can.
+
+    A frontier that no chain reaches is no rival to one that some chain does.
+    """
+    robots, gain = len(problem.states), problem.gain
+    in_reach = (gain > 0) & (problem.network.hops([problem.base], robots) <= robots)
+    in_reach[problem.held] = False
+    vertices = np.flatnonzero(in_reach).tolist()
+    pending = [points[goal] for goal in problem.held if gain[goal]]
+    apart = min(sensor_range, WIDEST_CLUSTER_M)
+    best = best_of_each_view(known, {points[vertex]: gain[vertex] for vertex in vertices}, apart, pending)
+    falling = list(best.values())[: max(robots // 2, 1)]
+    least = min(BIG_SHARE * falling[0], falling[-1]) if falling else 0.0
+    return [vertex for vertex in vertices if points[vertex] not in best or gain[vertex] < least]
+
+
+def best_of_each_view(
+    known: Grid, gains: Mapping[Point, float], apart: float, taken: Sequence[Point] = ()
+) -> dict[Point, float]:
+    """Viewpoints nearer than `apart` and in sight of one another claim the same area: keep the best, or one `taken`.
+
+    The result is in falling order of gain.
+    """
+    ranked = [*taken, *sorted(gains, key=gains.__getitem__, reverse=True)]
+    points = np.array(ranked).reshape(-1, 2)
+    near = (points[:, :1] - points[:, 0]) ** 2 + (points[:, 1:] - points[:, 1]) ** 2 < apart**2
+    better, worse = np.nonzero(np.triu(near, 1))
+    in_sight = obstructions(known, points[better], points[worse], 0)[:, 0] == 0
+    dropped = set()
+    for one, other in zip(better[in_sight].tolist(), worse[in_sight].tolist(), strict=True):
+        if one not in dropped and other >= len(taken):
+            dropped.add(other)
+    return {point: gains[point] for rank, point in enumerate(ranked) if rank >= len(taken) and rank not in dropped}

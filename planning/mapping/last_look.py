@@ -1,0 +1,126 @@
+"""The thorough search for something left to see, for when the frontiers have run out or are out of reach.
+
+Frontiers are quick to keep up to date, and miss things: a tight door, a small pocket, a door that noise or debris has
+closed. This search reads the whole map instead. It takes all that is not surely a wall to be open, and finds where a
+robot could then drive on. The last known cell on such a way is a *threshold*. If any floor that a robot could drive to
+is unseen, there is a threshold, at any cell size.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from relayscout.planning.mapping.clusters import best_of_each_view
+from relayscout.planning.mapping.frontiers import Frontiers
+from relayscout.planning.mapping.known_map import KnownMap
+from relayscout.planning.mapping.roadmap import Field, Roadmap
+from relayscout.world.clearance import passable_cells, swept_cells
+from relayscout.world.grid import SOLID, UNKNOWN, Floats, Indices, Mask, Point
+from relayscout.world.hardware import Hardware
+
+NEGLIGIBLE_SHARE = 0.01  # of the known floor: the smallest pockets may add up to this, and are left
+SECOND_LOOK_M = 1.5  # a wall this near to a robot that came to look at it is believed
+OFFERS_APART_M = 1.5
+SEEN_MEANWHILE = 0.3  # an offer lapses when this share of its view is left
+FINEST_LATTICE_M, MOST_LATTICE_POINTS = 0.2, 4000
+VIEW_SECTORS = 180
+
+
+class LastLook:
+    def __init__(self, known: KnownMap, roadmap: Roadmap, frontiers: Frontiers, hardware: Hardware) -> None:
+        self.offers: dict[Point, float] = {}  # viewpoints that stand in for frontiers: square metres
+        self._known, self._roadmap, self._frontiers, self._hardware = known, roadmap, frontiers, hardware
+        self._views: dict[Point, float] = {}  # the unknown area that each showed when it was offered
+        self._doubt = 2 * math.hypot(hardware.range_noise, hardware.drift)  # in where a wall is
+        self._tried = np.zeros(known.grid.cells.shape, np.bool_)
+        self._believed = np.zeros(known.grid.cells.shape, np.bool_)
+
+    def offer(self, gains: Mapping[Point, float], most: int | None = None) -> None:
+        best = list(best_of_each_view(self._known.grid, gains, OFFERS_APART_M).items())[:most]
+        self.offers = dict(best)
+        self._views = dict(zip(self.offers, self._view_from(list(self.offers)), strict=True))
+
+    def drop_seen_offers(self) -> None:
+        for point, view in zip(list(self.offers), self._view_from(list(self.offers)), strict=True):
+            if view < SEEN_MEANWHILE * self._views[point]:
+                del self.offers[point]
+
+    def has_offered(self, point: Point) -> bool:
+        return point in self._views
+
+    def looked(self, point: Point, radius: float = 0.0) -> None:
+        """A robot has taken a last look from here, or cannot get here."""
+        grid, hardware = self._known.grid, self._hardware
+        # With an exact sensor a look settles the cells next to the robot, and the very next cell may be a threshold.
+        radius = max(radius, self._doubt)
+        self._tried[grid.disc(point, radius)] = self._tried[grid.cell_at(point)] = True
+        self._believed[grid.disc(point, SECOND_LOOK_M + hardware.radius + grid.resolution)] = True
+        self.offers = {offer: gain for offer, gain in self.offers.items() if not self._tried[grid.cell_at(offer)]}
+
+    def thresholds(self, field: Field) -> dict[Point, float]:
+        """At most one in each tile, with the unknown area that lies past it."""
+        from scipy import ndimage  # most missions never get here
+
+        grid, radius = self._known.grid, self._roadmap.radius
+        reached = self._roadmap.reached_cells(field)
+        pockets, count = ndimage.label(self._maybe_passable() & ~reached)
+        rows, columns = np.nonzero(reached & ~self._tried & ndimage.binary_dilation(pockets > 0))
+        padded = np.pad(pockets, 1)
+        beside = np.array([padded[rows + up, columns + over] for up, over in ((0, 1), (2, 1), (1, 0), (1, 2))])
+        is_open = np.zeros(count + 1, np.bool_)
+        is_open[beside], is_open[0] = True, False
+
+        pockets *= is_open[pockets]
+        unseen = swept_cells(pockets > 0, radius, grid.resolution) & (grid.cells == UNKNOWN)
+        owner = ndimage.maximum_filter(pockets, 2 * math.ceil(radius / grid.resolution + 0.5) + 1)
+        sizes = np.bincount(owner[unseen], minlength=count + 1)
+        rising = np.argsort(sizes, kind="stable")
+        floor = np.count_nonzero(swept_cells(reached, radius, grid.resolution))
+        sizes[rising[sizes[rising].cumsum() <= NEGLIGIBLE_SHARE * floor]] = 0
+
+        half_view = math.pi * self._hardware.sensor_range**2 / 2
+        areas = np.minimum(sizes[beside].max(axis=0) * grid.resolution**2, half_view)
+        rows, columns, areas = rows[areas > 0], columns[areas > 0], areas[areas > 0]
+        tiles = rows // self._roadmap.tile * grid.width + columns // self._roadmap.tile
+        order = np.argsort(tiles, kind="stable")
+        _, first, counts = np.unique(tiles[order], return_index=True, return_counts=True)
+        return {grid.centre(rows[index], columns[index]): float(areas[index]) for index in order[first + counts // 2]}
+
+    def lattice(self, field: Field) -> Floats:
+        """Places all over the reachable floor: the nearest one to each crossing of a square lattice."""
+        reached, resolution = self._roadmap.reached_cells(field), self._known.grid.resolution
+        least = max(FINEST_LATTICE_M / resolution, math.sqrt(reached.sum() / MOST_LATTICE_POINTS), 1)
+        return (_one_per_square(reached, 2 ** math.ceil(math.log2(least)))[:, ::-1] + 0.5) * resolution
+
+    def viewpoints(self, places: Floats, least_gain: float) -> dict[Point, float]:
+        """Those of `places` from which unknown space shows, and from which nobody has looked."""
+        grid = self._known.grid
+        cells = (places[:, ::-1] / grid.resolution).astype(np.int64)
+        cells = np.ascontiguousarray(cells[~self._frontiers.is_spent(tuple(cells.T))])
+        views = self._frontiers.view_from(cells, VIEW_SECTORS).sum(axis=1)
+        return {grid.centre(*cells[index]): float(views[index]) for index in np.flatnonzero(views >= least_gain)}
+
+    def _maybe_passable(self) -> Mask:
+        known, resolution, radius = self._known, self._known.grid.resolution, self._roadmap.radius
+        maybe_open = (known.grid.cells != SOLID) | (known.doubtful() & ~self._believed)
+        passable = passable_cells(maybe_open, radius, resolution)
+        # A smear is thicker than its wall, and must not close a tight door.
+        if self._doubt and (slimmer := radius - self._doubt - resolution) > 0:
+            passable &= passable_cells(~known.smears(), slimmer, resolution)
+        return passable
+
+    def _view_from(self, points: list[Point]) -> list[float]:
+        cells = np.array([self._known.grid.cell_at(point) for point in points], np.int64).reshape(-1, 2)
+        return self._frontiers.view_from(cells, VIEW_SECTORS).sum(axis=1).tolist()
+
+
+def _one_per_square(mask: Mask, side: int) -> Indices:
+    half = side // 2
+    padded = np.pad(mask, [(half, -(size + half) % side) for size in mask.shape])
+    squares = padded.reshape(len(padded) // side, side, -1, side).swapaxes(1, 2)
+    occupied = np.argwhere(squares.any(axis=(2, 3)))
+    offsets = np.argwhere(np.ones((side, side))) - half
+    nearest_first = np.argsort((offsets**2).sum(axis=1), kind="stable")
+    best = squares[occupied[:, 0], occupied[:, 1]].reshape(len(occupied), side**2)[:, nearest_first].argmax(axis=1)
+    return occupied * side + offsets[nearest_first[best]]
