@@ -25,11 +25,11 @@ SMALL_FLAGS = (
 )
 
 
-def floor_plan(path, width, height, *rooms):
+def floor_plan(path, width, height, *rooms, resolution=0.1):
     """Write a bare image with these (left, bottom, right, top) boxes free. Everything is in metres."""
-    free = np.zeros((round(10 * height), round(10 * width)), np.uint8)
+    free = np.zeros((round(height / resolution), round(width / resolution)), np.uint8)
     for box in rooms:
-        left, bottom, right, top = (round(10 * value) for value in box)
+        left, bottom, right, top = (round(value / resolution) for value in box)
         free[bottom:top, left:right] = 255
     Image.fromarray(free[::-1]).save(path)
     return path

@@ -89,7 +89,7 @@ def warnings_about(grid: Grid, site: Site, radius: float) -> list[str]:
         return []
     if closed := _closed_by_the_cells(grid, site, covered, radius):
         return [closed]
-    if share < 0.25:
+    if share < 1 / 3:
         return [f"{where} is behind doors too narrow for the robot: it can drive on {share:.0%} of the space around it"]
     return []
 

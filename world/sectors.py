@@ -22,11 +22,29 @@ def sector_reach(sensor_range: float, ray_spacing: float, resolution: float) -> 
 
 
 @kernel
-def _cross_rows(height: int, width: int, xs: Floats, ys: Floats, crossings: Indices) -> int:
+def _outline(x: float, y: float, first: float, spacing: float, ranges: Floats, reach: float, corners: Floats) -> int:
+    """Two corners on each ray: the depths of the sectors before and after it. Returns the rows that the edges cross."""
+    depth = deepest = 0.0
+    rows = 0
+    for ray in range(len(ranges)):
+        before, depth = depth, 0.0
+        if ray + 1 < len(ranges) and ranges[ray] > 0 and ranges[ray + 1] > 0:
+            # A corner may jut in between two rays, by about half their distance apart.
+            depth = max(min(min(ranges[ray], ranges[ray + 1]) * (1 - spacing) - 1, reach), 0.0)
+        cos, sin = math.cos(first + ray * spacing), math.sin(first + ray * spacing)
+        corners[2 * ray, 0], corners[2 * ray, 1] = x + before * cos, y + before * sin
+        corners[2 * ray + 1, 0], corners[2 * ray + 1, 1] = x + depth * cos, y + depth * sin
+        rows += int(abs(depth - before) + depth * spacing) + 4
+        deepest = max(deepest, depth)
+    return rows if deepest * spacing > 1 else 0
+
+
+@kernel
+def _cross_rows(height: int, width: int, corners: Floats, crossings: Indices) -> int:
     """The flat index of the first cell to the right of each place where a closed outline crosses a row's middle."""
     count = 0
-    for corner in range(len(xs)):
-        x, y, to_x, to_y = xs[corner - 1], ys[corner - 1], xs[corner], ys[corner]
+    for corner in range(len(corners)):
+        x, y, to_x, to_y = corners[corner - 1, 0], corners[corner - 1, 1], corners[corner, 0], corners[corner, 1]
         for row in range(max(math.ceil(min(y, to_y) - 0.5), 0), min(math.ceil(max(y, to_y) - 0.5), height)):
             column = math.ceil(x + (to_x - x) * (row + 0.5 - y) / (to_y - y) - 0.5)
             crossings[count] = row * width + min(max(column, 0), width)
@@ -38,14 +56,12 @@ def sector_spans(
     shape: tuple[int, ...], x: float, y: float, first: float, spacing: float, ranges: Floats, reach: float
 ) -> Indices:
     """Rows of (start, stop): the runs of flat indices that a scan's sectors cover, up to `reach` from the sensor."""
-    nearer = np.minimum(ranges[:-1], ranges[1:])
-    # A corner may jut in between two rays, by about half their distance apart.
-    depths = np.fmax(np.minimum(nearer * (1 - min(spacing, 0.5)) - 1, reach), 0)
-    depths = np.concatenate([[0.0], depths.repeat(2), [0.0]])
-    angles = (first + spacing * np.arange(len(ranges))).repeat(2)
-    xs, ys = x + depths * np.cos(angles), y + depths * np.sin(angles)
-    crossings = np.empty(int(np.abs(np.diff(ys)).sum()) + len(ys) + 2, np.int64)
-    return np.sort(crossings[: _cross_rows(shape[0], shape[1], xs, ys, crossings)]).reshape(-1, 2)
+    corners = np.empty((2 * len(ranges), 2))
+    crossings = np.empty(_outline(x, y, first, spacing, ranges, reach, corners), np.int64)
+    if len(crossings):
+        crossings = crossings[: _cross_rows(shape[0], shape[1], corners, crossings)]
+        crossings.sort()
+    return crossings.reshape(-1, 2)
 
 
 @kernel

@@ -251,7 +251,7 @@ class Mission:
 
     def _record(self, poses: np.ndarray) -> None:
         connected, newly_seen = self.air.connected_to(BASE), self.physics.take_newly_seen()
-        travelled = sum(body.travelled for body in self.physics.bodies)
+        travelled = math.fsum(body.travelled for body in self.physics.bodies)
         cut_off = [
             slot.alive for slot, linked in zip(self._slots, connected, strict=True) if self.seconds and not linked
         ]

@@ -62,7 +62,7 @@ class Driver:
 
     @property
     def remaining(self) -> float:
-        return sum(map(math.dist, [self.position, *self.route], self.route))
+        return math.fsum(map(math.dist, [self.position, *self.route], self.route))
 
     def follow(self, route: list[Point], sweep: float = 0.0) -> None:
         self.route, self.sweep, self.failed = list(route), sweep, False

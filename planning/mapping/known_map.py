@@ -51,7 +51,8 @@ class KnownMap:
             cells, evidence, self._was_passed.ravel(), grid.width, *pose, marked, model, *scratch
         )
         changed, self._dull_rays = self._changed[:count].copy(), np.isnan(marked)
-        sensor_model.join_hits(cells, evidence, grid.width, *pose, measured, model)
+        if count or model.deviation:
+            sensor_model.join_hits(cells, evidence, grid.width, *pose, measured, model)
         if self._sector_reach and len(measured) > 1:
             surely_clear = measured - 3 * model.deviation
             spans = sector_spans(grid.cells.shape, *pose, model.spacing, surely_clear, self._sector_reach)

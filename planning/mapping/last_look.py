@@ -14,7 +14,7 @@ import numpy as np
 from relayscout.planning.mapping.clusters import best_of_each_view
 from relayscout.planning.mapping.frontiers import Frontiers
 from relayscout.planning.mapping.known_map import KnownMap
-from relayscout.planning.mapping.roadmap import Field, Roadmap
+from relayscout.planning.mapping.roadmap import Field, Roadmap, grown
 from relayscout.world.clearance import passable_cells, swept_cells
 from relayscout.world.grid import SOLID, UNKNOWN, Floats, Indices, Mask, Point
 from relayscout.world.hardware import Hardware
@@ -65,7 +65,7 @@ class LastLook:
         grid, radius = self._known.grid, self._roadmap.radius
         reached = self._roadmap.reached_cells(field)
         pockets, count = ndimage.label(self._maybe_passable() & ~reached)
-        rows, columns = np.nonzero(reached & ~self._tried & ndimage.binary_dilation(pockets > 0))
+        rows, columns = np.nonzero(reached & ~self._tried & grown(pockets > 0))
         padded = np.pad(pockets, 1)
         beside = np.array([padded[rows + up, columns + over] for up, over in ((0, 1), (2, 1), (1, 0), (1, 2))])
         is_open = np.zeros(count + 1, np.bool_)
@@ -73,8 +73,9 @@ class LastLook:
 
         pockets *= is_open[pockets]
         unseen = swept_cells(pockets > 0, radius, grid.resolution) & (grid.cells == UNKNOWN)
-        owner = ndimage.maximum_filter(pockets, 2 * math.ceil(radius / grid.resolution + 0.5) + 1)
+        owner = _spread(pockets, math.ceil(radius / grid.resolution + 0.5))
         sizes = np.bincount(owner[unseen], minlength=count + 1)
+        sizes[0] = 0
         rising = np.argsort(sizes, kind="stable")
         floor = np.count_nonzero(swept_cells(reached, radius, grid.resolution))
         sizes[rising[sizes[rising].cumsum() <= NEGLIGIBLE_SHARE * floor]] = 0
@@ -113,6 +114,13 @@ class LastLook:
     def _view_from(self, points: list[Point]) -> list[float]:
         cells = np.array([self._known.grid.cell_at(point) for point in points], np.int64).reshape(-1, 2)
         return self._frontiers.view_from(cells, VIEW_SECTORS).sum(axis=1).tolist()
+
+
+def _spread(labels: np.ndarray, cells: int) -> np.ndarray:
+    """The highest label within so many cells."""
+    for _ in range(cells):
+        labels = grown(labels)
+    return labels
 
 
 def _one_per_square(mask: Mask, side: int) -> Indices:

@@ -24,15 +24,14 @@ class Field:
     parent: Ints
 
 
-def grown(marks: Mask) -> Mask:
-    """A mask together with its eight neighbours."""
-    tall = marks.copy()
-    tall[1:] |= marks[:-1]
-    tall[:-1] |= marks[1:]
-    wide = tall.copy()
-    wide[:, 1:] |= tall[:, :-1]
-    wide[:, :-1] |= tall[:, 1:]
-    return wide
+def grown(marks: np.ndarray) -> np.ndarray:
+    """The greatest of each cell and its eight neighbours. Of a mask, the mask together with its neighbours."""
+    for _ in range(2):
+        wider = marks.copy("K")
+        np.maximum(wider[1:], marks[:-1], out=wider[1:])
+        np.maximum(wider[:-1], marks[1:], out=wider[:-1])
+        marks = wider.T
+    return marks
 
 
 class Roadmap:
@@ -178,4 +177,4 @@ class Roadmap:
 
 
 def route_length(start: Point, route: list[Point]) -> float:
-    return sum(map(math.dist, [start, *route], route))
+    return math.fsum(map(math.dist, [start, *route], route))

@@ -42,12 +42,12 @@ class _SubsetSearch:
         candidates = candidates[self._table.edges(terminals)[candidates] <= self._budget]
         values = self._utility[candidates].tolist()
         for rank, frontier in enumerate(candidates.tolist()):
-            if gathered + sum(values[rank : rank + room]) <= self._best:
+            if gathered + math.fsum(values[rank : rank + room]) <= self._best:
                 return
             if gathered + values[rank] > self._best:  # step 10
                 tree = self._table.tree(terminals, frontier)
                 self._best, self.best_tree = float(self._utility[list(tree)].sum()), tree
-            if room > 1 and gathered + sum(values[rank : rank + room]) > self._best:
+            if room > 1 and gathered + math.fsum(values[rank : rank + room]) > self._best:
                 if self._table.work > self._most_work:
                     self.finished = False
                     return

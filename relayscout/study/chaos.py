@@ -26,6 +26,7 @@ from relayscout.world.seeds import derive
 HEALED_BY = 0.35  # of the duration
 MOST_FAULTS = 5
 FINEST_CELL_M = 0.04
+MOST_CELLS_PER_SCAN = 50_000  # keeps a schedule quick
 SETUP_TRIES = 10
 WALL_LIMIT_S = 300  # a mission that takes longer has hung
 
@@ -66,6 +67,10 @@ def _with_random_setup(rng: random.Random, scenario: Scenario) -> tuple[Scenario
     given = scenario.plain(only_given=True)
     for _ in range(SETUP_TRIES):
         drawn = random_setup(rng, FINEST_CELL_M)
+        cells_per_ray = drawn["sensor.range"] / drawn["resolution"]
+        drawn["sensor.step"] = max(
+            drawn["sensor.step"], round(drawn["sensor.fov"] * cells_per_ray / MOST_CELLS_PER_SCAN, 1)
+        )
         if scenario.map in GENERATED_MAPS:
             shrunk = min(drawn["resolution"] / DEFAULT_RESOLUTION, 1) if "resolution" not in given else 1
             drawn |= {f"generator.{side}": shrunk * getattr(scenario.generator, side) for side in ("width", "height")}

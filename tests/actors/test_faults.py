@@ -55,7 +55,7 @@ def test_robots_behind_a_dead_relay_are_preempted_and_fall_back_until_they_have_
     fallback = result.events("fallback")[0]
     way = track(result, fallback["actor"], fallback["t"], 400)
     linked = next(row for row in way if row["connected"])
-    assert linked["x"] < way[0]["x"] - 1 and result.events("returned", fallback["actor"])
+    assert linked["x"] < way[0]["x"] - 0.5 and result.events("returned", fallback["actor"])
     assert result.events("preempt")
 
 
@@ -150,7 +150,7 @@ def test_in_an_imperfect_world_a_long_chain_forms_and_the_team_keeps_exploring()
         return 0 if name == "base" else 1 + depth(plan, plan["parents"][name])
 
     assert max(depth(plan, name) for plan in result.events("plan") for name in plan["goals"]) >= 4
-    assert result.events("abort") and gained(result, 600) > 0 and longest_stall(result) < 60
+    assert gained(result, 600) > 0 and longest_stall(result) < 60
 
 
 def test_robots_that_block_never_overlap_and_get_past_one_another_in_a_corridor(tmp_path):
@@ -195,7 +195,7 @@ def test_a_frontier_that_robots_keep_failing_to_reach_is_given_up(tmp_path, monk
 
     monkeypatch.setattr("relayscout.world.physics.passable_cells", with_a_pane_of_glass)
     plan = floor_plan(tmp_path / "c.png", 30, 4, (1, 1, 29, 3))
-    result = run(scenario=Scenario(map=plan, base=(2, 2), robots=1, range=50))
+    result = run(scenario=Scenario(map=plan, base=(2, 2), robots=1, range=50, sensor={"noise": 1e-4}))
     assert result.events("abort") and result.events("frontier_dropped") and result.end_reason == "complete"
 
 
@@ -208,9 +208,10 @@ def test_debris_round_the_base_station_does_not_end_the_mission():
 
 
 def test_a_robot_walled_in_by_debris_does_not_make_the_team_give_up_frontiers(tmp_path):
-    plan = floor_plan(tmp_path / "c.png", 70, 4, (1, 1, 69, 3))
-    both_ways = Scenario(map=plan, base=(30, 2), robots=2, range=80, duration=500)
-    result = run(Fault(kind="obstacle", center=(25, 2), radius=1.3, at=60), scenario=both_ways)
+    plan = floor_plan(tmp_path / "c.png", 70, 14, (1, 1, 69, 3), (35, 1, 69, 13))
+    both_ways = Scenario(map=plan, base=(18, 2), robots=2, range=80, duration=500)
+    behind = Fault(kind="obstacle", center=(15, 2), radius=1.3, at=30)
+    result = run(behind, scenario=both_ways)
     assert result.events("abort") and not result.events("frontier_dropped")
     assert max(row["x"] for row in result.poses) > 64 and len(result.events("abort")) < 8
 

@@ -1,6 +1,7 @@
 """Each invariant catches a bug planted for it, and chaos shrinks what it finds."""
 
 import dataclasses
+import operator
 
 import pytest
 from helpers import SMALL
@@ -159,3 +160,15 @@ def test_chaos_writes_a_script_that_run_replays(cli, tmp_path):
 def test_a_robot_that_returns_with_a_backlog_is_not_planned_for_until_it_has_delivered(strategy):
     backlog = [Fault(kind="partition", actors=["r1", "r2"], at=8, for_=70), Fault(kind="delay", seconds=0.3, at=70)]
     assert not broken(SMALL.replace(strategy=strategy, faults=backlog))
+
+
+def test_chaos_varies_the_setup_but_for_what_the_user_has_set():
+    def drawn(template, key):
+        scenarios = (chaos.schedule(template, ["open"], ["2s-apx"], number) for number in range(8))
+        return {operator.attrgetter(key)(scenario) for scenario in scenarios}
+
+    small = relayscout.Scenario(generator={"width": 20, "height": 20})
+    for key in ("resolution", "sensor.range", "sensor.noise", "robot.radius", "radio", "robots"):
+        assert len(drawn(small, key)) > 1
+    assert drawn(small.replace(robots=3), "robots") == {3}
+    assert drawn(small.replace(sensor={"noise": 0}), "sensor.noise") == {0}

@@ -5,6 +5,7 @@ import csv
 import itertools
 import json
 import math
+import sys
 
 import networkx as nx
 import numpy as np
@@ -232,3 +233,14 @@ def test_every_real_map_runs_to_an_end_with_no_stall_and_no_robot_near_a_wall(sh
     grid = read_map(shared / "maps" / name).grid
     spots = {grid.from_map((row["x"], row["y"])) for row in result.poses if row["actor"] != "base"}
     assert all((grid.cells[grid.disc(spot, 0.15)] == FREE).all() for spot in spots)
+
+
+def test_no_mission_adds_floats_with_the_built_in_sum_which_rounds_differently_from_python_3_12(monkeypatch):
+    def whole_numbers_only(values, start=0, original=sum):
+        total = original(values, start)
+        assert not isinstance(total, float) or not sys._getframe(1).f_globals["__name__"].startswith("relayscout")
+        return total
+
+    monkeypatch.setattr("builtins.sum", whole_numbers_only)
+    for strategy in STRATEGIES:
+        assert relayscout.run(SMALL.replace(strategy=strategy, duration=60, robot={"blocking": True})).distance_m > 5

@@ -179,3 +179,16 @@ def test_a_robot_written_without_our_code_explores(start, serve, address, tmp_pa
     assert host.wait(60) == 0 and robot.communicate(timeout=10)[0] == "time_limit\n"
     result = Result(tmp_path / "run")
     assert result.plans > 3 and result.explored_pct > 2 * result.metrics["explored_pct"][6] > 0
+
+
+def test_a_refused_reply_is_a_recorded_crash_and_its_sender_is_told_why(start, serve, dealer, address, tmp_path):
+    host, robot = serve("--set=network.silence=1000"), dealer()
+    start("join", address, "--actors=base,r1,r2,r3")
+    assert ask(robot, "hello", "r4")[0] == "welcome" and ask(robot, "ready") == ["pong"]
+    robot.rcvtimeo = 90_000
+    _, number, _ = msgpack.unpackb(robot.recv())[1]
+    said = ask(robot, "answer", number, [[], None, [[[1.0, 1.0]] * 65]])
+    while said[0] == "turn":
+        said = msgpack.unpackb(robot.recv())[1]
+    assert said[0] == "refusal" and "<= 64" in said[1] and host.wait(60) == 0
+    assert [event["actor"] for event in Result(tmp_path / "run").events("crash")] == ["r4"]

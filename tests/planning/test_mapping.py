@@ -1,5 +1,6 @@
 """The known map, the roadmap, frontiers and the planning graph, against plain references."""
 
+import dataclasses
 import math
 
 import networkx as nx
@@ -10,11 +11,14 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from small_worlds import HARDWARE, physics_with, seeds, speckled
 
+from relayscout.planning.mapping.clusters import lesser_frontiers
 from relayscout.planning.mapping.frontiers import cluster_middles
 from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.roadmap import Roadmap, route_length
+from relayscout.planning.mapping.trail import TrailRoadmap
+from relayscout.planning.problem import Problem
 from relayscout.world.clearance import passable_cells
 from relayscout.world.generators import generate
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid
@@ -26,7 +30,7 @@ FULL_TURN = Stride(rightmost=-math.tau)
 
 
 def blank(grid):
-    return LayeredMap(KnownMap(grid.cells.shape, 0.1, 5.0, HARDWARE.ray_spacing, noisy=False), 0.18, 5.0, 1.0)
+    return LayeredMap(KnownMap(grid.cells.shape, 0.1, HARDWARE), 0.18, HARDWARE, 1.0)
 
 
 def look(layers, grid, point, heading=0.0):
@@ -102,7 +106,8 @@ def test_frontier_clusters_are_those_that_scipy_labels(seed):
     cells = np.random.default_rng(seed).choice([UNKNOWN, FREE, SOLID], (20, 20), p=[0.06, 0.74, 0.2]).astype(np.uint8)
     labels, _ = ndimage.label((cells == FREE) & ndimage.binary_dilation(cells == UNKNOWN), np.ones((3, 3)))
     found = np.empty((400, 3), np.int64)
-    count = cluster_middles(cells, np.array([0]), 20, 3, np.zeros((22, 22), bool), np.empty(800, np.int32), found)
+    everywhere, scratch = (np.ones((1, 1), bool), 20), (np.zeros((22, 22), bool), np.empty(800, np.int32))
+    count = cluster_middles(cells, np.zeros((20, 20), np.float32), *everywhere, np.array([0]), 20, 3, *scratch, found)
     large = [label for label, size in enumerate(np.bincount(labels.ravel())) if label and size >= 3]
     assert sorted(labels[found[:count, 1], found[:count, 2]]) == large
 
@@ -127,6 +132,7 @@ def test_frontiers_and_links_kept_up_to_date_equal_those_worked_out_afresh():
 
     fresh, everything = blank(grid), np.arange(grid.cells.size, dtype=np.int32)
     fresh.known.assume(everything, layers.grid.cells.ravel())
+    fresh.known.evidence[:] = layers.known.evidence
     fresh.note(everything)
     fresh.refresh(base)
     assert layers.frontiers.gains == pytest.approx(fresh.frontiers.gains, abs=0.5)
@@ -134,6 +140,66 @@ def test_frontiers_and_links_kept_up_to_date_equal_those_worked_out_afresh():
     assert all(to_unknown[grid.cell_at(point)] < 1.7 for point in layers.frontiers.gains)
 
     alive = np.flatnonzero(graph.alive)
-    assert sorted(graph.links.tolist()) == sorted(alive[graph.links_among(graph.positions[alive])].tolist())
+    pairs = alive[np.argwhere(np.triu(radio.in_range(graph.positions[alive], graph.positions[alive]), 1))]
+    assert sorted(graph.links.tolist()) == pairs[radio.links(layers.grid, *graph.positions[pairs.T]) > 0].tolist()
     assert radio.links(grid, *graph.positions[graph.links.T]).all(), "a predicted link is never a false one"
     assert (graph.gain[alive] == 0).sum() > 5, "old frontiers stay as relay candidates"
+
+
+def mapped(grid, scans, **sensor):
+    """The map after so many full turns at random places, and the cells that the sensor met."""
+    hardware, body = dataclasses.replace(HARDWARE, **sensor), Body(0, 0, 0)
+    physics, known = physics_with(grid, body, hardware=hardware), KnownMap(grid.cells.shape, grid.resolution, hardware)
+    for number, cell in enumerate(np.random.default_rng(0).choice(np.argwhere(physics.passable), scans)):
+        body.x, body.y, body.heading = *grid.centre(*cell), number
+        known.merge(*body.position, *physics.scan(body, FULL_TURN))
+    return known.grid.cells, physics.seen
+
+
+def test_rays_far_apart_leave_no_comb_and_see_through_no_wall():
+    cells = np.full((400, 400), SOLID, np.uint8)
+    cells[5:-5, 5:-5] = FREE
+    known, seen = mapped(Grid(cells, 0.02), 1, ray_spacing=math.radians(1), sensor_range=12)
+    assert (known[25:-25, 25:-25] == FREE).all() and (known == np.where(seen, cells, UNKNOWN)).all()
+
+
+def test_the_effect_of_noise_goes_to_zero_with_the_noise_and_with_more_scans():
+    grid = generate("office", 1, 14, 12)
+
+    def wrong(noise, scans):
+        known, seen = mapped(grid, scans, range_noise=noise)
+        return ((known != grid.cells) & (known != UNKNOWN)).sum() / (seen & (grid.cells == SOLID)).sum()
+
+    assert wrong(0.0001, 10) == 0 and wrong(0.002, 10) < 0.005 < wrong(0.05, 10) and wrong(0.05, 200) < 0.005
+
+
+@given(seeds, st.sampled_from([0.04, 0.18, 0.33]))
+def test_an_optimistic_roadmap_avoids_only_known_walls_and_the_edge(seed, radius):
+    grid = speckled(seed, 30, 0.01)
+    grid.cells[grid.cells == FREE] = UNKNOWN
+    assert (Roadmap(grid, radius, optimistic=True).passable == passable_cells(grid.cells != SOLID, radius, 0.1)).all()
+
+
+def test_the_way_that_a_robot_came_stays_open_whatever_its_map_says_until_it_bumps():
+    grid = Grid(np.full((60, 60), SOLID, np.uint8), 0.1)
+    roadmap, trail = TrailRoadmap(grid, 0.18), [(0.55, 0.55), (4.05, 1.25), (3.35, 5.05)]
+
+    def way_back():
+        roadmap.update(np.arange(grid.cells.size, dtype=np.int32))
+        return roadmap.route(roadmap.field(trail[-1]), trail[0])
+
+    roadmap.drove(trail)
+    assert route_length(trail[-1], way_back()) == pytest.approx(route_length(trail[0], trail[1:]), rel=0.25)
+    roadmap.blocked = [31 * 60 + 37, 31 * 60 + 36]
+    assert way_back() is None
+    roadmap.blocked = []
+    assert way_back()
+
+
+def test_each_big_cluster_in_reach_keeps_one_frontier():
+    grid = speckled(0, 400, 0)
+    grid.cells[:, 140] = SOLID
+    gains = {(1, 1): 0, (12, 5): 30, (11, 6): 28, (15, 5): 20, (3, 12): 2, (13, 8): 39}
+    links = np.array([[0, 1], [0, 2], [0, 3], [0, 4]])  # the last is out of reach, and the third behind a wall
+    problem = Problem(np.array(list(gains.values()), float), links, ["ready"] * 2, [1, 2], np.ones((2, 6)))
+    assert lesser_frontiers(problem, list(gains), grid, 5.0) == [2, 4]

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relayscout.actors.messages.orders import Report, ToRobot
-from relayscout.actors.messages.turns import Motion, Reply, Status
+from relayscout.actors.messages.turns import Motion, Reply, Scan, Status
 from relayscout.transport.codec import Codec, Malformed, WrongVersion
-from relayscout.transport.mesh.delivery import Outbox, continuation
+from relayscout.transport.mesh.delivery import LARGEST_BATCH, Outbox, continuation
 from relayscout.transport.mesh.tree import BROADCAST, Beacon, Frame, Mesh
 from relayscout.transport.session.clock import VirtualClock
 from relayscout.transport.session.messages import Answer, Hello, Ping
@@ -79,14 +79,15 @@ def test_a_stream_arrives_whole_and_once_despite_loss_repeats_and_reordering(see
     rng, outbox, received, offers, acks = random.Random(seed), Outbox(), [], [], [0]
     for step in range(600):
         if step < 200:
-            outbox.kept.append(step)
+            outbox.kept.append(Scan(step, 0, 0, bytes(9000)))
         offers.append((outbox.released, outbox.offer()))
+        assert sum(len(scan.ranges) for scan in offers[-1][1]) <= LARGEST_BATCH
         if rng.random() < 0.6:
             received += continuation(len(received), *rng.choice(offers[-4:]))
             acks.append(len(received))
         outbox.acknowledge(rng.choice(acks[-3:]))
         assert outbox.released <= len(received)
-    assert received == list(range(200)) and not outbox.kept
+    assert [scan.x for scan in received] == list(range(200)) and not outbox.kept
 
 
 class Network:

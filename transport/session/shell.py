@@ -51,7 +51,8 @@ class Shell:
         self._patience_s = join_s
         self._silent_ticks = 0
         self._answered, self._answer = 0, b""
-        self._outcome: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+        # An error is held as a result: asyncio prints a traceback for an exception that nobody has come to collect.
+        self._outcome: asyncio.Future[str | BaseException] = asyncio.get_running_loop().create_future()
 
     @staticmethod
     def dealer(context: zmq.Context) -> zmq.Socket:
@@ -72,7 +73,9 @@ class Shell:
                 pump.drain()
                 await asyncio.wait([self._outcome], timeout=TICK_S)
                 self._tick()
-            return self._outcome.result()
+            if isinstance(outcome := self._outcome.result(), BaseException):
+                raise outcome
+            return outcome
         except asyncio.CancelledError:
             if not self._answered:
                 self._send(Unable(""))  # frees the seat for a second try
@@ -87,7 +90,7 @@ class Shell:
 
     def fail(self, error: BaseException) -> None:
         if not self._outcome.done():
-            self._outcome.set_exception(error)
+            self._outcome.set_result(error)
 
     def _tick(self) -> None:
         self._silent_ticks += 1
