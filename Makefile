@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint docs bench
+.PHONY: run test test-slow test-pythons lint docs bench
 
 run: .venv/product
 	$(BIN)/relayscout run $(ARGS)
@@ -11,6 +11,9 @@ test: .venv/dev
 
 test-slow: .venv/dev
 	$(BIN)/pytest -n 2 -m slow $(ARGS)
+
+test-pythons: .venv/dev
+	$(BIN)/pytest -m slow tests/test_other_pythons.py $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

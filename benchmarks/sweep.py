@@ -68,7 +68,7 @@ def mission(number: int, folder: Path) -> relayscout.Scenario:
     """A draw that leaves the team no room to start is drawn again."""
     rng = random.Random(number)
     while True:
-        setup = random_setup(rng, finest_cell=0.02)
+        setup = random_setup(rng, rng.randint(1, 12), finest_cell=0.02)
         resolution = setup["resolution"]
         cells = min(round(rng.uniform(12, 35) / resolution), MOST_CELLS_ACROSS)
         source = rng.choice([*real_maps(), *GENERATED_MAPS, "rooms", "rooms", "rooms"])

@@ -1,6 +1,7 @@
 """Planning problems as JSON. docs/planners.md gives the format."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -40,9 +41,9 @@ def dump_problem(problem: Problem) -> str:
     return json.dumps(plain | {"links": problem.links.tolist(), "robots": robots}, separators=(",", ":"))
 
 
-def read_problem(path: Path) -> Problem:
+def read_problem(path: str | os.PathLike[str]) -> Problem:
     try:
-        file = msgspec.json.decode(read_text(path, LARGEST_PROBLEM), type=_File)
+        file = msgspec.json.decode(read_text(Path(path), LARGEST_PROBLEM), type=_File)
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"{path}: not a planning problem ({error}); docs/planners.md gives the format") from None
     size = len(file.gain)

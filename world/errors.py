@@ -13,3 +13,21 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
     nearest = difflib.get_close_matches(word.lower(), known, n=1)
     return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(known)}"
+
+
+on_command_line = False  # set by the command
+
+
+def option(name: str, value: object = None) -> str:
+    """How the user would give a setting or an argument: as a flag to the command, or as a keyword in Python."""
+    if not on_command_line:
+        return f"`{name}`" if value is None else f"{name}={value!r}"
+    flag = f"--set {name}" if "." in name else f"--{name}"
+    if value is None or (value is True and "." not in name):
+        return flag
+    return f"{flag}={','.join(f'{part:g}' for part in value) if isinstance(value, tuple) else value}"
+
+
+def how_to_run(command: str, reader: str) -> str:
+    """The cure for a file that was given to the wrong command or function."""
+    return f"give it to `relayscout {command}`" if on_command_line else f"read it with relayscout.{reader}"

@@ -1,6 +1,9 @@
 """The decorator for compiled kernels."""
 
+import os
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,7 +13,6 @@ from relayscout.world import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
-    "cache": True,
     "error_model": "numpy",
     "forceinline": True,
     "no_cfunc_wrapper": True,
@@ -36,4 +38,22 @@ def kernel(function: Function) -> Function:
     A kernel checks no array bounds and allocates nothing: its caller does both. That lets it go without reference
     counts, so it compiles and runs faster.
     """
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the package's folder nor the home folder can be written
+        compiled = numba.njit(cache=_cache_in_a_temporary_folder(), **_OPTIONS)(function)
+    return cast(Function, compiled)
+
+
+def _cache_in_a_temporary_folder() -> bool:
+    """Returns whether there is one. A cache holds code, so only a folder that no other user can write will do."""
+    try:
+        folder = Path(tempfile.gettempdir(), f"relayscout-kernels-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return False
+    if status.st_uid != os.getuid() or status.st_mode & 0o077 or not os.access(folder, os.W_OK):
+        return False
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    return True

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relayscout.world.clearance import passable_cells, region_around, swept_cells
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, option
 from relayscout.world.grid import FREE, Grid, Mask, Point
 from relayscout.world.main_floor import main_floor, runs_round_the_edge
 from relayscout.world.radio import Radio
@@ -144,7 +144,8 @@ def _suggest(grid: Grid, good: Mask, near: Point) -> str:
     rows, columns = np.nonzero(good if good.any() else grid.cells == FREE)
     row, column = grid.cell_at(near)
     best = np.argmin(np.hypot(rows - row, columns - column))
-    return f"try --base={_shown(grid, grid.centre(rows[best], columns[best]))}, or leave it out and the seed picks one"
+    spot = tuple(round(value, 2) for value in grid.to_map(grid.centre(rows[best], columns[best])))
+    return f"try {option('base', spot)}, or leave it out and the seed picks one"
 
 
 def _shown(grid: Grid, point: Point) -> str:

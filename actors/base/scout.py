@@ -26,10 +26,13 @@ def read_tuning(options: dict[str, Any]) -> scout.Tuning:
     known = list(vars(scout.Tuning()))
     if unknown := [key for key in options if key not in known]:
         raise InputError(f"planner.options: scout has no '{unknown[0]}'; {did_you_mean(unknown[0], known)}")
-    try:
-        tuning = msgspec.convert(options, scout.Tuning, strict=False)
-    except msgspec.ValidationError as error:
-        raise InputError(f"planner.options: {error}") from None
+    for key, value in options.items():
+        try:
+            msgspec.convert({key: value}, scout.Tuning, strict=False)
+        except msgspec.ValidationError:
+            wanted = "true or false" if isinstance(getattr(scout.Tuning(), key), bool) else "a number"
+            raise InputError(f"planner.options.{key}: must be {wanted}, not {value!r:.60}") from None
+    tuning = msgspec.convert(options, scout.Tuning, strict=False)
     if not all(0 <= value <= 1000 for value in vars(tuning).values()) or tuning.horizon_s < 1:
         raise InputError("planner.options: scout's options run from 0 to 1000, and horizon_s from 1")
     return tuning

@@ -20,6 +20,11 @@ _added_folders: set[str] = set()  # on `sys.path` only for a plug-in's sake
 
 def check_name(kind: str, name: str, built_in: Collection[str]) -> str:
     """The name in its usual spelling, if there is such a thing. Nothing is loaded."""
+    if name.rstrip(":").endswith(".py"):
+        file = name.rstrip(":")
+        raise InputError(
+            f"{file} does not say which {kind} in it to use; write {file}:NAME, with its function or class"
+        )
     if ":" in name:
         return name
     if (name := name.lower()) not in built_in and name not in (installed := _installed(kind)):

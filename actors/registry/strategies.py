@@ -63,7 +63,7 @@ def make_planner(
         if inspect.isclass(planner):
             return cast("Planner", planner(**options))
         inspect.signature(planner).bind(None, **options)
-    except TypeError as error:
+    except (TypeError, ValueError) as error:
         raise InputError(
             f"planner.options: {name} cannot be called with a problem and these options ({error})"
         ) from None

@@ -9,6 +9,7 @@ import click
 
 from relayscout import __version__
 from relayscout.cli import inspection, lan, missions, studies
+from relayscout.world import errors
 from relayscout.world.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -37,6 +38,7 @@ class _Commands(click.Group):
 @click.version_option(__version__)
 def main() -> None:
     """Simulate robot teams that explore while reporting to a base station over a radio mesh of their own."""
+    errors.on_command_line = True
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no matrix here is large, and idle threads cost start-up time
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
     signal.signal(signal.SIGTERM, lambda number, frame: signal.raise_signal(signal.SIGINT))

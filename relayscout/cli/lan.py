@@ -70,7 +70,7 @@ def join(address: str, actors: str, keys: Path | None, plugin: tuple[str, ...], 
     if not names:
         raise InputError("--actors: name at least one, such as base,r1, or give a number")
     compiling.callbacks.append(announce_compiling)
-    address = check_address(address, keys)
+    address = check_address(address, keys, joining=True)
     say(f"joining {address}")
     with zmq.Context() as context:
         context.max_sockets = 3 * len(names) + 16

@@ -51,6 +51,7 @@ def study(
             scheduler=scheduler,
             update=update,
             on_progress=lambda done, total: show(done, ""),
+            on_warning=lambda text: say(f"warning: {text}"),
         )
     if file == "paper":
         with replacing(out / "findings.md") as draft:

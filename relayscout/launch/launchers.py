@@ -182,7 +182,7 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
         context.max_sockets = 2 * len(seats) + 64
         _allow_open_files(4 * len(seats) + 256)
         socket = stack.enter_context(Hub.router(context))
-        address = _address(stack, context, socket, lan) if not inline else f"inproc://{uuid.uuid4()}"
+        address = _address(stack, context, socket, lan, say) if not inline else f"inproc://{uuid.uuid4()}"
         Hub.bind(socket, address)
         hub: Hub[Wake, Reply] = Hub(socket, seats, Reply)
         stack.callback(hub.close)
@@ -201,7 +201,13 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
         yield launcher
 
 
-def _address(stack: contextlib.AsyncExitStack, context: zmq.Context, socket: zmq.Socket, lan: Lan | None) -> str:
+def _address(
+    stack: contextlib.AsyncExitStack,
+    context: zmq.Context,
+    socket: zmq.Socket,
+    lan: Lan | None,
+    say: Callable[[str], None],
+) -> str:
     if lan is None:
         too_long = len(tempfile.gettempdir().encode()) + 30 > LONGEST_IPC_PATH
         private = tempfile.TemporaryDirectory(prefix="relayscout-", dir="/tmp" if too_long else None)
@@ -211,7 +217,7 @@ def _address(stack: contextlib.AsyncExitStack, context: zmq.Context, socket: zmq
     address = security.check_address(lan.bind, lan.keys)
     socket.ipv6 = "[" in address
     if lan.keys:
-        stack.enter_context(security.guard(context, socket, lan.keys))
+        stack.enter_context(security.guard(context, socket, lan.keys, say))
     return address
 
 

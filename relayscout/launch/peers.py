@@ -13,6 +13,7 @@ from relayscout.actors.lifecycle import ActorLifecycle
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Wake
 from relayscout.actors.registry.plugins import Trusted
+from relayscout.transport.session.messages import SessionError
 from relayscout.transport.session.shell import Shell
 from relayscout.world import compiling
 
@@ -43,7 +44,10 @@ async def run_actors(
                 if keys:
                     security.present_keys(socket, keys)
                 stack.enter_context(security.watch_handshake(socket, shell.fail))
-            socket.connect(address)
+            try:
+                socket.connect(address)
+            except zmq.ZMQError as error:
+                raise SessionError(f"{address}: cannot be joined ({error.strerror}); check the address") from None
             compiling.callbacks.append(shell.report_busy)
             stack.callback(compiling.callbacks.remove, shell.report_busy)
             sockets.append(socket)

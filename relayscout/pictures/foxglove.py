@@ -17,7 +17,15 @@ from relayscout.runs.folder import replacing
 from relayscout.runs.replay import Replay
 
 MAP_PERIOD_S = 10
-OCCUPANCY = np.array([-1, 0, 100], np.int8)  # for UNKNOWN, FREE and SOLID, as in ROS
+# For UNKNOWN, FREE and SOLID: a colour, which Foxglove uses when it finds these four names, and ROS's occupancy.
+FIELDS = {"red": "UINT8", "green": "UINT8", "blue": "UINT8", "alpha": "UINT8", "occupancy": "INT8"}
+CELL_BYTES = np.array(
+    [
+        [*ImageColor.getrgb(palette.MAP_COLOURS[area]), 255, occupancy % 256]
+        for area, occupancy in (("unseen wall", -1), ("known at the base", 0), ("wall", 100))
+    ],
+    np.uint8,
+)
 FRAME = "map"
 
 Fields = dict[str, Any]
@@ -53,11 +61,11 @@ def write_mcap(replay: Replay, path: Path) -> None:
                     "pose": _pose(*grid.origin),
                     "column_count": grid.width,
                     "cell_size": {"x": grid.resolution, "y": grid.resolution},
-                    "row_stride": grid.width,
-                    "cell_stride": 1,
-                    "fields": [{"name": "occupancy", "offset": 0, "type": "INT8"}],
+                    "row_stride": grid.width * len(FIELDS),
+                    "cell_stride": len(FIELDS),
+                    "fields": [{"name": name, "offset": at, "type": FIELDS[name]} for at, name in enumerate(FIELDS)],
                 }
-                publish("/map", t, Grid, **stamp, frame_id=FRAME, **layout, data=OCCUPANCY[known].tobytes())
+                publish("/map", t, Grid, **stamp, frame_id=FRAME, **layout, data=CELL_BYTES[known].tobytes())
 
 
 def _pose(x: float, y: float, heading: float) -> Fields:

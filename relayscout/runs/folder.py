@@ -19,7 +19,7 @@ from PIL import Image
 from relayscout.actors.host.score import METRICS, Snapshot
 from relayscout.actors.messages.briefing import name_of
 from relayscout.scenario.preparation import PreparedMission
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, option
 from relayscout.world.files.documents import dump_document
 from relayscout.world.files.ros import write_map
 from relayscout.world.grid import Grid, Mask
@@ -49,7 +49,8 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"{error.filename or path}: cannot be written ({error.strerror}); free some space, or pick another --out"
+            f"{error.filename or path}: cannot be written ({error.strerror}); free some space, "
+            f"or pick another {option('out')}"
         ) from None
 
 
@@ -128,15 +129,17 @@ class RunFolder:
         present = [name for name in (*FILES, "problems") if os.path.lexists(path / name)]
         if present and "recording.msgpack" not in present:
             raise InputError(
-                f"{path}: its {present[0]} would be replaced, and it is not a run folder; pick another --out"
+                f"{path}: its {present[0]} would be replaced, and it is not a run folder; pick another {option('out')}"
             )
         if present and not overwrite:
-            raise InputError(f"{path}: holds another run; pick another --out, or pass --overwrite")
+            raise InputError(
+                f"{path}: holds another run; pick another {option('out')}, or pass {option('overwrite', True)}"
+            )
         nearest = next(folder for folder in (path, *path.absolute().parents) if os.path.lexists(folder))
         try:
             tempfile.TemporaryFile(dir=nearest).close()
         except OSError as error:
-            raise InputError(f"{path}: cannot be written ({error.strerror}); pick another --out") from None
+            raise InputError(f"{path}: cannot be written ({error.strerror}); pick another {option('out')}") from None
         return present
 
     def on_step(self, snapshot: Snapshot) -> None:

@@ -42,7 +42,7 @@ class Second(NamedTuple):
 class Replay:
     def __init__(self, folder: Path) -> None:
         if not all((folder / name).is_file() for name in ("recording.msgpack", "events.jsonl", "scenario.yaml")):
-            raise InputError(f"{folder}: not a run folder, or not a whole one; name the --out of a run")
+            raise InputError(f"{folder}: not a run folder, or not a whole one; name the folder that a run wrote")
         self.folder = folder
         self.settings: dict[str, Any] = read_document(folder / "scenario.yaml").data
         self.is_centralised = find_strategy(self.settings["strategy"]).is_centralised

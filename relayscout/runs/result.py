@@ -32,7 +32,7 @@ class Result:
             version = int(self.summary["format"])
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(
-                f"{folder}: not a run folder, for it has no readable summary.json; name the --out of a run"
+                f"{folder}: not a run folder, for it has no readable summary.json; name the folder that a run wrote"
             ) from None
         if version > FORMAT:
             raise InputError(f"{folder}: its format {version} is from a later release; upgrade RelayScout")

@@ -13,7 +13,7 @@ from relayscout.actors.registry.plugins import check_name
 from relayscout.actors.registry.radios import RADIOS
 from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.scenario.expectations import Expect
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, how_to_run, option
 from relayscout.world.files.documents import Document, read_document, relative_to, tidy_key
 from relayscout.world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
 
@@ -142,13 +142,15 @@ class Scenario(Settings):
             check_actor(events.actor, self.robots, ("expect", "events", index, "actor"))
         return self
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_fault_script(cls, values: Any) -> Any:
+        """For `Scenario(faults=path)`."""
+        return _with_fault_script(Document("Scenario", dict(values))).data if isinstance(values, dict) else values
+
     @classmethod
     def from_document(cls, document: Document) -> Self:
-        """`faults` may be the path of a fault script."""
-        for key, value in list(document.data.items()):
-            if tidy_key(key) == "faults" and isinstance(value, str | os.PathLike):
-                add_fault_script(document, Path(value))
-        return super().from_document(document)
+        return super().from_document(_with_fault_script(document))
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
@@ -179,9 +181,12 @@ def read_settings(path: Path) -> Document:
     document = read_document(path)
     if not isinstance(document.data, dict):
         raise InputError(f"{path}: expected settings as lines of `key: value`")
-    if {"image", "free_thresh"} <= document.data.keys():
-        raise InputError(f"{path}: this is a map, not a scenario; pass it as --map")
     document.data.pop("$schema", None)
+    keys = set(map(tidy_key, document.data))
+    if {"image", "free_thresh"} <= keys:
+        raise InputError(f"{path}: this is a map, not a scenario; pass it as {option('map')}")
+    if keys & {"grid", "scenario"} or ("seeds" in keys and keys <= {"seeds", "name", "format", "every", "compare"}):
+        raise InputError(f"{path}: this is a study, not a scenario; {how_to_run('study', 'Study.from_file')}")
     anchor_paths(document.data, path)
     return document
 
@@ -198,6 +203,14 @@ def anchor_paths(settings: dict[str, Any], file: Path) -> None:
         elif name in ("strategy", "radio") and isinstance(value, str) and ".py:" in value:
             source, _, attribute = value.strip().rpartition(":")
             settings[key] = f"{os.path.abspath(relative_to(file, source))}:{attribute}"
+
+
+def _with_fault_script(document: Document) -> Document:
+    """`faults` may be the path of a fault script."""
+    for key, value in list(document.data.items()):
+        if tidy_key(key) == "faults" and isinstance(value, str | os.PathLike):
+            add_fault_script(document, Path(value))
+    return document
 
 
 def add_fault_script(document: Document, path: Path) -> None:

@@ -26,7 +26,8 @@ from relayscout.world.seeds import derive
 HEALED_BY = 0.35  # of the duration
 MOST_FAULTS = 5
 FINEST_CELL_M = 0.04
-MOST_CELLS_PER_SCAN = 50_000  # keeps a schedule quick
+TEAMS = (1, 2, 3, 3, 4, 4, 5, 6, 6, 8, 12)
+MOST_RAYS, MOST_CELLS_PER_SCAN = 360, 20_000  # these keep a schedule quick
 SETUP_TRIES = 10
 WALL_LIMIT_S = 300  # a mission that takes longer has hung
 
@@ -66,18 +67,15 @@ def _with_random_setup(rng: random.Random, scenario: Scenario) -> tuple[Scenario
     """Varies what the user has not set. Returns the base station's position too."""
     given = scenario.plain(only_given=True)
     for _ in range(SETUP_TRIES):
-        drawn = random_setup(rng, FINEST_CELL_M)
-        cells_per_ray = drawn["sensor.range"] / drawn["resolution"]
-        drawn["sensor.step"] = max(
-            drawn["sensor.step"], round(drawn["sensor.fov"] * cells_per_ray / MOST_CELLS_PER_SCAN, 1)
-        )
+        robots = given.get("robots") or max(rng.choice(TEAMS), scenario.theta)
+        drawn = random_setup(rng, robots, FINEST_CELL_M)
+        rays = min(MOST_RAYS, MOST_CELLS_PER_SCAN * drawn["resolution"] / drawn["sensor.range"])
+        drawn["sensor.step"] = max(drawn["sensor.step"], round(drawn["sensor.fov"] / rays, 1))
         if scenario.map in GENERATED_MAPS:
             shrunk = min(drawn["resolution"] / DEFAULT_RESOLUTION, 1) if "resolution" not in given else 1
             drawn |= {f"generator.{side}": shrunk * getattr(scenario.generator, side) for side in ("width", "height")}
         else:
             del drawn["resolution"]  # it would scale the building
-        drawn["theta"] = min(drawn["theta"], given.get("robots", drawn["robots"]))
-        drawn["robots"] = max(drawn["robots"], scenario.theta)
         varied = scenario.replace(**{key: value for key, value in drawn.items() if not _is_given(given, key)})
         with contextlib.suppress(InputError):  # such as a team that has no room to start
             return varied, _base_of(varied)

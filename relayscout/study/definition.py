@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr
 
 from relayscout.actors.registry.strategies import find_strategy
 from relayscout.scenario.settings import FORMAT, Scenario, anchor_paths, read_settings, with_changes
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, how_to_run
 from relayscout.world.files.documents import Document, read_document, relative_to, tidy_key
 from relayscout.world.files.settings import Settings, Whole
 
@@ -27,6 +27,8 @@ Axis = Annotated[
 
 
 def _settings_of(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return read_settings(Path(value)).data
     return value.plain(only_given=True) if isinstance(value, Scenario) else value
 
 
@@ -52,7 +54,7 @@ class Study(Settings):
     format: Whole = Field(FORMAT, ge=1, le=FORMAT, description="Version of this file format.")
     name: str = Field("study", max_length=200)
     scenario: Annotated[dict[str, Any], BeforeValidator(_settings_of)] = Field(
-        {}, description="Settings that all runs share; in a file, also a scenario's path."
+        {}, description="Settings that all runs share, or a scenario's path."
     )
     grid: Annotated[list[dict[str, Axis]], BeforeValidator(lambda grid: [grid] if isinstance(grid, dict) else grid)] = (
         Field(
@@ -76,6 +78,10 @@ class Study(Settings):
         document = read_document(file)
         if isinstance(document.data, dict):
             document.data.pop("$schema", None)
+            keys = set(map(tidy_key, document.data)) - {"name", "format"}
+            if keys and keys <= set(Scenario.model_fields) and keys != {"seed"}:
+                cure = how_to_run("run", "Scenario.from_file")
+                raise InputError(f"{file}: this is a scenario, not a study; {cure}, or name it in a study's `scenario`")
             for key, value in list(document.data.items()):
                 if tidy_key(key) == "scenario" and isinstance(value, str):
                     document.data[key] = read_settings(relative_to(file, value)).data
@@ -94,7 +100,7 @@ class Study(Settings):
         study._document = document
         return study
 
-    def on_maps(self, maps: Sequence[str]) -> Self:
+    def on_maps(self, maps: Sequence[str | os.PathLike[str]]) -> Self:
         """The same study on other maps; with none, as it is."""
         if not maps:
             return self

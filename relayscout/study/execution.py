@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import tempfile
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -17,11 +18,12 @@ from relayscout.launch.runner import run_quietly
 from relayscout.runs.folder import replacing, writing
 from relayscout.scenario.preparation import load_map
 from relayscout.scenario.settings import GENERATED_MAPS, ImageSettings, Scenario
+from relayscout.study.cluster import on_cluster
 from relayscout.study.definition import Case, Study
 from relayscout.study.plugin_files import pack_plugin
-from relayscout.study.tables import Table
-from relayscout.study.workers import on_cluster, on_local_cores
-from relayscout.world.errors import InputError
+from relayscout.study.tables import Table, mixed_releases
+from relayscout.study.workers import on_local_cores
+from relayscout.world.errors import InputError, option
 from relayscout.world.files.ros import write_map
 
 FORMAT = 1
@@ -68,6 +70,7 @@ def run_study(
     scheduler: str | None = None,
     update: bool = False,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
+    on_warning: Callable[[str], None] = warnings.warn,
 ) -> list[dict[str, Any]]:
     """Run what `out` does not hold yet, write the tables and the report, and return the rows of runs.csv."""
     from relayscout.study.report import write_report
@@ -82,11 +85,16 @@ def run_study(
         todo = list({key: job for key, job in zip(keys, jobs, strict=True) if key not in records}.values())
         total = len(records) + len(todo)
         on_progress(len(records), total)
-        outcomes = on_cluster(perform, todo, scheduler) if scheduler and todo else on_local_cores(perform, todo, cores)
+        releases = [record["release"] for record in records.values()] + [__version__] * len(todo)
+        if mixture := mixed_releases(releases):
+            on_warning(f"{folder}: {mixture}. For runs of one release, pick another {option('out')}")
+        outcomes = (
+            on_cluster(perform, todo, scheduler, on_warning)
+            if scheduler and todo
+            else on_local_cores(perform, todo, cores)
+        )
         for job, outcome in outcomes:
-            records[job.key] = (
-                {"error": f"{type(outcome).__name__}: {outcome}"} if isinstance(outcome, Exception) else outcome
-            )
+            records[job.key] = _record_of(outcome)
             with replacing(folder / "runs" / f"{job.key}.json") as draft:
                 draft.write_text(json.dumps(records[job.key]))
             on_progress(len(records), total)
@@ -94,6 +102,14 @@ def run_study(
         table.write(folder)
         write_report(table, folder)
     return table.rows
+
+
+def _record_of(outcome: dict[str, Any] | Exception) -> dict[str, Any]:
+    if isinstance(outcome, Exception):
+        return {"error": f"{type(outcome).__name__}: {outcome}"}
+    if outcome["release"] != __version__:  # from a worker that joined after the cluster was checked
+        return {"error": f"a worker has RelayScout {outcome['release']}; install {__version__} there, and resume"}
+    return outcome
 
 
 def _job(case: Case, every: int, pack_map: Callable[..., dict[str, bytes]]) -> Job:
@@ -133,12 +149,14 @@ def _claim(folder: Path, study: Study, keys: list[str], update: bool) -> fileloc
             and folder.exists()
             and any(not path.name.startswith(".") for path in folder.iterdir())
         ):
-            raise InputError(f"{folder}: not empty, and not a study folder; pick another --out")
+            raise InputError(f"{folder}: not empty, and not a study folder; pick another {option('out')}")
         folder.mkdir(parents=True, exist_ok=True)
         try:
             lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
         except filelock.Timeout:
-            raise InputError(f"{folder}: another study is running there; wait for it, or pick another --out") from None
+            raise InputError(
+                f"{folder}: another study is running there; wait for it, or pick another {option('out')}"
+            ) from None
     try:
         if manifest.exists():
             _check_unchanged(manifest, keys, update)
@@ -157,13 +175,14 @@ def _check_unchanged(manifest: Path, keys: list[str], update: bool) -> None:
         earlier = json.loads(manifest.read_text())
         version, before = int(earlier["format"]), set(earlier["runs"])
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{manifest}: damaged, or not written by a study; pick another --out") from None
+        raise InputError(f"{manifest}: damaged, or not written by a study; pick another {option('out')}") from None
     if version > FORMAT:
         raise InputError(f"{manifest}: its format {version} is from a later release; upgrade RelayScout")
     if before != set(keys) and not update:
         raise InputError(
             f"{manifest.parent}: the definition has changed ({len(set(keys) - before)} runs are new, "
-            f"{len(before - set(keys))} are gone); pass --update to keep what still applies, or pick another --out"
+            f"{len(before - set(keys))} are gone); pass {option('update', True)} to keep what still applies, "
+            f"or pick another {option('out')}"
         )
 
 

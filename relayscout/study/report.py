@@ -9,7 +9,7 @@ from pathlib import Path
 from relayscout.runs.folder import replacing, writing
 from relayscout.study.figures import draw_panel
 from relayscout.study.statistics import anova, paired
-from relayscout.study.tables import COMPARED, Row, Table, sample
+from relayscout.study.tables import COMPARED, Row, Table, mixed_releases, sample
 
 HEADINGS = ("Explored (%)", "Time-average explored (%)", "Out of contact (s)", "Distance (m)", "Plan (ms)")
 STYLE = """
@@ -27,8 +27,11 @@ def write_report(table: Table, folder: Path) -> None:
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{STYLE}</style>',
         f"<h1>{escape(table.name)}</h1><p>{len(table.rows)} runs, {len(failed)} failed. Tables: {links}.",
         "Cells give the mean and the standard deviation over the seeds. Differences are in points of explored area",
-        "from the first row, paired by seed, with a 95% interval.</p>",
+        "from the first row, by a paired t test over the seeds. The 95% interval and p are both corrected (Bonferroni)",
+        "for all the pairs of rows in their table.</p>",
     ]
+    if mixture := mixed_releases(row["release"] for row in table.rows):
+        parts.append(f"<p><strong>Warning:</strong> {escape(mixture)}.</p>")
     if failed:
         parts += ["<h2>Failed runs</h2>", _table(("Why", "Replay"), [(row["error"], row["command"]) for row in failed])]
     with writing(folder):
@@ -43,10 +46,15 @@ def write_report(table: Table, folder: Path) -> None:
         parts += [
             f'<h2>{escape(title)}</h2><img src="figures/panel-{number}.svg" alt="Curves for {escape(title)}">',
             _table(
-                ("", "Runs", *HEADINGS, "Difference"), [_summary(name, rows, first) for name, rows in rivals.items()]
+                ("", "Runs", "Difference", "p", *HEADINGS),
+                [_summary(name, rows, first, math.comb(len(rivals), 2)) for name, rows in rivals.items()],
             ),
             "<p>"
-            + ("" if math.isnan(p_value) else f"One-way ANOVA of the explored area at the end: p = {p_value:.2g}. "),
+            + (
+                ""
+                if math.isnan(p_value)
+                else f"The paper's one-way ANOVA, which ignores the pairing: p = {p_value:.2g}. "
+            ),
             f'<a href="figures/panel-{number}.pdf">The figure as PDF</a></p>',
             f"<details><summary>Replay a run</summary>{_table(('', 'Seed', 'Command'), commands)}</details>",
         ]
@@ -54,12 +62,15 @@ def write_report(table: Table, folder: Path) -> None:
         draft.write_text("\n".join(parts), encoding="utf-8")
 
 
-def _summary(name: str, rows: list[Row], first: list[Row]) -> list[object]:
-    cells: list[object] = [name, len(rows)]
+def _summary(name: str, rows: list[Row], first: list[Row], comparisons: int) -> list[object]:
+    cells: list[object] = [name, len(rows), "", ""]
+    if rows is not first:
+        difference = paired(sample(rows, "explored_pct"), sample(first, "explored_pct"), comparisons=comparisons)
+        cells[2:] = difference, "" if math.isnan(difference.p) else f"{difference.p:.2g}"
     for figure in COMPARED:
         values = [row[figure] for row in rows]
         cells.append(f"{statistics.mean(values):.1f}" + (f" ± {statistics.stdev(values):.1f}" if len(rows) > 1 else ""))
-    return [*cells, "" if rows is first else paired(sample(rows, "explored_pct"), sample(first, "explored_pct"))]
+    return cells
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

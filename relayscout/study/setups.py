@@ -7,13 +7,12 @@ from typing import Any
 from relayscout.actors.registry.radios import RADIOS
 
 
-def random_setup(rng: random.Random, finest_cell: float) -> dict[str, Any]:
+def random_setup(rng: random.Random, robots: int, finest_cell: float) -> dict[str, Any]:
     """Settings by their dotted keys."""
 
     def spread(low: float, high: float, digits: int) -> float:
         return round(math.exp(rng.uniform(math.log(low), math.log(high))), digits)
 
-    robots = rng.randint(1, 12)
     return {
         "resolution": spread(finest_cell, 0.5, 2),
         "sensor.fov": rng.choice((60, 90, 180, 270, 360, 360)),

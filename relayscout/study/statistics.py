@@ -1,4 +1,4 @@
-"""The two tests that a study reports."""
+"""A study's statistics: the paired t test, and the paper's ANOVA."""
 
 import math
 import warnings
@@ -13,29 +13,35 @@ Sample = Mapping[Hashable, float]  # keyed by what pairs it with another: the se
 
 @dataclass(frozen=True)
 class Difference:
-    """A mean of paired differences, with its 95% t interval."""
+    """A mean of paired differences, with its 95% t interval and its p-value."""
 
     mean: float
     low: float
     high: float
     pairs: int
+    p: float
 
     def __str__(self) -> str:
         return f"{self.mean:+.1f}" + ("" if math.isnan(self.low) else f" [{self.low:+.1f}, {self.high:+.1f}]")
 
 
-def paired(one: Sample, other: Sample) -> Difference:
-    """`one` less `other`. With fewer than two pairs the interval is not a number."""
+def paired(one: Sample, other: Sample, *, comparisons: int = 1) -> Difference:
+    """`one` less `other`. With fewer than two pairs the interval is not a number.
+
+    Bonferroni's rule corrects for `comparisons` made together. It widens the interval as it raises p, so the two agree.
+    """
     differences = np.array([one[key] - other[key] for key in one if key in other])
-    mean = float(differences.mean()) if len(differences) else math.nan
-    if len(differences) < 2:
-        return Difference(mean, math.nan, math.nan, len(differences))
-    half = float(stats.t.ppf(0.975, len(differences) - 1) * differences.std(ddof=1) / math.sqrt(len(differences)))
-    return Difference(mean, mean - half, mean + half, len(differences))
+    pairs, mean = len(differences), float(differences.mean()) if len(differences) else math.nan
+    if pairs < 2:
+        return Difference(mean, math.nan, math.nan, pairs, math.nan)
+    error = float(differences.std(ddof=1)) / math.sqrt(pairs)
+    half = float(stats.t.isf(0.025 / comparisons, pairs - 1)) * error
+    p = 2 * float(stats.t.sf(abs(mean) / error, pairs - 1)) if error else float(mean == 0)
+    return Difference(mean, mean - half, mean + half, pairs, min(p * comparisons, 1.0))
 
 
 def anova(samples: Sequence[Sample]) -> float:
-    """The p-value of a one-way ANOVA, as in Section 7."""
+    """The p-value of a one-way ANOVA, as in Section 7. It ignores the pairing."""
     groups = [list(sample.values()) for sample in samples if len(sample) > 1]
     if len(groups) < 2:
         return math.nan

@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import shlex
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -64,6 +65,15 @@ def sample(rows: Iterable[Row], figure: str) -> Sample:
     return {row["seed"]: row[figure] for row in rows}
 
 
+def mixed_releases(releases: Iterable[str]) -> str | None:
+    """What to say if these runs are not all from one release."""
+    counts = Counter(filter(None, releases))
+    if len(counts) < 2:
+        return None
+    listed = ", ".join(f"{count} from {release}" for release, count in sorted(counts.items()))
+    return f"this study mixes runs from releases that may behave differently ({listed}); see `release` in runs.csv"
+
+
 class Table:
     """A *panel* is one setting of the axes that are not compared; a *rival* is one setting of those that are."""
 
@@ -90,11 +100,12 @@ class Table:
     def write(self, folder: Path) -> None:
         write_csv(
             folder / "runs.csv",
-            list(dict.fromkeys(["run", *self.axes, "seed", "status", *FIGURES, "error", "command"])),
+            list(dict.fromkeys(["run", *self.axes, "seed", "status", *FIGURES, "error", "command", "release"])),
             self.rows,
         )
         write_csv(folder / "series.csv", ["run", *self.axes, "seed", "t", *METRICS], self._series_rows())
-        columns = ["panel", "figure", "one", "other", "mean", "low", "high", "pairs", "anova_p"]
+        columns = ["panel", "figure", "one", "other", "mean", "low", "high", "pairs", "anova_p", "p"]
+        columns += ["low_corrected", "high_corrected", "p_corrected"]
         write_csv(folder / "comparisons.csv", columns, self._comparisons())
 
     def _row(self, case: Case, key: str, record: dict[str, Any]) -> Row:
@@ -107,6 +118,7 @@ class Table:
             "status": "failed" if problems else "ok",
             "error": "; ".join(problems),
             "command": replay_command(case.scenario),
+            "release": record.get("release", ""),
         }
 
     def _series_rows(self) -> Iterator[Row]:
@@ -119,7 +131,9 @@ class Table:
             for other, one in itertools.combinations(rivals, 2):
                 samples = sample(rivals[one], figure), sample(rivals[other], figure)
                 names = {"panel": panel, "figure": figure, "one": one, "other": other}
-                yield names | asdict(paired(*samples)) | {"anova_p": anova(samples)}
+                together = asdict(paired(*samples, comparisons=math.comb(len(rivals), 2)))
+                corrected = {f"{key}_corrected": together[key] for key in ("low", "high", "p")}
+                yield names | asdict(paired(*samples)) | corrected | {"anova_p": anova(samples)}
 
 
 def _fits(setting: tuple[Any, ...], panel: tuple[Any, ...]) -> bool:

@@ -1,4 +1,4 @@
-"""Runs many independent jobs: on this machine's cores, or on a Dask cluster."""
+"""Runs many independent jobs on this machine's cores."""
 
 import os
 import signal
@@ -9,11 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import TypeVar
 
-from relayscout.world.errors import InputError
-
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
-SCHEDULER_TIMEOUT_S = 10
 
 
 def on_local_cores(
@@ -56,28 +53,3 @@ def _settle_in(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends its workers
     threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
-def on_cluster(
-    work: Callable[[Job], Outcome], jobs: Sequence[Job], scheduler: str
-) -> Iterator[tuple[Job, Outcome | Exception]]:
-    """Dask itself reruns the jobs of a worker that dies."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError("--scheduler needs an extra; in the source folder, run: pip install '.[dask]'") from None
-    try:
-        client = Client(scheduler, timeout=SCHEDULER_TIMEOUT_S)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {scheduler}: no Dask scheduler answers there ({error}); check the address"
-        ) from None
-    with client:
-        futures = {client.submit(work, job, pure=False): job for job in jobs}
-        for future in as_completed(futures):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = error
-            future.release()  # else the cluster would compute it again when its worker dies
-            yield futures[future], outcome

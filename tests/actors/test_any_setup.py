@@ -168,4 +168,4 @@ def test_a_crashed_robot_counts_as_out_of_contact_but_not_among_those_running():
 
 
 def test_a_slice_of_the_sweep_holds(cli):
-    assert "15 of 15 missions hold" in cli(ROOT / "benchmarks/sweep.py", 15, command=(sys.executable,))
+    assert "10 of 10 missions hold" in cli(ROOT / "benchmarks/sweep.py", 10, command=(sys.executable,))

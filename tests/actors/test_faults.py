@@ -213,7 +213,7 @@ def test_a_robot_walled_in_by_debris_does_not_make_the_team_give_up_frontiers(tm
     behind = Fault(kind="obstacle", center=(15, 2), radius=1.3, at=30)
     result = run(behind, scenario=both_ways)
     assert result.events("abort") and not result.events("frontier_dropped")
-    assert max(row["x"] for row in result.poses) > 64 and len(result.events("abort")) < 8
+    assert max(row["x"] for row in result.poses) > 64 and len(result.events("abort")) < 2 + result.sim_s / 40
 
 
 def test_the_mission_waits_for_a_stuck_robot_before_it_calls_frontiers_out_of_reach(tmp_path):

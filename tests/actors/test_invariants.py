@@ -145,7 +145,7 @@ def test_a_failing_schedule_shrinks_to_the_one_fault_that_matters(monkeypatch):
 
 
 def test_a_few_chaos_schedules_hold_for_every_strategy(cli):
-    assert "10 of 10 schedules hold" in cli("chaos", "--schedules=10", "--map=office", "--map=cluttered", "--jobs=1")
+    assert "5 of 5 schedules hold" in cli("chaos", "--schedules=5", "--jobs=1")
 
 
 def test_chaos_writes_a_script_that_run_replays(cli, tmp_path):

@@ -8,7 +8,7 @@ import subprocess
 
 import psutil
 import pytest
-from helpers import COMMAND, EXAMPLES, SMALL, SMALL_FLAGS, floor_plan, seconds_written, unavailable, wait_for
+from helpers import COMMAND, EXAMPLES, ROOT, SMALL, SMALL_FLAGS, floor_plan, seconds_written, unavailable, wait_for
 
 import relayscout
 from relayscout import Result
@@ -34,6 +34,10 @@ def test_flags_override_the_file_and_give_the_run_that_python_gives(cli, tmp_pat
         (["--out=/proc/run"], "cannot be written"),
         (["--strategy=gone.py:plan", "--launch=processes", "--robots=1"], "cannot be loaded"),
         (["--strategy=scout", "--set=planner.options.horizon=3"], "did you mean 'horizon_s'"),
+        (["--strategy=scout", "--set=planner.options.horizon_s=abc"], "horizon_s: must be a number, not 'abc'"),
+        (["--strategy=idea.py"], "write idea.py:NAME"),
+        ([EXAMPLES / "study.yaml"], "this is a study, not a scenario; give it to `relayscout study`"),
+        (["--duration=15m"], "write plain seconds: 900"),
     ],
 )
 def test_bad_input_exits_2_with_one_message_and_writes_nothing(cli, tmp_path, arguments, complaint):
@@ -119,3 +123,21 @@ def test_saved_problems_can_be_planned_again_and_a_bad_plan_is_refused(cli, tmp_
     assert len(json.loads(cli("plan", problem, "--strategy", f"{EXAMPLES}/my_ideas.py:nearest_first"))["goals"]) == 6
     (tmp_path / "idle.py").write_text("def plan(problem): return problem.goals")
     assert "Constraint II" in cli("plan", problem, "--strategy=idle.py:plan", status=1)
+
+
+def test_a_scenario_given_to_study_is_sent_to_run(cli):
+    assert "give it to `relayscout run`" in cli("study", EXAMPLES / "imperfect.yaml", status=2)
+
+
+@pytest.mark.parametrize("temporary", ["writable", "read-only"])
+def test_kernels_compile_where_neither_the_package_nor_the_home_folder_can_be_written(cli, tmp_path, temporary):
+    private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
+    lock = f'mount --bind -o ro "{ROOT}" "{ROOT}"'
+    if subprocess.run([*private, lock], capture_output=True).returncode:
+        unavailable("cannot mount a folder read-only")
+    cache = tmp_path / "relayscout-kernels-0"
+    if temporary == "read-only":
+        cache.symlink_to("/proc")
+    script = f'{lock} && env -u XDG_CACHE_HOME -u NUMBA_CACHE_DIR HOME=/proc/none TMPDIR="{tmp_path}" "$@"'
+    assert "in reach" in cli("map", "open", prefix=[*private, script, "-"])
+    assert cache.is_symlink() or any(cache.rglob("*.nbi"))

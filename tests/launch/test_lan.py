@@ -135,6 +135,7 @@ def test_junk_floods_and_forged_answers_are_dropped_and_the_digest_stands(start,
             msgpack.packb([1, ["answer", number, [[], None, [[[9.0, 9.0]], 0.0]]]]) if number % 2 else b"\xc1junk"
         )
     pest.send_multipart([b"two", b"parts"])
+    pest.send_multipart([bytes(15 << 20)] * 3)
     dealer().send(bytes(17 << 20))
     assert host.wait(60) == 0
     result = Result(tmp_path / "run")
@@ -192,3 +193,25 @@ def test_a_refused_reply_is_a_recorded_crash_and_its_sender_is_told_why(start, s
         said = msgpack.unpackb(robot.recv())[1]
     assert said[0] == "refusal" and "<= 64" in said[1] and host.wait(60) == 0
     assert [event["actor"] for event in Result(tmp_path / "run").events("crash")] == ["r4"]
+
+
+def test_an_odd_folder_name_and_junk_among_the_keys_shut_nobody_out(start, cli, address, tmp_path):
+    make_keys(tmp_path / "k[1]")
+    for name, junk in {"._client.key": b"\0\5\26\7", "half.key": b"public-key"}.items():
+        (tmp_path / "k[1]/allowed" / name).write_bytes(junk)
+    host = start("serve", "--robots=1", "--duration=3", "--bind", address, "--keys=k[1]")
+    cli("join", address, "--actors=2", "--keys=k[1]")
+    assert host.wait(60) == 0 and host.stderr.read().count("is not a key") == 2
+
+
+@pytest.mark.parametrize("file", ["server.key", "client.key_secret"])
+@pytest.mark.parametrize("key", ["~" * 40, "#" * 40, "short"])
+def test_a_malformed_key_is_named(cli, address, tmp_path, file, key):
+    path = make_keys(tmp_path / "keys") / file
+    path.write_text(f'curve\n    public-key = "{key}"\n    secret-key = "{key}"\n')
+    assert f"{file}: the key is damaged" in cli("join", address, "--keys=keys", status=2)
+
+
+def test_joining_a_wildcard_address_names_the_cure(cli, tmp_path):
+    make_keys(tmp_path / "keys")
+    assert "name the machine that serves" in cli("join", "tcp://*:5757", "--keys=keys", status=2)

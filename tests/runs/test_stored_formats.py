@@ -30,3 +30,13 @@ def test_a_folder_from_a_later_release_says_so(tmp_path):
     (tmp_path / "summary.json").write_text('{"format": 2}')
     with pytest.raises(InputError, match="later release"):
         Result(tmp_path)
+
+
+def test_a_study_of_release_1_that_gains_runs_says_that_it_mixes_releases(tmp_path):
+    folder = shutil.copytree(STORED / "study", tmp_path / "study")
+    settings = json.loads((folder / "study.json").read_text())["study"]
+    longer = relayscout.Study(**settings | {"seeds": [*settings["seeds"], 99]})
+    with pytest.warns(match=r"mixes runs .*1 from 1\.0\.0"):
+        rows = relayscout.run_study(longer, folder, update=True)
+    assert [row["release"] for row in rows] == ["1.0.0", relayscout.__version__]
+    assert "mixes runs" in (folder / "report.html").read_text()

@@ -3,10 +3,11 @@
 import csv
 import shlex
 import sys
-from pathlib import Path
 
 import pytest
 from helpers import floor_plan, free_port, wait_for
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from relayscout import InputError, Scenario, Study, run_study
@@ -49,7 +50,9 @@ def test_the_tables_the_report_and_the_replay_commands(cli, reference):
     assert len(series) == 12 * 21 and float(series[-1]["explored_pct"]) == float(rows[-1]["explored_pct"])
     assert rows[5]["digest"] in cli(*shlex.split(rows[5]["command"])[1:])
     report = (reference / "out/report.html").read_text()
-    assert "&lt;b&gt;trial" in report and "<b>" not in report and "ANOVA" in report
+    assert "&lt;b&gt;trial" in report and "<b>" not in report and report.index("paired t") < report.index("ANOVA")
+    first = table(reference / "out", "comparisons.csv")[0]
+    assert float(first["p_corrected"]) == pytest.approx(min(3 * float(first["p"]), 1))
     assert "mathdefault" not in (reference / "out/figures/panel-1.svg").read_text()
     assert (reference / "out/figures/panel-1.pdf").read_bytes().startswith(b"%PDF")
 
@@ -81,16 +84,48 @@ def test_a_changed_definition_is_noticed_and_a_failed_run_loses_no_other(tmp_pat
     assert failed["status"] == "failed" and failed["error"] and kept["wall_s"] == row["wall_s"]
 
 
+class Cluster:
+    LOCAL = "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
+
+    def __init__(self, start, release=None):
+        self.start, port = start, free_port()
+        self.address = f"tcp://127.0.0.1:{port}"
+        self.dask("scheduler", f"--port={port}", release=release, until="Scheduler at")
+
+    def worker(self, release=None):
+        return self.dask("worker", self.address, "--nthreads=1", "--no-nanny", release=release, until="Registered to")
+
+    def dask(self, *arguments, release, until):
+        """`release` is code that changes the RelayScout that this process finds."""
+        script = f"import sys; {release or 'pass'}; from dask.__main__ import main; main()"
+        process = self.start("-c", script, *arguments, *self.LOCAL, command=(sys.executable,))
+        wait_for(lambda: until in process.stderr.readline())
+        return process
+
+
+OLDER = "import relayscout; relayscout.__version__ = '0.9'"
+
+
+def test_a_scheduler_without_relayscout_is_named(start, reference, tmp_path):
+    cluster = Cluster(start, release="sys.modules['relayscout'] = None")
+    with pytest.raises(InputError, match=r"the scheduler .* has no RelayScout"):
+        run_study(Study.from_file(reference / "study.yaml"), tmp_path / "out", scheduler=cluster.address)
+
+
+def test_a_study_says_that_it_waits_for_a_worker_and_takes_no_run_from_another_release(start, cli, tmp_path):
+    cluster = Cluster(start)
+    (tmp_path / "s.yaml").write_text("scenario: {robots: 1, duration: 5}\nseeds: 1")
+    arguments = "study", "s.yaml", "--scheduler", cluster.address
+    study = start(*arguments)
+    assert "has no worker" in study.stderr.readline()
+    cluster.worker(OLDER)
+    assert study.wait(120) == 1 and "a worker has RelayScout 0.9" in study.stderr.read()
+    assert "has RelayScout 0.9" in cli(*arguments, status=2)
+
+
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_digests(start, reference, tmp_path):
-    port, dask = free_port(), (str(Path(sys.executable).with_name("dask")),)
-    address, local = (
-        f"tcp://127.0.0.1:{port}",
-        ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"),
-    )
-    start("scheduler", f"--port={port}", *local, command=dask)
-    workers = [start("worker", address, "--nthreads=1", "--no-nanny", *local, command=dask) for _ in range(2)]
-    for worker in workers:
-        wait_for(lambda worker=worker: "Registered to" in worker.stderr.readline())
+    cluster = Cluster(start)
+    address, workers = cluster.address, [cluster.worker(), cluster.worker()]
     study = start("study", reference / "study.yaml", "--out=out", "--scheduler", address)
     wait_for(lambda: len(finished(tmp_path / "out")) >= 2)
     workers[0].kill()
@@ -120,7 +155,16 @@ def test_the_statistics_are_scipys():
     one, other = {1: 5.0, 2: 7.0, 3: 6.5, 4: 9.0}, {4: 7.5, 3: 6.0, 2: 6.9, 1: 3.0}
     interval = stats.ttest_rel([5, 7, 6.5, 9], [3, 6.9, 6, 7.5]).confidence_interval()
     assert (paired(one, other).low, paired(one, other).high) == pytest.approx(tuple(interval))
+    assert paired(one, other).p == pytest.approx(stats.ttest_rel([5, 7, 6.5, 9], [3, 6.9, 6, 7.5]).pvalue)
     assert anova([one, other]) == pytest.approx(stats.ttest_ind(list(one.values()), list(other.values())).pvalue)
+
+
+@given(st.lists(st.integers(-30, 90), min_size=2, max_size=8), st.integers(1, 20))
+def test_a_corrected_interval_leaves_out_zero_just_when_the_corrected_p_is_small(differences, comparisons):
+    one, other = dict(enumerate(differences)), dict.fromkeys(range(8), 0)
+    alone, together = paired(one, other), paired(one, other, comparisons=comparisons)
+    assert together.p == pytest.approx(min(alone.p * comparisons, 1))
+    assert (together.p < 0.05) == (together.low > 0 or together.high < 0)
 
 
 def test_the_paper_study_covers_every_finding_and_judges_by_the_interval():

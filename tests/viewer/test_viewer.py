@@ -173,6 +173,11 @@ def test_mcap_holds_the_map_the_poses_and_the_links(cli, result, tmp_path):
         "foxglove.SceneUpdate",
     }
     known = read_map(result.folder / "map.yaml").grid.cells == FREE
-    assert ((np.frombuffer(last["/map"].data, np.int8) == 0) == known.ravel()).all()
+    cells = np.frombuffer(last["/map"].data, np.uint8).reshape(known.size, last["/map"].cell_stride)
+    field = {entry.name: cells[:, entry.offset] for entry in last["/map"].fields}
+    assert ((field["occupancy"] == 0) == known.ravel()).all() and (field["alpha"] == 255).all()
+    for colour in ("red", "green", "blue"):
+        solid, unknown, free = (int(field[colour][field["occupancy"] == value][0]) for value in (100, 255, 0))
+        assert solid + 50 < unknown < free - 50
     assert last["/poses"].poses[-1].position.x == pytest.approx(result.poses[-1]["x"], abs=1e-3)
     assert len(last["/links"].entities[0].lines[0].points) == 2 * len(result._replay().links(150))

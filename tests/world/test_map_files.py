@@ -76,6 +76,10 @@ FORMS = {
     "picture.gif": lambda path: picture().save(path),
     "picture.JPG": lambda path: picture().save(path, "JPEG", quality=60),
     "turned.jpg": turned_by_its_tag,
+    "picture.tif": lambda path: picture().save(path, compression="tiff_lzw"),
+    "float.tiff": lambda path: picture(1, 0, np.float32).save(path),
+    "kth.npy": lambda path: np.save(path, FLOOR * (254 + np.arange(64) % 2)),
+    "fortran.npy": lambda path: np.save(path, np.asfortranarray(np.where(FLOOR, 254.0, 205.0))),
     "no-suffix": lambda path: picture().save(path, "PNG"),
     "moving.map": lambda path: path.write_text(
         "type octile\nheight 48\nwidth 64\nmap\n" + rows(".", "@").replace("..", "GS", 3).replace("@@", "TW", 3)
@@ -103,7 +107,10 @@ def test_every_form_of_a_map_gives_the_same_grid(tmp_path, name):
         (picture(254, 205), "0", ""),
         (picture(0, 255), "1", "mode: trinary"),
         (picture(0, 255), "true", "mode: Trinary"),
-        (picture((255, 255, 255, 255), (255, 255, 255, 0)), "false", ""),  # alpha is averaged in
+        (picture((255, 255, 255, 255), (255, 255, 255, 0)), "false", ""),
+        (picture(0, 255), "y", "model: turtlebot"),
+        (picture(0, 255), "2", ""),
+        (picture(255, 0), "N", ""),
         (picture((255, 255, 255, 255), (255, 255, 255, 254)), "0", "mode: scale"),  # any transparency is unknown
         (picture(205, 200), "0", "mode: scale"),  # rounds to an occupancy of 0
         (picture(0, 255), "1", "mode: raw"),  # negate has no say
@@ -126,6 +133,71 @@ def test_an_image_is_read_through_its_yaml_and_freed_unknown_grey_is_warned_of(t
     assert "other.yaml" in loaded.warnings[0] and "205" in loaded.warnings[1]
     with pytest.raises(InputError, match=r"its resolution is 0\.05"):
         read_map(tmp_path / "m.pgm", resolution=0.1)
+
+
+@pytest.mark.parametrize(
+    ("image", "free_thresh"),
+    [
+        (picture((254, 254, 254, 255), (205, 205, 205, 255)), 0.196),  # alpha is not averaged in
+        (picture((255, 255, 255, 255), (255, 255, 255, 254)), 0.196),  # any transparency is unknown
+        (picture((255, 255, 0), (255, 150, 255)), 0.196),  # luma, not the mean
+        (picture(255, 254), 0),  # right on the threshold is free
+    ],
+)
+def test_where_nav2_has_changed_it_is_followed_with_a_warning(tmp_path, image, free_thresh):
+    image.save(tmp_path / "m.tif")
+    (tmp_path / "m.yaml").write_text(YAML.format(image="m.tif", negate=0, free=free_thresh))
+    [warning] = read_map(tmp_path / "m.yaml").warnings
+    assert (free_cells(tmp_path / "m.yaml") == FLOOR).all() and "Humble" in warning
+
+
+@pytest.mark.parametrize("yaw", ["-nan", "nan", ".NaN"])
+def test_a_yaw_that_is_not_a_number_is_zero_with_a_warning(tmp_path, yaw):
+    picture().save(tmp_path / "m.png")
+    (tmp_path / "m.yaml").write_text(GOOD_YAML.replace("0.5]", f"{yaw}]"))
+    loaded = read_map(tmp_path / "m.yaml")
+    assert loaded.grid.origin == (-1, 2, 0) and ["line 3" in warning for warning in loaded.warnings] == [True]
+
+
+@pytest.mark.parametrize("image", ["~nobody-at-all/a.png", '"a\\0.png"', "a" * 300])
+def test_an_image_that_cannot_exist_is_a_clear_error(tmp_path, image):
+    (tmp_path / "m.yaml").write_text(YAML.format(image=image, negate=0, free=0.2))
+    with pytest.raises(InputError):
+        read_map(tmp_path / "m.yaml")
+
+
+def test_the_greys_of_a_smoothed_edge_do_not_move_the_cut(tmp_path):
+    shades = np.array(picture())
+    shades[20, 10:20], shades[21, 10:20], shades[22, 10:20] = 210, 225, 200
+    Image.fromarray(shades).save(tmp_path / "m.gif")
+    assert (free_cells(tmp_path / "m.gif") == (shades > 205)).all()
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("a pickle was loaded",)
+
+
+@pytest.mark.parametrize(
+    ("array", "complaint"),
+    [
+        (np.array([[Trap()]]), "pickles are never loaded"),
+        (np.zeros((4, 4, 3)), r"shape \(4, 4, 3\)"),
+        (np.array([[-1, 100]]), "from -1 to 100"),
+        (np.array([[np.nan, 255]]), "nan"),
+        (FLOOR, r"image\.free_above=0\.5.*image\.free_above=254\.5"),
+    ],
+)
+def test_an_array_that_is_no_such_grid_is_refused(tmp_path, array, complaint):
+    np.save(tmp_path / "m.npy", array)
+    with pytest.raises(InputError, match=complaint):
+        read_map(tmp_path / "m.npy")
+
+
+def test_an_array_of_zeros_and_ones_is_read_either_way_when_told(tmp_path):
+    np.save(tmp_path / "m.npy", FLOOR)
+    assert (free_cells(tmp_path / "m.npy", free_above=0.5) == FLOOR).all()
+    assert (free_cells(tmp_path / "m.npy", free_above=254.5, negate=True) != FLOOR).all()
 
 
 def test_ambiguous_greys_are_refused_with_the_setting_that_fixes_them(tmp_path):
@@ -152,6 +224,7 @@ BAD = {
     "huge.png": (png_header(50_000), "limit"),
     "large.png": (png_header(7000), "limit"),
     "words.png": (b"hello", "not a PNG"),
+    "words.npy": (b"hello", "not a plain .npy"),
     "words.txt": (b"hello", "not a map"),
     "huge.map": (b"type octile\nheight 50000\nwidth 50000\nmap\n..", "limit"),
     "ragged.txt": (b"2\n3\n000\n00\n", "line 4: 2 cells"),

@@ -11,12 +11,14 @@ import ipaddress
 import os
 import re
 import socket as sockets
+import struct
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import zmq
 import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils import z85
 from zmq.utils.monitor import parse_monitor_message
 
 from relayscout.transport.session.messages import SessionError
@@ -45,12 +47,14 @@ def make_keys(folder: Path, client: str = "client") -> Path:
     return folder / client
 
 
-def check_address(address: str, keys: Path | None) -> str:
+def check_address(address: str, keys: Path | None, joining: bool = False) -> str:
     """The address in the form that ZeroMQ takes. Anything but loopback needs keys."""
     match = re.fullmatch(r"tcp://(\[[0-9a-fA-F:]+\]|[\w.*-]+):(\d{1,5})", address)
     if not match or not 0 < int(match[2]) < 65536:
         raise SessionError(f"{address!r} is no address; write tcp://HOST:PORT, such as tcp://127.0.0.1:5757")
     host = "127.0.0.1" if match[1] == "localhost" else match[1]
+    if joining and host in ("*", "0.0.0.0", "[::]"):
+        raise SessionError(f"{address} is where a host listens, not where it is; name the machine that serves")
     try:
         loopback = ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
@@ -60,24 +64,40 @@ def check_address(address: str, keys: Path | None) -> str:
     if host != "*" and not host.startswith("["):
         try:
             host = sockets.gethostbyname(host)
-        except OSError:
+        except (OSError, UnicodeError):
             raise SessionError(f"{address}: no host is known by that name; use its IP address") from None
     return f"tcp://{host}:{match[2]}"
 
 
+class _AllowList:
+    """pyzmq's own takes the folder's name for a pattern, and lets nobody in if one file is no key."""
+
+    def __init__(self, folder: Path, warn: Callable[[str], None]) -> None:
+        self.keys: set[bytes] = set()
+        for path in sorted(folder.glob("*.key")):
+            try:
+                self.keys.add(_load(path)[0])
+            except SessionError:
+                warn(f"warning: {path} is not a key, and is passed over")
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key in self.keys
+
+
 @contextlib.contextmanager
-def guard(context: zmq.Context, socket: zmq.Socket, folder: Path) -> Iterator[None]:
+def guard(context: zmq.Context, socket: zmq.Socket, folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
     """Let only the clients listed in `folder` connect to a socket that is not bound yet."""
     socket.curve_publickey, socket.curve_secretkey = _load_secret(folder / "server.key_secret")
     socket.curve_server = True
-    if not any((folder / "allowed").glob("*.key")):
+    allowed = _AllowList(folder / "allowed", warn)
+    if not allowed.keys:
         raise SessionError(
             f"{folder / 'allowed'} lists no client; add one with `relayscout keys {folder} --client NAME`"
         )
     authenticator = ThreadAuthenticator(context)
     authenticator.start()
     try:
-        authenticator.configure_curve(domain="*", location=str(folder / "allowed"))
+        authenticator.configure_curve_callback(domain="*", credentials_provider=allowed)
         yield
     finally:
         socket.close()  # first: without its authenticator, ZeroMQ would let any key in
@@ -123,17 +143,26 @@ def watch_handshake(socket: zmq.Socket, on_failure: Callable[[SessionError], Non
 def _load(path: Path) -> tuple[bytes, bytes | None]:
     try:
         keys = zmq.auth.load_certificate(path)
-    except (OSError, ValueError):
+    except (OSError, ValueError, IndexError):
         raise SessionError(f"{path}: missing or not a key; `relayscout keys DIR` makes the keys") from None
-    if any(key is not None and len(key) != 40 for key in keys):
+    if not all(key is None or _is_z85(key) for key in keys):
         raise SessionError(f"{path}: the key is damaged; copy it again")
     return keys
+
+
+def _is_z85(key: bytes) -> bool:
+    try:
+        return len(key) == 40 and len(z85.decode(key)) == 32
+    except (KeyError, ValueError, struct.error):
+        return False
 
 
 def _load_secret(path: Path) -> tuple[bytes, bytes]:
     public, secret = _load(path)
     if secret is None:
         raise SessionError(f"{path}: holds no secret key; `relayscout keys DIR` makes the keys")
+    if zmq.curve_public(secret) != public:
+        raise SessionError(f"{path}: the key is damaged, for its halves do not match; copy it again")
     if path.stat().st_mode & 0o077:
         raise SessionError(f"{path}: other users can read this secret; run chmod 600 on it")
     return public, secret

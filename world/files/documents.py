@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -70,6 +71,8 @@ def _tidy(place: Sequence[str | int]) -> Place:
 
 
 def check_file(path: Path, largest: int) -> None:
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!a}: no file can have this name; in double quotes, write each backslash twice")
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder; name a file in it")
@@ -81,6 +84,8 @@ def check_file(path: Path, largest: int) -> None:
         raise InputError(f"{path}: no such file; check the path") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    except UnicodeError:
+        raise InputError(f"{str(path)!a}: no file can have this name; check the path") from None
     if size == 0:
         raise InputError(f"{path}: the file is empty; save it again")
     if size > largest:
@@ -100,8 +105,8 @@ def read_text(path: Path, largest: int = LARGEST_DOCUMENT) -> str:
 
 def relative_to(file: Path, written: str) -> Path:
     """A path that was written in `file`, on any operating system."""
-    literal = file.parent / Path(written).expanduser()
-    return literal if "\\" not in written or literal.exists() else file.parent / written.replace("\\", "/")
+    literal = file.parent / os.path.expanduser(written)  # leaves the name of an unknown user as it is
+    return literal if "\\" not in written or os.path.exists(literal) else file.parent / written.replace("\\", "/")
 
 
 def read_document(path: Path, largest: int = LARGEST_DOCUMENT) -> Document:

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, option
 from relayscout.world.files.documents import check_file
 from relayscout.world.grid import Mask
 
 MOST_CELLS = 36_000_000
 LARGEST_MAP_FILE = 256 << 20
-FORMATS = ("PNG", "PPM", "BMP", "GIF", "JPEG")
+FORMATS = ("PNG", "PPM", "BMP", "GIF", "JPEG", "TIFF")
 
 WHITE = 255 * (1 - 0.196)  # map_server's usual free threshold
 DARK = 50
@@ -31,6 +31,7 @@ class Picture:
     shade: Shades  # the mean of the colour channels
     opacity: Shades | None
     format: str
+    luma: Shades  # the same for a grey image
 
 
 def check_size(path: Path, width: int, height: int) -> None:
@@ -53,7 +54,7 @@ def read_picture(path: Path, upright: bool = False) -> Picture:
     except Image.DecompressionBombError:
         raise InputError(f"{path}: over the limit of {MOST_CELLS:,} cells; crop it or scale it down") from None
     except Image.UnidentifiedImageError:
-        raise InputError(f"{path}: not a PNG, PGM, BMP, GIF or JPEG image, or a damaged one; save it again") from None
+        raise InputError(f"{path}: not a PNG, PGM, BMP, GIF, JPEG or TIFF image, or damaged; save it again") from None
     except (OSError, ValueError, SyntaxError, EOFError) as error:
         raise InputError(f"{path}: the image is truncated or damaged ({error}); save it again") from None
 
@@ -63,17 +64,24 @@ def _channels(image: Image.Image, file_format: str) -> Picture:
         deep = np.asarray(image)
         clear = image.info.get("transparency")
         opacity = None if clear is None else (deep != clear) * np.float32(255)
-        return Picture(deep.astype(np.float32) / np.float32(257), opacity, file_format)
+        return _grey(np.clip(deep.astype(np.float32) / np.float32(257), 0, 255), opacity, file_format)
+    if image.mode == "F":  # TIFF's floating point runs from 0 to 1
+        return _grey(np.clip(np.nan_to_num(np.asarray(image)), 0, 1) * np.float32(255), None, file_format)
     if image.has_transparency_data:
-        pixels = np.asarray(image.convert("RGBA"))
-        return Picture(_mean_of_colours(pixels), pixels[..., 3].astype(np.float32), file_format)
+        with_alpha = image.convert("RGBA")
+        return _coloured(with_alpha, np.asarray(with_alpha.getchannel("A"), np.float32), file_format)
     if image.mode in ("1", "L"):
-        return Picture(np.asarray(image.convert("L"), dtype=np.float32), None, file_format)
-    return Picture(_mean_of_colours(np.asarray(image.convert("RGB"))), None, file_format)
+        return _grey(np.asarray(image.convert("L"), dtype=np.float32), None, file_format)
+    return _coloured(image.convert("RGB"), None, file_format)
 
 
-def _mean_of_colours(pixels: NDArray[np.uint8]) -> Shades:
-    return pixels[..., :3].sum(axis=2, dtype=np.float32) / np.float32(3)
+def _grey(shade: Shades, opacity: Shades | None, file_format: str) -> Picture:
+    return Picture(shade, opacity, file_format, luma=shade)
+
+
+def _coloured(image: Image.Image, opacity: Shades | None, file_format: str) -> Picture:
+    mean = np.asarray(image)[..., :3].sum(axis=2, dtype=np.float32) / np.float32(3)
+    return Picture(mean, opacity, file_format, luma=np.asarray(image.convert("L"), np.float32))
 
 
 def floor_of(path: Path, picture: Picture, free_above: float | None, negate: bool) -> tuple[Mask, str]:
@@ -105,15 +113,17 @@ def _choose_threshold(path: Path, shade: Shades, lossy: bool) -> float:
     elif has_white and (has_black or len(greys) < 2) and (white_is_common or len(common) == 1 or 205 in greys):
         darker = [tone for tone in tones if tone <= WHITE + SAME_TONE]
         if darker or len(common) == 1:
-            # Compression scatters each tone, so there the cut goes half-way between two.
-            return (max(darker) + max(tones)) / 2 if (lossy or max(darker, default=0) > WHITE) and darker else WHITE
+            if lossy and darker:
+                return (max(darker) + max(tones)) / 2  # compression scatters each tone
+            # A palette may have moved the unknown grey up a little. The rare greys of a smoothed edge are no such tone.
+            return max([WHITE, *(grey + 0.5 for grey in greys if grey > WHITE)])
     if len(tones) == 1:
         return WHITE
     listed = ", ".join(f"{tone} ({share:.0%})" for tone, share in sorted(tones.items()))
     guess = sum(sorted(tones, key=tones.__getitem__)[-2:]) // 2
     raise InputError(
-        f"{path}: cannot tell floor from wall among the greys {listed}; set image.free_above to a grey between them "
-        f"(--set image.free_above={guess}), and image.negate=true if the floor is the darker"
+        f"{path}: cannot tell floor from wall among the greys {listed}; give a grey between them "
+        f"({option('image.free_above', guess)}), and image.negate=true if the floor is the darker"
     )
 
 

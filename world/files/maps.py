@@ -1,11 +1,13 @@
 """Reading a map from whatever file the user has."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from relayscout.world.errors import InputError
+from relayscout.world.files.arrays import NPY_MARK, read_array
 from relayscout.world.files.documents import check_file
 from relayscout.world.files.images import LARGEST_MAP_FILE, floor_of, read_picture
 from relayscout.world.files.ros import MapYaml
@@ -15,7 +17,7 @@ from relayscout.world.grid import FREE, SOLID, Grid, Mask
 DEFAULT_RESOLUTION = 0.1
 _YAML = (".yaml", ".yml")
 _IMAGES = (".png", ".pgm", ".pbm", ".ppm", ".pnm", ".bmp", ".gif", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
-_IMAGE_MARKS = (b"\x89PNG", b"GIF8", b"\xff\xd8", b"BM", b"P2", b"P5")
+_IMAGE_MARKS = (b"\x89PNG", b"GIF8", b"\xff\xd8", b"BM", b"P2", b"P5", b"II*\0", b"MM\0*")
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,8 @@ def read_map(
 ) -> LoadedMap:
     check_file(path, LARGEST_MAP_FILE)
     with path.open("rb") as file:
-        is_image = file.read(4).startswith(_IMAGE_MARKS) or path.suffix.lower() in _IMAGES
+        mark = file.read(4)
+    is_image = mark.startswith(_IMAGE_MARKS) or path.suffix.lower() in _IMAGES
     described = path if path.suffix.lower() in _YAML else _yaml_beside(path) if is_image else None
     if described:
         if free_above is not None or negate:
@@ -44,6 +47,8 @@ def read_map(
         if is_image:
             free, rule = floor_of(path, read_picture(path, upright=True), free_above, negate)
             how = f"a bare image: {rule}"
+        elif mark == NPY_MARK or path.suffix.lower() == ".npy":
+            free, how = read_array(path, free_above, negate)
         else:
             free, how = read_text_grid(path)
         loaded = LoadedMap(_grid(free, resolution or DEFAULT_RESOLUTION), how)
@@ -69,7 +74,7 @@ def _yaml_beside(image: Path) -> Path | None:
     others = sorted(file for suffix in _YAML for file in image.parent.glob(f"*{suffix}") if file.is_file())
     for candidate in sorted(others, key=lambda file: file.stem != image.stem)[:200]:
         try:
-            if MapYaml(candidate).image.resolve() == image.resolve():
+            if os.path.realpath(MapYaml(candidate).image) == os.path.realpath(image):
                 return candidate
         except InputError:
             if candidate.stem == image.stem and b"_thresh" in candidate.read_bytes()[:4096].replace(b"\0", b""):

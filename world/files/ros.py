@@ -1,6 +1,7 @@
-"""ROS map_server maps, read and written as Nav2 does."""
+"""ROS map_server maps, read and written as Nav2 has done since Jazzy."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid, Mask
 SAVED_GREY = {FREE: 254, SOLID: 0, UNKNOWN: 205}
 REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
 MODES = ("trinary", "scale", "raw")
+YES, NO = ("true", "yes", "y", "on"), ("false", "no", "n", "off")
 
 
 class MapYaml:
@@ -29,14 +31,19 @@ class MapYaml:
         self.resolution = self._number("resolution", document.data["resolution"], 0.001, 100)
         if not isinstance(origin := document.data["origin"], list) or len(origin) != 3:
             raise self._error("origin", "must be [x, y, yaw], with decimal points and not decimal commas")
+        self._warnings: list[str] = []
+        if str(origin[2]).lower().lstrip("+-.") in ("nan", "nan(ind)"):  # as map savers write a yaw that was never set
+            self._warnings.append(f"{document.where(['origin'])}: origin: the yaw is not a number, and is read as 0")
+            origin = [*origin[:2], 0]
         x, y, yaw = (self._number("origin", value, -1e8, 1e8) for value in origin)
         self.origin = x, y, yaw
         self.free_thresh = self._number("free_thresh", document.data["free_thresh"], 0, 1)
         self.occupied_thresh = self._number("occupied_thresh", document.data["occupied_thresh"], 0, 1)
         negate = str(document.data["negate"]).lower()
-        if negate not in ("0", "1", "true", "false", "yes", "no", "on", "off"):
+        is_whole = re.fullmatch(r"[-+]?[0-9]{1,30}", negate)
+        if not is_whole and negate not in YES + NO:
             raise self._error("negate", "must be 0, 1, true or false")
-        self.negate = negate in ("1", "true", "yes", "on")
+        self.negate = int(negate) != 0 if is_whole else negate in YES
         self.mode = str(document.data.get("mode", "trinary")).lower()
         if self.mode not in MODES:
             raise self._error("mode", f"'{self.mode}' is unknown; {did_you_mean(self.mode, MODES)}")
@@ -44,16 +51,33 @@ class MapYaml:
     def floor(self) -> tuple[Mask, list[str]]:
         """The cells that Nav2 would publish as 0, and any warnings."""
         picture = read_picture(self.image)
-        free = self._is_free(picture)
-        saved_unknown = int((free & (picture.shade == SAVED_GREY[UNKNOWN])).sum())
-        if self.mode == "raw" or self.negate or saved_unknown < 0.001 * free.size:
-            return free, []
-        return free, [
-            f"{self._document.where(['free_thresh'])}: free_thresh {self.free_thresh:g} makes {saved_unknown} cells of "
-            "the map saver's unknown grey (205) free; set it to 0.196 if they are meant to be unknown"
-        ]
+        free, warnings = self._is_free(picture), list(self._warnings)
+        saved_unknown = int((free & (picture.luma == SAVED_GREY[UNKNOWN])).sum())
+        if self.mode != "raw" and not self.negate and saved_unknown >= 0.001 * free.size:
+            warnings.append(
+                f"{self._document.where(['free_thresh'])}: free_thresh {self.free_thresh:g} makes {saved_unknown} "
+                "cells of the map saver's unknown grey (205) free; set it to 0.196 if they are meant to be unknown"
+            )
+        if differing := int((free != self._is_free_in_humble(picture)).sum()):
+            warnings.append(
+                f"{self._document.source}: Nav2 Humble would read {differing} cells differently from current Nav2, "
+                "which is followed here; both agree on a grey image with no alpha and no shade right on free_thresh"
+            )
+        return free, warnings
 
     def _is_free(self, picture: Picture) -> Mask:
+        """Nav2 works in single precision, which decides a shade that lies right on a threshold."""
+        grey = np.rint(picture.luma)
+        if self.mode == "raw":
+            return grey == 0
+        lightness = grey / np.float32(255)
+        above_free = (lightness if self.negate else 1 - lightness) - np.float32(self.free_thresh)
+        free = above_free <= 0
+        if self.mode == "scale":
+            free |= above_free * 100 < 0.5 * (self.occupied_thresh - self.free_thresh)  # rounds to an occupancy of 0
+        return free if picture.opacity is None else free & (picture.opacity == 255)
+
+    def _is_free_in_humble(self, picture: Picture) -> Mask:
         shade, opacity = picture.shade, picture.opacity
         if self.mode == "raw":
             return shade < 0.5
@@ -70,9 +94,10 @@ class MapYaml:
 
     def _check_keys(self, document: Document) -> None:
         absent = [key for key in (*REQUIRED, "mode") if key not in document.data]
-        for key in document.data.keys() - {*REQUIRED, "mode"}:
+        for key in sorted(document.data.keys() - {*REQUIRED, "mode"}):
             # Nav2 ignores keys that it does not know; a misspelt one would silently change the map.
-            if (cure := did_you_mean(key, absent)).startswith("did you mean"):
+            meant = [name for name in absent if name != "mode" or str(document.data[key]).lower() in ("scale", "raw")]
+            if (cure := did_you_mean(key, meant)).startswith("did you mean"):
                 raise self._error(key, f"unknown key; {cure}")
         if missing := [key for key in absent if key != "mode"]:
             raise InputError(f"{document.source}: '{missing[0]}' is missing; map_server needs {', '.join(REQUIRED)}")

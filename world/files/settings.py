@@ -9,6 +9,10 @@ from pydantic_core import ErrorDetails
 from relayscout.world.errors import InputError, did_you_mean
 from relayscout.world.files.documents import Document, Place, tidy_key
 
+_WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*([a-zA-Z/%°]{1,8})\s*")
+_IN_SECONDS = ("duration", "at", "for", "after", "before", "seconds", "burst", "latency", "every", "progress_after")
+_SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "m": 60, "min": 60, "minutes": 60, "h": 3600}
+
 
 class Misfit(ValueError):
     """Raised by a validator that knows which of its model's parts is at fault."""
@@ -121,8 +125,18 @@ def _describe(model: type[Settings], fault: ErrorDetails) -> str:
         return f"expected lines of `key: value`, found {'nothing' if value is None else f'{value!r:.60}'}"
     if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*\d,\d+\s*", value):
         return f"'{value}' has a decimal comma or a thousands separator; write a decimal point and no separators"
+    if kind in ("int_parsing", "float_parsing") and (measure := _WITH_UNIT.fullmatch(str(value))):
+        return f"'{value}' has a unit; {_without_unit(fault['loc'], float(measure[1]), measure[2].lower())}"
     wanted = fault["msg"].replace("Input should", "must").replace("Tuple", "the list").replace("valid tuple", "list")
     return f"{wanted.split(', unable')[0]}, not {'nothing' if value is None else f'{value!r:.60}'}"
+
+
+def _without_unit(place: Place, number: float, unit: str) -> str:
+    if place[-1] in _IN_SECONDS and unit in _SECONDS:
+        return f"write plain seconds: {number * _SECONDS[unit]:g}"
+    if unit == "%":
+        return f"write a plain number; as a share that is {number / 100:g}"
+    return "write a plain number, in metres, seconds or degrees"
 
 
 def _keys_at(model: type[Settings], place: Place) -> list[str]:

@@ -25,7 +25,7 @@ def read_text_grid(path: Path) -> tuple[Mask, str]:
         return _cells(path, text, header.end(), int(header[1]), int(header[2]), "0", "1"), "an MRESim grid: 0 is free"
     raise InputError(
         f"{path}, line 1: not a map; a MovingAI grid starts with 'type', 'height', 'width' and 'map', "
-        "an MRESim grid with its rows and columns, and an image must be PNG, PGM, BMP, GIF or JPEG"
+        "an MRESim grid with its rows and columns, and an image must be PNG, PGM, BMP, GIF, JPEG or TIFF"
     )
 
 

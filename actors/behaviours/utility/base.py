@@ -42,10 +42,7 @@ class UtilityBase:
         """Only asked of the map once a robot has come home with nothing left to explore."""
         finished = sum(notice.finished for notice in notices.values())
         self._all_home_since = min(self._all_home_since, now) if finished == self._briefing.robots else math.inf
-        written = dict(self._written)
-        if not finished or any(
-            count > written.get(stream, 0) for notice in notices.values() for stream, count in notice.holds
-        ):
+        if not finished or self._map_store.has_backlog:
             return False
         if now - self._all_home_since > SEARCH_PERIOD_S:
             return True

@@ -1,0 +1,62 @@
+"""Runs many independent jobs on a Dask cluster."""
+
+import contextlib
+import pkgutil
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from relayscout import __version__
+from relayscout.study.workers import Job, Outcome
+from relayscout.world.errors import InputError, option
+
+SCHEDULER_TIMEOUT_S = 10
+POLL_S = 2
+
+
+def on_cluster(
+    work: Callable[[Job], Outcome], jobs: Sequence[Job], scheduler: str, warn: Callable[[str], None]
+) -> Iterator[tuple[Job, Outcome | Exception]]:
+    """Dask itself reruns the jobs of a worker that dies."""
+    try:
+        from distributed import Client, wait
+    except ImportError:
+        cure = "in the source folder, run: pip install '.[dask]'"
+        raise InputError(f"{option('scheduler')} needs an extra; {cure}") from None
+    try:
+        client = Client(scheduler, timeout=SCHEDULER_TIMEOUT_S)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{scheduler}: no Dask scheduler answers there ({error}); check the address") from None
+    with client:
+        _check_releases(client, scheduler)
+        futures = {client.submit(work, job, pure=False): job for job in jobs}
+        had_workers = True
+        while futures:
+            has_workers = bool(client.nthreads())
+            if had_workers and not has_workers:
+                warn(f"the cluster has no worker, and the study waits for one: dask worker {scheduler} --nthreads 1")
+            had_workers = has_workers
+            with contextlib.suppress(TimeoutError):
+                wait(list(futures), POLL_S, "FIRST_COMPLETED")
+            for future in [future for future in futures if future.done()]:
+                outcome: Outcome | Exception
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    outcome = error
+                future.release()  # else the cluster would compute it again when its worker dies
+                yield futures.pop(future), outcome
+
+
+def _check_releases(client: Any, scheduler: str) -> None:
+    """The scheduler unpacks each job, so it needs RelayScout too. The question asked here does not."""
+    question = pkgutil.resolve_name, "relayscout:__version__"
+    try:
+        answer = client.run_on_scheduler(*question)
+    except (ImportError, AttributeError) as error:
+        answer = error
+    answers = {f"the scheduler {scheduler}": answer}
+    answers |= {f"the worker {name}": said for name, said in client.run(*question, on_error="return").items()}
+    for machine, release in answers.items():
+        if release != __version__:
+            has = f"RelayScout {release}" if isinstance(release, str) else "no RelayScout"
+            raise InputError(f"{machine} has {has}; install {__version__} on the scheduler and on every worker")
