@@ -7,7 +7,7 @@ run: .venv/product
 	$(BIN)/relayscout run $(ARGS)
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 test-slow: .venv/dev
 	$(BIN)/pytest -n 2 -m slow $(ARGS)

@@ -5,7 +5,7 @@ import shutil
 import sys
 
 import pytest
-from helpers import ROOT, free_port
+from helpers import ROOT, floor_plan, free_port
 
 import relayscout
 
@@ -37,6 +37,7 @@ def test_every_name_is_still_exported_with_its_parameters_in_order():
 @pytest.fixture(autouse=True)
 def examples(tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
+    floor_plan(tmp_path / "hall.png", 20, 12, (1, 1, 19, 11))
 
 
 @pytest.mark.parametrize(
@@ -45,7 +46,7 @@ def examples(tmp_path):
         "run --map open --faults examples/faults.yaml",
         "run examples/imperfect.yaml",
         "run --strategy examples/my_ideas.py:nearest_first --radio examples/my_ideas.py:OneWall",
-        "study examples/study.yaml --out studies/thresholds",
+        "study examples/study.yaml --out studies/thresholds --map hall.png",
     ],
 )
 def test_its_example_commands_succeed(cli, command):

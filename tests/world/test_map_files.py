@@ -231,6 +231,8 @@ BAD = {
     "short.txt": (b"3\n3\n000\n000\n", "cut short"),
     "stray.txt": (b"1\n3\n0x0\n", "line 3: 'x'"),
     "comma.yaml": (GOOD_YAML.replace("0.05", "0,05").encode(), "line 2.*decimal comma"),
+    "fenced.yaml": (f"```yaml\n{GOOD_YAML}```".encode(), "line 1.*remove the ``` lines"),
+    "blank.yaml": (GOOD_YAML.replace("0.05", "").encode(), "line 2.*has no value"),
     "nan.yaml": (GOOD_YAML.replace("0.05", ".nan").encode(), "line 2"),
     "typo.yaml": (GOOD_YAML.encode() + b"mdoe: raw", "line 7.*did you mean 'mode'"),
     "missing.yaml": (GOOD_YAML.replace("negate: 0\n", "").encode(), "'negate' is missing"),

@@ -124,7 +124,9 @@ def parse_document(text: str, source: str) -> Document:
         line = getattr(error.problem_mark, "line", 0)
         written = "".join(text.split("\n")[line : line + 1])
         cure = "check the indentation, colons, quotes and brackets"
-        if "\t" in written:
+        if written.lstrip().startswith("```"):
+            cure = "remove the ``` lines, which came with it from a page"
+        elif "\t" in written:
             cure = "indent with spaces, not tabs"
         elif "\xa0" in text:
             cure = "the file has non-breaking spaces, as text copied from a page does; use plain ones"

@@ -103,6 +103,8 @@ class MapYaml:
             raise InputError(f"{document.source}: '{missing[0]}' is missing; map_server needs {', '.join(REQUIRED)}")
 
     def _number(self, key: str, value: Any, low: float, high: float) -> float:
+        if value is None:
+            raise self._error(key, "has no value; write a number")
         try:
             number = math.nan if isinstance(value, bool) else float(value)
         except (TypeError, ValueError):
