@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow test-pythons lint docs bench
+.PHONY: run test test-long test-slow lint docs bench
 
 run: .venv/product
 	$(BIN)/relayscout run $(ARGS)
@@ -9,11 +9,11 @@ run: .venv/product
 test: .venv/dev
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
+test-long: .venv/dev
+	$(BIN)/pytest -n 2 --dist worksteal -m long $(ARGS)
+
 test-slow: .venv/dev
 	$(BIN)/pytest -n 2 -m slow $(ARGS)
-
-test-pythons: .venv/dev
-	$(BIN)/pytest -m slow tests/test_other_pythons.py $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

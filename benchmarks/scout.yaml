@@ -6,4 +6,4 @@ grid:
     - {label: "6 robots, disk", robots: 6, radio: disk}
     - {label: "12 robots, line of sight", robots: 12, radio: los}
   strategy: [1s-ilp, 2s-ilp, 2s-apx, scout, utility]
-seeds: [101, 102, 103, 104, 105, 106, 107, 108, 109, 110]
+seeds: [101, 102, 103, 104, 105]

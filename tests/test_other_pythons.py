@@ -1,4 +1,4 @@
-"""A seed gives one run on every version of Python. `make test-pythons` runs this."""
+"""A seed gives one run on every version of Python."""
 
 import os
 import shutil
@@ -13,7 +13,7 @@ from helpers import ROOT, SMALL, SMALL_FLAGS, free_port
 import relayscout
 from relayscout.actors.registry.strategies import STRATEGIES
 
-pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
+pytestmark = [pytest.mark.long, pytest.mark.timeout(1200)]
 NUMERICAL = ("numpy", "scipy", "numba", "ortools")
 
 

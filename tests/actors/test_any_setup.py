@@ -167,5 +167,6 @@ def test_a_crashed_robot_counts_as_out_of_contact_but_not_among_those_running():
     assert (result.disconnected_s, result.disconnected_running_s) == (10, 10)
 
 
+@pytest.mark.long
 def test_a_slice_of_the_sweep_holds(cli):
     assert "10 of 10 missions hold" in cli(ROOT / "benchmarks/sweep.py", 10, command=(sys.executable,))

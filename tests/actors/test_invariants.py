@@ -144,6 +144,7 @@ def test_a_failing_schedule_shrinks_to_the_one_fault_that_matters(monkeypatch):
     assert smallest.faults == (BASE_CRASH.model_copy(update={"for_": 1}),)
 
 
+@pytest.mark.long
 def test_a_few_chaos_schedules_hold_for_every_strategy(cli):
     assert "5 of 5 schedules hold" in cli("chaos", "--schedules=5", "--jobs=1")
 

@@ -227,6 +227,7 @@ BASES = {
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", BASES)
+@pytest.mark.long
 def test_every_real_map_runs_to_an_end_with_no_stall_and_no_robot_near_a_wall(shared, name):
     result = relayscout.run(Scenario(map=shared / "maps" / name, base=BASES[name])).check()
     assert result.end_reason in ("time_limit", "complete", "out_of_reach") and longest_stall(result) <= 60

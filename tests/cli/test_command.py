@@ -130,6 +130,7 @@ def test_a_scenario_given_to_study_is_sent_to_run(cli):
 
 
 @pytest.mark.parametrize("temporary", ["writable", "read-only"])
+@pytest.mark.long
 def test_kernels_compile_where_neither_the_package_nor_the_home_folder_can_be_written(cli, tmp_path, temporary):
     private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
     lock = f'mount --bind -o ro "{ROOT}" "{ROOT}"'

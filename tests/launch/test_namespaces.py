@@ -88,6 +88,7 @@ def test_three_hosts_give_the_inline_digest(mission, tmp_path):
     assert Result(tmp_path / "run").digest == relayscout.run(SMALL.replace(robots=6, duration=100)).digest
 
 
+@pytest.mark.long
 def test_packet_loss_and_an_outage_only_pause_virtual_time(lan, mission, tmp_path):
     subprocess.run([*lan.on(1), "nft", LOSSY], check=True)
     host, *_ = mission("--duration=25", "--pace=10")
@@ -104,6 +105,7 @@ def test_packet_loss_and_an_outage_only_pause_virtual_time(lan, mission, tmp_pat
     assert Result(tmp_path / "run").digest == relayscout.run(SMALL.replace(robots=6, duration=25)).digest
 
 
+@pytest.mark.long
 def test_the_others_keep_exploring_when_a_host_is_killed(mission, tmp_path):
     host, _, doomed = mission("--duration=200", "--pace=60", "--set=network.silence=2")
     wait_for(lambda: seconds_written(tmp_path / "run") > 20)

@@ -185,6 +185,7 @@ def test_a_bad_problem_file_is_refused(tmp_path, change, complaint):
 
 
 @pytest.mark.parametrize("strategy", ["1s-ilp", "2s-ilp", "2s-apx"])
+@pytest.mark.long
 def test_the_shared_problems_pass_their_own_checker(cli, shared, strategy):
     plans = cli("plan", *sorted(shared.glob("problems/*v.json")), "--strategy", strategy, "--exact")
     checker = [sys.executable, "-B", shared / "problems/check.py", strategy]

@@ -57,6 +57,7 @@ def test_the_tables_the_report_and_the_replay_commands(cli, reference):
     assert (reference / "out/figures/panel-1.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.long
 def test_a_killed_study_resumes_to_the_same_table_without_redoing_runs(start, cli, reference, tmp_path):
     arguments = "study", reference / "study.yaml", "--out=out", "--jobs=1"
     first = start(*arguments)
@@ -106,12 +107,14 @@ class Cluster:
 OLDER = "import relayscout; relayscout.__version__ = '0.9'"
 
 
+@pytest.mark.long
 def test_a_scheduler_without_relayscout_is_named(start, reference, tmp_path):
     cluster = Cluster(start, release="sys.modules['relayscout'] = None")
     with pytest.raises(InputError, match=r"the scheduler .* has no RelayScout"):
         run_study(Study.from_file(reference / "study.yaml"), tmp_path / "out", scheduler=cluster.address)
 
 
+@pytest.mark.long
 def test_a_study_says_that_it_waits_for_a_worker_and_takes_no_run_from_another_release(start, cli, tmp_path):
     cluster = Cluster(start)
     (tmp_path / "s.yaml").write_text("scenario: {robots: 1, duration: 5}\nseeds: 1")
@@ -123,6 +126,7 @@ def test_a_study_says_that_it_waits_for_a_worker_and_takes_no_run_from_another_r
     assert "has RelayScout 0.9" in cli(*arguments, status=2)
 
 
+@pytest.mark.long
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_digests(start, reference, tmp_path):
     cluster = Cluster(start)
     address, workers = cluster.address, [cluster.worker(), cluster.worker()]
