@@ -18,6 +18,8 @@ from relayscout.world.rays import cast_rays
 
 TOLERATED_SHARE = 0.03  # of the floor
 TOLERATED_GLIMPSES_M2 = 5.0  # for `out_of_reach`: slivers that show from many places add up
+# Both lattices have strides that are powers of two. This one is coarser than the last look's, and so lies within it:
+# a verdict is never refuted from a place that the base station did not consider.
 FINEST_LATTICE_M, MOST_PLACES = 0.4, 1000
 
 
