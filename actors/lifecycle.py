@@ -7,8 +7,8 @@ from typing import Protocol
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.turns import Journal, Reply, Wake
 from relayscout.actors.registry.plugins import Trusted
-from relayscout.actors.registry.radios import make_radio
-from relayscout.actors.registry.strategies import find_strategy, load_strategy, make_planner
+from relayscout.actors.registry.radios import expected_radios
+from relayscout.actors.registry.strategies import behaviour_factory, find_strategy, load_strategy, make_planner
 
 
 class Actor(Protocol):
@@ -20,7 +20,9 @@ Factory = Callable[[float, Point, Journal], Actor]
 
 class ActorLifecycle:
     def __init__(self, briefing: Briefing, trusted: Trusted = None) -> None:
-        self._factory = (_base_factory if briefing.address == BASE else _robot_factory)(briefing, trusted)
+        is_robot = briefing.address <= briefing.robots
+        make_factory = _base_factory if briefing.address == BASE else _robot_factory if is_robot else _relay_factory
+        self._factory = make_factory(briefing, trusted)
         self._base = briefing.base
         self._actor: Actor | None = None
 
@@ -31,29 +33,39 @@ class ActorLifecycle:
 
 
 def _robot_factory(briefing: Briefing, trusted: Trusted) -> Factory:
-    from relayscout.actors.robot.under_orders import Robot
+    if not briefing.strategy.is_behaviour:
+        from relayscout.actors.robot.under_orders import Robot
 
-    name = briefing.strategy.name
-    robot = Robot if find_strategy(name).is_centralised else load_strategy(name, trusted)
-    return lambda now, position, journal: robot(briefing, now, position)
+        return lambda now, position, journal: Robot(briefing, now, position, journal.odometer)
+    from relayscout.actors.autonomous.actor import AutonomousRobot
+
+    make_behaviour, radios = behaviour_factory(briefing.strategy, trusted), expected_radios(briefing, trusted)
+    return lambda now, position, journal: AutonomousRobot(
+        briefing, now, position, journal.odometer, make_behaviour, radios
+    )
+
+
+def _relay_factory(briefing: Briefing, trusted: Trusted) -> Factory:
+    from relayscout.actors.relay import Relay, StoringRelay
+
+    return lambda now, position, journal: (StoringRelay if briefing.strategy.is_behaviour else Relay)(briefing, now)
 
 
 def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:
+    settings = briefing.strategy
+    if settings.is_behaviour:
+        from relayscout.actors.base.collector import Collector
+
+        return lambda now, position, journal: Collector(briefing, now, journal)
     from relayscout.actors.base.policy import Policy, ThresholdPolicy
     from relayscout.actors.base.station import BaseStation
-    from relayscout.actors.behaviours.utility.base import UtilityBase
-
-    settings = briefing.strategy
-    strategy = find_strategy(settings.name)
-    if not strategy.is_centralised:
-        return lambda now, position, journal: UtilityBase(briefing, now, journal)
 
     def make_policy() -> Policy:
-        if strategy.kind == "policy":
+        if find_strategy(settings.name).kind == "policy":
             return load_strategy(settings.name, trusted)(briefing)
         planner = make_planner(settings.name, settings.delta, settings.budget, settings.options, trusted)
         return ThresholdPolicy(settings.theta, planner)
 
     make_policy()  # so that a missing planner is an error now, and not in mid-mission
-    radio = make_radio(settings.radio, 0, trusted).expected()
-    return lambda now, position, journal: BaseStation(briefing, now, journal, make_policy(), radio, time.perf_counter)
+    radios = expected_radios(briefing, trusted)
+    return lambda now, position, journal: BaseStation(briefing, now, journal, make_policy(), radios, time.perf_counter)

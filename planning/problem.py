@@ -4,12 +4,15 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from relayscout.planning.network import Network
-from relayscout.world.grid import Floats, Indices
+from relayscout.world.grid import Floats, Grid, Indices
+
+if TYPE_CHECKING:
+    import networkx
 
 State = Literal["ready", "busy", "offline"]
 NEAREST_M = 0.1  # the floor under the distance in U(f)
@@ -27,6 +30,21 @@ class Problem:
     base: int = 0
     alpha: float = 0.5
     positions: Floats | None = None  # (x, y) of each vertex, where the problem comes from a mission
+    map: Grid | None = None  # these three too. It is the base station's own, so it goes on changing.
+    robot_positions: Floats | None = None  # as last reported, in the frame of `positions`
+    now: float | None = None
+
+    @cached_property
+    def graph(self) -> "networkx.Graph":
+        """Frozen. Each vertex has its `gain`, and in a mission its `position`."""
+        import networkx
+
+        graph = networkx.Graph()
+        graph.add_nodes_from((vertex, {"gain": gain}) for vertex, gain in enumerate(self.gain.tolist()))
+        if self.positions is not None:
+            networkx.set_node_attributes(graph, dict(enumerate(map(tuple, self.positions.tolist()))), "position")
+        graph.add_edges_from(self.links.tolist())
+        return networkx.freeze(graph)
 
     @cached_property
     def network(self) -> Network:

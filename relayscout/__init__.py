@@ -20,6 +20,12 @@ _HOMES = {
     "Study": "relayscout.study.definition",
     "run_study": "relayscout.study.execution",
     "InputError": "relayscout.world.errors",
+    "Behaviour": "relayscout.actors.autonomous.api",
+    "Services": "relayscout.actors.autonomous.api",
+    "Frontier": "relayscout.actors.autonomous.api",
+    "Teammate": "relayscout.actors.autonomous.api",
+    "Robot": "relayscout.actors.autonomous.robot",
+    "BehaviourError": "relayscout.world.errors",
     "Problem": "relayscout.planning.problem",
     "Plan": "relayscout.planning.problem",
     "InvalidPlan": "relayscout.planning.problem",
@@ -36,6 +42,11 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from relayscout.actors.autonomous.api import Behaviour as Behaviour
+    from relayscout.actors.autonomous.api import Frontier as Frontier
+    from relayscout.actors.autonomous.api import Services as Services
+    from relayscout.actors.autonomous.api import Teammate as Teammate
+    from relayscout.actors.autonomous.robot import Robot as Robot
     from relayscout.actors.host.script import Fault as Fault
     from relayscout.launch.runner import run as run
     from relayscout.launch.runner import run_async as run_async
@@ -49,6 +60,7 @@ if TYPE_CHECKING:
     from relayscout.scenario.settings import Scenario as Scenario
     from relayscout.study.definition import Study as Study
     from relayscout.study.execution import run_study as run_study
+    from relayscout.world.errors import BehaviourError as BehaviourError
     from relayscout.world.errors import InputError as InputError
     from relayscout.world.grid import FREE as FREE
     from relayscout.world.grid import SOLID as SOLID

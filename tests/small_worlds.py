@@ -21,5 +21,5 @@ def empty(size=120):
     return Grid(np.full((size, size), FREE, np.uint8), 0.1)
 
 
-def physics_with(grid, *bodies, hardware=HARDWARE):
-    return Physics(grid, hardware, [Body(0.05, 0.05, 0), *bodies], seed=0)
+def physics_with(grid, *bodies):
+    return Physics(grid, [Body(0.05, 0.05, 0, HARDWARE), *bodies], len(bodies), seed=0)

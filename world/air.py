@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relayscout.world.grid import Floats, Grid, Mask, Point
-from relayscout.world.radio import Radio
+from relayscout.world.radio import NodeRadios
 from relayscout.world.seeds import derive
 
 LONGEST_QUEUE_S = 2.0  # a capped link drops a frame that would wait longer than this
@@ -35,8 +35,8 @@ class Disturbance:
 
 
 class Air:
-    def __init__(self, radio: Radio, loss: float, latency_s: float, bandwidth: float | None, seed: int) -> None:
-        self.radio = radio
+    def __init__(self, radios: NodeRadios, loss: float, latency_s: float, bandwidth: float | None, seed: int) -> None:
+        self.radios = radios
         self.disturbances: list[Disturbance] = []
         self.links: list[tuple[int, int]] = []  # pairs that can hear each other both ways, the lower index first
         self._loss, self._latency_s, self._bandwidth = loss, latency_s, bandwidth
@@ -61,11 +61,12 @@ class Air:
 
     def update(self, grid: Grid, positions: Floats, alive: Sequence[bool]) -> None:
         """Work out every link anew."""
-        near = self.radio.in_range(positions, positions)
+        near = self.radios.in_range(positions)
         senders, receivers = np.nonzero(near)
         once = senders < receivers
         senders, receivers = senders[once], receivers[once]
-        forth = back = self.radio.links(grid, positions[senders], positions[receivers]) * (1 - self._loss)
+        ends = positions[senders], positions[receivers], senders, receivers
+        forth = back = self.radios.links(grid, *ends) * (1 - self._loss)
         self._timing = []
         for trouble in self.disturbances:
             affected = trouble.affected(positions)

@@ -1,4 +1,4 @@
-"""The one exception that blames the user's input."""
+"""The exceptions that blame the user's input or code."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place and the cure."""
+
+
+class BehaviourError(RuntimeError):
+    """A behaviour raised an exception. The message names the robot and the time, and holds the traceback."""
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

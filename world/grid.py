@@ -35,6 +35,10 @@ class Grid:
     def width(self) -> int:
         return self.cells.shape[1]
 
+    def read_only(self, origin: tuple[float, float, float]) -> "Grid":
+        """The same cells, through a view that cannot change them."""
+        return Grid(np.asarray(memoryview(self.cells).toreadonly()), self.resolution, origin)  # type: ignore[arg-type]
+
     def contains(self, point: Point) -> bool:
         return 0 <= point[0] / self.resolution < self.width and 0 <= point[1] / self.resolution < self.height
 
@@ -48,6 +52,8 @@ class Grid:
 
     def to_map(self, point: Point) -> Point:
         x, y, yaw = self.origin
+        if not yaw:
+            return x + point[0], y + point[1]
         cos, sin = math.cos(yaw), math.sin(yaw)
         return x + cos * point[0] - sin * point[1], y + sin * point[0] + cos * point[1]
 

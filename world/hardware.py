@@ -16,3 +16,10 @@ class Hardware:
     range_noise: float = 0.0
     drift: float = 0.0
     blocking: bool = False
+    radio_range: float | None = None  # None: that of the base station
+    battery_m: float | None = None  # of travel; None: no limit
+
+    @property
+    def safe_radius(self) -> float:
+        """A robot that is unsure of its position keeps farther from walls."""
+        return self.radius + self.drift

@@ -14,6 +14,7 @@ from relayscout.world.sectors import mark_seen, sector_reach, sector_spans
 from relayscout.world.seeds import derive
 
 STEP_S = 1.0
+FLAT_M = 1e-9
 DRIFT_MEMORY_M = 10.0  # a pose error fades over about this much travel, as under a SLAM system's corrections
 
 
@@ -22,12 +23,17 @@ class Body:
     x: float
     y: float
     heading: float
+    hardware: Hardware
     travelled: float = 0.0
     error: Point = (0.0, 0.0)  # where the robot believes it is, less where it is
 
     @property
     def position(self) -> Point:
         return self.x, self.y
+
+    @property
+    def battery_left(self) -> float:
+        return math.inf if self.hardware.battery_m is None else max(self.hardware.battery_m - self.travelled, 0.0)
 
 
 @dataclass(slots=True)
@@ -44,18 +50,18 @@ class Stride:
 
 
 class Physics:
-    def __init__(self, grid: Grid, hardware: Hardware, bodies: Sequence[Body], seed: int) -> None:
+    def __init__(self, grid: Grid, bodies: Sequence[Body], robots: int, seed: int) -> None:
+        """`bodies` are the base station, so many robots, and then the fixed relays."""
         self.grid = Grid(grid.cells.copy(), grid.resolution, grid.origin)
-        self.hardware = hardware
         self.bodies = bodies
+        self.robots = bodies[1 : robots + 1]
         self.seen = np.zeros(grid.cells.shape, np.bool_)
         self._pristine = grid
         self._fresh = np.empty(grid.cells.size, np.int32)
         self._fresh_count = self._fresh_taken = 0
-        self._sector_reach = sector_reach(hardware.sensor_range, hardware.ray_spacing, grid.resolution)
         self._noise = np.random.default_rng(derive(seed, "range noise"))
         self._drift = np.random.default_rng(derive(seed, "drift"))
-        self.passable = passable_cells(grid.cells == FREE, hardware.radius, grid.resolution)
+        self._find_passable()
 
     def set_debris(self, debris: Mask) -> None:
         """The true map becomes the original one with these cells solid, but for those under a body."""
@@ -63,34 +69,38 @@ class Physics:
         grid.cells[:] = self._pristine.cells
         grid.cells[debris] = SOLID
         for body in self.bodies:
-            under = grid.disc(body.position, self.hardware.radius + 1.5 * grid.resolution)
+            under = grid.disc(body.position, body.hardware.radius + 1.5 * grid.resolution)
             grid.cells[under] = self._pristine.cells[under]
-        self.passable = passable_cells(grid.cells == FREE, self.hardware.radius, grid.resolution)
+        self._find_passable()
 
     def move(self, body: Body, waypoints: Sequence[Point], turn: float) -> Stride:
         """For one step: turn on the spot toward each waypoint and drive to it; after the last, turn by `turn`."""
-        stride, time_left, before = Stride(), STEP_S, body.travelled
+        stride, time_left, before, hardware = Stride(), STEP_S, body.travelled, body.hardware
+        if body.battery_left <= FLAT_M:
+            return stride
         for believed_x, believed_y in waypoints:
             x, y = believed_x - body.error[0], believed_y - body.error[1]
             if (length := math.hypot(x - body.x, y - body.y)) > 1e-9:
                 bearing = math.atan2(y - body.y, x - body.x)
                 time_left = self._turn(body, math.remainder(bearing - body.heading, math.tau), time_left, stride)
-                allowed = self._drive(body, bearing, min(length, time_left * self.hardware.speed), stride)
-                if allowed < length:
+                if (
+                    self._drive(body, bearing, min(length, time_left * hardware.speed, body.battery_left), stride)
+                    < length
+                ):
                     break
-                time_left = max(time_left - length / self.hardware.speed, 0.0)
+                time_left = max(time_left - length / hardware.speed, 0.0)
                 body.x, body.y = x, y
             stride.reached += 1
         else:
             spare = self._turn(body, turn, time_left, stride)
-            stride.turned = turn if spare else math.copysign(time_left * self.hardware.turn_rate, turn)
-        if self.hardware.drift and body.travelled > before:
+            stride.turned = turn if spare else math.copysign(time_left * hardware.turn_rate, turn)
+        if hardware.drift and body.travelled > before:
             self._let_drift(body, body.travelled - before)
         return stride
 
     def scan(self, body: Body, stride: Stride) -> tuple[float, bytes]:
         """(first ray's angle, float32 ranges) over every direction that the sensor faced during the stride."""
-        hardware, resolution = self.hardware, self.grid.resolution
+        hardware, resolution = body.hardware, self.grid.resolution
         span = min(hardware.field_of_view + stride.leftmost - stride.rightmost, math.tau)
         first = body.heading + stride.rightmost - hardware.field_of_view / 2
         ranges = np.empty(int(span / hardware.ray_spacing + 1e-6) + 1)
@@ -105,9 +115,9 @@ class Physics:
             self.seen,
             self._fresh[self._fresh_count :],
         )
-        if self._sector_reach:
+        if reach := sector_reach(hardware.sensor_range, hardware.ray_spacing, resolution):
             pose = body.x / resolution, body.y / resolution, first
-            spans = sector_spans(self.seen.shape, *pose, hardware.ray_spacing, ranges, self._sector_reach)
+            spans = sector_spans(self.seen.shape, *pose, hardware.ray_spacing, ranges, reach)
             cells, fresh = self.grid.cells.ravel(), self._fresh[self._fresh_count :]
             self._fresh_count += mark_seen(cells, spans, self.seen.ravel(), fresh)
         ranges *= resolution
@@ -121,27 +131,31 @@ class Physics:
         self._fresh_taken = self._fresh_count
         return cells
 
+    def _find_passable(self) -> None:
+        free, radii = self.grid.cells == FREE, {body.hardware.radius for body in self.robots}
+        self.passable = {radius: passable_cells(free, radius, self.grid.resolution) for radius in radii}
+
     def _turn(self, body: Body, angle: float, time_left: float, stride: Stride) -> float:
         if abs(angle) < 1e-9:
             return time_left
-        most = time_left * self.hardware.turn_rate
+        most = time_left * body.hardware.turn_rate
         done = max(-most, min(most, angle))
         body.heading = math.remainder(body.heading + done, math.tau)
         stride.rightmost, stride.leftmost = min(stride.rightmost - done, 0.0), max(stride.leftmost - done, 0.0)
         stride.moved |= done != 0
-        return time_left - abs(done) / self.hardware.turn_rate if done == angle else 0.0
+        return time_left - abs(done) / body.hardware.turn_rate if done == angle else 0.0
 
     def _drive(self, body: Body, bearing: float, length: float, stride: Stride) -> float:
         if length <= 0:
             return 0.0
         resolution, cos, sin = self.grid.resolution, math.cos(bearing), math.sin(bearing)
         cells = length / resolution
-        run = clear_run(self.passable, body.x / resolution, body.y / resolution, bearing, cells)
+        run = clear_run(self.passable[body.hardware.radius], body.x / resolution, body.y / resolution, bearing, cells)
         if run < cells:
             length = run * resolution
-            ahead = length + self.hardware.radius + resolution
+            ahead = length + body.hardware.radius + resolution
             stride.contact = body.x + body.error[0] + ahead * cos, body.y + body.error[1] + ahead * sin
-        if self.hardware.blocking:
+        if body.hardware.blocking:
             length = self._stop_at_robots(body, cos, sin, length, stride)
         body.x, body.y = body.x + length * cos, body.y + length * sin
         body.travelled += length
@@ -149,8 +163,8 @@ class Physics:
         return length
 
     def _stop_at_robots(self, body: Body, cos: float, sin: float, length: float, stride: Stride) -> float:
-        apart = 2 * self.hardware.radius
-        for other in self.bodies[1:]:  # the base station, first in the list, is no obstacle
+        for other in self.robots:
+            apart = body.hardware.radius + other.hardware.radius
             along = (other.x - body.x) * cos + (other.y - body.y) * sin
             aside = (other.y - body.y) * cos - (other.x - body.x) * sin
             if along > 0 and abs(aside) < apart and (room := along - math.sqrt(apart**2 - aside**2)) < length:
@@ -160,5 +174,5 @@ class Physics:
 
     def _let_drift(self, body: Body, distance: float) -> None:
         kept = math.exp(-distance / DRIFT_MEMORY_M)
-        x, y = self._drift.normal(0, self.hardware.drift * math.sqrt(1 - kept**2), 2).tolist()
+        x, y = self._drift.normal(0, body.hardware.drift * math.sqrt(1 - kept**2), 2).tolist()
         body.error = kept * body.error[0] + x, kept * body.error[1] + y

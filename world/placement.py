@@ -44,7 +44,7 @@ def choose_site(grid: Grid, radius: float, base: Point | None, seed: int) -> Sit
 
 
 def place_robots(grid: Grid, site: Site, radio: Radio, count: int, radius: float) -> list[Point]:
-    """Spots as near the base as there is room, each in radio contact with it or with an earlier spot."""
+    """Spots as near `site.base` as there is room, each in radio contact with it or with an earlier spot."""
     rows, columns = np.nonzero(site.drivable)
     spots = (np.column_stack([columns, rows]) + 0.5) * grid.resolution
     spots = spots[
@@ -66,9 +66,46 @@ def place_robots(grid: Grid, site: Site, radio: Radio, count: int, radius: float
         else:
             return placed[1:]
     raise InputError(
-        f"robots: only {len(placed) - 1} of {count} fit in radio contact around the base at {_shown(grid, site.base)}; "
-        "use fewer robots, a longer `range` or a roomier `base`"
+        f"robots: only {len(placed) - 1} of {count} fit in radio contact around {_shown(grid, site.base)}; "
+        "use fewer robots, a longer `range` or a roomier spot"
     )
+
+
+def locate_start(grid: Grid, site: Site, start: Point, radius: float) -> Point:
+    """A robot's own start, from the map's frame. `site` is for the smallest robot of the team."""
+    point, passable = (
+        locate_inside(grid, start),
+        passable_cells(site.explorable, radius, grid.resolution) & site.drivable,
+    )
+    if not passable[cell := grid.cell_at(point)]:
+        why = "is too near a wall for this robot" if site.explorable[cell] else "is walled off from the base station"
+        if grid.cells[cell] != FREE:
+            why = "is inside a wall"
+        elif passable_cells(site.explorable, radius, grid.resolution)[cell]:
+            why = "has no way to the base station that a robot fits through"
+        cure = "try [{}, {}]".format(*_nearest(grid, passable, point)) if passable.any() else "use a smaller radius"
+        raise InputError(f"{start[0]:g},{start[1]:g} {why}; {cure}")
+    return point
+
+
+def locate_relay(grid: Grid, position: Point) -> Point:
+    point = locate_inside(grid, position)
+    if grid.cells[grid.cell_at(point)] != FREE:
+        x, y = _nearest(grid, grid.cells == FREE, point)
+        raise InputError(f"{position[0]:g},{position[1]:g} is inside a wall; try [{x}, {y}]")
+    return point
+
+
+def locate_inside(grid: Grid, position: Point) -> Point:
+    x, y = grid.from_map(position)
+    point = x + 1e-9, y + 1e-9  # a round figure lies on a cell's edge: keep it on the same side in any frame
+    if not grid.contains(point):
+        far = grid.width * grid.resolution, grid.height * grid.resolution
+        span = f"{_shown(grid, (0, 0))} to {_shown(grid, far)}"
+        raise InputError(
+            f"{position[0]:g},{position[1]:g} is outside the map, which runs from {span}; pick a spot inside"
+        )
+    return point
 
 
 def warnings_about(grid: Grid, site: Site, radius: float) -> list[str]:
@@ -125,14 +162,10 @@ def _pick_roomy(grid: Grid, passable: Mask, seed: int) -> tuple[int, int]:
 
 
 def _locate(grid: Grid, base: Point) -> tuple[int, int]:
-    x, y = grid.from_map(base)
-    point = x + 1e-9, y + 1e-9  # a round figure lies on a cell's edge: keep it on the same side in any frame
-    if not grid.contains(point):
-        far = grid.width * grid.resolution, grid.height * grid.resolution
-        span = f"{_shown(grid, (0, 0))} to {_shown(grid, far)}"
-        raise InputError(
-            f"base: {base[0]:g},{base[1]:g} is outside the map, which runs from {span}; pick a spot inside"
-        )
+    try:
+        point = locate_inside(grid, base)
+    except InputError as error:
+        raise InputError(f"base: {error}") from None
     cell = grid.cell_at(point)
     if grid.cells[cell] != FREE:
         cure = _suggest(grid, passable_cells(grid.cells == FREE, 2 * grid.resolution, grid.resolution), point)
@@ -141,11 +174,17 @@ def _locate(grid: Grid, base: Point) -> tuple[int, int]:
 
 
 def _suggest(grid: Grid, good: Mask, near: Point) -> str:
-    rows, columns = np.nonzero(good if good.any() else grid.cells == FREE)
+    spot = _nearest(grid, good if good.any() else grid.cells == FREE, near)
+    return f"try {option('base', spot)}, or leave it out and the seed picks one"
+
+
+def _nearest(grid: Grid, good: Mask, near: Point) -> Point:
+    """In the map's frame."""
+    rows, columns = np.nonzero(good)
     row, column = grid.cell_at(near)
     best = np.argmin(np.hypot(rows - row, columns - column))
-    spot = tuple(round(value, 2) for value in grid.to_map(grid.centre(rows[best], columns[best])))
-    return f"try {option('base', spot)}, or leave it out and the seed picks one"
+    x, y = grid.to_map(grid.centre(rows[best], columns[best]))
+    return round(x, 3), round(y, 3)
 
 
 def _shown(grid: Grid, point: Point) -> str:

@@ -1,5 +1,7 @@
 """Link models. The world applies one to the true map; the base station predicts with one on the map that it knows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from relayscout.world.grid import Floats, Grid, Indices, Point
@@ -34,6 +36,36 @@ class Radio:
     def in_range(self, a: Floats, b: Floats) -> np.ndarray:
         """[i, j] says whether a[i] is within range of b[j]."""
         return (a[:, :1] - b[:, 0]) ** 2 + (a[:, 1:] - b[:, 1]) ** 2 <= self.range**2
+
+
+class NodeRadios:
+    """A radio for each node. Two nodes are linked as two of the shorter-ranged one would be."""
+
+    def __init__(self, radios: Sequence[Radio]) -> None:
+        self.models = sorted({id(radio): radio for radio in radios}.values(), key=lambda radio: radio.range)
+        ranks = {id(radio): rank for rank, radio in enumerate(self.models)}
+        self.rank = np.array([ranks[id(radio)] for radio in radios])  # of each node's model
+
+    def of(self, node: int) -> Radio:
+        return self.models[self.rank[node]]
+
+    def in_range(self, positions: Floats, nodes: Sequence[int] | None = None) -> np.ndarray:
+        """[i, j] for these nodes, or for all, at these positions."""
+        if len(self.models) == 1:
+            return self.models[0].in_range(positions, positions)
+        reach = np.array([radio.range for radio in self.models])[self.rank if nodes is None else self.rank[nodes]]
+        offsets = positions[:, None] - positions
+        return (offsets**2).sum(axis=2) <= np.minimum(reach[:, None], reach) ** 2
+
+    def links(self, grid: Grid, a: Floats, b: Floats, nodes_a: Indices, nodes_b: Indices) -> Floats:
+        """The chance of a frame between each pair of nodes, which are at `a` and `b` and in range."""
+        if len(self.models) == 1:
+            return self.models[0].links(grid, a, b)
+        weaker, chances = np.minimum(self.rank[nodes_a], self.rank[nodes_b]), np.zeros(len(a))
+        for rank, radio in enumerate(self.models):
+            if (asked := weaker == rank).any():
+                chances[asked] = radio.links(grid, a[asked], b[asked])
+        return chances
 
 
 def obstructions(grid: Grid, a: Floats, b: Floats, most: int = 1 << 30) -> Indices:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from relayscout.actors.base.dispatch import Dispatch
+from relayscout.actors.base.mixed_team import MixedTeamPlanner
 from relayscout.actors.base.policy import Policy
 from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
 from relayscout.actors.base.roster import Member, Roster, Task
@@ -16,7 +17,7 @@ from relayscout.planning.mapping.roadmap import route_length
 from relayscout.planning.paper.assignment import assign
 from relayscout.planning.paper.forming_paths import forming_paths
 from relayscout.planning.paper.reach import is_solvable
-from relayscout.planning.problem import InvalidPlan, Plan, Problem, State, check_plan, checked_plan
+from relayscout.planning.problem import InvalidPlan, Plan, State, check_plan, checked_plan
 from relayscout.planning.problem_file import dump_problem
 
 WAIT_FOR_LOST_S = 150.0  # before the mission may end without a robot that has gone missing
@@ -90,7 +91,7 @@ class Coordinator:
         if draft is None or draft.tasks != roster.tasks:
             self._dispatch.withdraw()
             return []
-        posed, goals, hardware = draft.posed, list(draft.plan.goals), self._briefing.hardware
+        posed, goals = draft.posed, list(draft.plan.goals)
         states = [
             self._state_shown(member, state) for member, state in zip(posed.team, posed.problem.states, strict=True)
         ]
@@ -100,17 +101,16 @@ class Coordinator:
         for row in draft.changed:
             member, goal = posed.team[row], posed.points[goals[row]]
             gain = 0.0 if goal in scanned else float(posed.problem.gain[goals[row]])
-            route = self._builder.route(member.position, goal)
-            sweep = self._policy.sweep(self._builder, member.position, route) if gain else 0.0
+            terrain, hardware = self._builder.terrain_of(member), member.hardware
+            route = terrain.route(member.position, goal)
+            sweep = self._policy.sweep(self._builder, member, route) if gain else 0.0
             turning = (abs(sweep) + math.pi + 0.5 * len(route)) / hardware.turn_rate
             due = now + DRIVING_MARGIN * route_length(member.position, route) / hardware.speed + turning
             if member.task and member.address not in roster.ready:
                 notes.append(Happened("preempt", member.address, "given another goal"))
             boot = member.report.boot if member.report else 0
             roster.assign(member.address, Task(self._dispatch.epoch, boot, goal, gain, due))
-            orders[member] = Order(
-                self._dispatch.epoch, boot, route, sweep, self._builder.way_home(member.position), due
-            )
+            orders[member] = Order(self._dispatch.epoch, boot, route, sweep, terrain.way_home(member.position), due)
         tasks = [roster.tasks[member.address] for member in posed.team]
         arrivals = [0.0 if task.done else task.due for task in tasks]
         for task, path in zip(tasks, forming_paths(posed.problem, goals, arrivals), strict=True):
@@ -148,22 +148,37 @@ class Coordinator:
             notes += roster.review(now)
             return notes + self._draft_plan(now, roster.team(now))
         roster.has_news = False
-        posed = builder.pose(team, states, self._policy.thins_frontiers)
-        if idle and not _has_work(posed.problem):
-            is_floor_left = builder.look_further(len(team))
-            builder.refresh(team, pending, dict)
-            if not _has_work((posed := builder.pose(team, states, self._policy.thins_frontiers)).problem):
-                self._dead_end = Finished("out_of_reach" if is_floor_left else "complete")
-        if not _has_work(problem := posed.problem):
-            return []
         try:
-            plan = checked_plan(problem, self._policy.solve(now, posed))
+            solved = self._solve(now, team, states)
+            if idle and solved is None:
+                is_floor_left = builder.look_further(team)
+                builder.refresh(team, pending, dict)
+                if (solved := self._solve(now, team, states)) is None:
+                    self._dead_end = Finished("out_of_reach" if is_floor_left else "complete")
         except InvalidPlan as error:
             return [Finished("invalid_plan", f"{self._briefing.strategy.name}: {error}"[:2000])]
+        if solved is None:
+            return []
+        posed, plan = solved
+        left_out = [member.address for member in team if member not in posed.team]
+        notes = [
+            note for address in left_out for note in roster.release(now, address, "no linked place is known for it")
+        ]
         seconds, strategy = self._stopwatch() - started, self._briefing.strategy
         delay = seconds if strategy.planning_time == "measured" else strategy.planning_time
         self._draft = Draft(posed, plan, now + delay, dict(roster.tasks))
-        return [Planned(1000 * seconds, dump_problem(problem).encode() if strategy.save_problems else b"")]
+        is_saved = strategy.save_problems and not builder.is_mixed
+        return [*notes, Planned(1000 * seconds, dump_problem(posed.problem).encode() if is_saved else b"")]
+
+    def _solve(self, now: float, team: list[Member], states: list[State]) -> tuple[TeamProblem, Plan] | None:
+        """None if no frontier is in reach."""
+        builder, policy = self._builder, self._policy
+        if builder.is_mixed:
+            return MixedTeamPlanner(now, builder, policy, team, states).plan()
+        posed = builder.pose(now, team, states, [builder.vertex_of(member) for member in team], policy.thins_frontiers)
+        if posed.problem.gain.any() and is_solvable(posed.problem):
+            return posed, checked_plan(posed.problem, policy.solve(now, posed))
+        return None
 
     def _propose(self, now: float, draft: Draft) -> None:
         if not self._repair(now, draft):
@@ -194,7 +209,7 @@ class Coordinator:
         states = list(posed.problem.states)
         for row, member in enumerate(posed.team):
             if states[row] != "offline" and not member.in_contact(now):
-                if member.task is None or posed.problem.goals[row] not in goals:
+                if member.task is None or posed.problem.goals[row] not in goals or self._builder.is_mixed:
                     return False
                 states[row] = "offline"
         if states != posed.problem.states:
@@ -207,7 +222,3 @@ class Coordinator:
 
     def _state_shown(self, member: Member, state: State) -> str:
         return "released" if state == "ready" and member.address not in self._roster.ready else state
-
-
-def _has_work(problem: Problem) -> bool:
-    return bool(problem.gain.any()) and is_solvable(problem)

@@ -4,44 +4,62 @@ The journal is written in the same reply that carries the acknowledgements, so i
 A change too large for one reply is written over several, and the acknowledgements wait for the last.
 """
 
+import dataclasses
 from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 
-from relayscout.actors.maps import blank_layers, is_last_look
-from relayscout.actors.messages.briefing import Briefing
-from relayscout.actors.messages.turns import Journal, Scan
+from relayscout.actors.maps import blank_map, is_last_look, merge_sent
+from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.messages.scans import SentScan
+from relayscout.actors.messages.turns import Journal
+from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.sensor_model import Changes
+from relayscout.world.hardware import Hardware
 
 MOST_CELLS_PER_WRITE = 1_000_000  # five bytes each, in a reply of limited size
 
 
 class MapStore:
     def __init__(self, briefing: Briefing, journal: Journal) -> None:
-        self.layers = blank_layers(briefing)
+        self._team, known = briefing.team_hardware(), blank_map(briefing)
+        sensor, least_gain = _weakest_sensor(self._team.values()), briefing.strategy.least_gain
+        sizes = sorted({(hardware.safe_radius, hardware.radius) for hardware in self._team.values()})
+        self.layers_for = {
+            safe: LayeredMap(known, safe, dataclasses.replace(sensor, radius=radius), least_gain)
+            for safe, radius in sizes
+        }
+        self.layers = self.layers_for[sizes[0][0]]  # for the smallest robot
         self.stored = {(robot, boot): count for robot, boot, count in journal.stored}
         self.entries = journal.entries
         cells = np.frombuffer(journal.cells, "<i4").copy()
         self.layers.known.assume(cells, np.frombuffer(journal.states, np.uint8))
-        self.layers.note(cells)
+        self._note(cells)
         self._is_known = self.layers.grid.cells.ravel() > 0
         self._known = len(cells)
         self._changed: list[Changes] = []
         self._unwritten = Journal()
 
-    def store(self, robot: int, boot: int, first: int, scans: Iterable[Scan]) -> None:
+    def store(self, robot: int, boot: int, first: int, scans: Iterable[SentScan]) -> None:
         """Merge a robot's scans from number `first` on."""
-        count = first
+        count, hardware = first, self._team[robot]
         for scan in scans:
             count += 1
             if scan.ranges:
-                self._changed.append(self.layers.merge(scan.x, scan.y, scan.first_angle, scan.ranges))
-            else:
-                self.layers.looked_from((scan.x, scan.y), is_last_look(scan))
+                self._changed.append(merge_sent(self.layers.known, scan, hardware))
+                self._note(self._changed[-1])
+            elif (
+                hardware.safe_radius == self.layers.roadmap.radius
+            ):  # a larger robot may have failed where it would not
+                self.looked_from((scan.x, scan.y), is_last_look(scan))
         if count > self.stored.get((robot, boot), 0):
             self.stored[robot, boot] = count
             self._unwritten.stored.append((robot, boot, count))
+
+    def looked_from(self, point: Point, last_look: bool) -> None:
+        for layers in self.layers_for.values():
+            layers.looked_from(point, last_look)
 
     def remember(self, key: Literal["deployment", "relays", "doubts"], value: bytes) -> None:
         self._unwritten.entries[key] = value
@@ -66,3 +84,14 @@ class MapStore:
         journal.cells, journal.states = cells.astype("<i4").tobytes(), self.layers.grid.cells.ravel()[cells].tobytes()
         journal.known = self._known
         return journal
+
+    def _note(self, changed: Changes) -> None:
+        for layers in self.layers_for.values():
+            layers.note(changed)
+
+
+def _weakest_sensor(team: Iterable[Hardware]) -> Hardware:
+    """Frontiers are judged by it, so that any robot will see what was promised."""
+    team = list(team)
+    noise, drift = max(hardware.range_noise for hardware in team), max(hardware.drift for hardware in team)
+    return dataclasses.replace(min(team, key=lambda hardware: hardware.sensor_range), range_noise=noise, drift=drift)

@@ -30,7 +30,7 @@ class Policy(ABC):
         """Places to offer beside the frontiers, each with its gain."""
         return {}
 
-    def sweep(self, builder: ProblemBuilder, start: Point, route: list[Point]) -> float:
+    def sweep(self, builder: ProblemBuilder, member: Member, route: list[Point]) -> float:
         """The turn to make at a frontier."""
         return math.tau
 

@@ -2,27 +2,27 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from relayscout.actors.base.roster import Member, Task
-from relayscout.actors.maps import safe_radius
-from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.base.terrain import Terrain
+from relayscout.actors.messages.briefing import BASE, Briefing, Point
+from relayscout.planning.mapping.chains import NOBODY, Carrier, Chains
 from relayscout.planning.mapping.clusters import lesser_frontiers
 from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.layered_map import LayeredMap
-from relayscout.planning.mapping.roadmap import Field
 from relayscout.planning.network import Network
 from relayscout.planning.problem import Problem, State
-from relayscout.world.grid import Floats, Indices, Mask
-from relayscout.world.radio import Radio
+from relayscout.world.grid import Floats, Mask
+from relayscout.world.radio import NodeRadios
 
 CHANGE_OF_COURSE_M = 1.0  # what turning round costs a busy robot; it also keeps near-ties from flipping goals
 FAILURES_TO_DROP = 2
 FAILURE_PATCH_M = 1.0
-MOST_LATTICE_POINTS = 1500
 OFFERS_AT_ONCE = 8
 LEAST_VIEW_M2 = 1.0  # for a last look, however high `least_gain` is
 MOST_FIELD_NODES = 200_000  # robots times roadmap nodes; above it, a busy robot's far distances are estimates
@@ -38,23 +38,36 @@ class TeamProblem:
     points: list[Point]  # of the vertices
 
 
+class Kind(NamedTuple):
+    """Robots of one kind have the same vertices and the same links."""
+
+    radio: int  # its rank
+    radius: float
+
+
 class ProblemBuilder:
-    def __init__(self, briefing: Briefing, layers: LayeredMap, radio: Radio) -> None:
-        self.layers = layers
-        self.graph = PlanningGraph(layers.grid, briefing.base, radio, briefing.strategy.least_delivery)
-        self.home: Field | None = None
-        self._base, self._alpha = briefing.base, briefing.strategy.alpha
-        self._radius = safe_radius(briefing)
+    def __init__(self, briefing: Briefing, layers_for: Mapping[float, LayeredMap], radios: NodeRadios) -> None:
+        self._terrains = {radius: Terrain(layers, briefing.base) for radius, layers in layers_for.items()}
+        self.terrain = self._terrains[min(layers_for)]  # the smallest robot's, which has all places of the others
+        self.layers = layers = self.terrain.layers
+        self.graph = PlanningGraph(
+            layers.grid, briefing.base, radios, briefing.strategy.least_delivery, briefing.relays
+        )
+        self.base_radio = int(radios.rank[BASE])
+        team = briefing.team_hardware()
+        self._kinds = {robot: Kind(int(radios.rank[robot]), each.safe_radius) for robot, each in team.items()}
+        self.is_mixed = len(set(self._kinds.values())) > 1
+        self._briefing, self._map = briefing, layers.grid.read_only(briefing.origin)
         self._least_view = min(briefing.strategy.least_gain, LEAST_VIEW_M2)
-        self._sensor_range = briefing.hardware.sensor_range
-        self._near_base = max(1.5, 4 * briefing.hardware.radius)
-        self._fields: dict[tuple[Point, float], Field | None] = {}
+        self._sensor_range = min(hardware.sensor_range for hardware in team.values())
         self._failures: Counter[tuple[int, int]] = Counter()
         self._given_up: list[Point] = []
 
-    def is_joined(self, position: Point) -> bool:
-        """Whether the map, as last refreshed, has a way between this place and the rest."""
-        return self.home is not None and self.layers.roadmap.nearest_cell(position, self._radius, self.home) is not None
+    def kind_of(self, member: Member) -> Kind:
+        return self._kinds[member.address]
+
+    def terrain_of(self, member: Member) -> Terrain:
+        return self._terrains[member.hardware.safe_radius]
 
     def count_failure(self, goal: Point) -> bool:
         """A robot could not get here. Returns whether the place is now given up."""
@@ -62,7 +75,8 @@ class ProblemBuilder:
         self._failures[patch] += 1
         if self._failures[patch] < FAILURES_TO_DROP:
             return False
-        self.layers.give_up(goal, FAILURE_PATCH_M)
+        for terrain in self._terrains.values():
+            terrain.layers.give_up(goal, FAILURE_PATCH_M)
         self._given_up.append(goal)
         return True
 
@@ -73,146 +87,141 @@ class ProblemBuilder:
 
         `pending` are the tasks that must stay as they are. `more` offers vertices, with gains, on the refreshed map.
         """
-        self.home, changed = self.layers.refresh(self._base, self._near_base)
-        if team and not any(self.is_joined(member.position) for member in team):
-            # Debris has walled the base station off. What counts is where the robots can go.
-            self.home, more_changed = self.layers.refresh(team[0].position)
-            changed = np.concatenate([changed, more_changed])
-        self._fields = {}
+        changes = [
+            terrain.refresh([member.position for member in team if self.terrain_of(member) is terrain])
+            for terrain in self._terrains.values()
+        ]
         graph = self.graph
-        goals = {self._vertex_of(member) for member in team}
+        goals = {self.vertex_of(member) for member in team}
         frontiers = {graph.vertex_at(task.goal): task.gain for task in pending if task.gain and not task.done}
-        graph.set_frontiers(self.layers.frontiers.gains | self.layers.last_look.offers, frontiers, goals)
+        graph.set_frontiers(self._frontiers() | self.layers.last_look.offers, frontiers, goals)
         for point, gain in more().items():
             if (vertex := graph.vertex_at(point)) and gain and vertex not in frontiers:
                 graph.gain[vertex] = gain
         graph.gain[[graph.vertex_at(task.goal) for task in pending if task.done or not task.gain]] = 0
         if self._given_up:
             graph.remove(set(np.flatnonzero(self._is_given_up(graph.positions) & graph.alive).tolist()) - goals)
-        graph.link_up(changed)
+        graph.link_up(changes[0])
 
     def broken_links(self, tasks: Mapping[int, Task]) -> list[int]:
         """Robots whose forming path has lost a link: to noise, to debris, or to distrust."""
         if not self.graph.take_lost_links():
             return []
-        vertex = {address: self.graph.vertex_at(task.goal) for address, task in tasks.items()}
-        network = Network(len(self.graph.points), self.graph.links)
-        chains = {
-            address: [0, vertex[address], *(vertex[relay] for relay in task.path)] for address, task in tasks.items()
-        }
+        vertices = np.array([0, *(self.graph.vertex_at(task.goal) for task in tasks.values())])
+        radios = np.array([self.base_radio, *(self._kinds[address].radio for address in tasks)])
+        network = Network(len(vertices), self.graph.links_among(vertices, radios))
+        number = {address: index for index, address in enumerate(tasks, 1)}
+        chains = {address: [0, *(number[robot] for robot in (address, *task.path))] for address, task in tasks.items()}
         return [address for address, chain in chains.items() if not network.is_connected(chain)]
 
-    def pose(self, team: list[Member], states: Sequence[State], thinned: bool) -> TeamProblem:
-        graph, roadmap = self.graph, self.layers.roadmap
-        goals = [self._vertex_of(member) for member in team]
-        vertices = np.flatnonzero(graph.alive)
-        nodes = roadmap.nodes_at(graph.positions[vertices])
-        usable = (nodes >= 0) & (self.home.length[nodes] < np.inf) if self.home else np.zeros(len(nodes), np.bool_)
-        usable[
-            np.searchsorted(vertices, [0, *(g for g, state in zip(goals, states, strict=True) if state != "ready")])
-        ] = True
-        vertices, nodes = vertices[usable], nodes[usable]
-        number = np.full(len(graph.points), -1)
+    def pose(
+        self, now: float, team: list[Member], states: Sequence[State], goals: Sequence[int], thinned: bool
+    ) -> TeamProblem:
+        """`goals` are vertices of the graph. The robots that are not offline must be of one kind."""
+        graph = self.graph
+        movable = next((member for member, state in zip(team, states, strict=True) if state != "offline"), None)
+        held = {goal: member for goal, member, state in zip(goals, team, states, strict=True) if state != "ready"}
+        usable = self.open_to(movable) if movable else graph.gain > 0
+        usable[[0, *held]] = True
+        vertices = np.flatnonzero(usable)
+        number = np.zeros(len(usable), np.int64)
         number[vertices] = np.arange(len(vertices))
-        links = number[graph.links]
-        positions = graph.positions[vertices]
-        distance = np.zeros((len(team), len(vertices)))
-        crowded = len(team) * roadmap.node_count > MOST_FIELD_NODES
+        radios = np.full(len(vertices), self.kind_of(movable or team[0]).radio)
+        radios[number[[0, *held]]] = [self.base_radio, *(self.kind_of(member).radio for member in held.values())]
+        positions, distance = graph.positions[vertices], np.zeros((len(team), len(vertices)))
+        crowded = len(team) * self.terrain.roadmap.node_count > MOST_FIELD_NODES
         for row, (member, state) in enumerate(zip(team, states, strict=True)):
             if state != "offline":
-                horizon = BUSY_HORIZON_M if crowded and state == "busy" else math.inf
-                distance[row] = self._distances(member.position, positions, nodes, horizon)
+                distance[row] = self.effort(
+                    member, positions, BUSY_HORIZON_M if crowded and state == "busy" else math.inf
+                )
             if state == "busy":
                 distance[row] += CHANGE_OF_COURSE_M
                 distance[row, number[goals[row]]] -= CHANGE_OF_COURSE_M
+        robot_positions = np.array([member.position for member in team])
+        robot_positions.flags.writeable = False
         problem = Problem(
             graph.gain[vertices],
-            links[(links[:, 0] >= 0) & (links[:, 1] >= 0)],
+            graph.links_among(vertices, radios),
             list(states),
-            np.maximum(number[goals], 0).tolist(),
+            number[goals].tolist(),
             distance,
-            alpha=self._alpha,
+            alpha=self._briefing.strategy.alpha,
             positions=positions,
+            map=self._map,
+            robot_positions=robot_positions,
+            now=now,
         )
         points = [graph.points[vertex] for vertex in vertices.tolist()]
         if thinned:
             problem.gain[lesser_frontiers(problem, points, self.layers.grid, self._sensor_range)] = 0
         return TeamProblem(problem, team, points)
 
-    def _distances(self, origin: Point, points: Floats, nodes: Indices, horizon: float) -> Floats:
-        field = self._field(origin, horizon)
-        lengths = self.layers.roadmap.distances(field, points, nodes) if field else np.full(len(points), np.inf)
-        if not (known := np.isfinite(lengths)).all():
-            # Beyond the horizon; or the map does not join them yet, and the robot will have to feel its way.
-            least = horizon if horizon < math.inf else 0.0
-            lengths = np.where(known, lengths, np.maximum(1.5 * np.hypot(*(points - origin).T), least))
-        return lengths
+    def open_to(self, member: Member) -> Mask:
+        """The vertices that a robot can drive to."""
+        usable = self.graph.alive.copy()
+        usable[usable] = self.terrain_of(member).reaches(self.graph.positions[usable])
+        usable[[0, *self.graph.fixed]] = False
+        return usable
 
-    def route(self, origin: Point, goal: Point) -> list[Point]:
-        roadmap = self.layers.roadmap
-        if roadmap.is_straight(origin, goal):
-            return [goal]
-        field = self._field(origin)
-        return (roadmap.route(field, goal) if field else None) or [goal]
+    def effort(self, member: Member, points: Floats, horizon: float = math.inf) -> Floats:
+        """Travel time, as the metres that the team's first robot covers in it."""
+        slowness = self._briefing.hardware.speed / member.hardware.speed
+        return self.terrain_of(member).distances(member.position, points, horizon) * slowness
 
-    def way_home(self, origin: Point) -> list[Point]:
-        roadmap = self.layers.roadmap
-        cell = roadmap.nearest_cell(origin, joined_to=self.home)
-        outward = roadmap.route(self.home, roadmap.grid.centre(*cell)) if self.home and cell else None
-        return [*outward[::-1], roadmap.grid.centre(*self.home.entry)] if outward and self.home else []
+    def chains(
+        self, places: Floats, anchors: Mapping[int, int], robots: Sequence[Member]
+    ) -> Iterator[tuple[Chains, list[Member]]]:
+        """With long radios first, and then with small robots last. Each comes with its order of robots."""
+        kinds = {self.kind_of(member): self.terrain_of(member) for member in robots}
+        carriers = {kind: Carrier(kind.radio, terrain.reaches(places)) for kind, terrain in kinds.items()}
+        by_radio = sorted(robots, key=self.kind_of, reverse=True)
+        by_size = sorted(robots, key=lambda member: self.kind_of(member)[::-1], reverse=True)
+        for order in [by_radio] if by_radio == by_size else [by_radio, by_size]:
+            yield self.graph.chains(places, anchors, [carriers[self.kind_of(member)] for member in order]), order
 
-    def look_further(self, robots: int) -> bool:
+    def look_further(self, team: Sequence[Member]) -> bool:
         """Offer what a last look finds, with chains to it through any known place. Returns whether floor is left.
 
         Floor is left if a robot could drive to something unseen, whether or not a chain reaches it.
         """
-        if self.home is None:
-            return False
-        graph, last_look = self.graph, self.layers.last_look
-        targets = last_look.thresholds(self.home) | self.layers.frontiers.gains
-        places = np.concatenate([[self._base], np.reshape(list(targets), (-1, 2)), last_look.lattice(self.home)])
+        targets: dict[Point, float] = {}
+        lattices = []
+        for terrain in self._terrains.values():
+            if terrain.home:
+                targets |= terrain.layers.last_look.thresholds(terrain.home)
+                lattices.append(terrain.layers.last_look.lattice(terrain.home))
+        targets |= self._frontiers()
+        places = np.concatenate([[self._briefing.base], np.reshape(list(targets), (-1, 2)), *lattices])
         places = places[np.append(True, ~self._is_given_up(places[1:]))]
-        previous = graph.shortest_chains(places, robots)
-        in_reach = {(x, y): index for index, (x, y) in enumerate(places.tolist()) if previous[index] >= 0}
-        del in_reach[self._base]  # no robot may share the base station's vertex
+        for chains, _ in self.chains(places, {0: self.base_radio}, team):
+            if self._offer_through(chains, places, targets, len(team)):
+                break
+        return bool(targets)
+
+    def vertex_of(self, member: Member) -> int:
+        """Its goal, or else where it stands."""
+        place = member.task.goal if member.task else self.terrain_of(member).nearest_place(member.position)
+        return self.graph.vertex_at(place) if place else 0
+
+    def _offer_through(self, chains: Chains, places: Floats, targets: dict[Point, float], robots: int) -> bool:
+        last_look, taken = self.layers.last_look, np.flatnonzero(chains.holder != NOBODY)
+        in_reach = {(x, y): index for index, (x, y) in zip(taken.tolist(), places[taken].tolist(), strict=True)}
+        in_reach.pop(self._briefing.base, None)  # no robot may share the base station's vertex
         gains = {point: gain for point, gain in targets.items() if point in in_reach}
         gains = gains or last_look.viewpoints(np.reshape(list(in_reach), (-1, 2)), self._least_view)
         last_look.offer(gains, most=max(robots, OFFERS_AT_ONCE))
-        relays = set()
-        for point in last_look.offers:
-            index = in_reach[point]
-            while index := previous[index]:
-                relays.add(index)
+        relays = {relay for point in last_look.offers for relay in chains.to(in_reach[point])[1:]}
         if last_look.offers:
-            beside_base = np.flatnonzero(previous == 0)[1:]  # room for the robots that the chains leave over
+            beside_base = taken[chains.previous[taken] == 0]  # room for the robots that the chains leave over
             relays.update(beside_base[:: max(len(beside_base) // robots, 1)].tolist())
         for x, y in places[sorted(relays)].tolist():
-            graph.add_relay((x, y))
-        return bool(targets)
+            self.graph.add_relay((x, y))
+        return bool(last_look.offers)
 
-    def lattice(self, tiles_apart: int) -> Floats:
-        """Reachable spots, about one to each square of tiles; farther apart on a large map."""
-        roadmap, resolution = self.layers.roadmap, self.layers.grid.resolution
-        if self.home is None:
-            return np.empty((0, 2))
-        nodes = np.flatnonzero(self.home.length < np.inf)
-        points = (np.floor(roadmap.spots[nodes]) + 0.5) * resolution
-        points = points[roadmap.nodes_at(points) == nodes]
-        side = max(tiles_apart, math.ceil(math.sqrt(len(points) / MOST_LATTICE_POINTS))) * roadmap.tile * resolution
-        return points[np.unique((points // side) @ (1, 1e6), return_index=True)[1]]
+    def _frontiers(self) -> dict[Point, float]:
+        return {point: gain for each in self._terrains.values() for point, gain in each.layers.frontiers.gains.items()}
 
     def _is_given_up(self, points: Floats) -> Mask:
         offsets = points[:, None] - np.reshape(self._given_up, (-1, 2))
         return ((offsets**2).sum(axis=2) < FAILURE_PATCH_M**2).any(axis=1)
-
-    def _vertex_of(self, member: Member) -> int:
-        """Its goal, or else where it stands."""
-        if member.task:
-            return self.graph.vertex_at(member.task.goal)
-        cell = self.layers.roadmap.nearest_cell(member.position, joined_to=self.home)
-        return self.graph.vertex_at(self.layers.grid.centre(*cell)) if cell else 0
-
-    def _field(self, origin: Point, horizon: float = math.inf) -> Field | None:
-        if (origin, horizon) not in self._fields:
-            self._fields[origin, horizon] = self.layers.roadmap.field(origin, joined_to=self.home, horizon=horizon)
-        return self._fields[origin, horizon]

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from relayscout.actors.messages.briefing import Point, name_of
+from relayscout.actors.messages.briefing import Briefing, Point, name_of
 from relayscout.actors.messages.notes import BecameReady, Happened, Note, Waiting
 from relayscout.actors.messages.orders import HEARTBEAT_PERIOD_S, REPORT_PERIOD_S, Phase, Report
+from relayscout.world.hardware import Hardware
 
 OVERDUE_S = 15.0  # of silence, after the robot's chain should stand
 
@@ -27,6 +28,7 @@ class Task:
 @dataclass(slots=True, eq=False)
 class Member:
     address: int
+    hardware: Hardware
     report: Report | None = None  # the latest, without its scans
     heard_at: float = 0.0
     round_trip: float = 0.0
@@ -48,7 +50,13 @@ class Member:
     def is_available(self, now: float) -> bool:
         """For one that has no task: whether it can be given one."""
         report = self.report
-        if report is None or report.stuck or now < self.rests_until or not (self.delivered and self.in_contact(now)):
+        if (
+            report is None
+            or report.stuck
+            or report.retired
+            or now < self.rests_until
+            or not (self.delivered and self.in_contact(now))
+        ):
             return False
         return report.epoch > 0 or report.phase > Phase.SCANNING
 
@@ -64,15 +72,17 @@ class Member:
 
 
 class Roster:
-    def __init__(self, robots: int, speed: float, base: Point) -> None:
-        self.members = {address: Member(address) for address in range(1, robots + 1)}
+    def __init__(self, briefing: Briefing, now: float) -> None:
+        self.members = {address: Member(address, hardware) for address, hardware in briefing.team_hardware().items()}
+        for address in briefing.starts_apart:
+            self.members[address].lost_at = now  # so that the mission does not end before it can come
         self.tasks: dict[int, Task] = {}
         self.ready: set[int] = set()
         self.has_news = False  # someone became ready, or lost a task, since this was last cleared
         self.scanned: list[Point] = []  # these three are for the caller to empty
         self.unreachable: list[tuple[Member, Point]] = []
         self.failed_links: list[tuple[Point, Point]] = []
-        self._speed, self._base = speed, base
+        self._base = briefing.base
         self._waiting: dict[int, list[int]] = {}
 
     def assign(self, address: int, task: Task) -> None:
@@ -161,6 +171,8 @@ class Roster:
     def _follow_up(self, now: float, member: Member, task: Task, report: Report) -> list[Note]:
         if report.boot != task.boot:
             return self.release(now, member.address, "restarted")
+        if report.retired:
+            return self.release(now, member.address, "its battery is low")
         if report.stuck:
             member.stuck_at = now
             return [Happened("stuck", member.address), *self.release(now, member.address, "stuck")]
@@ -168,7 +180,7 @@ class Roster:
             if now - task.epoch / 1000 > OVERDUE_S + member.round_trip:
                 return self.release(now, member.address, "its order never arrived")
         elif report.phase <= Phase.SCANNING:
-            task.due = max(task.due, now + report.remaining / self._speed)
+            task.due = max(task.due, now + report.remaining / member.hardware.speed)
         elif report.phase is Phase.ARRIVED:
             if member.delivered and not task.done:
                 task.done, task.due = True, now

@@ -10,6 +10,7 @@ import numpy as np
 from relayscout.actors.base.policy import MAP_NEWS_PERIOD_S, Policy
 from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
 from relayscout.actors.base.roster import Member, Roster
+from relayscout.actors.base.terrain import Terrain
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.orders import Phase
 from relayscout.planning.mapping.frontiers import GAIN_RAYS
@@ -18,7 +19,7 @@ from relayscout.planning.scout import planner as scout
 from relayscout.world.errors import InputError, did_you_mean
 from relayscout.world.grid import Floats, Mask
 
-RELAY_LATTICE_TILES = 2
+RELAY_LATTICE_TILES, MOST_LATTICE_POINTS = 2, 1500
 UNSEEN_SHARE = 0.03  # of a viewpoint's gain, that a shorter turn may leave out
 
 
@@ -41,6 +42,15 @@ def read_tuning(options: dict[str, Any]) -> scout.Tuning:
 def _is_near(points: Floats, others: Sequence[Point], metres: float) -> Mask:
     x, y = np.array(others).T
     return ((points[:, :1] - x) ** 2 + (points[:, 1:] - y) ** 2).min(axis=1) < metres**2
+
+
+def _relay_lattice(terrain: Terrain) -> Floats:
+    """Reachable spots, about one to each square of tiles; farther apart on a large map."""
+    roadmap = terrain.roadmap
+    points = roadmap.places(terrain.home) if terrain.home else np.empty((0, 2))
+    tiles = max(RELAY_LATTICE_TILES, math.ceil(math.sqrt(len(points) / MOST_LATTICE_POINTS)))
+    side = tiles * roadmap.tile * roadmap.grid.resolution
+    return points[np.unique((points // side) @ (1, 1e6), return_index=True)[1]]
 
 
 class ScoutPolicy(Policy):
@@ -72,7 +82,7 @@ class ScoutPolicy(Policy):
     def more_vertices(self, builder: ProblemBuilder, free: Sequence[Member]) -> dict[Point, float]:
         """Relay posts everywhere. Those near a frontier, and each free robot's place and goal, gain what they see."""
         layers, places = builder.layers, {}
-        cells = [layers.roadmap.nearest_cell(member.position, joined_to=builder.home) for member in free]
+        cells = [layers.roadmap.nearest_cell(member.position, joined_to=builder.terrain.home) for member in free]
         cells += [layers.grid.cell_at(member.task.goal) for member in free if member.task]
         if self._tuning.viewpoints and layers.frontiers.gains:
             posts, reach = (
@@ -91,7 +101,7 @@ class ScoutPolicy(Policy):
                 )
         if self._tuning.relay_lattice:
             side = RELAY_LATTICE_TILES * layers.roadmap.tile * layers.grid.resolution
-            for x, y in builder.lattice(RELAY_LATTICE_TILES).tolist():
+            for x, y in _relay_lattice(builder.terrain).tolist():
                 if (square := (x // side, y // side)) not in self._offered:
                     self._offered.add(square)
                     places.setdefault((x, y), 0.0)
@@ -103,13 +113,16 @@ class ScoutPolicy(Policy):
             posed.problem, due_in, [member.task is not None for member in posed.team], self._hardware, self._tuning
         )
 
-    def sweep(self, builder: ProblemBuilder, start: Point, route: list[Point]) -> float:
+    def sweep(self, builder: ProblemBuilder, member: Member, route: list[Point]) -> float:
         """The shortest turn, either way from the heading on arrival, that shows nearly all that there is to see."""
-        before = [start, *route][-2]
+        before = [member.position, *route][-2]
         if not self._tuning.partial_turns or math.dist(before, route[-1]) < 0.3:
             return math.tau
         areas = builder.layers.frontiers.view_from(np.array([builder.layers.grid.cell_at(route[-1])]))[0]
-        heading, half = math.atan2(route[-1][1] - before[1], route[-1][0] - before[0]), self._hardware.field_of_view / 2
+        heading, half = (
+            math.atan2(route[-1][1] - before[1], route[-1][0] - before[0]),
+            member.hardware.field_of_view / 2,
+        )
         bearings, turns = (np.arange(GAIN_RAYS) + 0.5) * math.tau / GAIN_RAYS - heading, []
         for side in (1, -1):
             needed = np.maximum((side * bearings + half) % math.tau - 2 * half + math.pi / GAIN_RAYS, 0)

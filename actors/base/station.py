@@ -21,7 +21,7 @@ from relayscout.actors.messages.turns import Journal, Reply, Wake
 from relayscout.transport.codec import Codec, Malformed
 from relayscout.transport.mesh.delivery import continuation
 from relayscout.transport.mesh.tree import Mesh
-from relayscout.world.radio import Radio
+from relayscout.world.radio import NodeRadios
 
 GATHER_S = 0.1
 NEXT_WRITE_S = 0.001
@@ -37,13 +37,13 @@ class BaseStation:
         now: float,
         journal: Journal,
         policy: Policy,
-        radio: Radio,
+        radios: NodeRadios,
         stopwatch: Callable[[], float],
     ) -> None:
         self._mesh = Mesh(BASE, now)
         self._map_store = MapStore(briefing, journal)
-        self._roster = Roster(briefing.robots, briefing.hardware.speed, briefing.base)
-        self._builder = ProblemBuilder(briefing, self._map_store.layers, radio)
+        self._roster = Roster(briefing, now)
+        self._builder = ProblemBuilder(briefing, self._map_store.layers_for, radios)
         self._dispatch = Dispatch(self._mesh)
         self._coordinator = Coordinator(briefing, self._roster, self._builder, self._dispatch, policy, stopwatch)
         self._reports: Codec[Report] = Codec(Report)
@@ -135,9 +135,9 @@ class BaseStation:
         roster, graph, layers = self._roster, self._builder.graph, self._map_store.layers
         notes: list[Note] = []
         for goal in roster.scanned:
-            layers.looked_from(goal, layers.last_look.has_offered(goal))
+            self._map_store.looked_from(goal, layers.last_look.has_offered(goal))
         for member, goal in roster.unreachable:
-            if not self._builder.is_joined(member.position):
+            if not self._builder.terrain_of(member).is_joined(member.position):
                 member.rests_until = now + WALLED_IN_REST_S  # no fault of the goal's: let the others have it
             elif self._builder.count_failure(goal):
                 notes.append(Happened("frontier_dropped", BASE, "robots keep failing to get there"))

@@ -1,1 +1,1 @@
-"""Strategies in which each robot decides for itself."""
+"""The built-in behaviours. Each uses only what a user's behaviour can, and is a worked example."""

@@ -7,41 +7,27 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from relayscout.actors.host.base_disk import BaseDisk
+from relayscout.actors.host.truth import GroundTruth
 from relayscout.actors.messages.briefing import BASE, Point, name_of
 from relayscout.actors.messages.notes import PlanIssued
 from relayscout.actors.messages.turns import Journal, Scan, Status
 from relayscout.world.air import Air
 from relayscout.world.grid import FREE, UNKNOWN, Floats
 from relayscout.world.physics import STEP_S, Physics
-from relayscout.world.radio import Radio
 
 
 class Auditor:
     def __init__(
-        self,
-        physics: Physics,
-        air: Air,
-        base_disk: BaseDisk,
-        planned: Radio | None,
-        scans_in_order: bool,
-        report: Callable[[str, str], None],
+        self, truth: GroundTruth, physics: Physics, air: Air, base_disk: BaseDisk, report: Callable[[str, str], None]
     ) -> None:
-        """`planned` is the planner's link model where that may be wrong; else None, and plans face the true radio.
-
-        With `scans_in_order` robots forward every scan, so the base station's numbers for them are the world's.
-        """
         self.paths: dict[int, list[int]] = {}  # forming paths in force
-        self._physics, self._air, self._base_disk, self._planned, self._report = (
-            physics,
-            air,
-            base_disk,
-            planned,
-            report,
-        )
-        hardware = physics.hardware
-        exact = not (hardware.range_noise or hardware.drift)
-        self._probes_scans = exact and scans_in_order
-        self._near_goal = 1e-6 if exact and not (hardware.blocking or planned) else 1.5 + 6 * hardware.drift
+        self._truth, self._physics, self._air, self._base_disk, self._report = truth, physics, air, base_disk, report
+        self._names = truth.names
+        exact = not any(hardware.range_noise or hardware.drift for hardware in truth.team)
+        # Under orders robots forward every scan, so the base station's numbers for them are the world's.
+        self._probes_scans = exact and truth.centralised
+        arrives_exactly = exact and truth.sure_links and not any(hardware.blocking for hardware in truth.team)
+        self._near_goal = 1e-6 if arrives_exactly else 1.5 + 6 * max(hardware.drift for hardware in truth.team)
         self._positions = [body.position for body in physics.bodies]
         self._goals: dict[int, Point] = {}
         self._scans_on_arrival: dict[int, int] = {}
@@ -58,20 +44,22 @@ class Auditor:
     def scanned(self, robot: int, scan: Scan) -> None:
         """Remember one cell that this scan saw."""
         if self._probes_scans:
-            reach = min(float(np.frombuffer(scan.ranges, "<f4", 1)[0]), self._physics.hardware.sensor_range) * 0.9
+            sensor_range, resolution = self._truth.team[robot - 1].sensor_range, self._physics.grid.resolution
+            # Short of the end by a tenth of a cell at least, since the radio rounds a range.
+            reach = min(float(np.frombuffer(scan.ranges, "<f4", 1)[0]), sensor_range) * 0.9 - 0.1 * resolution
             seen = scan.x + reach * math.cos(scan.first_angle), scan.y + reach * math.sin(scan.first_angle)
             cell = self._physics.grid.cell_at(seen)
-            if self._physics.seen[cell] and _is_well_inside(seen, self._physics.grid.resolution):
+            if reach > 0 and self._physics.seen[cell] and _is_well_inside(seen, resolution):
                 self._unmerged.setdefault((robot, self._boot[robot]), deque()).append((self._scans[robot], cell))
         self._scans[robot] += 1
 
     def moved(self) -> None:
         """No robot in a wall or over speed."""
         physics = self._physics
-        for robot in range(1, len(physics.bodies)):
+        for robot, hardware in enumerate(self._truth.team, 1):
             position = physics.bodies[robot].position
             if position != self._positions[robot]:
-                if (step := math.dist(position, self._positions[robot])) > physics.hardware.speed * STEP_S + 1e-6:
+                if (step := math.dist(position, self._positions[robot])) > hardware.speed * STEP_S + 1e-6:
                     self._report("speed", f"{name_of(robot)} moved {step:.2f} m in one step")
                 if not (physics.grid.contains(position) and physics.grid.cells[physics.grid.cell_at(position)] == FREE):
                     self._report("wall", f"{name_of(robot)} is inside a wall")
@@ -83,15 +71,18 @@ class Auditor:
         if not (listed := sorted(pairs)):
             return
         senders, receivers = np.array(listed).T
-        a, b, radio = positions[senders], positions[receivers], self._air.radio
-        holds = (((a - b) ** 2).sum(axis=1) <= radio.range**2 + 1e-6) & (radio.links(self._physics.grid, a, b) > 0)
+        a, b, radios = positions[senders], positions[receivers], self._air.radios
+        ranges = np.array([radio.range for radio in radios.models])[
+            np.minimum(radios.rank[senders], radios.rank[receivers])
+        ]
+        holds = ((a - b) ** 2).sum(axis=1) <= ranges**2 + 1e-6
+        holds &= radios.links(self._physics.grid, a, b, senders, receivers) > 0
         for trouble in self._air.disturbances:
             if trouble.loss == 1 and not trouble.burst_s:
                 holds &= ~trouble.affected(positions)[senders, receivers]
         for index in np.flatnonzero(~holds).tolist():
-            self._report(
-                "link", f"a frame went from {name_of(listed[index][0])} to {name_of(listed[index][1])} with no link"
-            )
+            sender, receiver = (self._names[node] for node in listed[index])
+            self._report("link", f"a frame went from {sender} to {receiver} with no link")
 
     def heard_status(self, robot: int, status: Status) -> None:
         """Nothing acknowledged is lost: a robot lets go only of what is on the base station's disk."""
@@ -140,7 +131,7 @@ class Auditor:
 
     def planned(self, plan: PlanIssued) -> None:
         """Constraints I to IV."""
-        if not self._is_connected([self._positions[BASE], *plan.goals]):
+        if not self._is_connected(plan.robots, plan.goals):
             self._report("constraint I", "the goals are not connected to the base station")
         if plan.frontiers and set(plan.frontiers).isdisjoint(plan.goals):
             self._report("constraint II", "no goal is a frontier")
@@ -164,18 +155,21 @@ class Auditor:
         if goal and robot not in self._scans_on_arrival and math.dist(self._positions[robot], goal) <= self._near_goal:
             self._scans_on_arrival[robot], self._boot_on_arrival[robot] = self._scans[robot], self._boot[robot]
 
-    def _is_connected(self, points: Sequence[Point]) -> bool:
-        grid, places = self._physics.grid, np.array(points)
-        if len(set(points)) < len(points) or not all(map(grid.contains, points)):
+    def _is_connected(self, robots: Sequence[int], goals: Sequence[Point]) -> bool:
+        """Where the planner's link model may be wrong, a plan answers only for its range."""
+        truth, points = self._truth, [self._positions[BASE], *goals]
+        if len(set(points)) < len(points) or not all(map(truth.grid.contains, points)):
             return False
-        linked = (self._planned or self._air.radio).in_range(places, places)
-        if self._planned is None:
+        nodes = np.array([BASE, *robots, *truth.relays])
+        places = np.array([*points, *(truth.starts[relay] for relay in truth.relays)])
+        linked = (truth.radios if truth.sure_links else truth.planned_radios).in_range(places, nodes.tolist())
+        if truth.sure_links:
             a, b = np.nonzero(linked)
-            linked[a, b] = self._air.radio.links(grid, places[a], places[b]) > 0
+            linked[a, b] = truth.radios.links(self._physics.grid, places[a], places[b], nodes[a], nodes[b]) > 0
         reached = linked[0]
         while (wider := linked[reached].any(axis=0)).sum() > reached.sum():
             reached = wider
-        return bool(reached.all())
+        return bool(reached[: len(points)].all())
 
 
 def _is_well_inside(point: Point, resolution: float) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from relayscout.actors.host.script import Fault
-from relayscout.actors.messages.briefing import BASE, name_of
+from relayscout.actors.messages.briefing import BASE
 from relayscout.world.air import Air, Disturbance
 from relayscout.world.physics import Physics
 
@@ -27,11 +27,14 @@ class _Active:
 
 
 class FaultInjector:
-    def __init__(self, script: Sequence[Fault], physics: Physics, air: Air, emit: Callable[[Event], None]) -> None:
+    def __init__(
+        self, script: Sequence[Fault], names: Sequence[str], physics: Physics, air: Air, emit: Callable[[Event], None]
+    ) -> None:
         self.stalled: set[int] = set()
         self.down: dict[int, str] = {}  # actor: the kind that holds it down
         self._physics, self._air, self._emit = physics, air, emit
-        self._addresses = {name_of(address): address for address in range(len(physics.bodies))}
+        self._addresses = {name: address for address, name in enumerate(names)}
+        self._names = names
         self._coming = [_Active(fault, fault.at) for fault in script if fault.at is not None]
         self._waiting = [fault for fault in script if fault.when]
         self._active: list[_Active] = []
@@ -116,7 +119,7 @@ class FaultInjector:
         if name == "event_actor" and active.event_actor is not None:
             return active.event_actor
         bodies = self._physics.bodies
-        robots = [address for address in range(1, len(bodies)) if address not in self.down] or [1]
+        robots = [address for address in range(1, len(self._physics.robots) + 1) if address not in self.down] or [1]
         away = {address: math.dist(bodies[address].position, bodies[BASE].position) for address in robots}
         if name == "farthest":
             return max(robots, key=away.__getitem__)
@@ -134,7 +137,7 @@ class FaultInjector:
     def _describe(self, active: _Active) -> Event:
         described = active.fault.model_dump(mode="json", by_alias=True, exclude_none=True, exclude={"at", "when"})
         if active.fault.actor:
-            described["actor"] = name_of(active.targets[0])
+            described["actor"] = self._names[active.targets[0]]
         elif active.targets:
-            described["actors"] = [name_of(address) for address in active.targets]
+            described["actors"] = [self._names[address] for address in active.targets]
         return described

@@ -8,10 +8,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from relayscout.actors.host.delays import Delays
 from relayscout.actors.messages.briefing import Point
 from relayscout.world.grid import Floats, Mask
 
-CRASHED = 5  # follows the values of `Activity`
+CRASHED = 5  # among the values of `Activity`
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +49,8 @@ class Score:
         self.metrics = (0.0, 0.0, 0.0, 0.0)
         self.counts: Counter[str] = Counter()
         self.plan_ms = array("d")
+        self.delays = Delays(explorable)
+        self.known = 0  # cells in the base station's map
         self._explorable, self._area, self._robots = explorable.ravel(), int(explorable.sum()), robots
         self._team_seen = self._disconnected = self._disconnected_running = self._samples = 0
         self._explored_sum = 0.0
@@ -73,6 +76,9 @@ class Score:
         return dict(zip(METRICS, self.metrics, strict=True)) | {
             "disconnected_running_s": round(self._disconnected_running / self._robots, 3),
             "mean_explored_pct": round((self._explored_sum + held * self.metrics[0]) / (self._samples + held), 3),
+            "map_known_pct": round(100 * self.known / len(self._explorable), 3),
+            **self.delays.figures(),
+            "bytes_sent": self.counts["bytes"],
             "plans": self.counts["plan"],
             "plans_optimal": self.counts["optimal"],
             "plan_ms_p50": round(median, 3),

@@ -4,12 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from relayscout.actors.messages.briefing import name_of
 from relayscout.actors.messages.notes import Happening
 from relayscout.world.errors import did_you_mean
 from relayscout.world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
 
-EventType = Literal["plan", "ready", Happening, "fault", "healed", "crash", "restart", "violation"]
+EventType = Literal["plan", "ready", Happening, "fault", "healed", "crash", "restart", "violation", "error"]
 Kind = Literal["crash", "kill", "stall", "partition", "cut", "jam", "loss", "delay", "duplicate", "reorder", "obstacle"]
 Name = Annotated[str, Lowered]
 SELECTORS = ("busiest_relay", "farthest", "event_actor")
@@ -47,7 +46,9 @@ class Fault(Settings):
     at: Number | None = Field(None, ge=0, description="Start time in seconds.")
     when: Annotated[Trigger | None, BeforeValidator(_named_event)] = Field(None, description="Start on an event.")
     for_: Number | None = Field(None, alias="for", gt=0, le=1e7, description="Seconds until it heals; else for good.")
-    actor: Name | None = Field(None, description="base, r1, r2 ..., or busiest_relay, farthest or event_actor.")
+    actor: Name | None = Field(
+        None, description="base, r1, r2 ..., relay1 ..., or busiest_relay, farthest or event_actor."
+    )
     actors: tuple[Name, ...] | None = Field(None, min_length=1)
     rate: Number | None = Field(None, ge=0, le=1, description="Share of frames lost or duplicated.")
     burst: Number | None = Field(None, ge=1, le=1e6, description="Mean length of an outage in seconds.")
@@ -71,23 +72,25 @@ class Fault(Settings):
             raise Misfit((), f"{self.kind} needs `{absent[0]}`")
         if self.kind == "cut" and len(set(self.actors or ())) != 2:
             raise Misfit(("actors",), "a cut is between two actors")
-        if self.kind == "stall" and self.actor == "base":
-            raise Misfit(("actor",), "the base station has no wheels; name a robot")
+        if self.kind == "stall" and str(self.actor).startswith(("base", "relay")):
+            raise Misfit(
+                ("actor",), f"{'a relay' if self.actor != 'base' else 'the base station'} has no wheels; name a robot"
+            )
         if self.when is None and "event_actor" in (self.actor, *(self.actors or ())):
             raise Misfit((), "event_actor needs `when`")
         return self
 
-    def check_against(self, robots: int, duration: float, place: tuple[str | int, ...]) -> None:
+    def check_against(self, names: list[str], duration: float, place: tuple[str | int, ...]) -> None:
         if self.at is not None and self.at > duration:
             raise Misfit((*place, "at"), f"{self.at:g} s is past the end of the mission at {duration:g} s")
         for key, name in [("actor", self.actor), *(("actors", name) for name in self.actors or ())]:
-            check_actor(name, robots, (*place, key), SELECTORS)
-        check_actor(self.when.actor if self.when else None, robots, (*place, "when"))
+            check_actor(name, names, (*place, key), SELECTORS)
+        check_actor(self.when.actor if self.when else None, names, (*place, "when"))
 
 
-def check_actor(name: str | None, robots: int, place: tuple[str | int, ...], also: tuple[str, ...] = ()) -> None:
-    if name is not None and name not in also and name not in map(name_of, range(robots + 1)):
-        cure = did_you_mean(name, ["base", *also])
-        raise Misfit(
-            place, f"no actor is called '{name}'; {cure if 'mean' in cure else f'the team is base and r1 to r{robots}'}"
-        )
+def check_actor(name: str | None, names: list[str], place: tuple[str | int, ...], also: tuple[str, ...] = ()) -> None:
+    if name is not None and name not in also and name not in names:
+        relays = [other for other in names if other.startswith("relay")]
+        cure = did_you_mean(name, ["base", *also, *relays])
+        team = f"the team is base and r1 to {names[-1 - len(relays)]}"
+        raise Misfit(place, f"no actor is called '{name}'; {cure if 'mean' in cure else team}")

@@ -2,17 +2,19 @@
 
 The *floor* is all that a robot's body could pass over. What the base station does not know of it is *left*. After
 `out_of_reach`, only the part counts that shows from the end of a chain which the base station could have planned: one
-whose places and links hold both in the truth and on its map.
+whose places and links hold both in the truth and on its map. In a mixed team such a chain must do for the largest
+robot, the shortest radio and the shortest sensor.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from relayscout.world.clearance import passable_cells, region_around, swept_cells
-from relayscout.world.grid import FREE, SOLID, Floats, Grid, Mask
-from relayscout.world.physics import Physics
+from relayscout.world.grid import FREE, SOLID, Floats, Grid, Mask, Point
+from relayscout.world.physics import Body, Physics
 from relayscout.world.radio import Radio
 from relayscout.world.rays import cast_rays
 
@@ -30,6 +32,7 @@ class Chains:
     robots: int
     radios: tuple[Radio, Radio]  # the true one, and the planner's
     least_delivery: float
+    relays: Sequence[Point] = ()
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,10 @@ class Leftover:
 
 
 def find_leftover(physics: Physics, known: Grid, chains: Chains | None) -> Leftover:
-    grid, radius = physics.grid, physics.hardware.radius
-    floor = swept_cells(_around_robots(physics, physics.passable), radius, grid.resolution)
+    grid, floor = physics.grid, np.zeros(known.cells.shape, np.bool_)
+    for radius, passable in physics.passable.items():
+        robots = [body for body in physics.robots if body.hardware.radius == radius]
+        floor |= swept_cells(_around_robots(grid, robots, passable), radius, grid.resolution)
     left = floor & (known.cells != FREE)
     if chains and left.any():
         left &= _seen_from(physics, _ends_of_chains(physics, known, chains))
@@ -53,10 +58,10 @@ def find_leftover(physics: Physics, known: Grid, chains: Chains | None) -> Lefto
     return Leftover(left, count * grid.resolution**2, count / max(int(np.count_nonzero(floor)), 1))
 
 
-def _around_robots(physics: Physics, passable: Mask) -> Mask:
+def _around_robots(grid: Grid, robots: Sequence[Body], passable: Mask) -> Mask:
     drivable = np.zeros_like(passable)
-    for body in physics.bodies[1:]:
-        if passable[cell := physics.grid.cell_at(body.position)] and not drivable[cell]:
+    for body in robots:
+        if passable[cell := grid.cell_at(body.position)] and not drivable[cell]:
             drivable |= region_around(passable, *cell)
     return drivable
 
@@ -64,26 +69,39 @@ def _around_robots(physics: Physics, passable: Mask) -> Mask:
 def _ends_of_chains(physics: Physics, known: Grid, chains: Chains) -> Floats:
     resolution = known.resolution
     sure = (physics.grid.cells == FREE) & (known.cells == FREE)
-    drivable = _around_robots(physics, passable_cells(sure, physics.hardware.radius, resolution))
+    radius = max(physics.passable)
+    largest = [body for body in physics.robots if body.hardware.radius == radius]
+    drivable = _around_robots(known, largest, passable_cells(sure, radius, resolution))
     stride = 1
     while stride * resolution < FINEST_LATTICE_M or drivable.sum() > MOST_PLACES * stride**2:
         stride *= 2
     places = (np.argwhere(drivable[::stride, ::stride])[:, ::-1] * stride + 0.5) * resolution
     grid = Grid(np.where(sure, np.uint8(FREE), np.uint8(SOLID)), resolution)
-    reached, ends = np.zeros(len(places), np.bool_), np.array([physics.bodies[0].position])
+    relays, ends = np.reshape(chains.relays, (-1, 2)), np.array([physics.bodies[0].position])
+    reached, relays_reached = np.zeros(len(places), np.bool_), np.zeros(len(relays), np.bool_)
     for _ in range(chains.robots):
-        near, far = np.nonzero(min(chains.radios, key=lambda radio: radio.range).in_range(ends, places) & ~reached)
-        for radio in chains.radios:
-            holds = radio.links(grid, ends[near], places[far]) >= chains.least_delivery
-            near, far = near[holds], far[holds]
-        reached[far], ends = True, places[np.unique(far)]
+        joined = ends
+        while len(joined := _next_hop(grid, chains, joined, relays, relays_reached)):
+            ends = np.concatenate([ends, joined])
+        ends = _next_hop(grid, chains, ends, places, reached)
     return places[reached]
 
 
+def _next_hop(grid: Grid, chains: Chains, ends: Floats, places: Floats, reached: Mask) -> Floats:
+    """Those of `places` that one more link reaches for the first time. They are marked in `reached`."""
+    near, far = np.nonzero(min(chains.radios, key=lambda radio: radio.range).in_range(ends, places) & ~reached)
+    for radio in chains.radios:
+        holds = radio.links(grid, ends[near], places[far]) >= chains.least_delivery
+        near, far = near[holds], far[holds]
+    reached[far] = True
+    return places[np.unique(far)]
+
+
 def _seen_from(physics: Physics, places: Floats) -> Mask:
-    grid, spacing = physics.grid, physics.hardware.ray_spacing
+    grid, sensor = physics.grid, min((body.hardware for body in physics.robots), key=lambda each: each.sensor_range)
+    spacing = sensor.ray_spacing
     seen, fresh = np.zeros(grid.cells.shape, np.bool_), np.empty(grid.cells.size, np.int32)
     ranges = np.empty(int(math.tau / spacing))
     for x, y in (places / grid.resolution).tolist():
-        cast_rays(grid.cells, x, y, 0.0, spacing, physics.hardware.sensor_range / grid.resolution, ranges, seen, fresh)
+        cast_rays(grid.cells, x, y, 0.0, spacing, sensor.sensor_range / grid.resolution, ranges, seen, fresh)
     return seen

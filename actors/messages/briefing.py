@@ -19,6 +19,11 @@ def name_of(address: int) -> str:
     return f"r{address}" if address else "base"
 
 
+def actor_names(robots: int, relays: int = 0) -> list[str]:
+    """By address: the base station, the robots, and then the fixed relays."""
+    return [*map(name_of, range(robots + 1)), *(f"relay{number}" for number in range(1, relays + 1))]
+
+
 class RadioChoice(msgspec.Struct):
     name: str
     range: float
@@ -38,6 +43,7 @@ class StrategySettings(msgspec.Struct):
     least_delivery: float
     options: dict[str, Any]
     save_problems: bool
+    is_behaviour: bool = False
 
 
 class Briefing(msgspec.Struct):
@@ -49,5 +55,17 @@ class Briefing(msgspec.Struct):
     shape: tuple[int, int]  # rows, columns
     resolution: float
     base: Point
-    hardware: Hardware
+    hardware: Hardware  # its own; for the base station and a relay, the first robot's
     strategy: StrategySettings
+    origin: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the grid, in the map's frame
+    duration: int = 0
+    team: list[tuple[Address, Hardware]] = []
+    relays: list[Point] = []
+    starts_apart: list[Address] = []
+
+    def names(self) -> list[str]:
+        return actor_names(self.robots, len(self.relays))
+
+    def team_hardware(self) -> dict[int, Hardware]:
+        each = [hardware for count, hardware in self.team or [(self.robots, self.hardware)] for _ in range(count)]
+        return dict(enumerate(each, 1))

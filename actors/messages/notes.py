@@ -45,6 +45,8 @@ Happening = Literal[
     "withdrawn",
     "link_failed",
     "frontier_dropped",
+    "battery",
+    "log",
 ]
 
 
@@ -64,4 +66,10 @@ class Finished(Tagged):
     detail: Words = ""
 
 
-Note = PlanIssued | BecameReady | Waiting | Happened | Planned | Finished
+class Raised(Tagged):
+    """A behaviour raised an exception."""
+
+    traceback: Annotated[str, Meta(max_length=50_000)]
+
+
+Note = PlanIssued | BecameReady | Waiting | Happened | Planned | Finished | Raised

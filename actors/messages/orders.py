@@ -14,7 +14,7 @@ nothing.
 from enum import IntEnum
 
 from relayscout.actors.messages.briefing import Point
-from relayscout.actors.messages.turns import Scan
+from relayscout.actors.messages.scans import SentScan
 from relayscout.transport.codec import Count, Finite, Tagged
 
 REPORT_PERIOD_S = 2
@@ -43,7 +43,8 @@ class Report(Tagged):
     wants_ack: bool
     total: Count  # scans taken since boot
     first: Count
-    scans: list[Scan]
+    scans: list[SentScan]
+    retired: bool = False  # its battery is low: it takes no more orders
 
 
 class Ack(Tagged):

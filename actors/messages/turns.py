@@ -23,11 +23,6 @@ class Scan(Record):
     first_angle: Finite
     ranges: bytes  # little-endian float32 metres, counter-clockwise; infinity where nothing was hit
 
-    @property
-    def size(self) -> int:
-        """In bytes, once encoded."""
-        return len(self.ranges) + 33
-
 
 class Sense(Record):
     """The outcome of the last second."""
@@ -43,13 +38,14 @@ class Sense(Record):
 
 
 class Journal(Record):
-    """The base station's disk: a write to it, or at a restart all that it holds."""
+    """What outlives a restart. For the base station it is a write to its disk, or all that the disk holds."""
 
     cells: bytes = b""  # little-endian int32 flat indices
     states: bytes = b""  # a byte for each of them
     known: Count = 0  # how many cells the base station now knows
     stored: list[tuple[Address, Count, Count]] = []  # noqa: RUF012 (robot, its boot time, scans merged)
     entries: dict[Literal["deployment", "relays", "doubts"], bytes] = {}  # noqa: RUF012
+    odometer: Finite = 0.0  # the metres that a robot has driven
 
 
 class Wake(Record):
@@ -57,7 +53,7 @@ class Wake(Record):
     frames: Heard
     beacons: Heard | None = None  # not None: this is a whole second, a step
     sense: Sense | None = None
-    boot: Journal | None = None  # not None: start afresh; empty for a robot
+    boot: Journal | None = None  # not None: start afresh
 
 
 class Motion(Record):
@@ -73,6 +69,7 @@ class Activity(IntEnum):
     SCANNING = 2
     RETURNING = 3
     STUCK = 4
+    RELAYING = 6  # a recording has 5 for an actor that has crashed
 
 
 class Status(Record):

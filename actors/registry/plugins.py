@@ -1,15 +1,17 @@
-"""Loads code by name: `FILE.py:NAME`, `MODULE:NAME`, or an entry point that a package has installed."""
+"""Loads code by name: `FILE.py:NAME`, `MODULE:NAME`, an entry point, or an object that was passed as itself."""
 
 import contextlib
 import importlib
 import importlib.util
 import os
+import pickle
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from relayscout.actors.registry import in_memory
 from relayscout.world.errors import InputError, did_you_mean
 
 # None trusts any name. A process that got its names over the network trusts only those that its own user listed.
@@ -32,11 +34,19 @@ def check_name(kind: str, name: str, built_in: Collection[str]) -> str:
     return name
 
 
+def is_in_a_file(name: str) -> bool:
+    return name.rpartition(":")[0].endswith((".py", ".pickle"))
+
+
 def load(kind: str, name: str, trusted: Trusted = None) -> Any:
     if ":" not in name:
         return _installed(kind)[check_name(kind, name, ())].load()
     source, _, attribute = (name if trusted is None else _own_copy(kind, name, trusted)).rpartition(":")
+    if in_memory.is_in_memory(source + ":"):
+        return in_memory.look_up(name)
     try:
+        if source.endswith(".pickle"):
+            return pickle.loads(Path(source).read_bytes())
         module = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
     except Exception as error:
         raise InputError(f"{source}: the {kind} cannot be loaded ({type(error).__name__}: {error})") from None

@@ -1,15 +1,18 @@
 """The radio models."""
 
 import inspect
+from collections.abc import Callable, Iterable
+from functools import cache
 from typing import TYPE_CHECKING
 
-from relayscout.actors.messages.briefing import RadioChoice
+from relayscout.actors.messages.briefing import Briefing, RadioChoice
 from relayscout.actors.registry import plugins
 from relayscout.actors.registry.plugins import Trusted
 from relayscout.world.errors import InputError
+from relayscout.world.hardware import Hardware
 
 if TYPE_CHECKING:
-    from relayscout.world.radio import Radio
+    from relayscout.world.radio import NodeRadios, Radio
 
 RADIOS = {
     "disk": "relayscout.world.radio:Disk",
@@ -29,3 +32,28 @@ def make_radio(choice: RadioChoice, seed: int, trusted: Trusted = None) -> "Radi
     except (TypeError, ValueError) as error:
         takes = ", ".join(list(inspect.signature(model).parameters)[2:]) or "none"
         raise InputError(f"options of the radio {choice.name}: {error}; it takes {takes}") from None
+
+
+def radios_by_range(choice: RadioChoice, seed: int, trusted: Trusted = None) -> "Callable[[float | None], Radio]":
+    """The model at any range, made once for each. None stands for the choice's own."""
+    made: dict[float, Radio] = {}
+
+    def radio_for(metres: float | None) -> "Radio":
+        if (metres := metres or choice.range) not in made:
+            made[metres] = make_radio(RadioChoice(choice.name, metres, choice.options), seed, trusted)
+        return made[metres]
+
+    return radio_for
+
+
+def node_radios(radio_for: "Callable[[float | None], Radio]", team: Iterable[Hardware], relays: int) -> "NodeRadios":
+    from relayscout.world.radio import NodeRadios
+
+    return NodeRadios([radio_for(metres) for metres in (None, *(each.radio_range for each in team), *[None] * relays)])
+
+
+def expected_radios(briefing: Briefing, trusted: Trusted = None) -> "NodeRadios":
+    """What an actor predicts links with."""
+    radio_for = radios_by_range(briefing.strategy.radio, 0, trusted)
+    expected = cache(lambda metres: radio_for(metres).expected())
+    return node_radios(expected, briefing.team_hardware().values(), len(briefing.relays))

@@ -1,11 +1,15 @@
 """The strategies. An entry says where the code is and what kind it is, so that looking one up loads nothing."""
 
+import copy
 import inspect
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, cast
 
+from relayscout.actors.autonomous.api import Behaviour
+from relayscout.actors.messages.briefing import StrategySettings
 from relayscout.actors.registry import plugins
 from relayscout.actors.registry.plugins import Trusted
 from relayscout.world.errors import InputError
@@ -20,24 +24,19 @@ class Strategy:
 
     source: str  # as `plugins.load` takes it
     kind: Literal["planner", "policy", "behaviour"] = "planner"
-    keywords: tuple[str, ...] = ()  # the settings that a planner is called with, in place of `planner.options`
+    keywords: tuple[str, ...] = ()  # the settings that it is given, in place of `planner.options`
     ignores: tuple[str, ...] = ()  # settings that make no difference to it
 
-    @property
-    def is_centralised(self) -> bool:
-        return self.kind != "behaviour"
 
-
+_PLANNING = ("theta", "delta", "planning_time")
 STRATEGIES = {
     "2s-apx": Strategy("relayscout.planning.paper.two_stage_apx:plan", keywords=("delta", "budget")),
     "2s-ilp": Strategy("relayscout.planning.paper.exact.two_stage:plan", keywords=("budget",), ignores=("delta",)),
     "1s-ilp": Strategy("relayscout.planning.paper.exact.one_stage:plan", keywords=("budget",), ignores=("delta",)),
-    "utility": Strategy(
-        "relayscout.actors.behaviours.utility.robot:UtilityRobot",
-        kind="behaviour",
-        ignores=("theta", "delta", "planning_time"),
-    ),
+    "utility": Strategy("relayscout.actors.behaviours.utility:Utility", "behaviour", ("return_ratio",), _PLANNING),
     "scout": Strategy("relayscout.actors.base.scout:ScoutPolicy", kind="policy", ignores=("theta", "delta")),
+    "role-based": Strategy("relayscout.actors.behaviours.role_based:RoleBased", "behaviour", ignores=_PLANNING),
+    "periodic": Strategy("relayscout.actors.behaviours.periodic:Periodic", "behaviour", ignores=_PLANNING),
 }
 PLANNERS = tuple(name for name, strategy in STRATEGIES.items() if strategy.kind == "planner")
 
@@ -50,6 +49,17 @@ def load_strategy(name: str, trusted: Trusted = None) -> Any:
     return plugins.load("planner", find_strategy(name).source, None if name in STRATEGIES else trusted)
 
 
+def is_behaviour(name: str) -> bool:
+    """Loads a user's strategy to find out. If that fails it counts as a planner, which only the base station needs."""
+    if name in STRATEGIES:
+        return STRATEGIES[name].kind == "behaviour"
+    try:
+        loaded = load_strategy(name)
+    except InputError:
+        return False
+    return inspect.isclass(loaded) and issubclass(loaded, Behaviour)
+
+
 def make_planner(
     name: str, delta: int, budget: int | None, options: dict[str, Any], trusted: Trusted = None
 ) -> "Planner":
@@ -59,6 +69,10 @@ def make_planner(
         settings = {"delta": delta, "budget": math.inf if budget is None else budget}
         options = {keyword: settings[keyword] for keyword in keywords}
     planner = load_strategy(name, trusted)
+    if inspect.isclass(planner) and issubclass(planner, Behaviour):
+        raise InputError(f"{name} is a behaviour, so the world host needs it too; give `serve` a path to it")
+    if not callable(planner) or (inspect.isclass(planner) and "__call__" not in dir(planner)):
+        raise InputError(f"{name} is no strategy; write a function of a problem, or a subclass of relayscout.Behaviour")
     try:
         if inspect.isclass(planner):
             return cast("Planner", planner(**options))
@@ -68,3 +82,20 @@ def make_planner(
             f"planner.options: {name} cannot be called with a problem and these options ({error})"
         ) from None
     return partial(planner, **options)
+
+
+def behaviour_factory(settings: StrategySettings, trusted: Trusted = None) -> Callable[[], Behaviour]:
+    """Options that do not fit are an error now, and not in mid-mission."""
+    name, behaviour = settings.name, load_strategy(settings.name, trusted)
+    if not (inspect.isclass(behaviour) and issubclass(behaviour, Behaviour)):
+        raise InputError(f"{name} is not a subclass of relayscout.Behaviour here; use the same file on every machine")
+    options = {keyword: getattr(settings, keyword) for keyword in find_strategy(name).keywords} or settings.options
+    try:
+        inspect.signature(behaviour).bind(**options)
+    except TypeError as error:
+        takes = ", ".join(inspect.signature(behaviour).parameters) or "none"
+        raise InputError(f"planner.options: {name} cannot be built with these ({error}); it takes {takes}") from None
+    if behaviour.step is Behaviour.step or inspect.iscoroutinefunction(behaviour.step):
+        raise InputError(f"{name} needs a plain method `def step(self, robot)`")
+    behaviour.check_options(options)
+    return lambda: behaviour(**copy.deepcopy(options))

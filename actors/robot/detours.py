@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from relayscout.actors.maps import blank_map, safe_radius
+from relayscout.actors.maps import blank_map
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.turns import Scan
 from relayscout.planning.mapping.roadmap import Roadmap, route_length
@@ -30,7 +30,7 @@ class Detours:
     def __init__(self, briefing: Briefing) -> None:
         self._known = blank_map(briefing)
         self._grid, self._radius = self._known.grid, briefing.hardware.radius
-        self._hopeful = Roadmap(self._grid, safe_radius(briefing), optimistic=True)
+        self._hopeful = Roadmap(self._grid, briefing.hardware.safe_radius, optimistic=True)
         self._proven = TrailRoadmap(self._grid, self._radius)
         self._news: dict[Roadmap, list[Changes]] = {self._hopeful: [], self._proven: []}
         self._contacts: deque[Point] = deque(maxlen=BUMPS_REMEMBERED)
@@ -55,11 +55,11 @@ class Detours:
         way = _rejoin(self._hopeful_roadmap(robot_at), position, route)
         return way if way or robot_at else _rejoin(self._proven_roadmap(), position, route)
 
-    def proven_way(self, position: Point, goal: Point) -> list[Point] | None:
-        way = _route(self._proven_roadmap(), position, goal)
+    def proven_way(self, position: Point, goal: Point, within: float = BESIDE_GOAL_M) -> list[Point] | None:
+        way = _route(self._proven_roadmap(), position, goal, within)
         if way is None and self._proven.blocked:
             self._proven.blocked = []  # what was in the way may have gone
-            return self.proven_way(position, goal)
+            return self.proven_way(position, goal, within)
         return way
 
     def hopeful_way(self, position: Point, goal: Point) -> list[Point] | None:
@@ -101,9 +101,9 @@ class Detours:
         return (rows * self._grid.width + columns).astype(np.int32)
 
 
-def _route(roadmap: Roadmap, position: Point, goal: Point) -> list[Point] | None:
+def _route(roadmap: Roadmap, position: Point, goal: Point, within: float = BESIDE_GOAL_M) -> list[Point] | None:
     field = roadmap.field(position, within=0.6)
-    cell = roadmap.nearest_cell(goal, BESIDE_GOAL_M, joined_to=field) if field else None
+    cell = roadmap.nearest_cell(goal, within, joined_to=field) if field else None
     return roadmap.route(field, roadmap.grid.centre(*cell)) if field and cell else None
 
 

@@ -21,17 +21,19 @@ SCANS_REMEMBERED = 300
 
 
 class Driver:
-    def __init__(self, briefing: Briefing, now: float, position: Point) -> None:
-        self.position = position
+    def __init__(self, briefing: Briefing, now: float, position: Point, odometer: float = 0.0) -> None:
+        self.position, self.odometer = position, odometer
+        self.recovers = True  # from a bump, by a detour
         self.route: list[Point] = []
         self.sweep = 0.0
         self.failed = False
         self.passed: list[Point] = []  # waypoints reached in the last step
         self.blocker: Point | None = None  # a robot met in the last step
         self._briefing = briefing
-        self._scans: deque[Scan] = deque(maxlen=SCANS_REMEMBERED)
+        self._scans: deque[Scan] = deque(maxlen=None if briefing.hardware.battery_m else SCANS_REMEMBERED)
         self._trail = [position]  # what the local map has not been told yet
-        self._start = None if now else position  # after a restart, the trail does not lead back to the base station
+        starts_at_base = not now and briefing.address not in briefing.starts_apart
+        self._start = position if starts_at_base else None  # else the trail does not lead back to the base station
         self._failed_at: Point | None = None
         self._is_trapped = False
         self._detours: Detours | None = None
@@ -62,7 +64,10 @@ class Driver:
 
     @property
     def remaining(self) -> float:
-        return math.fsum(map(math.dist, [self.position, *self.route], self.route))
+        return self.length_of(self.route)
+
+    def length_of(self, route: list[Point]) -> float:
+        return math.fsum(map(math.dist, [self.position, *route], route))
 
     def follow(self, route: list[Point], sweep: float = 0.0) -> None:
         self.route, self.sweep, self.failed = list(route), sweep, False
@@ -85,8 +90,9 @@ class Driver:
             self._still_steps = 0
         elif self._commanded:
             self._still_steps += 1
-        self.position, self._heading, self.blocker = position, sense.heading, None
         self.passed, self.route = self.route[: sense.reached], self.route[sense.reached :]
+        self.odometer += self.length_of([*self.passed, position])
+        self.position, self._heading, self.blocker = position, sense.heading, None
         self.sweep = self.sweep - sense.turned if abs(self.sweep) > abs(sense.turned) + 1e-6 else 0.0
         self._pause = max(self._pause - 1, 0)
         self._trail += self.passed
@@ -105,10 +111,18 @@ class Driver:
             return way
         return local.hopeful_way(self.position, base) or [base]
 
+    def way_to(self, goal: Point) -> list[Point]:
+        """By what this robot has itself seen and driven over; failing that, by hope."""
+        local = self._local_map()
+        return local.proven_way(self.position, goal, 0.0) or local.hopeful_way(self.position, goal) or [goal]
+
     def spot_aside(self, passer: Point) -> Point | None:
         return self._local_map().spot_aside(self.position, passer)
 
     def _bump(self, contact: Point, by_robot: bool) -> None:
+        if not self.recovers:
+            self.route, self.sweep, self.failed = [], 0.0, True
+            return
         if (remaining := self.remaining) < self._least_remaining - PROGRESS_M:
             self._least_remaining, self._bumps = remaining, 0
         self._bumps += 1

@@ -5,7 +5,7 @@ report that carried the news is acknowledged.
 """
 
 from relayscout.actors.messages.orders import HEARTBEAT_PERIOD_S, REPORT_PERIOD_S, Ack
-from relayscout.actors.messages.turns import Scan
+from relayscout.actors.messages.scans import SentScan
 from relayscout.transport.mesh.delivery import Outbox
 
 UNANSWERED_S = 6.0  # a route over which no Ack comes for this long is no link
@@ -13,7 +13,7 @@ UNANSWERED_S = 6.0  # a route over which no Ack comes for this long is no link
 
 class Reporting:
     def __init__(self) -> None:
-        self.outbox: Outbox[Scan] = Outbox()
+        self.outbox: Outbox[SentScan] = Outbox()
         self.number = 0  # of the last report
         self._news_from: int | None = 0  # the first report that tells of a change which is not yet acknowledged
         self._unanswered_since: float | None = None

@@ -11,7 +11,8 @@ Theory of operation: the robot holds one order at a time, and its `Phase` says h
 
 It boots in SCANNING, so it knows all that is around it before anything else. A Proposal halts it in any phase until
 the Order or the withdrawal comes. With no order left to carry out and no link, its `Fallback` takes over. All the while
-`Reporting` keeps the base station told, and the mesh forwards other robots' frames.
+`Reporting` keeps the base station told, and the mesh forwards other robots' frames. Once its `Battery` is low it
+takes no more orders, and drives home.
 """
 
 import math
@@ -27,9 +28,11 @@ from relayscout.actors.messages.orders import (
     Report,
     ToRobot,
 )
+from relayscout.actors.messages.scans import pack_scan, quantum_of
 from relayscout.actors.messages.turns import Activity, Reply, Sense, Status, Wake
+from relayscout.actors.robot.battery import Battery
 from relayscout.actors.robot.driver import Driver
-from relayscout.actors.robot.fallback import Fallback
+from relayscout.actors.robot.fallback import RETRY_S, Fallback
 from relayscout.actors.robot.giving_way import GivingWay
 from relayscout.actors.robot.reporting import Reporting
 from relayscout.transport.codec import Codec, Malformed
@@ -39,10 +42,12 @@ UNDER_WAY = (Phase.DRIVING, Phase.SCANNING)
 
 
 class Robot:
-    def __init__(self, briefing: Briefing, now: float, position: Point) -> None:
+    def __init__(self, briefing: Briefing, now: float, position: Point, odometer: float) -> None:
         self._boot = round(now)
         self._mesh = Mesh(briefing.address, now)
-        self._driver = Driver(briefing, now, position)
+        self._driver = Driver(briefing, now, position, odometer)
+        self._battery = Battery(briefing.hardware.battery_m, briefing.hardware.speed)
+        self._quantum = quantum_of(briefing.hardware, briefing.resolution)
         self._giving_way = GivingWay(self._driver)
         self._fallback = Fallback(self._driver, now)
         self._reporting = Reporting()
@@ -79,7 +84,7 @@ class Robot:
         driver, was_stuck, last_complaint = self._driver, self._driver.stuck, self._driver.complaint
         driver.update(sense)
         if sense.scan:
-            self._reporting.outbox.kept.append(sense.scan)
+            self._reporting.outbox.kept.append(pack_scan(sense.scan, self._quantum))
         if self._phase is Phase.DRIVING:
             self._fallback.drove(sense)
         if driver.blocker:
@@ -88,7 +93,12 @@ class Robot:
             self._reporting.flag_news()
         if self._mesh.parent is not None and self._reporting.is_answered(now):
             self._fallback.linked(now)
-        notes = self._carry_out_order() if self._phase in UNDER_WAY else self._wait(now)
+        if self._battery.turns_low(driver.odometer, lambda: driver.length_of(driver.way_home())):
+            notes = self._retire()
+        elif self._battery.is_low:
+            notes = self._keep_going_home(now)
+        else:
+            notes = self._carry_out_order() if self._phase in UNDER_WAY else self._wait(now)
         if driver.complaint and not last_complaint:
             notes.append(Happened("stuck", self._mesh.address, driver.complaint))
         self._reporting.step(now, self._phase in UNDER_WAY)
@@ -119,6 +129,19 @@ class Robot:
         self._reporting.flag_news()
         return notes
 
+    def _retire(self) -> list[Note]:
+        self._fallback.active = False
+        self._giving_way.forget()
+        self._enter(Phase.CANCELLED)
+        self._driver.follow(self._driver.way_home())
+        left = self._battery.left(self._driver.odometer)
+        return [Happened("battery", self._mesh.address, f"heading home with {left:.0f} m left")]
+
+    def _keep_going_home(self, now: float) -> list[Note]:
+        if self._driver.failed and round(now) % RETRY_S == 0:
+            self._driver.follow(self._driver.way_home())
+        return []
+
     def _hear(self, now: float, origin: int, payload: bytes) -> bool:
         """Returns whether the motion may have changed."""
         try:
@@ -132,6 +155,8 @@ class Robot:
             return False
         elif isinstance(message, Ack):
             return message.boot == self._boot and self._acknowledged(now, message)
+        elif self._battery.is_low:
+            self._reporting.answer_at_once()
         elif isinstance(message, Proposal):
             if message.epoch > max(self._accepted, self._epoch):
                 self._accepted, self._halted_until = message.epoch, now + message.hold_s
@@ -190,8 +215,10 @@ class Robot:
             total=outbox.total,
             first=outbox.released,
             scans=outbox.offer(),
+            retired=self._battery.is_low,
         )
         self._mesh.send_up(self._up.encode(report))
 
     def _activity(self) -> Activity:
-        return Activity.RETURNING if self._fallback.active and not self._driver.stuck else self._driver.activity
+        is_returning = self._fallback.active or (self._battery.is_low and self._driver.route)
+        return Activity.RETURNING if is_returning and not self._driver.stuck else self._driver.activity

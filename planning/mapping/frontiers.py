@@ -214,6 +214,4 @@ class Frontiers:
         near = np.zeros((-(-roadmap.grid.height // roadmap.tile), -(-roadmap.grid.width // roadmap.tile)), np.bool_)
         columns, rows = roadmap.spots[np.flatnonzero(reached)].astype(np.int64).T // roadmap.tile
         near[rows, columns] = True
-        for _ in range(self._near_tiles):
-            near = grown(near)
-        return near
+        return grown(near, self._near_tiles)

@@ -1,31 +1,37 @@
 """The planning graph G = (V, C) of Section 3.1, grown as in Section 7: old frontiers stay as relay candidates.
 
-Vertex numbers are never reused. Vertex 0 is the base station.
+Vertex numbers are never reused. Vertex 0 is the base station. `links` are those of the longest-ranged radio.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from relayscout.planning.mapping.chains import Carrier, Chains
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.grid import FREE, SOLID, Floats, Grid, Indices, Mask, Point
-from relayscout.world.radio import Radio, obstructions
+from relayscout.world.radio import NodeRadios, obstructions
 
 RELAY_SPACING_M = 2.5  # an old frontier this close to a relay candidate, and in sight of it, adds nothing
 SAME_FRONTIER_M = 2.0  # a frontier this close to one that a robot is on its way to is that frontier
-RELAYS_AT_ONCE = 16
+FAILURES_TO_WRITE_OFF = 2  # of links that needed a fixed relay
 NO_PAIRS = np.empty((0, 2), np.int64)
 
 
 class PlanningGraph:
-    def __init__(self, known: Grid, base: Point, radio: Radio, least_delivery: float) -> None:
+    def __init__(
+        self, known: Grid, base: Point, radios: NodeRadios, least_delivery: float, fixed: Sequence[Point] = ()
+    ) -> None:
         self.points: list[Point] = []
-        self.positions: Floats = np.empty((256, 2))
+        self.positions: Floats = np.zeros((256, 2))
         self.gain: Floats = np.zeros(256)
         self.alive: Mask = np.zeros(256, np.bool_)
         self.links: Indices = NO_PAIRS
         self.doubts: set[tuple[Point, Point]] = set()  # links that were predicted and failed
-        self._known, self._radio, self._least_delivery = known, radio, least_delivery
+        self._known, self._least_delivery = known, least_delivery
+        self._radios, self._radio, self._fixed_radio = radios.models, radios.models[-1], int(radios.rank[0])
+        self._failures: Counter[int] = Counter()
         self._hopeful = Grid(np.full(known.cells.shape, FREE, np.uint8), known.resolution)  # unknown taken as free
         self._undecided: Indices = NO_PAIRS  # pairs that only unknown cells keep apart
         self._was_free = np.zeros(known.cells.size, np.bool_)
@@ -35,16 +41,12 @@ class PlanningGraph:
         self._linked_up_to = self._relays_taken = 0
         self._lost_links = True  # after a restart, the journal's paths are checked once
         self.add_relay(base)
+        self.fixed = [self._new_vertex(point) for point in fixed]  # the fixed relays; no robot may go there
 
     def vertex_at(self, point: Point) -> int:
         """The vertex at a point, made if there is none. It gets its links at the next `link_up`."""
         if (vertex := self._number.get(point)) is None:
-            vertex = self._number[point] = len(self.points)
-            if vertex == len(self.gain):
-                self.positions = np.pad(self.positions, ((0, vertex), (0, 0)))
-                self.gain, self.alive = np.pad(self.gain, (0, vertex)), np.pad(self.alive, (0, vertex))
-            self.points.append(point)
-            self.positions[vertex], self.alive[vertex] = point, True
+            vertex = self._number[point] = self._new_vertex(point)
             self._provisional.add(vertex)
         return vertex
 
@@ -64,7 +66,7 @@ class PlanningGraph:
 
     def remove(self, vertices: Iterable[int]) -> None:
         for vertex in vertices:
-            if vertex and self.alive[vertex]:
+            if vertex and self.alive[vertex] and vertex not in self.fixed:
                 self.alive[vertex] = False
                 del self._number[self.points[vertex]]
                 self._relays.discard(vertex)
@@ -86,6 +88,13 @@ class PlanningGraph:
     def distrust(self, a: Point, b: Point) -> None:
         self.doubts.add((a, b))
         self.links, self._lost_links = self._trusted(self.links), True
+        ends = np.array([a, b])
+        if self.fixed and not (self._radio.in_range(ends[:1], ends[1:])[0, 0] and self.predict(ends[:1], ends[1:])[0]):
+            self._failures.update(
+                np.array(self.fixed)[self._radio.in_range(ends[:1], self.positions[self.fixed])[0]].tolist()
+            )
+            self.alive[self.fixed] = [self._failures[relay] < FAILURES_TO_WRITE_OFF for relay in self.fixed]
+            self.fixed = [relay for relay in self.fixed if self.alive[relay]]
 
     def take_lost_links(self) -> bool:
         """Whether a link may have gone since the last call."""
@@ -113,27 +122,50 @@ class PlanningGraph:
         ends = self.positions[failed[:, 0]], self.positions[failed[:, 1]]
         self._undecided = failed[self._radio.links(self._hopeful, *ends) >= self._least_delivery]
 
-    def predict(self, a: Floats, b: Floats) -> Mask:
-        """Whether each pair of points, already known to be in range, is sure of a link."""
-        return self._radio.links(self._known, a, b) >= self._least_delivery
+    def links_among(self, vertices: Indices, radios: Indices) -> Indices:
+        """Between these vertices, numbered anew, with radios of these ranks on them. A link may pass fixed relays."""
+        links, top = self.links, len(self._radios) - 1
+        if top:
+            rank = np.full(len(self.points), self._fixed_radio)
+            rank[vertices] = radios
+            weaker, holds = rank[links].min(axis=1), np.ones(len(links), np.bool_)
+            for index, radio in enumerate(self._radios[:top]):
+                a, b = self.positions[links[weaker == index].T]
+                near = np.hypot(*(a - b).T) <= radio.range
+                near[near] = self.predict(a[near], b[near], index)
+                holds[weaker == index] = near
+            links = links[holds]
+        if self.fixed:
+            links = np.unique(np.concatenate([links, self._trusted(_through(links, self.fixed))]), axis=0)
+        number = np.full(len(self.points), -1)
+        number[vertices] = np.arange(len(vertices))
+        links = number[links]
+        return links[(links[:, 0] >= 0) & (links[:, 1] >= 0)]
 
-    def shortest_chains(self, points: Floats, most_hops: int) -> Indices:
-        """For each point, the one before it on a shortest chain from the first; -1 if none is short enough."""
-        previous, level = np.full(len(points), -1), np.array([0])
-        previous[0] = 0
-        for _ in range(most_hops):
-            was_reached = previous >= 0
-            # A few at a time, so that a point once reached is not asked about again.
-            for relays in np.array_split(level, len(level) // RELAYS_AT_ONCE + 1):
-                others = np.flatnonzero(previous < 0)
-                rows, columns = np.nonzero(self._radio.in_range(points[relays], points[others]))
-                pairs = np.column_stack([relays[rows], others[columns]])
-                pairs = self._trusted(pairs[self.predict(points[pairs[:, 0]], points[pairs[:, 1]])], points)
-                previous[pairs[:, 1]] = pairs[:, 0]
-            level = np.flatnonzero((previous >= 0) & ~was_reached)
-            if not len(level):
-                break
-        return previous
+    def predict(self, a: Floats, b: Floats, radio: int = -1) -> Mask:
+        """Whether each pair of points, already known to be in range, is sure of a link."""
+        return self._radios[radio].links(self._known, a, b) >= self._least_delivery
+
+    def chains(self, places: Floats, anchors: Mapping[int, int], robots: Sequence[Carrier]) -> Chains:
+        """Through places that need not be vertices. The fixed relays are added after them."""
+        points = np.concatenate([places, self.positions[self.fixed]])
+        padded = {robot: Carrier(robot.radio, np.pad(robot.fits, (0, len(self.fixed)))) for robot in robots}
+        relays = Carrier(self._fixed_radio, np.arange(len(points)) >= len(places))
+
+        def linked(some: Indices, others: Indices, radio: int) -> Indices:
+            rows, columns = np.nonzero(self._radios[radio].in_range(points[some], points[others]))
+            pairs = np.column_stack([some[rows], others[columns]])
+            return self._trusted(pairs[self.predict(points[pairs[:, 0]], points[pairs[:, 1]], radio)], points)
+
+        return Chains(anchors, relays, [padded[robot] for robot in robots], linked)
+
+    def _new_vertex(self, point: Point) -> int:
+        if (vertex := len(self.points)) == len(self.gain):
+            self.positions = np.pad(self.positions, ((0, vertex), (0, 0)))
+            self.gain, self.alive = np.pad(self.gain, (0, vertex)), np.pad(self.alive, (0, vertex))
+        self.points.append(point)
+        self.positions[vertex], self.alive[vertex] = point, True
+        return vertex
 
     def _lost_free_space(self, changed: Changes, states: np.ndarray) -> bool:
         """Only noise or debris turns a free cell solid, and only that can break a predicted link."""
@@ -165,3 +197,17 @@ class PlanningGraph:
                 self.add_relay(self.points[vertex])
             elif vertex not in goals:
                 self.remove([vertex])
+
+
+def _through(links: Indices, relays: list[int]) -> Indices:
+    """The pairs of other vertices that are joined by fixed relays alone."""
+    import networkx
+
+    touching = np.isin(links, relays)
+    mesh = networkx.Graph(links[touching.all(axis=1)].tolist())
+    mesh.add_nodes_from(relays)
+    pairs = [NO_PAIRS]
+    for group in networkx.connected_components(mesh):
+        around = np.setdiff1d(links[np.isin(links, list(group)).any(axis=1)], relays)
+        pairs.append(around[np.column_stack(np.triu_indices(len(around), 1))])
+    return np.concatenate(pairs)

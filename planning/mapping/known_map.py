@@ -1,6 +1,7 @@
 """The map that an actor builds from scans."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from relayscout.world.sectors import sector_reach, sector_spans
 WELL_SEEN = 6.0  # the evidence of a wall that needs no second look
 
 
-def _model_of(hardware: Hardware, resolution: float) -> SensorModel:
+@lru_cache(maxsize=256)
+def _model_of(hardware: Hardware, resolution: float, quantum: float) -> SensorModel:
     deviation = math.hypot(hardware.range_noise, hardware.drift)
     # Under drift a ray is also off to the side, and may seem to pass through a corner. So it counts for less.
     passed, outlier = (1.0, 0.04) if hardware.drift else (4.0, 0.01) if deviation else (SURE_SOLID - SURE_FREE, 0.0)
@@ -21,9 +23,10 @@ def _model_of(hardware: Hardware, resolution: float) -> SensorModel:
         spacing=hardware.ray_spacing,
         reach=hardware.sensor_range / resolution,
         deviation=deviation / resolution,
-        passed=passed,
+        passed=float(passed),
         outlier=outlier,
         narrowest_door=2 * hardware.radius / resolution,
+        rounding=0.0 if deviation else quantum / 2 / resolution,
     )
 
 
@@ -31,42 +34,48 @@ class KnownMap:
     def __init__(self, shape: tuple[int, int], resolution: float, hardware: Hardware) -> None:
         self.grid = Grid(np.full(shape, UNKNOWN, np.uint8), resolution)
         self.evidence = np.zeros(shape, np.float32)
+        self._hardware = hardware
         self._was_passed = np.zeros(shape, np.bool_)  # by some ray
-        self._model = _model_of(hardware, resolution)
-        self._sector_reach = sector_reach(hardware.sensor_range, hardware.ray_spacing, resolution)
-        self._most_rays = int(2 * np.pi / hardware.ray_spacing) + 2
-        self._changed = np.empty(self._most_rays * int(2 * self._model.reach + 4), np.int32)
+        self._changed = np.empty(0, np.int32)
         self._candidates = np.empty(sensor_model.MOST_CANDIDATES, np.int64)
         self._work = np.empty((3, sensor_model.MOST_CANDIDATES))
-        self._dull_rays = np.empty(0, np.bool_)
+        self.dull_rays = np.empty(0, np.bool_)  # those of the last scan that told this map nothing
 
-    def merge(self, x: float, y: float, first_angle: float, ranges: bytes) -> Changes:
-        grid, model = self.grid, self._model
+    def merge(
+        self,
+        x: float,
+        y: float,
+        first_angle: float,
+        ranges: bytes,
+        sensor: Hardware | None = None,
+        quantum: float = 0.0,
+    ) -> Changes:
+        """`sensor` is for a scan that another robot took, and `quantum` for one whose ranges were rounded."""
+        grid, sensor = self.grid, sensor or self._hardware
+        model = _model_of(sensor, grid.resolution, quantum)
         cells, evidence = grid.cells.ravel(), self.evidence.ravel()
-        measured = np.frombuffer(ranges, "<f4", min(len(ranges) // 4, self._most_rays)).astype(np.float64)
-        measured /= grid.resolution
+        rays = min(len(ranges) // 4, int(math.tau / model.spacing) + 2)
+        measured = np.divide(np.frombuffer(ranges, "<f4", rays), grid.resolution, dtype=np.float64)
+        if len(self._changed) < (room := rays * int(2 * model.reach + 4)):
+            self._changed = np.empty(room, np.int32)
         pose, marked = (x / grid.resolution, y / grid.resolution, first_angle), measured.copy()
         scratch = self._candidates, self._work, self._changed
         count = sensor_model.merge_rays(
-            cells, evidence, self._was_passed.ravel(), grid.width, *pose, marked, model, *scratch
+            cells, evidence, self._was_passed.ravel(), grid.width, *pose, marked, tuple(model), *scratch
         )
-        changed, self._dull_rays = self._changed[:count].copy(), np.isnan(marked)
+        changed, self.dull_rays = self._changed[:count].copy(), np.isnan(marked)
         if count or model.deviation:
-            sensor_model.join_hits(cells, evidence, grid.width, *pose, measured, model)
-        if self._sector_reach and len(measured) > 1:
-            surely_clear = measured - 3 * model.deviation
-            spans = sector_spans(grid.cells.shape, *pose, model.spacing, surely_clear, self._sector_reach)
+            sensor_model.join_hits(cells, evidence, grid.width, *pose, measured, tuple(model))
+        if (reach := sector_reach(sensor.sensor_range, model.spacing, grid.resolution)) and rays > 1:
+            surely_clear = measured - 3 * model.deviation - model.rounding
+            spans = sector_spans(grid.cells.shape, *pose, model.spacing, surely_clear, reach)
             filled = np.empty(int((spans[:, 1] - spans[:, 0]).sum()), np.int32)
-            changed = np.concatenate([changed, filled[: sensor_model.fill_sectors(cells, evidence, spans, filled)]])
-            self._dull_rays[:] = not len(changed)  # a sector needs the rays on both its sides
+            count = sensor_model.fill_sectors(cells, evidence, spans, filled)
+            changed = np.concatenate([changed, filled[:count]])
+            self.dull_rays &= not count  # a sector needs the rays on both its sides
+        if model.deviation:
+            self.dull_rays[:] = False  # each adds evidence
         return changed
-
-    def only_news(self, ranges: bytes) -> bytes:
-        """The scan just merged, with the rays that told this map nothing blanked out. Noisy rays all add evidence."""
-        if self._model.deviation:
-            return ranges
-        dull = self._dull_rays
-        return b"" if dull.all() else np.where(dull, np.float32(np.nan), np.frombuffer(ranges, "<f4")).tobytes()
 
     def assume(self, cells: Changes, states: Cells | int) -> None:
         """Take cells to be in these states until scans say otherwise."""

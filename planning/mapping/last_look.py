@@ -62,7 +62,7 @@ class LastLook:
         """At most one in each tile, with the unknown area that lies past it."""
         from scipy import ndimage  # most missions never get here
 
-        grid, radius = self._known.grid, self._roadmap.radius
+        grid, tile = self._known.grid, self._roadmap.tile
         reached = self._roadmap.reached_cells(field)
         pockets, count = ndimage.label(self._maybe_passable() & ~reached)
         rows, columns = np.nonzero(reached & ~self._tried & grown(pockets > 0))
@@ -70,23 +70,12 @@ class LastLook:
         beside = np.array([padded[rows + up, columns + over] for up, over in ((0, 1), (2, 1), (1, 0), (1, 2))])
         is_open = np.zeros(count + 1, np.bool_)
         is_open[beside], is_open[0] = True, False
-
-        pockets *= is_open[pockets]
-        unseen = swept_cells(pockets > 0, radius, grid.resolution) & (grid.cells == UNKNOWN)
-        owner = _spread(pockets, math.ceil(radius / grid.resolution + 0.5))
-        sizes = np.bincount(owner[unseen], minlength=count + 1)
-        sizes[0] = 0
-        rising = np.argsort(sizes, kind="stable")
-        floor = np.count_nonzero(swept_cells(reached, radius, grid.resolution))
-        sizes[rising[sizes[rising].cumsum() <= NEGLIGIBLE_SHARE * floor]] = 0
-
+        sizes = self._unseen_in(pockets * is_open[pockets], count, reached)
         half_view = math.pi * self._hardware.sensor_range**2 / 2
         areas = np.minimum(sizes[beside].max(axis=0) * grid.resolution**2, half_view)
         rows, columns, areas = rows[areas > 0], columns[areas > 0], areas[areas > 0]
-        tiles = rows // self._roadmap.tile * grid.width + columns // self._roadmap.tile
-        order = np.argsort(tiles, kind="stable")
-        _, first, counts = np.unique(tiles[order], return_index=True, return_counts=True)
-        return {grid.centre(rows[index], columns[index]): float(areas[index]) for index in order[first + counts // 2]}
+        chosen = _middle_of_each(rows // tile * grid.width + columns // tile)
+        return {grid.centre(rows[index], columns[index]): float(areas[index]) for index in chosen}
 
     def lattice(self, field: Field) -> Floats:
         """Places all over the reachable floor: the nearest one to each crossing of a square lattice."""
@@ -102,6 +91,18 @@ class LastLook:
         views = self._frontiers.view_from(cells, VIEW_SECTORS).sum(axis=1)
         return {grid.centre(*cells[index]): float(views[index]) for index in np.flatnonzero(views >= least_gain)}
 
+    def _unseen_in(self, pockets: np.ndarray, count: int, reached: Mask) -> Indices:
+        """For each label, the unknown cells that a robot in that pocket would cover. The smallest count as none."""
+        grid, radius = self._known.grid, self._roadmap.radius
+        unseen = swept_cells(pockets > 0, radius, grid.resolution) & (grid.cells == UNKNOWN)
+        owner = grown(pockets, math.ceil(radius / grid.resolution + 0.5))
+        sizes = np.bincount(owner[unseen], minlength=count + 1)
+        sizes[0] = 0
+        rising = np.argsort(sizes, kind="stable")
+        floor = np.count_nonzero(swept_cells(reached, radius, grid.resolution))
+        sizes[rising[sizes[rising].cumsum() <= NEGLIGIBLE_SHARE * floor]] = 0
+        return sizes
+
     def _maybe_passable(self) -> Mask:
         known, resolution, radius = self._known, self._known.grid.resolution, self._roadmap.radius
         maybe_open = (known.grid.cells != SOLID) | (known.doubtful() & ~self._believed)
@@ -116,11 +117,11 @@ class LastLook:
         return self._frontiers.view_from(cells, VIEW_SECTORS).sum(axis=1).tolist()
 
 
-def _spread(labels: np.ndarray, cells: int) -> np.ndarray:
-    """The highest label within so many cells."""
-    for _ in range(cells):
-        labels = grown(labels)
-    return labels
+def _middle_of_each(groups: Indices) -> Indices:
+    """The index of the middle member of each group."""
+    order = np.argsort(groups, kind="stable")
+    _, first, counts = np.unique(groups[order], return_index=True, return_counts=True)
+    return order[first + counts // 2]
 
 
 def _one_per_square(mask: Mask, side: int) -> Indices:

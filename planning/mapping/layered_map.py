@@ -12,7 +12,7 @@ from relayscout.world.hardware import Hardware
 
 
 class LayeredMap:
-    """Merging a scan is cheap and happens at once. The roadmap and the frontiers catch up at `refresh`."""
+    """For robots of one size. It is told which cells change. The roadmap and the frontiers catch up at `refresh`."""
 
     def __init__(self, known: KnownMap, radius: float, hardware: Hardware, least_gain: float) -> None:
         self.known = known
@@ -27,11 +27,6 @@ class LayeredMap:
     def has_news(self) -> bool:
         return bool(self._pending or self._not_in_frontiers)
 
-    def merge(self, x: float, y: float, first_angle: float, ranges: bytes) -> Changes:
-        changed = self.known.merge(x, y, first_angle, ranges)
-        self.note(changed)
-        return changed
-
     def looked_from(self, point: Point, last_look: bool) -> None:
         self.frontiers.rule_out(point)
         if last_look:
@@ -45,12 +40,18 @@ class LayeredMap:
         if len(changed):
             self._pending.append(changed)
 
+    def update_roadmap(self) -> bool:
+        """Returns whether it had anything to catch up with, and so whether earlier fields are void."""
+        if not self._pending:
+            return False
+        self._not_in_frontiers.append(np.concatenate(self._pending))
+        self._pending = []
+        self.roadmap.update(self._not_in_frontiers[-1])
+        return True
+
     def refresh(self, origin: Point, within: float = 1.0) -> tuple[Field | None, Changes]:
         """Frontiers become those reachable from `origin`. Returns its field, and the cells that have changed."""
-        if self._pending:
-            self._not_in_frontiers.append(np.concatenate(self._pending))
-            self._pending = []
-            self.roadmap.update(self._not_in_frontiers[-1])
+        self.update_roadmap()
         changed = np.concatenate([np.empty(0, np.int32), *self._not_in_frontiers])
         if field := self.roadmap.field(origin, within):
             self._not_in_frontiers = []

@@ -24,9 +24,9 @@ class Field:
     parent: Ints
 
 
-def grown(marks: np.ndarray) -> np.ndarray:
-    """The greatest of each cell and its eight neighbours. Of a mask, the mask together with its neighbours."""
-    for _ in range(2):
+def grown(marks: np.ndarray, cells: int = 1) -> np.ndarray:
+    """The greatest value within so many rows and columns of each cell. Of a mask, the mask with its neighbours."""
+    for _ in range(2 * cells):
         wider = marks.copy("K")
         np.maximum(wider[1:], marks[:-1], out=wider[1:])
         np.maximum(wider[:-1], marks[1:], out=wider[:-1])
@@ -128,19 +128,28 @@ class Roadmap:
         entry = self.nearest_cell(origin, within, joined_to)
         if entry is None:
             return None
+        return Field(origin, entry, *self.spread(np.array([self.node_of[entry]], np.int64), horizon))
+
+    def spread(self, sources: Indices, horizon: float = math.inf) -> tuple[Lengths, Ints]:
+        """For each node: the cells to the nearest of these nodes, and the next node on the way."""
         length, parent = np.full(self.node_count, np.inf, np.float32), np.empty(self.node_count, np.int32)
-        source = int(self.node_of[entry])
         tiles.spread_lengths(
             self._edges,
             self.spots,
-            source,
+            sources,
             horizon / self.grid.resolution,
             length,
             parent,
             self._node_queue,
             self._marks,
         )
-        return Field(origin, entry, length, parent)
+        return length, parent
+
+    def places(self, field: Field) -> Floats:
+        """A reachable cell's centre for nearly every node."""
+        nodes = np.flatnonzero(field.length < np.inf)
+        points = (np.floor(self.spots[nodes]) + 0.5) * self.grid.resolution
+        return points[self.nodes_at(points) == nodes]
 
     def distances(self, field: Field, points: Floats, nodes: Indices) -> Floats:
         """Metres to each point: the exact straight line, plus the detour that the roadmap makes between their nodes."""

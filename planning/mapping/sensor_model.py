@@ -34,6 +34,21 @@ class SensorModel(NamedTuple):
     passed: float  # the evidence that a passing ray takes away
     outlier: float  # how likely a reading that the map cannot explain is, beside one that it explains perfectly
     narrowest_door: float
+    rounding: float = 0.0  # the most by which an exact range was rounded for the radio
+
+
+ModelFields = tuple[float, ...]  # a kernel is called several times faster with a plain tuple than with a named one
+
+
+@kernel
+def ranges_from_levels(differences: Indices, quantum: float, nearest: int, ranges: NDArray[np.float32]) -> None:
+    """Each level from `nearest` up stands for the middle of its quantum. One less is a miss; any other is skipped."""
+    level = 0
+    for ray in range(len(differences)):
+        level += differences[ray]
+        ranges[ray] = (
+            (level - nearest + 0.5) * quantum if level >= nearest else np.inf if level == nearest - 1 else np.nan
+        )
 
 
 @kernel
@@ -75,7 +90,7 @@ def merge_rays(
     y: float,
     first: float,
     ranges: Floats,
-    model: SensorModel,
+    fields: ModelFields,
     candidates: Indices,
     work: Floats,
     changed: Changes,
@@ -84,13 +99,14 @@ def merge_rays(
 
     A ray whose range is not a number is skipped, and so is marked each ray that changes nothing.
     """
-    height, count = len(cells) // width, 0
+    height, count, model = len(cells) // width, 0, SensorModel(*fields)
     deviation = max(model.deviation, 0.1 * LEAST_STEP)  # a range is rounded to float32
+    slack = DEVIATIONS * deviation + model.rounding
     for ray in range(len(ranges)):
         if math.isnan(ranges[ray]):
             continue
         before, found = count, 0
-        nearest, farthest = ranges[ray] - DEVIATIONS * deviation, ranges[ray] + DEVIATIONS * deviation
+        nearest, farthest = ranges[ray] - slack, ranges[ray] + slack
         walker, course = start_walk(x, y, first + ray * model.spacing)
         while walker[2] <= min(model.reach, farthest) and found < len(candidates):
             if not (0 <= walker[0] < height and 0 <= walker[1] < width):
@@ -102,8 +118,10 @@ def merge_rays(
             elif evidence[cell] > SURE_FREE:
                 count, was_passed[cell] = _weigh(cells, evidence, cell, -model.passed, changed, count), True
             walker = step_walk(walker, course)
+        beyond_the_edge = not (0 <= walker[0] < height and 0 <= walker[1] < width)
+        if model.rounding and found + (beyond_the_edge and walker[2] <= farthest) > 1:
+            found = 0  # it ended in one of two cells, and the next ray will tell which
         if model.deviation:
-            beyond_the_edge = not (0 <= walker[0] < height and 0 <= walker[1] < width)
             edge = math.exp(-0.5 * ((walker[2] - ranges[ray]) / deviation) ** 2) if beyond_the_edge else 0.0
             _share_blame(evidence, candidates[:found], work, model.outlier, edge)
         for index in range(found):
@@ -116,15 +134,15 @@ def merge_rays(
 
 @kernel
 def join_hits(
-    cells: Cells, evidence: Evidence, width: int, x: float, y: float, first: float, ranges: Floats, model: SensorModel
+    cells: Cells, evidence: Evidence, width: int, x: float, y: float, first: float, ranges: Floats, fields: ModelFields
 ) -> None:
     """Unknown cells between two neighbouring hits, with no room for a robot between them, are probably wall."""
-    height = len(cells) // width
+    height, model = len(cells) // width, SensorModel(*fields)
     last_row = last_column = math.inf
     for ray in range(len(ranges)):
         row = column = math.inf
         if ranges[ray] < math.inf:
-            depth, angle = ranges[ray] + model.deviation + LEAST_STEP, first + ray * model.spacing
+            depth, angle = ranges[ray] + model.deviation + model.rounding + LEAST_STEP, first + ray * model.spacing
             row, column = np.floor(y + depth * math.sin(angle)), np.floor(x + depth * math.cos(angle))
             if (row - last_row) ** 2 + (column - last_column) ** 2 < model.narrowest_door**2:
                 steps = int(max(abs(row - last_row), abs(column - last_column)))

@@ -118,14 +118,24 @@ def join_tiles(node_of: Ints, tiles: Indices, tile: int, nodes_in: Ints, edges: 
 
 @kernel
 def spread_lengths(
-    edges: Ints, spots: Floats, source: int, horizon: float, length: Lengths, parent: Ints, queue: Ints, queued: Mask
+    edges: Ints,
+    spots: Floats,
+    sources: Indices,
+    horizon: float,
+    length: Lengths,
+    parent: Ints,
+    queue: Ints,
+    queued: Mask,
 ) -> None:
-    """Path lengths from one node, up to `horizon`. A step may skip a node, which takes the staircase out of a diagonal.
+    """Path lengths from the nearest source, up to `horizon`. A step may skip a node, which straightens a diagonal.
 
     Edges are all about as long, so a first-in first-out queue settles nearly every node in one visit.
     """
-    length[source], parent[source], queue[0] = 0, source, source
-    head, tail = 0, 1
+    head = tail = 0
+    for source in sources:
+        if length[source]:
+            length[source], parent[source], queue[tail] = 0, source, source
+            tail += 1
     while head != tail:
         node = queue[head]
         head = head + 1 if head + 1 < len(queue) else 0

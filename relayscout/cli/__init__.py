@@ -10,9 +10,9 @@ import click
 from relayscout import __version__
 from relayscout.cli import inspection, lan, missions, studies
 from relayscout.world import errors
-from relayscout.world.errors import InputError
+from relayscout.world.errors import BehaviourError, InputError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 class _Commands(click.Group):
@@ -22,6 +22,9 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("\nrelayscout: interrupted", err=True)
             sys.exit(INTERRUPTED)
+        except BehaviourError as error:
+            click.echo(f"relayscout: {error}", err=True)
+            sys.exit(FAILED)
         except Exception as error:
             from relayscout.transport.session.messages import SessionError
 
@@ -51,6 +54,7 @@ for _command in (
     inspection.export,
     inspection.map_,
     inspection.plan,
+    studies.compare,
     studies.study,
     studies.chaos,
     lan.keys,

@@ -97,7 +97,10 @@ def _print_summary(result: "Result") -> None:
     rows = {
         "ended": f"{result.end_reason} after {result.sim_s} s ({result.wall_s:.1f} s of wall time)",
         "explored": f"{result.explored_pct:.1f}% at the base, {result.team_explored_pct:.1f}% by the team",
+        "map": f"{result.map_known_pct:.1f}% of all cells known at the base",
         "left": f"{result.left_m2:.1f} m2 that a robot could still have shown the base",
+        "delay": f"{result.delay_s:.0f} s from a sighting to the base; 95% within {result.delay_p95_s:.0f} s",
+        "radio": f"{result.bytes_sent / 1e6:.2f} MB sent",
         "per robot": f"{result.distance_m:.0f} m driven, {out_of_contact}",
         "plans": f"{result.plans}, {result.plans_optimal} proved optimal, median {result.plan_ms_p50:.1f} ms",
         "violations": result.violations,

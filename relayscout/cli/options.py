@@ -27,7 +27,9 @@ _MISSION_OPTIONS = (
     base_option,
     click.option("--robots", metavar="N", help="Default: 6."),
     click.option(
-        "--strategy", metavar="NAME", help="2s-apx (default), 2s-ilp, 1s-ilp, utility, scout, or FILE.py:NAME."
+        "--strategy",
+        metavar="NAME",
+        help="2s-apx (default), 2s-ilp, 1s-ilp, scout, utility, role-based, periodic, or FILE.py:NAME.",
     ),
     click.option("--theta", metavar="N", help="Replan when this many robots are ready. Default: 1."),
     click.option("--delta", metavar="N", help="2S-APX's subset size. Default: a third of the team, up to 4."),

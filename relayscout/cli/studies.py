@@ -1,14 +1,20 @@
-"""`study` and `chaos`: many missions at once."""
+"""`study`, `compare` and `chaos`: many missions at once."""
 
+import json
 import shlex
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from relayscout.cli.missions import FAILURES_SHOWN, progress_bar, say
 from relayscout.cli.options import AnyPath, build_scenario, set_option
 from relayscout.world.errors import InputError
+
+if TYPE_CHECKING:
+    from relayscout.study.definition import Study
+    from relayscout.study.result import StudyResult
 
 CHAOS_DURATION_S = 450
 jobs_option = click.option(
@@ -37,26 +43,75 @@ def study(
     from relayscout.runs.folder import replacing
     from relayscout.study import paper
     from relayscout.study.definition import Study
-    from relayscout.study.execution import run_study
 
     if quick and file != "paper":
         raise InputError("--quick is a cut of `study paper`; for your own study, list fewer seeds")
     definition = paper.paper_study(maps, quick) if file == "paper" else Study.from_file(file).on_maps(maps)
     out = out or Path("studies", Path(file).stem + ("-quick" if quick else ""))
-    with progress_bar(len(definition.cases()), "run") as show:
-        rows = run_study(
-            definition,
-            out,
-            cores=jobs,
-            scheduler=scheduler,
-            update=update,
-            on_progress=lambda done, total: show(done, ""),
-            on_warning=lambda text: say(f"warning: {text}"),
-        )
+    rows = _run(definition, out, cores=jobs, scheduler=scheduler, update=update)
     if file == "paper":
         with replacing(out / "findings.md") as draft:
             draft.write_text(table := paper.findings(rows))
         click.echo(table)
+    _report(rows, out)
+
+
+@click.command()
+@click.argument("ideas", metavar="FILE.py:NAME...", nargs=-1, required=True)
+@click.option("--map", "maps", multiple=True, metavar="FILE|NAME", help="Give it once for each. Default: our four.")
+@click.option("--against", "rivals", multiple=True, metavar="NAME", help="Give it once for each. Default: ours.")
+@click.option("--seeds", default=3, type=click.IntRange(1, 10**4), metavar="N", help="On each map. Default: 3.")
+@click.option("--scenario", "file", metavar="FILE", type=AnyPath, help="Settings that all runs share.")
+@click.option("--robots", metavar="N", help="Default: 6.")
+@click.option("--duration", metavar="S", help="Default: 900.")
+@set_option
+@jobs_option
+@click.option("--out", default=Path("studies/compare"), metavar="DIR", type=AnyPath, help="Default: studies/compare.")
+def compare(
+    ideas: tuple[str, ...],
+    maps: tuple[str, ...],
+    rivals: tuple[str, ...],
+    seeds: int,
+    jobs: int | None,
+    out: Path,
+    **options: Any,
+) -> None:
+    """Run your planners or behaviours beside ours. Run it again, and only what has changed is run."""
+    from relayscout.study.comparison import comparison
+    from relayscout.study.overview import as_lines, overview_table
+
+    rows = _run(
+        comparison(build_scenario(**options), ideas, rivals, maps, seeds), out, cores=jobs, update=_was_compare(out)
+    )
+    if rows.table.overall:
+        click.echo(as_lines(overview_table(rows.table.overall)))
+    _report(rows, out)
+
+
+def _was_compare(folder: Path) -> bool:
+    """Another study's tables must not be replaced unasked."""
+    from relayscout.study.comparison import TITLE
+
+    try:
+        return json.loads((folder / "study.json").read_text())["study"]["name"].endswith(TITLE)
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return False
+
+
+def _run(definition: "Study", out: Path, **options: Any) -> "StudyResult":
+    from relayscout.study.execution import run_study
+
+    with progress_bar(len(definition.cases()), "run") as show:
+        return run_study(
+            definition,
+            out,
+            on_progress=lambda done, total: show(done, ""),
+            on_warning=lambda text: say(f"warning: {text}"),
+            **options,
+        )
+
+
+def _report(rows: "StudyResult", out: Path) -> None:
     failed = [row for row in rows if row["status"] != "ok"]
     for row in failed[:FAILURES_SHOWN]:
         say(f"FAILED: {row['error']}\n  {row['command']}")

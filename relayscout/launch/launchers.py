@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import copy
 import os
 import sys
 import tempfile
@@ -10,10 +11,12 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import msgspec
 import zmq
 
-from relayscout.actors.messages.briefing import name_of
+from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Reply, Wake
+from relayscout.actors.registry import in_memory
 from relayscout.launch.peers import run_actors
 from relayscout.scenario.preparation import PreparedMission
 from relayscout.transport.session.hub import Hub, Seat
@@ -141,7 +144,7 @@ class _ProcessLauncher(_LocalLauncher):
                 "-m",
                 "relayscout.launch.actor_process",
                 self._address,
-                name_of(address),
+                self.hub.seats[address].name,
                 str(self._join_s),
             ),
             stdin=asyncio.subprocess.PIPE,
@@ -155,7 +158,9 @@ class _ProcessLauncher(_LocalLauncher):
         if self._children.get(address) is child:
             if address not in self._played:
                 self._fail(
-                    SessionError(f"the process of {name_of(address)} ended with status {status} before the mission")
+                    SessionError(
+                        f"the process of {self.hub.seats[address].name} ended with status {status} before the mission"
+                    )
                 )
             self.hub.vacate(address)
 
@@ -173,9 +178,10 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
     scenario = prepared.scenario
     inline = lan is None and scenario.launch == "inline"
     silence = 1e9 if inline else scenario.network.silence
-    seats = [Seat(name_of(briefing.address), briefing, silence) for briefing in prepared.briefings]
-    seats[0].patience_s *= EXACT_PATIENCE if scenario.planner.exact else 1
     async with contextlib.AsyncExitStack() as stack:
+        briefings = prepared.briefings if inline else _with_code_in_files(stack, prepared.briefings)
+        seats = [Seat(name, briefing, silence) for name, briefing in zip(prepared.truth.names, briefings, strict=True)]
+        seats[0].patience_s *= EXACT_PATIENCE if scenario.planner.exact else 1
         if not inline:
             stack.enter_context(_batch_scheduling())
         context = stack.enter_context(zmq.Context())
@@ -199,6 +205,17 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
             stack.push_async_callback(launcher.stop)
             await launcher.start(address)
         yield launcher
+
+
+def _with_code_in_files(stack: contextlib.AsyncExitStack, briefings: list[Briefing]) -> list[Briefing]:
+    """A strategy or a radio that was passed as itself must reach other processes."""
+    strategy = copy.deepcopy(briefings[0].strategy)
+    for choice in (strategy, strategy.radio):
+        if in_memory.is_in_memory(choice.name):
+            file = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="relayscout-")), "code.pickle")
+            file.write_bytes(in_memory.pickled(choice.name))
+            choice.name = f"{file}:{choice.name.partition(':')[2]}"
+    return [msgspec.structs.replace(briefing, strategy=strategy) for briefing in briefings]
 
 
 def _address(

@@ -20,7 +20,8 @@ import uvloop
 from relayscout.actors.host.mission import Mission
 from relayscout.launch.launchers import Lan, Launcher, launch
 from relayscout.launch.pacing import Pacer
-from relayscout.runs.folder import RunFolder
+from relayscout.runs.folder import RunFolder, writing
+from relayscout.runs.notebook import in_notebook, set_aside
 from relayscout.runs.result import Result
 from relayscout.scenario.preparation import PreparedMission, prepare
 from relayscout.scenario.settings import Scenario
@@ -55,10 +56,19 @@ async def run_async(scenario: Scenario, out: Folder = None, *, overwrite: bool =
     if out is None:
         result = await _host_in_temporary_folder(prepared)
     else:
+        if not overwrite and in_notebook() and _can_be_set_aside(Path(out)):
+            with writing(Path(out)):
+                print(f"relayscout: the last run in {out} is now in {set_aside(Path(out)).name}")
         result = await host(prepared, Path(out), overwrite, RunCallbacks())
     for warning in result.warnings:
         warnings.warn(warning, stacklevel=2)
     return result
+
+
+def _can_be_set_aside(folder: Path) -> bool:
+    """A folder that the user also works in must stay where it is."""
+    is_run = (folder / "recording.msgpack").is_file() and folder.resolve() not in (Path.cwd(), *Path.cwd().parents)
+    return is_run and not any(folder.glob("*.ipynb"))
 
 
 def run_quietly(scenario: Scenario) -> Result:

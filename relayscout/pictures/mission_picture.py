@@ -58,7 +58,9 @@ class MissionPicture:
                 pen.circle(goal, 6 * unit, None, palette.PLAN, 2 * unit)
         pen.polygon(_corners(spots[0], 9 * unit), palette.INK, "white")
         for actor, (name, spot, state) in enumerate(zip(replay.names, spots, replay.states(t), strict=True)):
-            if actor:
+            if actor > replay.robots:
+                pen.polygon(_corners(spot, 9 * unit, diamond=True), palette.STATE_COLOURS[STATES[state]], palette.INK)
+            elif actor:
                 pen.circle(spot, 8 * unit, palette.STATE_COLOURS[STATES[state]], palette.INK, unit)
             if not actor or len(spots) <= 25:
                 pen.text((spot[0] + 11 * unit, spot[1] - 10 * unit), name, 16 * unit, palette.INK)

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import math
+import operator
 import os
 import shutil
 import tempfile
@@ -17,8 +18,9 @@ import numpy as np
 from PIL import Image
 
 from relayscout.actors.host.score import METRICS, Snapshot
-from relayscout.actors.messages.briefing import name_of
+from relayscout.actors.registry import in_memory
 from relayscout.scenario.preparation import PreparedMission
+from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError, option
 from relayscout.world.files.documents import dump_document
 from relayscout.world.files.ros import write_map
@@ -28,6 +30,7 @@ FORMAT = 1
 FLUSH_PERIOD_S = 0.2  # wall time: at most this much of a killed run is lost
 SUMMARY_ROOM = 4000  # bytes held from the start, so that a summary can still be written to a full disk
 STREAMS = ("metrics.csv", "poses.csv", "events.jsonl", "recording.msgpack")
+CODE = ("strategy", "radio", "planner.radio")  # the settings that may name a user's code
 FILES = (
     *STREAMS,
     "scenario.yaml",
@@ -39,6 +42,7 @@ FILES = (
     "left.png",
     "final.png",
     "report.html",
+    *(f"{key}.pickle" for key in CODE),
 )
 
 
@@ -98,7 +102,7 @@ class RunFolder:
     def __init__(self, path: Path, prepared: PreparedMission, overwrite: bool) -> None:
         self.path = path
         self._grid = grid = prepared.truth.grid
-        self._names = [name_of(address) for address in range(len(prepared.briefings))]
+        self._names = prepared.truth.names
         self._flush_at, self._problems = 0.0, 0
         self._pack = msgpack.Packer(use_single_float=True).pack
         with writing(path):
@@ -112,7 +116,12 @@ class RunFolder:
                 json.dumps({"format": FORMAT, "end_reason": "unfinished"}).ljust(SUMMARY_ROOM)
             )
             write_map(grid, path / "world.yaml", ".png")
-            settings = prepared.scenario.replace(map="world.yaml", image={"free_above": None, "negate": False}).plain()
+            changes = {"map": "world.yaml", "image": {"free_above": None, "negate": False}}
+            settings = prepared.scenario.replace(**changes, **self._save_code(prepared.scenario)).plain()
+            if not isinstance(prepared.scenario.robots, int):
+                settings["robots"] = [
+                    group.model_dump(mode="json", exclude_none=True) for group in prepared.scenario.robots
+                ]
             settings["faults"] = [
                 fault.model_dump(mode="json", by_alias=True, exclude_none=True) for fault in prepared.scenario.faults
             ]
@@ -121,7 +130,19 @@ class RunFolder:
             (path / "scenario.yaml").write_text(text, encoding="utf-8")
         self._metrics.pending.append(f"t,{','.join(METRICS)}\n".encode())
         self._poses.pending.append(b"t,actor,x,y,heading,connected\n")
-        self._recording.pending.append(self._pack({"format": FORMAT, "actors": self._names}))
+        self._recording.pending.append(
+            self._pack({"format": FORMAT, "actors": self._names, "centralised": prepared.truth.centralised})
+        )
+
+    def _save_code(self, scenario: Scenario) -> dict[str, str]:
+        """Pickle what was passed as itself, where that can be done, so that the run can be repeated."""
+        names = {}
+        for key in CODE:
+            if in_memory.is_in_memory(name := operator.attrgetter(key)(scenario) or ""):
+                with contextlib.suppress(InputError):
+                    (self.path / f"{key}.pickle").write_bytes(in_memory.pickled(name))
+                    names[key] = f"{key}.pickle:{name.partition(':')[2]}"
+        return names
 
     @staticmethod
     def check(path: Path, overwrite: bool) -> list[str]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from relayscout.actors.host.score import CRASHED
 from relayscout.actors.messages.turns import Activity
-from relayscout.actors.registry.strategies import find_strategy
 from relayscout.runs.folder import FORMAT
 from relayscout.world.errors import InputError
 from relayscout.world.files.documents import read_document
@@ -21,7 +20,7 @@ from relayscout.world.grid import Cells, Floats, Mask
 
 STATES = ("ready", "driving", "scanning", "relaying", "out of contact", "returning", "stuck", "crashed")
 _SHOWN: dict[int, str] = {CRASHED: "crashed", Activity.STUCK: "stuck", Activity.RETURNING: "returning"}
-_WORKING: dict[int, str] = {Activity.DRIVING: "driving", Activity.SCANNING: "scanning"}
+_WORKING: dict[int, str] = {Activity.DRIVING: "driving", Activity.SCANNING: "scanning", Activity.RELAYING: "relaying"}
 
 
 class Second(NamedTuple):
@@ -45,7 +44,7 @@ class Replay:
             raise InputError(f"{folder}: not a run folder, or not a whole one; name the folder that a run wrote")
         self.folder = folder
         self.settings: dict[str, Any] = read_document(folder / "scenario.yaml").data
-        self.is_centralised = find_strategy(self.settings["strategy"]).is_centralised
+        self.is_centralised = self.settings["strategy"] != "utility"  # unless the recording says
         self.truth = read_map(folder / "world.yaml").grid
         self.names: list[str] = []
         self.seconds: list[Second] = []  # `waiting` and `frontiers` are carried forward, so never None
@@ -80,6 +79,11 @@ class Replay:
                 f"{self.folder}: the recording is damaged ({error}); run its scenario.yaml again"
             ) from None
 
+    @property
+    def robots(self) -> int:
+        """The actors after the base station and the robots are fixed relays."""
+        return len(self.names) - 1 - len(self.settings.get("relays") or ())
+
     def index_at(self, t: float | None) -> int:
         last = len(self.seconds) - 1
         if last < 0 or (t is not None and not 0 <= t <= last):
@@ -103,7 +107,7 @@ class Replay:
             STATES.index(
                 _SHOWN.get(activity)
                 or (_WORKING.get(activity) if connected else "out of contact")
-                or ("relaying" if self.is_centralised and actor not in free else "ready")
+                or ("relaying" if (self.is_centralised and actor not in free) or actor > self.robots else "ready")
             )
             for actor, (activity, connected) in enumerate(zip(second.activities, second.connected, strict=True))
         ]
@@ -142,7 +146,7 @@ class Replay:
                 raise InputError(
                     f"{self.folder}: its format {record['format']} is from a later release; upgrade RelayScout"
                 )
-            self.names = record["actors"]
+            self.names, self.is_centralised = record["actors"], record.get("centralised", self.is_centralised)
             return
         second, last = Second(*record), self.seconds[-1] if self.seconds else None
         if second.waiting is None:

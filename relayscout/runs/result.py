@@ -3,16 +3,19 @@
 import csv
 import json
 import os
+import tempfile
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from relayscout.runs.folder import FORMAT
 from relayscout.scenario.settings import Scenario
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
+    import pandas
+
     from relayscout.runs.replay import Replay
 
 
@@ -70,6 +73,19 @@ class Result:
             if type in (None, event["type"]) and actor in (None, event.get("actor"))
         ]
 
+    def to_frame(self, table: Literal["metrics", "poses", "events", "summary"] = "metrics") -> "pandas.DataFrame":
+        import pandas
+
+        tables = {
+            "metrics": lambda: self.metrics,
+            "poses": lambda: self.poses,
+            "events": self.events,
+            "summary": lambda: [self.summary],
+        }
+        if table not in tables:
+            raise InputError(f"a result has no table {table!r}; {did_you_mean(str(table), tables)}")
+        return pandas.DataFrame(tables[table]())
+
     @property
     def failures(self) -> list[str]:
         """Broken invariants and missed expectations, in words."""
@@ -95,6 +111,16 @@ class Result:
         target = Path(path) if path else self.folder / "report.html"
         write_report(self._replay(), target)
         return target
+
+    def _repr_png_(self) -> bytes:
+        with tempfile.TemporaryDirectory() as scratch:
+            return self.picture(Path(scratch, "end.png")).read_bytes()
+
+    def _repr_html_(self) -> str:
+        from relayscout.runs.notebook import as_html
+        from relayscout.viewer.page import render
+
+        return as_html(repr(self), self._repr_png_(), render(self._replay(), live=False))
 
     def _replay(self) -> "Replay":
         from relayscout.runs.replay import Replay

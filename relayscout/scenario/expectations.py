@@ -75,6 +75,10 @@ class Expect(Settings):
     disconnected_s: Figure = None
     disconnected_running_s: Figure = None
     left_m2: Figure = None
+    map_known_pct: Figure = None
+    delay_s: Figure = None
+    delay_p95_s: Figure = None
+    bytes_sent: Figure = None
     plans: Figure = None
     violations: Figure = None
     events: tuple[EventBounds, ...] = ()

@@ -1,14 +1,18 @@
 """From a scenario to the world that it describes, and to what each actor is told. Bad input is found here."""
 
-import math
+import dataclasses
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from relayscout.actors.host.mission import GroundTruth
-from relayscout.actors.messages.briefing import Briefing, RadioChoice, StrategySettings
-from relayscout.actors.registry.radios import make_radio
-from relayscout.actors.registry.strategies import find_strategy
+import msgspec
+
+from relayscout.actors.host.truth import GroundTruth
+from relayscout.actors.messages.briefing import BASE, Briefing, RadioChoice, StrategySettings
+from relayscout.actors.registry.plugins import is_in_a_file
+from relayscout.actors.registry.radios import expected_radios, node_radios, radios_by_range
+from relayscout.actors.registry.strategies import is_behaviour
+from relayscout.scenario.lineup import hardware_of, line_up
 from relayscout.scenario.settings import GENERATED_MAPS, Scenario
 from relayscout.world.errors import InputError, did_you_mean
 from relayscout.world.files.images import check_size
@@ -16,12 +20,12 @@ from relayscout.world.files.maps import DEFAULT_RESOLUTION, LoadedMap, read_map
 from relayscout.world.generators import generate
 from relayscout.world.grid import Grid
 from relayscout.world.hardware import Hardware
-from relayscout.world.placement import choose_site, place_robots, warnings_about
+from relayscout.world.placement import warnings_about
 from relayscout.world.sectors import sector_reach
 
 MOST_SENSOR_CELLS = 2000
 MOST_RADIUS_CELLS = 40
-MOST_MAP_CELLS_HELD = 1_000_000_000  # under Utility every robot has a map of its own
+MOST_MAP_CELLS_HELD = 1_000_000_000  # under a behaviour every robot has a map of its own
 
 
 @dataclass(frozen=True)
@@ -48,30 +52,34 @@ def load_map(scenario: Scenario) -> LoadedMap:
 
 def prepare(scenario: Scenario) -> PreparedMission:
     loaded = load_map(scenario)
-    grid, hardware = loaded.grid, _hardware(scenario)
-    check_fit(scenario, grid)
+    grid = loaded.grid
     true_radio = RadioChoice(_anchored(scenario.radio), scenario.range, dict(scenario.link.options))
     strategy = _strategy(scenario, true_radio)
-    radio, planned = make_radio(true_radio, scenario.seed), make_radio(strategy.radio, 0).expected()
-    try:
-        site = choose_site(grid, hardware.radius, scenario.base, scenario.seed)
-        starts = place_robots(grid, site, radio, scenario.robots, hardware.radius)
-    except InputError as error:
-        raise InputError(f"{scenario.map}: {error}") from None
-    sure_links = (
-        strategy.radio == true_radio
-        and scenario.radio in ("disk", "los")
-        and not sector_reach(hardware.sensor_range, hardware.ray_spacing, grid.resolution)
-        and not (hardware.drift or hardware.range_noise or any(fault.kind == "obstacle" for fault in scenario.faults))
-    )
+    check_fit(scenario, grid, strategy.is_behaviour)
+    groups = [(group.count, hardware_of(scenario, group)) for group in scenario.groups]
+    team = [hardware for count, hardware in groups for _ in range(count)]
+    if scenario.planner.range:
+        groups = [(count, dataclasses.replace(hardware, radio_range=None)) for count, hardware in groups]
+    radio_for = radios_by_range(true_radio, scenario.seed)
+    lineup = line_up(scenario, grid, radio_for)
+    site, relays = lineup.site, lineup.starts[len(team) + 1 :]
+    shape = grid.height, grid.width
+    briefing = Briefing(BASE, len(team), scenario.seed, shape, grid.resolution, site.base, team[0], strategy)
+    briefing.origin, briefing.duration, briefing.team = grid.origin, scenario.duration, groups
+    briefing.relays, briefing.starts_apart = relays, lineup.apart
+    briefings = [
+        msgspec.structs.replace(briefing, address=address, hardware=hardware)
+        for address, hardware in enumerate([team[0], *team, *[team[0]] * len(relays)])
+    ]
     truth = GroundTruth(
         grid=grid,
         explorable=site.explorable,
-        starts=[site.base, *starts],
-        hardware=hardware,
-        radio=radio,
-        planned_radio=planned,
-        sure_links=sure_links,
+        starts=lineup.starts,
+        team=team,
+        starts_apart=lineup.apart,
+        radios=node_radios(radio_for, team, len(relays)),
+        planned_radios=expected_radios(briefing),
+        sure_links=strategy.radio == true_radio and _can_predict_links(scenario, team, grid),
         least_delivery=strategy.least_delivery,
         loss=scenario.loss,
         latency_s=scenario.link.latency,
@@ -79,21 +87,8 @@ def prepare(scenario: Scenario) -> PreparedMission:
         duration=scenario.duration,
         seed=scenario.seed,
         faults=scenario.faults,
-        centralised=find_strategy(scenario.strategy).is_centralised,
+        centralised=not strategy.is_behaviour,
     )
-    briefings = [
-        Briefing(
-            address,
-            scenario.robots,
-            scenario.seed,
-            (grid.height, grid.width),
-            grid.resolution,
-            site.base,
-            hardware,
-            strategy,
-        )
-        for address in range(scenario.robots + 1)
-    ]
     resolved = scenario.replace(
         name=scenario.title,
         resolution=grid.resolution,
@@ -108,36 +103,37 @@ def prepare(scenario: Scenario) -> PreparedMission:
         for index, fault in enumerate(scenario.faults)
         if fault.center and not grid.contains(grid.from_map(fault.center))
     ]
-    return PreparedMission(
-        resolved, truth, briefings, loaded.warnings + warnings_about(grid, site, hardware.radius) + astray
-    )
+    about_the_site = warnings_about(grid, site, min(hardware.radius for hardware in team))
+    return PreparedMission(resolved, truth, briefings, loaded.warnings + about_the_site + astray)
 
 
-def check_fit(scenario: Scenario, grid: Grid) -> None:
-    if scenario.sensor.range > MOST_SENSOR_CELLS * grid.resolution:
-        raise InputError(f"sensor.range: over the limit of {MOST_SENSOR_CELLS} cells; check `resolution`")
-    if scenario.robot.radius + scenario.robot.drift > MOST_RADIUS_CELLS * grid.resolution:
-        raise InputError(f"robot.radius: over the limit of {MOST_RADIUS_CELLS} cells; check `resolution`")
-    has_many_maps = not find_strategy(scenario.strategy).is_centralised
-    if has_many_maps and scenario.robots * grid.cells.size > MOST_MAP_CELLS_HELD:
+def check_fit(scenario: Scenario, grid: Grid, has_many_maps: bool = False) -> None:
+    for index, group in enumerate(scenario.groups):
+        hardware, entry = hardware_of(scenario, group), "" if isinstance(scenario.robots, int) else f"robots[{index}]."
+        if hardware.sensor_range > MOST_SENSOR_CELLS * grid.resolution:
+            raise InputError(f"{entry}sensor.range: over the limit of {MOST_SENSOR_CELLS} cells; check `resolution`")
+        if hardware.safe_radius > MOST_RADIUS_CELLS * grid.resolution:
+            raise InputError(f"{entry}robot.radius: over the limit of {MOST_RADIUS_CELLS} cells; check `resolution`")
+    if has_many_maps and scenario.team_size * grid.cells.size > MOST_MAP_CELLS_HELD:
         raise InputError(
             f"robots: under {scenario.strategy}, robots times map cells is limited to {MOST_MAP_CELLS_HELD:,}; "
             "use fewer"
         )
 
 
-def _hardware(scenario: Scenario) -> Hardware:
-    robot, sensor = scenario.robot, scenario.sensor
-    return Hardware(
-        radius=robot.radius,
-        speed=robot.speed,
-        turn_rate=math.radians(robot.turn_rate),
-        sensor_range=sensor.range,
-        field_of_view=math.radians(sensor.fov),
-        ray_spacing=math.radians(sensor.step),
-        range_noise=sensor.noise,
-        drift=robot.drift,
-        blocking=robot.blocking,
+def _can_predict_links(scenario: Scenario, team: list[Hardware], grid: Grid) -> bool:
+    """Whether the true link model, applied to the base station's map, is never wrong."""
+    has_debris = any(fault.kind == "obstacle" for fault in scenario.faults)
+    return (
+        scenario.radio in ("disk", "los")
+        and not has_debris
+        and not any(
+            hardware.drift
+            or hardware.range_noise
+            or sector_reach(hardware.sensor_range, hardware.ray_spacing, grid.resolution)
+            or (scenario.planner.range and hardware.radio_range)
+            for hardware in team
+        )
     )
 
 
@@ -164,9 +160,10 @@ def _strategy(scenario: Scenario, true_radio: RadioChoice) -> StrategySettings:
         least_delivery=planner.least_delivery,
         options=dict(planner.options),
         save_problems=planner.save_problems,
+        is_behaviour=is_behaviour(_anchored(scenario.strategy)),
     )
 
 
 def _anchored(name: str) -> str:
     source, _, attribute = name.rpartition(":")
-    return f"{os.path.abspath(source)}:{attribute}" if source.endswith(".py") else name
+    return f"{os.path.abspath(source)}:{attribute}" if is_in_a_file(name) else name

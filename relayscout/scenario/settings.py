@@ -5,14 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, PrivateAttr, WithJsonSchema, model_validator
 
 from relayscout.actors.host.script import Fault, check_actor
-from relayscout.actors.messages.briefing import MOST_ROBOTS
-from relayscout.actors.registry.plugins import check_name
+from relayscout.actors.messages.briefing import MOST_ROBOTS, actor_names
+from relayscout.actors.registry.in_memory import name_if_code
+from relayscout.actors.registry.plugins import check_name, is_in_a_file
 from relayscout.actors.registry.radios import RADIOS
 from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.scenario.expectations import Expect
+from relayscout.scenario.team import RobotGroup, RobotSettings, SensorSettings, Team
 from relayscout.world.errors import InputError, how_to_run, option
 from relayscout.world.files.documents import Document, read_document, relative_to, tidy_key
 from relayscout.world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
@@ -39,8 +41,12 @@ def _planning_time(value: Any) -> Any:
     raise ValueError(f"must be instant, measured, or seconds from 0 to 10000 with a decimal point, not {value!r:.60}")
 
 
-StrategyName = Annotated[str, AfterValidator(lambda name: check_name("planner", name, STRATEGIES))]
-RadioName = Annotated[str, AfterValidator(lambda name: check_name("radio", name, RADIOS))]
+StrategyName = Annotated[
+    str, BeforeValidator(name_if_code), AfterValidator(lambda name: check_name("planner", name, STRATEGIES))
+]
+RadioName = Annotated[
+    str, BeforeValidator(name_if_code), AfterValidator(lambda name: check_name("radio", name, RADIOS))
+]
 Options = Annotated[dict[str, JsonValue], WithJsonSchema({"type": "object"})]
 
 
@@ -55,21 +61,6 @@ class ImageSettings(Settings):
     negate: bool = Field(False, description="The floor of a bare image is dark.")
 
 
-class RobotSettings(Settings):
-    radius: Number = Field(0.18, gt=0, le=5, description="Metres.")
-    speed: Number = Field(0.4, ge=0.01, le=20, description="Metres a second.")
-    turn_rate: Number = Field(90, ge=1, le=3600, description="Degrees a second.")
-    drift: Number = Field(0, ge=0, le=1, description="Standard deviation of the position error, in metres.")
-    blocking: bool = Field(False, description="Robots block one another, and must give way.")
-
-
-class SensorSettings(Settings):
-    range: Number = Field(5, ge=0.5, le=100, description="Metres.")
-    fov: Number = Field(60, ge=1, le=360, description="Field of view in degrees.")
-    step: Number = Field(1, ge=0.1, le=30, description="Degrees between rays.")
-    noise: Number = Field(0, ge=0, le=1, description="Standard deviation of a range, in metres.")
-
-
 class LinkSettings(Settings):
     latency: Number = Field(0.005, ge=0.0001, le=5, description="Seconds for one hop.")
     bandwidth: Number | None = Field(None, ge=1000, le=1e12, description="Bits a second on each link. None: no cap.")
@@ -80,13 +71,18 @@ class PlannerSettings(Settings):
     alpha: Number = Field(0.5, ge=0, le=1, description="1S-ILP's weight of travel against gain.")
     budget: Whole = Field(100, ge=1, le=10**9, description="Work for one plan, in linear programs solved.")
     exact: bool = Field(False, description="Lift the budget.")
-    return_ratio: Number = Field(0.5, ge=0, le=1, description="Utility's r.")
+    return_ratio: Number = Field(
+        0.5,
+        ge=0,
+        le=1,
+        description="Under `utility`, a robot heads home when under this share of its map is delivered.",
+    )
     least_gain: Number = Field(1, gt=0, le=1e4, description="Square metres that a frontier must promise.")
     radio: RadioName | None = Field(None, description="The model that predicts links. None: the true one.")
     range: Number | None = Field(None, gt=0, le=1e5, description="Its range. None: the true one.")
     radio_options: Options | None = Field(None, description="Its options. None: the true ones, for the same model.")
     least_delivery: Number = Field(0.9, gt=0, le=1, description="Predicted delivery rate that counts as a link.")
-    options: Options = Field({}, description="Passed to `scout` or to your own planner.")
+    options: Options = Field({}, description="Passed to the strategy.")
     save_problems: bool = Field(False, description="Write each planning problem to `problems/` in the run folder.")
 
 
@@ -105,8 +101,14 @@ class Scenario(Settings):
     )
     resolution: Number | None = Field(None, ge=0.001, le=100, description="Metres a cell. None: the map's own, or 0.1.")
     base: Position | None = Field(None, description="The base station's x, y. None: the seed picks a roomy spot.")
-    robots: Whole = Field(6, ge=1, le=MOST_ROBOTS, description="Team size.")
-    strategy: StrategyName = Field("2s-apx", description="2s-apx, 2s-ilp, 1s-ilp, utility, scout, or your own.")
+    robots: Team = Field(6, description="Team size, or a [list](teams.md) of robots that differ.")
+    relays: tuple[Position, ...] = Field(
+        (), max_length=MOST_ROBOTS - 1, description="The x, y of each fixed relay radio."
+    )
+    battery_m: Number | None = Field(None, gt=0, le=1e9, description="Metres that a robot can drive. None: no limit.")
+    strategy: StrategyName = Field(
+        "2s-apx", description="One of [ours](planners.md), or your own planner or behaviour."
+    )
     theta: Whole = Field(1, ge=1, description="Replan when this many robots are ready.")
     delta: Whole | None = Field(
         None, ge=1, le=12, description="2S-APX's subset size. None: a third of the team, up to 4."
@@ -131,15 +133,19 @@ class Scenario(Settings):
     network: NetworkSettings = Field(default_factory=NetworkSettings)
     faults: tuple[Fault, ...] = Field((), max_length=10_000, description="A fault script.")
     expect: Expect = Field(default_factory=Expect, description="What the run must show, or it fails.")
+    _places: "_Places" = PrivateAttr(default_factory=lambda: _Places())
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
-        if self.theta > self.robots:
-            raise Misfit(("theta",), f"{self.theta} is more than the {self.robots} robots; lower it")
+        if self.theta > self.team_size:
+            raise Misfit(("theta",), f"{self.theta} is more than the {self.team_size} robots; lower it")
+        if self.team_size + len(self.relays) > MOST_ROBOTS:
+            raise Misfit(("relays",), f"robots and relays together are limited to {MOST_ROBOTS}; use fewer")
+        names = actor_names(self.team_size, len(self.relays))
         for index, fault in enumerate(self.faults):
-            fault.check_against(self.robots, self.duration, ("faults", index))
+            fault.check_against(names, self.duration, ("faults", index))
         for index, events in enumerate(self.expect.events):
-            check_actor(events.actor, self.robots, ("expect", "events", index, "actor"))
+            check_actor(events.actor, names, ("expect", "events", index, "actor"))
         return self
 
     @model_validator(mode="before")
@@ -150,7 +156,15 @@ class Scenario(Settings):
 
     @classmethod
     def from_document(cls, document: Document) -> Self:
-        return super().from_document(_with_fault_script(document))
+        scenario = super().from_document(_with_fault_script(document))
+        places = [("robots", index, "start") for index, group in enumerate(scenario.groups) if group.start]
+        places += [("relays", index) for index in range(len(scenario.relays))]  # type: ignore[misc]
+        scenario._places = _Places((place, document.where(place)) for place in places)
+        return scenario
+
+    def where(self, *place: str | int) -> str:
+        """The file and line of a start or a relay, for a fault that only the map shows."""
+        return self._places.get(place, "Scenario")
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
@@ -159,7 +173,9 @@ class Scenario(Settings):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other values. A group is changed in part: `replace(sensor={"noise": 0.02})`."""
-        return self.from_document(with_changes(Document("Scenario", self.plain(only_given=True)), changes, "Scenario"))
+        copy = self.from_document(with_changes(Document("Scenario", self.plain(only_given=True)), changes, "Scenario"))
+        copy._places.update((place, line) for place, line in self._places.items() if place[0] not in changes)
+        return copy
 
     def anchored(self) -> Self:
         """A copy whose paths no longer depend on the working directory."""
@@ -172,8 +188,23 @@ class Scenario(Settings):
         return self.name or f"{Path(self.map).stem}, {self.strategy.rpartition(':')[2]}"
 
     @property
+    def groups(self) -> tuple[RobotGroup, ...]:
+        return (RobotGroup(count=self.robots),) if isinstance(self.robots, int) else self.robots
+
+    @property
+    def team_size(self) -> int:
+        return self.robots if isinstance(self.robots, int) else sum(group.count for group in self.robots)
+
+    @property
     def subset_size(self) -> int:
-        return self.delta or min(-(-self.robots // 3), 4)
+        return self.delta or min(-(-self.team_size // 3), 4)
+
+
+class _Places(dict[tuple[str | int, ...], str]):
+    """Where settings were written has no part in whether two scenarios are equal."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Places)
 
 
 def read_settings(path: Path) -> Document:
@@ -200,7 +231,7 @@ def anchor_paths(settings: dict[str, Any], file: Path) -> None:
             settings[key] = os.path.abspath(relative_to(file, value))
         elif name == "map" and isinstance(value, str) and value.strip() and _map_name(value) not in GENERATED_MAPS:
             settings[key] = os.path.abspath(relative_to(file, value.strip()))
-        elif name in ("strategy", "radio") and isinstance(value, str) and ".py:" in value:
+        elif name in ("strategy", "radio") and isinstance(value, str) and is_in_a_file(value.strip()):
             source, _, attribute = value.strip().rpartition(":")
             settings[key] = f"{os.path.abspath(relative_to(file, source))}:{attribute}"
 

@@ -53,10 +53,10 @@ def schedule(template: Scenario, maps: Sequence[str], strategies: Sequence[str],
     )
     scenario, base = _with_random_setup(rng, scenario)
     healed_by = math.ceil(HEALED_BY * scenario.duration)
-    faults = [_random_fault(rng, scenario.robots, base, healed_by) for _ in range(rng.randint(1, MOST_FAULTS))]
-    if scenario.robots > 3 and rng.random() < 0.25:
+    faults = [_random_fault(rng, scenario.team_size, base, healed_by) for _ in range(rng.randint(1, MOST_FAULTS))]
+    if scenario.team_size > 3 and rng.random() < 0.25:
         faults.append(
-            {"kind": "crash", "at": rng.randint(0, healed_by), "actor": name_of(rng.randint(1, scenario.robots))}
+            {"kind": "crash", "at": rng.randint(0, healed_by), "actor": name_of(rng.randint(1, scenario.team_size))}
         )
     return scenario.replace(
         faults=faults, expect={"progress_after": (healed_by + scenario.duration) // 2 - healed_by // 2}
@@ -67,7 +67,7 @@ def _with_random_setup(rng: random.Random, scenario: Scenario) -> tuple[Scenario
     """Varies what the user has not set. Returns the base station's position too."""
     given = scenario.plain(only_given=True)
     for _ in range(SETUP_TRIES):
-        robots = given.get("robots") or max(rng.choice(TEAMS), scenario.theta)
+        robots = scenario.team_size if "robots" in given else max(rng.choice(TEAMS), scenario.theta)
         drawn = random_setup(rng, robots, FINEST_CELL_M)
         rays = min(MOST_RAYS, MOST_CELLS_PER_SCAN * drawn["resolution"] / drawn["sensor.range"])
         drawn["sensor.step"] = max(drawn["sensor.step"], round(drawn["sensor.fov"] / rays, 1))

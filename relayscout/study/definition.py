@@ -1,6 +1,7 @@
 """A study file, and the runs that it stands for."""
 
 import itertools
+import json
 import math
 import os
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr
 
+from relayscout.actors.registry.in_memory import is_in_memory, name_if_code
 from relayscout.actors.registry.strategies import find_strategy
 from relayscout.scenario.settings import FORMAT, Scenario, anchor_paths, read_settings, with_changes
 from relayscout.world.errors import InputError, how_to_run
@@ -19,9 +21,17 @@ from relayscout.world.files.settings import Settings, Whole
 MOST_RUNS = 100_000
 COMPARED_BY_DEFAULT = ("strategy", "theta", "delta", "planner")
 
+
+def _named(value: Any) -> Any:
+    """With a name in place of each function or class."""
+    return {key: _named(part) for key, part in value.items()} if isinstance(value, dict) else name_if_code(value)
+
+
 Axis = Annotated[
     list[Any],
-    BeforeValidator(lambda values: values if isinstance(values, list | tuple) else [values]),
+    BeforeValidator(
+        lambda values: [_named(each) for each in (values if isinstance(values, list | tuple) else [values])]
+    ),
     Field(min_length=1),
 ]
 
@@ -29,7 +39,7 @@ Axis = Annotated[
 def _settings_of(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return read_settings(Path(value)).data
-    return value.plain(only_given=True) if isinstance(value, Scenario) else value
+    return value.plain(only_given=True) if isinstance(value, Scenario) else _named(value)
 
 
 def _seed_list(value: Any) -> Any:
@@ -170,5 +180,7 @@ def _shown(settings: dict[str, Any], axis: str, ignored: tuple[str, ...]) -> Any
     for part in axis.split("."):
         value = value[part]
     if axis in ("map", "strategy", "radio"):
-        return Path(value).name
+        return value.partition(":")[2] if is_in_memory(value) else Path(value).name
+    if axis == "robots" and isinstance(value, list):
+        return json.dumps([{key: part for key, part in group.items() if part is not None} for group in value])
     return "" if axis in ignored else value if isinstance(value, int | float | str) else str(value)

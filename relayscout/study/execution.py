@@ -14,13 +14,16 @@ from typing import Any
 import filelock
 
 from relayscout import __version__
+from relayscout.actors.registry import in_memory
 from relayscout.launch.runner import run_quietly
 from relayscout.runs.folder import replacing, writing
+from relayscout.runs.notebook import in_notebook
 from relayscout.scenario.preparation import load_map
 from relayscout.scenario.settings import GENERATED_MAPS, ImageSettings, Scenario
 from relayscout.study.cluster import on_cluster
 from relayscout.study.definition import Case, Study
 from relayscout.study.plugin_files import pack_plugin
+from relayscout.study.result import StudyResult
 from relayscout.study.tables import Table, mixed_releases
 from relayscout.study.workers import on_local_cores
 from relayscout.world.errors import InputError, option
@@ -71,7 +74,7 @@ def run_study(
     update: bool = False,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
     on_warning: Callable[[str], None] = warnings.warn,
-) -> list[dict[str, Any]]:
+) -> StudyResult:
     """Run what `out` does not hold yet, write the tables and the report, and return the rows of runs.csv."""
     from relayscout.study.report import write_report
 
@@ -80,7 +83,7 @@ def run_study(
     pack_map = cache(_pack_map)
     jobs = [_job(case, study.every, pack_map) for case in cases]
     keys = [job.key for job in jobs]
-    with _claim(folder, study, keys, update):
+    with _claim(folder, study, keys, update or in_notebook()):
         records = {key: record for key in keys if (record := _finished(folder / "runs" / f"{key}.json"))}
         todo = list({key: job for key, job in zip(keys, jobs, strict=True) if key not in records}.values())
         total = len(records) + len(todo)
@@ -101,7 +104,7 @@ def run_study(
         table = Table(study, cases, keys, [records[key] for key in keys])
         table.write(folder)
         write_report(table, folder)
-    return table.rows
+    return StudyResult(table, folder)
 
 
 def _record_of(outcome: dict[str, Any] | Exception) -> dict[str, Any]:
@@ -124,11 +127,21 @@ def _job(case: Case, every: int, pack_map: Callable[..., dict[str, bytes]]) -> J
         ("planner.radio", scenario.planner.radio),
     ):
         source, _, attribute = (name or "").rpartition(":")
-        if source.endswith(".py"):
+        if in_memory.is_in_memory(name or "") or source.endswith(".pickle"):
+            files[f"{key}.pickle"] = _read_pickle(source, attribute)
+            scenario = scenario.replace(name=scenario.title, **{key: f"{key}.pickle:{attribute}"})
+        elif source.endswith(".py"):
             path, packed = pack_plugin(key, Path(source))
             files |= packed
             scenario = scenario.replace(**{key: f"{path}:{attribute}"})
     return Job(scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True), files, every)
+
+
+def _read_pickle(source: str, attribute: str) -> bytes:
+    try:
+        return Path(source).read_bytes() if source.endswith(".pickle") else in_memory.pickled(f"{source}:{attribute}")
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read ({error.strerror}); check the path") from None
 
 
 def _pack_map(name: str, resolution: float | None, image: ImageSettings) -> dict[str, bytes]:

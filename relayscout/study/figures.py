@@ -75,9 +75,13 @@ def draw_panel(
         figure.legend(
             handles, list(rivals), loc="center left", bbox_to_anchor=(0.805, 0.5), frameon=False, handlelength=3
         )
-        for suffix, date in ((".svg", "Date"), (".pdf", "CreationDate")):
-            with replacing(stem.with_suffix(suffix)) as draft:
-                figure.savefig(draft, metadata={date: None})
+        save_figure(figure, stem)
+
+
+def save_figure(figure: Figure, stem: Path) -> None:
+    for suffix, date in ((".svg", "Date"), (".pdf", "CreationDate")):
+        with replacing(stem.with_suffix(suffix)) as draft:
+            figure.savefig(draft, metadata={date: None})
 
 
 def _styles(rivals: list[str]) -> list[dict[str, Any]]:

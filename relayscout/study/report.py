@@ -8,14 +8,26 @@ from pathlib import Path
 
 from relayscout.runs.folder import replacing, writing
 from relayscout.study.figures import draw_panel
+from relayscout.study.overview import draw_overview, overview_table
 from relayscout.study.statistics import anova, paired
 from relayscout.study.tables import COMPARED, Row, Table, mixed_releases, sample
 
-HEADINGS = ("Explored (%)", "Time-average explored (%)", "Out of contact (s)", "Distance (m)", "Plan (ms)")
+HEADINGS = (
+    "Explored (%)",
+    "Time-average explored (%)",
+    "Out of contact (s)",
+    "Distance (m)",
+    "Plan (ms)",
+    "Delay (s)",
+    "95% delay (s)",
+    "Map known (%)",
+    "Sent (MB)",
+)
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b222c; max-width: 1100px; margin: 2rem auto; padding: 0 1rem }
-img { width: 100% } .scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-td, th { padding: .25rem .7rem; border-bottom: 1px solid #d3d8df; text-align: left; white-space: nowrap }
+img { width: 100% } .overview { max-width: 700px } th { vertical-align: bottom } td { white-space: nowrap }
+.scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+td, th { padding: .25rem .45rem; border-bottom: 1px solid #d3d8df; text-align: left; font-size: 13px }
 """
 
 
@@ -25,19 +37,30 @@ def write_report(table: Table, folder: Path) -> None:
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(table.name)}</title>',
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{STYLE}</style>',
-        f"<h1>{escape(table.name)}</h1><p>{len(table.rows)} runs, {len(failed)} failed. Tables: {links}.",
-        "Cells give the mean and the standard deviation over the seeds. Differences are in points of explored area",
-        "from the first row, by a paired t test over the seeds. The 95% interval and p are both corrected (Bonferroni)",
-        "for all the pairs of rows in their table.</p>",
+        f"<h1>{escape(table.name)}</h1><p>{len(table.rows)} runs, {len(failed)} failed. Tables: {links}.</p>",
     ]
     if mixture := mixed_releases(row["release"] for row in table.rows):
         parts.append(f"<p><strong>Warning:</strong> {escape(mixture)}.</p>")
-    if failed:
-        parts += ["<h2>Failed runs</h2>", _table(("Why", "Replay"), [(row["error"], row["command"]) for row in failed])]
     with writing(folder):
         (folder / "figures").mkdir(exist_ok=True)
         for stale in (folder / "figures").glob("panel-*"):
             stale.unlink()
+    if len(table.overall) > 1:
+        draw_overview(table.overall, folder / "figures" / "overview")
+        headings, *rows = overview_table(table.overall)
+        parts += [
+            _table(headings, rows),
+            '<img class="overview" src="figures/overview.svg" alt="Area against delay">',
+            "<p>Means over all maps and seeds. A difference is in points of average area from the first row, with its",
+            "paired 95% interval, corrected (Bonferroni) for the number of rows. Bars are one standard error.</p>",
+        ]
+    if failed:
+        parts += ["<h2>Failed runs</h2>", _table(("Why", "Replay"), [(row["error"], row["command"]) for row in failed])]
+    parts += [
+        "<p>Below, cells and bars give the mean and the standard deviation over the seeds. Differences are in",
+        "points of explored area from the first row, by a paired t test over the seeds. The 95% interval and p are",
+        "both corrected (Bonferroni) for all the pairs of rows in their table.</p>",
+    ]
     for number, (title, rivals) in enumerate(table.panels.items(), 1):
         draw_panel(title, rivals, table.series, folder / "figures" / f"panel-{number}")
         p_value = anova([sample(rows, "explored_pct") for rows in rivals.values()])
@@ -68,8 +91,9 @@ def _summary(name: str, rows: list[Row], first: list[Row], comparisons: int) -> 
         difference = paired(sample(rows, "explored_pct"), sample(first, "explored_pct"), comparisons=comparisons)
         cells[2:] = difference, "" if math.isnan(difference.p) else f"{difference.p:.2g}"
     for figure in COMPARED:
-        values = [row[figure] for row in rows]
-        cells.append(f"{statistics.mean(values):.1f}" + (f" ± {statistics.stdev(values):.1f}" if len(rows) > 1 else ""))
+        values = [row[figure] / (1e6 if figure == "bytes_sent" else 1) for row in rows if figure in row]
+        spread = f" ± {statistics.stdev(values):.1f}" if len(values) > 1 else ""
+        cells.append(f"{statistics.mean(values):.1f}{spread}" if values else "")
     return cells
 
 

@@ -18,7 +18,8 @@ from relayscout.study.definition import Case, Study
 from relayscout.study.statistics import Sample, anova, paired
 
 Row = dict[str, Any]
-COMPARED = ("explored_pct", "mean_explored_pct", "disconnected_s", "distance_m", "plan_ms_p50")
+LATER = ("delay_s", "delay_p95_s", "map_known_pct", "bytes_sent")  # figures that runs of release 1.0 lack
+COMPARED = ("explored_pct", "mean_explored_pct", "disconnected_s", "distance_m", "plan_ms_p50", *LATER)
 FIGURES = (
     "end_reason",
     "sim_s",
@@ -26,6 +27,7 @@ FIGURES = (
     *METRICS,
     "disconnected_running_s",
     "left_m2",
+    *LATER,
     "plans",
     "plans_optimal",
     "plan_ms_p50",
@@ -54,7 +56,7 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
 def replay_command(scenario: Scenario) -> str:
     words = ["relayscout", "run"]
     for key, value in scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True).items():
-        if key in FLAGS:
+        if key in FLAGS and not isinstance(value, list):
             words.append(f"--{key}={value}")
         else:
             words += ["--set", f"{key}={value if key == 'name' else json.dumps(value, ensure_ascii=False)}"]
@@ -62,7 +64,7 @@ def replay_command(scenario: Scenario) -> str:
 
 
 def sample(rows: Iterable[Row], figure: str) -> Sample:
-    return {row["seed"]: row[figure] for row in rows}
+    return {(row.get("map"), row["seed"]): row[figure] for row in rows if figure in row}
 
 
 def mixed_releases(releases: Iterable[str]) -> str | None:
@@ -88,6 +90,9 @@ class Table:
         compared = study.compared(self.axes)
         fixed = [axis for axis in self.axes if axis not in compared]
         done = [row for row in self.rows if row["run"] in self.series]
+        self.overall: dict[str, list[Row]] = {}  # each rival over all maps, where nothing else differs
+        for row in done if set(fixed) <= {"map"} else ():
+            self.overall.setdefault(_label({axis: row[axis] for axis in compared}) or "all", []).append(row)
         # A blank is a setting that the run's strategy ignores: such a run belongs in every panel that it fits.
         settings = list(dict.fromkeys(tuple(row[axis] for axis in fixed) for row in done))
         for setting in settings:
@@ -97,16 +102,19 @@ class Table:
                     if _fits(tuple(row[axis] for axis in fixed), setting):
                         panel.setdefault(_label({axis: row[axis] for axis in compared}) or "all", []).append(row)
 
+    def by_name(self) -> dict[str, tuple[list[str], Iterable[Row]]]:
+        """Each table's columns and rows."""
+        runs = ["run", *self.axes, "seed", "status", *FIGURES, "error", "command", "release"]
+        comparisons = ["panel", "figure", "one", "other", "mean", "low", "high", "pairs", "anova_p", "p"]
+        return {
+            "runs": (list(dict.fromkeys(runs)), self.rows),
+            "series": (["run", *self.axes, "seed", "t", *METRICS], self._series_rows()),
+            "comparisons": ([*comparisons, "low_corrected", "high_corrected", "p_corrected"], self._comparisons()),
+        }
+
     def write(self, folder: Path) -> None:
-        write_csv(
-            folder / "runs.csv",
-            list(dict.fromkeys(["run", *self.axes, "seed", "status", *FIGURES, "error", "command", "release"])),
-            self.rows,
-        )
-        write_csv(folder / "series.csv", ["run", *self.axes, "seed", "t", *METRICS], self._series_rows())
-        columns = ["panel", "figure", "one", "other", "mean", "low", "high", "pairs", "anova_p", "p"]
-        columns += ["low_corrected", "high_corrected", "p_corrected"]
-        write_csv(folder / "comparisons.csv", columns, self._comparisons())
+        for name, (columns, rows) in self.by_name().items():
+            write_csv(folder / f"{name}.csv", columns, rows)
 
     def _row(self, case: Case, key: str, record: dict[str, Any]) -> Row:
         problems = [record["error"]] if "error" in record else record["failures"]

@@ -1,5 +1,6 @@
 """A run as the page reads it: a header, and chunks of seconds. A report has one chunk; a live page asks for more."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from relayscout.world.grid import FREE, SOLID
 def header(replay: Replay) -> dict[str, Any]:
     grid, settings = replay.truth, replay.settings
     return {
-        "settings": {
-            key: settings[key] for key in ("name", "strategy", "robots", "theta", "radio", "range", "seed", "duration")
-        },
+        "settings": {key: settings[key] for key in ("name", "strategy", "theta", "radio", "range", "seed", "duration")}
+        | {"robots": replay.robots},
+        "figures": _figures(replay),
         "centralised": replay.is_centralised,
         "names": replay.names,
         "width": grid.width,
@@ -32,6 +33,15 @@ def header(replay: Replay) -> dict[str, Any]:
             "ink": palette.INK,
         },
     }
+
+
+def _figures(replay: Replay) -> dict[str, Any]:
+    """Those of the whole mission, once it has ended."""
+    try:
+        summary = json.loads((replay.folder / "summary.json").read_text(encoding="utf-8"))
+        return {key: summary[key] for key in ("delay_s", "delay_p95_s", "map_known_pct", "bytes_sent")}
+    except (OSError, ValueError, LookupError, TypeError):
+        return {}
 
 
 def chunk(replay: Replay, first_second: int, first_event: int) -> dict[str, Any]:

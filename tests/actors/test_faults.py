@@ -101,7 +101,7 @@ def test_a_narrow_link_delays_the_map_and_loses_none_of_it():
     def backlog(result):
         return sum(result.metrics["team_explored_pct"]) - sum(result.metrics["explored_pct"])
 
-    wide, narrow = (run(link={"bandwidth": bits}, range=100, duration=900) for bits in (None, 6000))
+    wide, narrow = (run(link={"bandwidth": bits}, range=100, duration=900) for bits in (None, 2500))
     assert backlog(narrow) > backlog(wide)
     assert narrow.end_reason == "complete" and narrow.explored_pct == narrow.team_explored_pct
 

@@ -12,8 +12,8 @@ from relayscout.actors.base import coordinator
 from relayscout.actors.base.dispatch import Dispatch
 from relayscout.actors.base.map_store import MapStore
 from relayscout.actors.base.policy import Policy
-from relayscout.actors.base.problem_builder import ProblemBuilder
 from relayscout.actors.base.roster import Roster
+from relayscout.actors.base.terrain import Terrain
 from relayscout.actors.messages.turns import Journal
 from relayscout.study import chaos
 from relayscout.world import physics
@@ -32,7 +32,7 @@ def wrap(monkeypatch, owner, name, wrapper):
 
 
 def test_a_planner_that_believes_in_false_links_breaks_constraint_i(monkeypatch):
-    monkeypatch.setattr("relayscout.planning.mapping.graph.PlanningGraph.predict", lambda self, a, b: a[:, 0] > -1)
+    monkeypatch.setattr("relayscout.planning.mapping.graph.PlanningGraph.predict", lambda self, a, *rest: a[:, 0] > -1)
     assert "constraint I" in broken(SMALL.replace(radio="los"))
 
 
@@ -66,7 +66,7 @@ def test_air_that_ignores_a_partition_carries_frames_with_no_link(monkeypatch):
 
 def test_a_robot_in_a_wall_is_caught(monkeypatch):
     monkeypatch.setattr(physics, "clear_run", lambda passable, x, y, angle, length: length)
-    monkeypatch.setattr(ProblemBuilder, "route", lambda self, origin, goal: [goal])
+    monkeypatch.setattr(Terrain, "route", lambda self, origin, goal: [goal])
     assert "wall" in broken(SMALL.replace(map="office"))
 
 
@@ -146,7 +146,7 @@ def test_a_failing_schedule_shrinks_to_the_one_fault_that_matters(monkeypatch):
 
 @pytest.mark.long
 def test_a_few_chaos_schedules_hold_for_every_strategy(cli):
-    assert "5 of 5 schedules hold" in cli("chaos", "--schedules=5", "--jobs=1")
+    assert "8 of 8 schedules hold" in cli("chaos", "--schedules=8", "--jobs=1")
 
 
 def test_chaos_writes_a_script_that_run_replays(cli, tmp_path):

@@ -43,7 +43,7 @@ def test_data_crosses_a_chain_of_relays_and_waits_while_one_is_missing(corridor)
 
     def hops(t):
         spots = positions(healthy, t)
-        graph = nx.random_geometric_graph(spots, 8, pos=spots)
+        graph = nx.random_geometric_graph(spots, 8.001, pos=spots)
         return nx.single_source_shortest_path(graph, "base")
 
     known = healthy.metrics["explored_pct"]

@@ -24,7 +24,7 @@ from relayscout.world.generators import generate
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid
 from relayscout.world.physics import Body, Stride
 from relayscout.world.placement import choose_site
-from relayscout.world.radio import LineOfSight
+from relayscout.world.radio import LineOfSight, NodeRadios
 
 FULL_TURN = Stride(rightmost=-math.tau)
 
@@ -34,9 +34,9 @@ def blank(grid):
 
 
 def look(layers, grid, point, heading=0.0):
-    body = Body(*point, heading)
+    body = Body(*point, heading, HARDWARE)
     physics = physics_with(grid, body)
-    layers.merge(*point, *physics.scan(body, FULL_TURN))
+    layers.note(layers.known.merge(*point, *physics.scan(body, FULL_TURN)))
     return physics.seen
 
 
@@ -72,7 +72,7 @@ def test_the_roadmap_follows_changes_and_its_routes_are_drivable_and_short(seed)
     assert (route is not None) == nx.has_path(fine, start, goal)
     if route:
         assert route_length(grid.centre(*start), route) <= 0.1 * nx.shortest_path_length(fine, start, goal) * 1.2 + 1.5
-        body = Body(*grid.centre(*start), 0.0)
+        body = Body(*grid.centre(*start), 0.0, HARDWARE)
         physics = physics_with(grid, body)
         while route:
             stride = physics.move(body, route, 0)
@@ -122,7 +122,7 @@ def test_frontiers_and_links_kept_up_to_date_equal_those_worked_out_afresh():
     grid = generate("office", 2, 40, 30)
     base, radio = choose_site(grid, 0.18, None, 0).base, LineOfSight(12)
     layers = blank(grid)
-    graph, spot = PlanningGraph(layers.grid, base, radio, 0.9), base
+    graph, spot = PlanningGraph(layers.grid, base, NodeRadios([radio] * 2), 0.9, ()), base
     for _ in range(12):
         look(layers, grid, spot)
         _, changed = layers.refresh(base)
@@ -148,9 +148,9 @@ def test_frontiers_and_links_kept_up_to_date_equal_those_worked_out_afresh():
 
 def mapped(grid, scans, **sensor):
     """The map after so many full turns at random places, and the cells that the sensor met."""
-    hardware, body = dataclasses.replace(HARDWARE, **sensor), Body(0, 0, 0)
-    physics, known = physics_with(grid, body, hardware=hardware), KnownMap(grid.cells.shape, grid.resolution, hardware)
-    for number, cell in enumerate(np.random.default_rng(0).choice(np.argwhere(physics.passable), scans)):
+    body = Body(0, 0, 0, dataclasses.replace(HARDWARE, **sensor))
+    physics, known = physics_with(grid, body), KnownMap(grid.cells.shape, grid.resolution, body.hardware)
+    for number, cell in enumerate(np.random.default_rng(0).choice(np.argwhere(physics.passable[0.18]), scans)):
         body.x, body.y, body.heading = *grid.centre(*cell), number
         known.merge(*body.position, *physics.scan(body, FULL_TURN))
     return known.grid.cells, physics.seen

@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relayscout.actors.messages.orders import Report, ToRobot
-from relayscout.actors.messages.turns import Motion, Reply, Scan, Status
+from relayscout.actors.messages.scans import SentScan
+from relayscout.actors.messages.turns import Motion, Reply, Status
 from relayscout.transport.codec import Codec, Malformed, WrongVersion
 from relayscout.transport.mesh.delivery import LARGEST_BATCH, Outbox, continuation
 from relayscout.transport.mesh.tree import BROADCAST, Beacon, Frame, Mesh
@@ -79,7 +80,7 @@ def test_a_stream_arrives_whole_and_once_despite_loss_repeats_and_reordering(see
     rng, outbox, received, offers, acks = random.Random(seed), Outbox(), [], [], [0]
     for step in range(600):
         if step < 200:
-            outbox.kept.append(Scan(step, 0, 0, bytes(9000)))
+            outbox.kept.append(SentScan(step, 0, 0, bytes(9000)))
         offers.append((outbox.released, outbox.offer()))
         assert sum(len(scan.ranges) for scan in offers[-1][1]) <= LARGEST_BATCH
         if rng.random() < 0.6:

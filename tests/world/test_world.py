@@ -17,12 +17,12 @@ from relayscout.world.grid import FREE, SOLID
 from relayscout.world.hardware import Hardware
 from relayscout.world.physics import Body, Stride
 from relayscout.world.placement import choose_site
-from relayscout.world.radio import Disk, LineOfSight, SignalStrength, obstructions
+from relayscout.world.radio import Disk, LineOfSight, NodeRadios, SignalStrength, obstructions
 
 
 @given(seeds, st.floats(-math.pi, math.pi))
 def test_a_range_is_the_distance_to_the_first_solid_cell(seed, heading):
-    grid, body = speckled(seed), Body(2.013, 1.987, heading)
+    grid, body = speckled(seed), Body(2.013, 1.987, heading, HARDWARE)
     grid.cells[19, 20] = FREE
     first, packed = physics_with(grid, body).scan(body, Stride())
     ranges = np.frombuffer(packed, "<f4")
@@ -54,8 +54,8 @@ def test_line_of_sight_counts_every_cell_that_the_line_touches(seed, x, y, to_x,
 def test_nothing_slips_through_a_diagonal_wall_one_cell_thick():
     grid = empty(40)
     grid.cells[np.arange(40), 39 - np.arange(40)] = SOLID
-    body = Body(*grid.centre(15, 15), math.pi / 4)
-    physics = physics_with(grid, body, hardware=Hardware(0.01, 2.0, 10, 5.0, math.tau, math.radians(1)))
+    body = Body(*grid.centre(15, 15), math.pi / 4, Hardware(0.01, 2.0, 10, 5.0, math.tau, math.radians(1)))
+    physics = physics_with(grid, body)
     beyond = np.add.outer(np.arange(40), np.arange(40)) > 39
 
     physics.scan(body, Stride())
@@ -67,7 +67,7 @@ def test_nothing_slips_through_a_diagonal_wall_one_cell_thick():
 
 
 def test_turning_takes_time_and_widens_the_scan():
-    body = Body(6.0, 6.0, 0.0)
+    body = Body(6.0, 6.0, 0.0, HARDWARE)
     physics = physics_with(empty(), body)
     stride = physics.move(body, [(7.0, 7.0)], 0)
     assert body.travelled == pytest.approx(0.2)  # half the second went on 45 degrees
@@ -76,9 +76,9 @@ def test_turning_takes_time_and_widens_the_scan():
 
 def test_robots_pass_through_one_another_unless_they_block():
     for blocking, gap in ((False, 0.1), (True, 0.36)):
-        mover, other = Body(5.0, 5.0, 0.0), Body(5.5, 5.0, 0.0)
         hardware = Hardware(**vars(HARDWARE) | {"blocking": blocking})
-        stride = physics_with(empty(), mover, other, hardware=hardware).move(mover, [(9.0, 5.0)], 0)
+        mover, other = Body(5.0, 5.0, 0.0, hardware), Body(5.5, 5.0, 0.0, hardware)
+        stride = physics_with(empty(), mover, other).move(mover, [(9.0, 5.0)], 0)
         assert (other.x - mover.x, stride.by_robot) == (pytest.approx(gap, abs=1e-4), blocking)
 
 
@@ -112,7 +112,7 @@ def test_signal_strength_fades_with_distance_and_walls_and_tolerance_lets_a_thin
 
 
 def air_for_three(loss=0.0, bandwidth=None, *disturbances):
-    air = Air(Disk(10), loss, 0.005, bandwidth, seed=0)
+    air = Air(NodeRadios([Disk(10)] * 3), loss, 0.005, bandwidth, seed=0)
     air.disturbances = list(disturbances)
     air.update(empty(300), np.array([[1.0, 1.0], [9.0, 1.0], [17.0, 1.0]]), [True] * 3)
     return air

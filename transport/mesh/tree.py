@@ -79,10 +79,8 @@ class Neighbour:
 
 
 class Mesh:
-    def __init__(self, address: int, now: float, routing: bool = True) -> None:
-        """Without `routing` a node only talks to its neighbours."""
+    def __init__(self, address: int, now: float) -> None:
         self.address = address
-        self._routing = routing
         self.parent: int | None = None
         self.notices: list[tuple[int, bytes]] = []  # (neighbour, notice) from the latest beacons
         self.outgoing: list[tuple[int, bytes]] = []  # (neighbour, frame), for the caller to take
@@ -97,7 +95,7 @@ class Mesh:
         self._frames: Codec[Frame] = Codec(Frame)
 
     def beacon(self, now: float, notice: bytes = b"") -> bytes:
-        if self.address == ROOT and self._routing:
+        if self.address == ROOT:
             self._sequence, self._cost = round(now), 0.0
         hears = self._heard | self._heard_before
         cost = self._cost if self.address == ROOT or self.parent is not None else NO_ROUTE

@@ -11,6 +11,7 @@ from relayscout.world.files.documents import Document, Place, tidy_key
 
 _WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*([a-zA-Z/%°]{1,8})\s*")
 _IN_SECONDS = ("duration", "at", "for", "after", "before", "seconds", "burst", "latency", "every", "progress_after")
+FORMS = ("<number>", "<list>")  # the tags of a setting that takes either; they are no part of its place
 _SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "m": 60, "min": 60, "minutes": 60, "h": 3600}
 
 
@@ -101,6 +102,7 @@ class Settings(BaseModel):
 def _explain(model: type[Settings], error: ValidationError, document: Document) -> InputError:
     # A misspelt key often also makes a required one go missing: the misspelling is the cause.
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    fault["loc"] = tuple(part for part in fault["loc"] if part not in FORMS)
     cause = fault.get("ctx", {}).get("error")
     place = (*fault["loc"], *(cause.place if isinstance(cause, Misfit) else ()))
     name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")

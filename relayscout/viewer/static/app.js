@@ -1,6 +1,6 @@
 // The controls, and the clock that drives every view. On a live page the controls steer the mission itself.
 
-const POLL_MS = 150;
+const POLL_MS = 150, LOG_LINES = 5;
 const byId = (id) => document.getElementById(id);
 
 async function unpack(base64) {
@@ -26,6 +26,7 @@ class App {
     this.charts = new Charts(document.querySelectorAll(".plot"), mission, (t) => this.seek(t));
     this.lanes = new Lanes(byId("lanes"), mission, (actor, t) => { this.selected = actor; this.seek(t); });
     this.buildLegend();
+    this.showFigures();
     this.bindControls();
     this.draw();
     if (live) this.poll();
@@ -44,6 +45,20 @@ class App {
     }
     this.buttons = names.slice(1).map((name, index) =>
       Object.assign(legendEntry(byId("robots"), "button", name, "", "round"), { onclick: () => this.select(index + 1) }));
+  }
+
+  showFigures() {
+    const { delay_s, delay_p95_s, map_known_pct, bytes_sent } = this.mission.figures;
+    if (bytes_sent === undefined) return;
+    byId("figures").textContent = [`mean delay ${delay_s.toFixed(0)} s`, `95% within ${delay_p95_s.toFixed(0)} s`,
+      `${map_known_pct.toFixed(1)}% of all cells known`, `${(bytes_sent / 1e6).toFixed(2)} MB sent`].join(" \u00b7 ");
+  }
+
+  showLog(t) {
+    const name = this.selected && this.mission.names[this.selected];
+    const lines = this.mission.logUpTo(t).filter((event) => !name || event.actor === name).slice(-LOG_LINES).reverse();
+    byId("log").replaceChildren(...lines.map((event) =>
+      Object.assign(document.createElement("li"), { textContent: `${Math.floor(event.t)} s ${event.actor}: ${event.detail}` })));
   }
 
   bindControls() {
@@ -153,6 +168,7 @@ class App {
     byId("clock").textContent = `${t} s of ${mission.last} s`;
     Object.assign(byId("scrub"), { max: mission.last, value: t });
     byId("why").textContent = explain(mission, selected, t);
+    this.showLog(t);
     this.buttons.forEach((button, index) => {
       [button.title, button.firstChild.style.background] = mission.state(index + 1, t);
       button.setAttribute("aria-pressed", index + 1 === selected);

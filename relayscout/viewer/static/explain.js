@@ -9,12 +9,13 @@ const DOING = {
   crashed: "has crashed",
 };
 
+const DECIDING = { ready: "stands still", driving: "is driving to its goal", relaying: "stands as a relay", returning: "is taking its findings back" };
+
 function explain(mission, actor, t) {
   if (!actor) return "Click a robot to see what it is waiting for.";
   const name = mission.names[actor], [state] = mission.state(actor, t);
-  if (!mission.centralised) {
-    return `${name} ${DOING[state] ?? "has nothing to explore"}. Under Utility a robot decides for itself, and waits for nobody.`;
-  }
+  if (actor > mission.settings.robots) return `${name} is a fixed relay, and ${DOING[state] ?? "has a route to the base"}.`;
+  if (!mission.centralised) return `${name} ${DECIDING[state] ?? DOING[state]}. It decides for itself.`;
   const plan = mission.planAt(t), late = mission.seconds[t].waiting.find(([robot]) => robot === actor)?.[1];
   if (state === "ready") return `${name} is ready: it is at its goal, its data is in, and nobody needs it as a relay.`;
   if (!late?.length || !(state === "relaying" || state === "out of contact")) {

@@ -1,7 +1,7 @@
 // A lane for each actor: its states, with its new goals, preemptions and faults on top.
 
 const LANE_PX = 22, LANES_LEFT = 40, LANES_RIGHT = 14, AXIS_PX = 18;
-const MARKS = { preempt: "\u25bc", abort: "\u2715", lost: "\u2715" };
+const MARKS = { preempt: "\u25bc", abort: "\u2715", lost: "\u2715", log: "\u25cf" };
 
 class Lanes {
   constructor(canvas, mission, onPick) {

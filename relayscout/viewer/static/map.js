@@ -1,6 +1,6 @@
 // The map: cells, trails, links, the planned tree and the robots. Drag to pan, scroll to zoom.
 
-const TRAIL_S = 120, ROBOT_PX = 7, PICK_PX = 16;
+const TRAIL_S = 120, SPEECH_S = 8, SPEECH_LETTERS = 28, ROBOT_PX = 7, PICK_PX = 16;
 const UNSEEN_FLOOR = 0, UNSEEN_WALL = 1, TEAM_ONLY = 2, FLOOR = 3, WALL = 4;
 
 // For each choice of whose map to show: a cell's colour from (truly solid, seen by the team, state at the base).
@@ -95,10 +95,15 @@ class MapView {
 
   drawActors(time, selected) {
     const { mission, pen } = this, ink = mission.colours.ink;
+    const recent = mission.logUpTo(Math.floor(time)).filter((event) => event.t > time - SPEECH_S);
+    const said = Object.fromEntries(recent.map((event) => [event.actor, event.detail]));
     this.spots.forEach(([x, y], actor) => {
       const [state, colour] = mission.state(actor, Math.floor(time));
       if (actor === selected) this.disc([x, y], ROBOT_PX + 5, "#ffffffaa", ink);
-      if (actor) {
+      if (actor > mission.settings.robots) {
+        this.disc([x, y], ROBOT_PX - 2, colour, ink);
+        this.stroke([[x, y - ROBOT_PX + 2], [x, y - 2 * ROBOT_PX]], ink, 2);
+      } else if (actor) {
         const heading = mission.pose(actor, time)[2];
         this.disc([x, y], ROBOT_PX, colour, ink);
         this.stroke([[x, y], [x + ROBOT_PX * Math.cos(heading), y - ROBOT_PX * Math.sin(heading)]], "#fff", 1.5);
@@ -108,6 +113,7 @@ class MapView {
       }
       const name = mission.names[actor] + (state === "crashed" ? " (crashed)" : "");
       if (!actor || actor === selected || this.spots.length < 26 * this.zoom) this.label(name, x + 9, y - 8);
+      if (said[name]) this.label(said[name].length > SPEECH_LETTERS ? `${said[name].slice(0, SPEECH_LETTERS)}\u2026` : said[name], x + 9, y + 16);
     });
   }
 

@@ -17,6 +17,7 @@ class Mission {
     this.seconds = [];
     this.events = [];
     this.plans = [];
+    this.logged = [];
     const size = this.width * this.height;
     this.truth = new Uint8Array(size);
     this.team = new Uint8Array(size);
@@ -37,6 +38,7 @@ class Mission {
     for (const event of chunk.events) {
       this.events.push(event);
       if (event.type === "plan") this.plans.push(event);
+      if (["log", "battery", "error"].includes(event.type)) this.logged.push(event);
     }
   }
 
@@ -65,6 +67,8 @@ class Mission {
   }
 
   state(actor, t) { return this.states[this.seconds[t].states[actor]]; }
+
+  logUpTo(t) { return this.logged.filter((event) => event.t < t + 1); }
 
   planAt(t) { return this.plans.findLast((plan) => plan.t <= t); }
 

@@ -1,0 +1,1 @@
+"""A robot that decides for itself: the `Behaviour` API, and all that comes with the robot."""

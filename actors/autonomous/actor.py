@@ -1,0 +1,80 @@
+"""A robot that decides for itself, as a state machine with no I/O.
+
+Theory of operation: at each wake `Onboard` does what comes with the robot. Then the behaviour is called, with a `Robot`
+through which it asks and commands. What it has commanded goes into the same reply.
+"""
+
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from relayscout.actors.autonomous import parcels
+from relayscout.actors.autonomous.api import Behaviour
+from relayscout.actors.autonomous.onboard import Onboard
+from relayscout.actors.autonomous.robot import Robot
+from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.messages.notes import Raised
+from relayscout.actors.messages.turns import Reply, Wake
+from relayscout.world.radio import NodeRadios
+
+LONGEST_TRACEBACK = 40_000
+Outcome = TypeVar("Outcome")
+
+
+class _Failed(Exception):
+    """Its message is the traceback of what the behaviour raised."""
+
+
+class AutonomousRobot:
+    def __init__(
+        self,
+        briefing: Briefing,
+        now: float,
+        position: Point,
+        odometer: float,
+        make_behaviour: Callable[[], Behaviour],
+        radios: NodeRadios,
+    ) -> None:
+        self._names, self._failure = briefing.names(), None
+        try:
+            self._behaviour = _call(make_behaviour)
+        except _Failed as failure:
+            self._failure = failure
+            return
+        self._onboard = Onboard(briefing, now, position, odometer, self._behaviour.services)
+        self._robot = Robot(self._onboard, radios)
+
+    def handle(self, wake: Wake) -> Reply:
+        if self._failure is None:
+            try:
+                return self._act(wake)
+            except _Failed as failure:
+                self._failure = failure
+        return Reply([], notes=[Raised(str(self._failure)[-LONGEST_TRACEBACK:].encode(errors="replace").decode())])
+
+    def _act(self, wake: Wake) -> Reply:
+        onboard, behaviour = self._onboard, self._behaviour
+        if wake.sense:
+            onboard.step(wake.t, wake.sense, wake.beacons or [])
+        for sender, body in onboard.receive(wake.t, wake.frames):
+            try:
+                message = parcels.unpack(body)
+            except ValueError:
+                continue
+            _call(behaviour.on_message, self._robot, self._names[sender], message)
+        if wake.sense:
+            _call(behaviour.step, self._robot)
+        return onboard.reply(is_step=wake.sense is not None)
+
+
+def _call(function: Callable[..., Outcome], *arguments: object) -> Outcome:
+    try:
+        return function(*arguments)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, SystemExit) and type(error) is not SystemExit:
+            raise  # a time limit, and not the behaviour's own `exit()`
+        described = traceback.TracebackException.from_exception(error)
+        ours = (__file__, str(Path(__file__).parent.parent / "registry" / "strategies.py"))
+        described.stack[:] = [frame for frame in described.stack if frame.filename not in ours]
+        raise _Failed("".join(described.format())) from None

@@ -1,0 +1,68 @@
+"""What a user subclasses, and the plain records that a robot hands to it. Positions are in the map's frame."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from relayscout.actors.autonomous.robot import Robot
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Services:
+    """What comes with the robot. Set a behaviour's `services` to tune these or to turn them off."""
+
+    looks_first: bool = True  # it turns a full circle after each start, before it does what it is told
+    mapping: bool = True  # if not, its map stays blank, and it passes on every scan
+    least_gain: float | None = None  # square metres that a frontier must promise; None: `planner.least_gain`
+    last_looks: bool = True  # when the frontiers run out, it searches for tight doors and doubtful walls
+    routes: bool = True  # if not, `go_to` drives in a straight line
+    recovery: bool = True  # it gets round what it bumps into, and gives way to other robots
+    sharing: Literal["all", "base", "none"] = "all"  # who gets its scans without a `hand_over`
+    share_period_s: int = 1  # between its requests for what its neighbours hold
+    saves_battery: bool = True  # it drives home when its battery is low, whatever it is told
+
+    def __post_init__(self) -> None:
+        if self.sharing not in ("all", "base", "none"):
+            raise ValueError(f"sharing must be 'all', 'base' or 'none', not {self.sharing!r}")
+        if not self.share_period_s >= 1 or not (self.least_gain is None or self.least_gain > 0):
+            raise ValueError("share_period_s must be at least 1, and least_gain above 0")
+
+
+class Behaviour:
+    """The decisions of one robot. Each robot builds its own, with `planner.options` as keywords, at every start."""
+
+    services = Services()
+
+    def step(self, robot: "Robot") -> None:
+        """Called each second, after the robot has moved and scanned."""
+        raise NotImplementedError
+
+    def on_message(self, robot: "Robot", sender: str, message: Any) -> None:
+        """Called when something that a teammate has sent arrives."""
+
+    @classmethod
+    def check_options(cls, options: dict[str, Any]) -> None:
+        """Called before the mission. Raise `relayscout.InputError` to refuse them."""
+
+
+@dataclass(frozen=True, slots=True)
+class Frontier:
+    """A place to look from."""
+
+    position: Point
+    gain: float  # the unknown square metres in view from it, if they are all open
+    distance: float  # metres along the known way
+
+
+@dataclass(frozen=True, slots=True)
+class Teammate:
+    """Another robot as it was last heard of, directly or through others."""
+
+    name: str
+    heard_at: float  # when this was true
+    position: Point
+    goal: Point | None
+    to_goal: float  # metres
+    announcement: Any  # what it last passed to `announce`

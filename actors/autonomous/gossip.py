@@ -1,0 +1,211 @@
+"""Swapping scans, and word of where the others are, with whoever is in range.
+
+A beacon says how much of each stream its sender holds, and carries the sender's newest scans. A node that still lacks
+something asks one neighbour for it; if a frame is lost, the next beacon shows the same gap.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import islice
+
+from relayscout.actors.autonomous.api import Services
+from relayscout.actors.autonomous.messages import (
+    Counts,
+    ForRobot,
+    Give,
+    Message,
+    Notice,
+    Run,
+    Sighting,
+    Stored,
+    Want,
+    origin_of,
+)
+from relayscout.actors.messages.briefing import BASE, Briefing, Point
+from relayscout.actors.messages.scans import SentScan, quantum_of
+from relayscout.transport.codec import Codec, Malformed
+from relayscout.transport.mesh.delivery import LARGEST_BATCH, continuation, first_that_fit
+from relayscout.transport.mesh.tree import Mesh
+
+HEARSAY_PERIOD_S = 4  # between requests that are only for word of far robots
+BEACON_ROOM = 16 << 10  # bytes of scans
+MOST_SIGHTINGS = 100  # in one frame; the newest go first
+DEFAULTS = Services()
+
+
+class Gossip:
+    def __init__(
+        self,
+        briefing: Briefing,
+        mesh: Mesh,
+        on_scans: Callable[[int, int, list[SentScan]], None],
+        services: Services = DEFAULTS,
+    ) -> None:
+        self.logs: dict[int, list[SentScan]] = {}
+        self.at_base: dict[int, int] = {}
+        self.notices: dict[int, Notice] = {}  # of the neighbours, from their latest beacons
+        self.sightings: dict[int, Sighting] = {}
+        self.unconfirmed: set[int] = set()  # neighbours that gave scans; for the base station to empty
+        self._briefing, self._mesh, self._on_scans, self._services = briefing, mesh, on_scans, services
+        self._team = briefing.team_hardware()
+        self._latest: Run | None = None
+        self._pushed_to: int | None = None  # in this second
+        self._met_at: dict[int, float] = {}
+        self._asked_at: dict[int, float] = {}
+        self._notice_codec: Codec[Notice] = Codec(Notice)
+        self._codec: Codec[Message] = Codec(Message)
+
+    @property
+    def holds(self) -> Counts:
+        return [(stream, len(log)) for stream, log in self.logs.items()]
+
+    def publish(self, stream: int, scan: SentScan) -> None:
+        log = self.logs.setdefault(stream, [])
+        self._latest = self._latest or (stream, len(log), [])
+        self._latest[2].append(scan)
+        log.append(scan)
+
+    def step(self, now: float, beacons: list[tuple[int, bytes]]) -> None:
+        self._mesh.hear_beacons(now, beacons)
+        self.notices, self._pushed_to = {}, None
+        for sender, data in self._mesh.notices:
+            try:
+                self.notices[sender] = notice = self._notice_codec.decode(data)
+            except Malformed:
+                continue
+            self._learn_delivered(notice.at_base)
+            if notice.position and sender in self._team:
+                seen = notice.position, notice.goal, notice.to_goal, notice.announcement
+                self.sightings[sender] = Sighting(sender, max(round(now) - 1, 0), *seen)
+            if notice.latest and self._services.sharing == "all":
+                self._add(*notice.latest)
+        if round(now) % round(self._services.share_period_s) == 0:
+            self._ask_around(now)
+
+    def beacon(
+        self,
+        now: float,
+        position: Point,
+        goal: Point | None = None,
+        to_goal: float = 0.0,
+        finished: bool = False,
+        announcement: bytes = b"",
+    ) -> bytes:
+        latest, self._latest = self._latest, None
+        is_heard = self.notices and self._services.sharing != "none"
+        if not (latest and is_heard and sum(scan.size for scan in latest[2]) <= BEACON_ROOM):
+            latest = None
+        counts = self.holds if self._services.sharing != "none" else [], list(self.at_base.items())
+        from_base = math.dist(position, self._briefing.base)
+        notice = Notice(*counts, [], from_base, goal, to_goal, finished, position, announcement, latest)
+        return self._mesh.beacon(now, self._notice_codec.encode(notice))
+
+    def send(self, neighbour: int, message: Message) -> None:
+        self._mesh.send_local(neighbour, self._codec.encode(message))
+
+    def push(self, neighbour: int) -> None:
+        """Give a neighbour what its beacon says that it lacks."""
+        self._pushed_to = neighbour
+        if (give := self._beyond(dict(self.notices[neighbour].holds))).runs:
+            self.send(neighbour, give)
+
+    def receive(self, now: float, frames: list[tuple[int, bytes]]) -> list[tuple[int, ForRobot]]:
+        """Returns what is not about swapping, with its senders."""
+        others = []
+        for sender, payload in self._mesh.receive(now, frames):
+            try:
+                message = self._codec.decode(payload)
+            except Malformed:
+                continue
+            if isinstance(message, Want):
+                self._answer(sender, message)
+            elif isinstance(message, Give):
+                self._take(now, sender, message)
+            elif isinstance(message, Stored):
+                self._learn_delivered(message.at_base if sender == BASE else [])
+            else:
+                others.append((sender, message))
+        return others
+
+    def _ask_around(self, now: float) -> None:
+        """The neighbour that has most to give; else one that is newly met, or that may have word of the others."""
+        neighbours = [sender for sender in self.notices if self._mesh.hears_us(sender)]
+        for sender in neighbours:
+            if now - self._met_at.get(sender, -math.inf) > 2 * HEARSAY_PERIOD_S:
+                self._asked_at[sender] = -math.inf
+            self._met_at[sender] = now
+        if not neighbours or self._services.sharing != "all":
+            return
+        held = dict(self.holds)
+        lacking = {n: sum(max(count - held.get(s, 0), 0) for s, count in self.notices[n].holds) for n in neighbours}
+        best, longest_ago = max(neighbours, key=lacking.__getitem__), min(neighbours, key=self._asked_at.__getitem__)
+        if lacking[best]:
+            self._ask(now, best)
+        waited = now - self._asked_at[longest_ago]
+        is_due = waited == math.inf or (round(now) % HEARSAY_PERIOD_S == 0 and waited >= HEARSAY_PERIOD_S)
+        if is_due and self._team.keys() - {self._mesh.address, *self.notices}:
+            self._ask(now, longest_ago)
+
+    def _ask(self, now: float, neighbour: int) -> None:
+        self._asked_at[neighbour] = now
+        self.send(neighbour, Want(self.holds, True, [(address, seen.at) for address, seen in self.sightings.items()]))
+
+    def _answer(self, asker: int, want: Want) -> None:
+        may_give = self._services.sharing != "none" or asker == self._pushed_to
+        give = self._beyond(dict(want.holds)) if may_give else Give([], False)
+        if not want.packed:
+            give = self._unpacked(give)
+        known = dict(want.sighted)
+        news = [
+            seen for seen in self.sightings.values() if seen.at >= known.get(seen.address, -math.inf) + HEARSAY_PERIOD_S
+        ]
+        give.sightings = sorted((seen for seen in news if seen.address != asker), key=lambda seen: -seen.at)[
+            :MOST_SIGHTINGS
+        ]
+        if give.runs or give.sightings:
+            self.send(asker, give)
+
+    def _take(self, now: float, giver: int, give: Give) -> None:
+        for run in give.runs:
+            self._add(*run)
+        for seen in give.sightings:
+            last = self.sightings.get(seen.address)
+            if seen.address in self._team and seen.address != self._mesh.address and (not last or seen.at > last.at):
+                self.sightings[seen.address] = seen
+        if sum(len(scans) for _, _, scans in give.runs) > HEARSAY_PERIOD_S:
+            self.unconfirmed.add(giver)
+        if give.more:
+            self._ask(now, giver)
+
+    def _add(self, stream: int, first: int, scans: list[SentScan]) -> None:
+        if origin_of(stream)[0] in self._team:
+            log = self.logs.setdefault(stream, [])
+            if fresh := list(continuation(len(log), first, scans)):
+                log += fresh
+                self._on_scans(stream, len(log) - len(fresh), fresh)
+
+    def _learn_delivered(self, counts: Counts) -> None:
+        for stream, count in counts:
+            if count > self.at_base.get(stream, 0):
+                self.at_base[stream] = count
+
+    def _beyond(self, held: dict[int, int]) -> Give:
+        runs, room = [], LARGEST_BATCH
+        for stream, log in self.logs.items():
+            first = held.get(stream, 0)
+            if first < len(log) and (scans := first_that_fit(islice(log, first, None), room)):
+                runs.append((stream, first, scans))
+                room -= sum(scan.size for scan in scans)
+            if first < len(log) and first + len(scans) < len(log):
+                return Give(runs, more=True)
+        return Give(runs, more=False)
+
+    def _unpacked(self, give: Give) -> Give:
+        """The first run, for a node that reads only a sensor's own ranges."""
+        from relayscout.actors.maps import ranges_of
+
+        for stream, first, scans in give.runs:
+            quantum = quantum_of(self._team[origin_of(stream)[0]], self._briefing.resolution)
+            plain = (SentScan(scan.x, scan.y, scan.first_angle, ranges_of(scan, quantum)) for scan in scans)
+            return Give([(stream, first, first_that_fit(plain, LARGEST_BATCH))], more=True)
+        return give

@@ -1,0 +1,73 @@
+"""How much of a robot's map each scan brought, and which scans the robot must still get to the base station.
+
+Its *cargo* is its own findings and what it has been handed, less what it has handed on or knows to be delivered.
+"""
+
+import bisect
+from collections.abc import Iterator, Mapping
+
+from relayscout.actors.autonomous.messages import Spans
+from relayscout.actors.messages.scans import SentScan
+
+
+class Ledger:
+    def __init__(self, logs: Mapping[int, list[SentScan]], at_base: Mapping[int, int], cell_area: float) -> None:
+        self._logs, self._at_base, self._cell_area = logs, at_base, cell_area
+        self._cells: dict[int, list[int]] = {}  # for each stream, the cells that its first n scans added
+        self._cargo: dict[int, tuple[int, int]] = {}
+
+    def record(self, stream: int, cells: int, is_own: bool) -> None:
+        """The next scan of a stream has been merged."""
+        totals = self._cells.setdefault(stream, [0])
+        totals.append(totals[-1] + cells)
+        if is_own:
+            self.take_on([(stream, len(totals) - 2, len(totals) - 1)])
+
+    @property
+    def known_m2(self) -> float:
+        return self._cell_area * sum(totals[-1] for totals in self._cells.values())
+
+    @property
+    def undelivered_m2(self) -> float:
+        return self._area(
+            [(stream, self._at_base.get(stream, 0), len(cells) - 1) for stream, cells in self._cells.items()]
+        )
+
+    @property
+    def cargo(self) -> Spans:
+        spans = ((s, max(first, self._at_base.get(s, 0)), end) for s, (first, end) in self._cargo.items())
+        return [(stream, first, end) for stream, first, end in spans if first < end]
+
+    @property
+    def cargo_m2(self) -> float:
+        return self._area(self.cargo)
+
+    def cargo_since(self, ignoring_m2: float) -> float | None:
+        return min(self._oldest_of_each(ignoring_m2 / self._cell_area), default=None)
+
+    def take_on(self, spans: Spans) -> Spans:
+        """Returns the part of them that this robot holds, and so now answers for."""
+        taken = [(s, first, min(end, len(self._cells.get(s, [0])) - 1)) for s, first, end in spans]
+        taken = [(stream, first, end) for stream, first, end in taken if first < end]
+        for stream, first, end in taken:
+            old_first, old_end = self._cargo.get(stream, (0, 0))
+            is_empty = max(old_first, self._at_base.get(stream, 0)) >= old_end
+            self._cargo[stream] = (first, end) if is_empty else (min(first, old_first), max(end, old_end))
+        return taken
+
+    def let_go(self, spans: Spans) -> None:
+        for stream, first, end in spans:
+            old_first, old_end = self._cargo.get(stream, (0, 0))
+            if first <= max(old_first, self._at_base.get(stream, 0)) < end:
+                self._cargo[stream] = end, old_end
+
+    def _area(self, spans: Spans) -> float:
+        return self._cell_area * sum(
+            self._cells[s][end] - self._cells[s][first] for s, first, end in spans if first < end
+        )
+
+    def _oldest_of_each(self, ignored_cells: float) -> Iterator[float]:
+        for stream, first, end in self.cargo:
+            totals = self._cells[stream]
+            if (scan := bisect.bisect_right(totals, totals[first] + ignored_cells, first, end + 1) - 1) < end:
+                yield float(self._logs[stream][scan].taken)

@@ -1,0 +1,34 @@
+"""Behaviours' own messages as bytes."""
+
+from typing import Any
+
+import msgpack
+
+
+def pack(message: Any, limit: int) -> bytes:
+    data = msgpack.packb(message, default=_plain)
+    if len(data) > limit:
+        raise ValueError(f"this message takes {len(data):,} bytes, and the limit is {limit:,}")
+    return data
+
+
+def unpack(data: bytes) -> Any:
+    """Raises ValueError for bytes that `pack` did not make. Tuples come back as lists, but for a mapping's keys."""
+    try:
+        return msgpack.unpackb(data, strict_map_key=False, object_pairs_hook=_mapping)
+    except (TypeError, RecursionError, msgpack.UnpackException) as error:
+        raise ValueError(error) from None
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):  # numpy's numbers and arrays
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} cannot be sent; use numbers, text, bytes, lists and dicts")
+
+
+def _mapping(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    return {_hashable(key): value for key, value in pairs}
+
+
+def _hashable(key: Any) -> Any:
+    return tuple(map(_hashable, key)) if isinstance(key, list) else key

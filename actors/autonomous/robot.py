@@ -1,0 +1,259 @@
+"""What a behaviour can ask of its robot, and tell it to do. It holds only what the robot has sensed or heard."""
+
+import contextlib
+import math
+import random
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from relayscout.actors.autonomous import parcels
+from relayscout.actors.autonomous.api import Frontier, Point, Teammate
+from relayscout.actors.autonomous.map_view import MapView
+from relayscout.actors.autonomous.messages import Said, Sighting
+from relayscout.actors.autonomous.onboard import Onboard
+from relayscout.actors.messages.turns import Activity
+from relayscout.transport.mesh.tree import BROADCAST
+from relayscout.world.errors import did_you_mean
+from relayscout.world.grid import Floats, Mask
+from relayscout.world.radio import NodeRadios
+from relayscout.world.seeds import derive
+
+LARGEST_MESSAGE, LARGEST_ANNOUNCEMENT, LONGEST_LOG = 512 << 10, 2048, 2000
+TURNING_PER_M = 0.12  # radians, on a usual route
+
+Points = Sequence[Point] | Floats
+
+
+class Robot:
+    """Positions are metres in the map's frame, angles radians, and times mission seconds."""
+
+    def __init__(self, onboard: Onboard, radios: NodeRadios) -> None:
+        briefing = onboard.briefing
+        self._onboard, self._radios, self._hardware = onboard, radios, briefing.hardware
+        self._names = briefing.names()
+        self._addresses = {name: address for address, name in enumerate(self._names)}
+        self._grid = onboard.atlas.layers.grid.read_only(briefing.origin)
+        self._offered: dict[Point, Point] = {}  # frontiers, from the map's frame to the grid's
+        self._frontiers: tuple[float, list[Frontier]] = -1.0, []
+        self._teammates: dict[int, tuple[Sighting, Teammate]] = {}
+        self.name: str = self._names[briefing.address]
+        self.team: tuple[str, ...] = tuple(self._names[1 : briefing.robots + 1])
+        self.duration: int = briefing.duration
+        self.base: Point = self._grid.to_map(briefing.base)
+        self.relays: dict[str, Point] = {
+            name: self._grid.to_map(point)
+            for name, point in zip(self._names[briefing.robots + 1 :], briefing.relays, strict=True)
+        }
+        self.map = MapView(onboard.atlas.layers.grid, briefing.origin)
+        self.random = random.Random(derive(briefing.seed, "behaviour", briefing.address, round(onboard.now)))
+        self.speed: float = briefing.hardware.speed
+        self.radius: float = briefing.hardware.radius
+        self.sensor_range: float = briefing.hardware.sensor_range
+        self.field_of_view: float = briefing.hardware.field_of_view
+        self.turn_rate: float = briefing.hardware.turn_rate
+        self.radio_range: float = briefing.hardware.radio_range or briefing.strategy.radio.range
+
+    # Itself
+
+    @property
+    def now(self) -> float:
+        return self._onboard.now
+
+    @property
+    def position(self) -> Point:
+        return self._grid.to_map(self._onboard.driver.position)
+
+    @property
+    def heading(self) -> float:
+        return math.remainder(self._onboard.sense.heading + self._grid.origin[2], math.tau)
+
+    @property
+    def idle(self) -> bool:
+        """It has done what it was told, or has given up."""
+        return self._onboard.navigator.idle
+
+    @property
+    def goal(self) -> Point | None:
+        goal = self._onboard.navigator.goal
+        return self._grid.to_map(goal) if goal else None
+
+    @property
+    def route(self) -> list[Point]:
+        """The waypoints still ahead."""
+        return [self._grid.to_map(point) for point in self._onboard.driver.route]
+
+    @property
+    def battery_m(self) -> float:
+        """The metres that it can still drive. Infinite if it has no limit."""
+        return self._onboard.battery.left(self._onboard.driver.odometer)
+
+    @property
+    def recalled(self) -> bool:
+        """It is driving home, or is there, and ignores `go_to`: its battery is low."""
+        return self._onboard.navigator.is_overruled
+
+    @property
+    def scan(self) -> tuple[Floats, Floats] | None:
+        """The last second's (bearings, ranges), with infinity for no hit. None if it neither moved nor turned."""
+        if (scan := self._onboard.sense.scan) is None:
+            return None
+        ranges = np.frombuffer(scan.ranges, "<f4").astype(np.float64)
+        return scan.first_angle + self._grid.origin[2] + self._hardware.ray_spacing * np.arange(len(ranges)), ranges
+
+    # Its map
+
+    def frontiers(self) -> list[Frontier]:
+        """Those that it knows a way to, the nearest first."""
+        onboard = self._onboard
+        if self._frontiers[0] != self.now:
+            gains = onboard.atlas.viewpoints(self.now, onboard.driver.position)
+            distances = onboard.atlas.distances(np.array([onboard.driver.position]), np.reshape(list(gains), (-1, 2)))
+            offered = {self._grid.to_map(point): point for point in gains}
+            self._offered |= offered
+            found = map(Frontier, offered, gains.values(), distances.tolist())
+            self._frontiers = self.now, sorted((f for f in found if f.distance < math.inf), key=lambda f: f.distance)
+        return list(self._frontiers[1])
+
+    def gains_at(self, points: Points) -> Floats:
+        """For each point, the unknown square metres in view from it, if they are all open."""
+        return self._onboard.atlas.gains(self._many(points))
+
+    def seconds_to(self, point: Point) -> float:
+        """About how long `go_to` would take. Infinite if no way is known."""
+        return float(self.travel_times([point])[0])
+
+    def travel_times(self, points: Points, starts: Points | None = None) -> Floats:
+        """`seconds_to` for each point: from here, or from the nearest of `starts`."""
+        origins = np.array([self._onboard.driver.position]) if starts is None else self._many(starts)
+        metres = self._onboard.atlas.distances(origins, self._many(points))
+        return metres / self.speed + (np.minimum(metres, math.pi / 2) + TURNING_PER_M * metres) / self.turn_rate
+
+    def route_to(self, point: Point, start: Point | None = None) -> list[Point] | None:
+        """The waypoints of the known way, or None."""
+        origin = self._onboard.driver.position if start is None else self._one(start)
+        route = self._onboard.atlas.route(origin, self._one(point))
+        return [self._grid.to_map(waypoint) for waypoint in route] if route else None
+
+    def places(self) -> Floats:
+        """An (n, 2) array of spots, about a metre apart, all over the floor that it knows a way to."""
+        return self.map.from_grid(self._onboard.atlas.places(self._onboard.driver.position))
+
+    def predicts_link(self, points: Points, position: Point, other: str = "base") -> Mask:
+        """For each point, whether its map says that there it would have a link to `other`, which is at `position`."""
+        radio = min(
+            self._radios.of(self._addresses[self.name]), self._radios.of(self._address_of(other)), key=lambda r: r.range
+        )
+        here, there = self._inside(self._many(points)), self._inside(self._many([position]))
+        linked = radio.in_range(here, there)[:, 0]
+        chances = radio.links(self._onboard.atlas.layers.grid, here[linked], np.repeat(there, linked.sum(), axis=0))
+        linked[linked] = chances >= self._onboard.briefing.strategy.least_delivery
+        return linked
+
+    # The others
+
+    @property
+    def neighbours(self) -> list[str]:
+        """Who was heard in the last second: robots, relays and the base station."""
+        return [self._names[address] for address in self._onboard.gossip.notices]
+
+    @property
+    def connected(self) -> bool:
+        """It has a route to the base station. A broken one takes some seconds to notice."""
+        return self._onboard.mesh.parent is not None
+
+    @property
+    def teammates(self) -> dict[str, Teammate]:
+        """The robots that it has heard of, by name."""
+        to_map, sightings = self._grid.to_map, self._onboard.gossip.sightings
+        for address, seen in sightings.items():
+            if self._teammates.get(address, (None,))[0] is not seen:
+                with contextlib.suppress(ValueError):
+                    announcement = parcels.unpack(seen.announcement) if seen.announcement else None
+                    whereabouts = to_map(seen.position), to_map(seen.goal) if seen.goal else None, seen.to_goal
+                    self._teammates[address] = seen, Teammate(self._names[address], seen.at, *whereabouts, announcement)
+        return {mate.name: mate for _, (_, mate) in sorted(self._teammates.items())}
+
+    # Its findings
+
+    @property
+    def known_m2(self) -> float:
+        return self._onboard.ledger.known_m2
+
+    @property
+    def undelivered_m2(self) -> float:
+        """What is in its map and, as far as it knows, not in the base station's."""
+        return self._onboard.ledger.undelivered_m2
+
+    @property
+    def cargo_m2(self) -> float:
+        """The part of that which it answers for: what it found or was handed, and has not handed on."""
+        return self._onboard.ledger.cargo_m2
+
+    def cargo_since(self, ignoring_m2: float = 0.0) -> float | None:
+        """When the oldest of its cargo was seen, leaving out so much from each robot. None if there is no more."""
+        return self._onboard.ledger.cargo_since(ignoring_m2)
+
+    # Commands
+
+    def go_to(self, point: Point, look: bool | None = None) -> None:
+        """Drive there, in place of the last goal. At a frontier it then looks around, unless `look` says otherwise."""
+        goal = self._one(point)
+        is_frontier = (point[0], point[1]) in self._offered
+        self._onboard.navigator.go_to(goal, is_frontier, is_frontier if look is None else bool(look))
+
+    def look_around(self) -> None:
+        """Turn until the sensor has faced every way: at its goal if it has one, else here."""
+        self._onboard.navigator.look_around()
+
+    def stop(self) -> None:
+        self._onboard.navigator.stop()
+
+    def send(self, message: Any, to: str | None = None) -> None:
+        """To all robots in range, or to one. It may be lost, and nothing tells the sender so."""
+        receiver = BROADCAST if to is None else self._address_of(to)
+        self._onboard.gossip.send(receiver, Said(parcels.pack(message, LARGEST_MESSAGE)))
+
+    def announce(self, value: Any) -> None:
+        """Repeat this in every beacon from now on. Others pass it on, and find it in `teammates`."""
+        self._onboard.announcement = b"" if value is None else parcels.pack(value, LARGEST_ANNOUNCEMENT)
+
+    def hand_over(self, to: str) -> None:
+        """Give a neighbour the scans that it lacks. A robot also takes over the cargo, once it has it."""
+        self._onboard.hand_over(self._address_of(to))
+
+    def log(self, text: object) -> None:
+        """An event in the run folder and the replay."""
+        self._onboard.note("log", str(text)[:LONGEST_LOG].encode(errors="replace").decode())
+
+    def show_as(self, state: Literal["returning", "relaying"] | None) -> None:
+        """Its colour in the replay, until it is called with None."""
+        self._onboard.shown_as = {None: None, "returning": Activity.RETURNING, "relaying": Activity.RELAYING}[state]
+
+    def _address_of(self, name: str) -> int:
+        if name not in self._addresses:
+            raise ValueError(f"nobody is called {name!r}; {did_you_mean(str(name), self._names[:20])}")
+        return self._addresses[name]
+
+    def _one(self, point: Point) -> Point:
+        [(x, y)] = self._inside(self._many([point])).tolist()
+        given = float(point[0]), float(point[1])
+        # These two must survive the change of frame to the last bit.
+        known = {self.base: self._onboard.briefing.base, self.position: self._onboard.driver.position}
+        return self._offered.get(given) or known.get(given) or (x, y)
+
+    def _many(self, points: Points) -> Floats:
+        try:
+            array = np.asarray(points, np.float64)
+        except (TypeError, ValueError):
+            array = np.zeros(1)
+        if array.size and (array.ndim != 2 or array.shape[1] != 2 or not np.isfinite(array).all()):
+            raise ValueError(f"a point is two finite numbers, such as a frontier's `position`; got {points!r:.120}")
+        return self.map.to_grid(array.reshape(-1, 2))
+
+    def _inside(self, points: Floats) -> Floats:
+        grid = self._grid
+        return np.minimum(
+            np.maximum(points, 0), ((grid.width - 0.01) * grid.resolution, (grid.height - 0.01) * grid.resolution)
+        )

@@ -1,0 +1,70 @@
+"""Greedy exploration beside teammates, as `utility` and `role-based` both do it."""
+
+import math
+
+import numpy as np
+
+from relayscout.actors.autonomous.api import Frontier
+from relayscout.actors.autonomous.robot import Robot
+
+CLAIM_LIFE_S = 45.0
+NEAREST_M = 0.1
+SAME_GOAL_RANGES = 0.5  # of the sensor
+RETHINK_S = 5.0  # when there was nothing to do
+CHECK_PERIOD_S = 2
+SEEN_SHARE = 0.1  # of a goal's gain: when no more is left to see there, the robot picks another
+
+
+class GreedyExplorer:
+    def __init__(self) -> None:
+        self._target: Frontier | None = None
+        self._rethink_at = 0.0
+
+    def explore(self, robot: Robot) -> bool:
+        """Keep going to a frontier. False if there is none for this robot."""
+        if self._target and robot.goal == self._target.position and not _is_lost(robot, self._target):
+            return True
+        self._target = best_frontier(robot) if robot.now >= self._rethink_at else None
+        if self._target:
+            robot.go_to(self._target.position)
+        elif robot.now >= self._rethink_at:
+            self._rethink_at = robot.now + RETHINK_S
+        return self._target is not None
+
+
+def best_frontier(robot: Robot) -> Frontier | None:
+    """By g / d^2, and less the nearer it lies to where a teammate is going."""
+    claims = [mate.goal for mate in robot.teammates.values() if mate.goal and robot.now - mate.heard_at < CLAIM_LIFE_S]
+    claims = [claim for claim in claims if claim != robot.base]
+
+    if not (frontiers := robot.frontiers()):
+        return None
+    positions = np.array([frontier.position for frontier in frontiers])
+    utility = np.array([frontier.gain / max(frontier.distance, NEAREST_M) ** 2 for frontier in frontiers])
+    for claim in claims:
+        apart = np.hypot(*(positions - claim).T) / robot.sensor_range
+        utility *= np.where(apart < SAME_GOAL_RANGES, 0.0, np.minimum(apart / 2, 1.0) ** 2)
+    return frontiers[utility.argmax()] if utility.any() else None
+
+
+def wait_at_home(robot: Robot) -> None:
+    """Go as far as the base station's radio reaches."""
+    if "base" in robot.neighbours:
+        robot.stop()
+    else:
+        robot.go_to(robot.base)
+
+
+def _is_lost(robot: Robot, target: Frontier) -> bool:
+    """A teammate is nearer to it, or what was to be seen from there has been seen."""
+    if robot.now % CHECK_PERIOD_S or not (route := robot.route):
+        return False
+    mine, neighbours = math.fsum(map(math.dist, [robot.position, *route], route)), robot.neighbours
+    near = SAME_GOAL_RANGES * robot.sensor_range
+    for mate in robot.teammates.values():
+        if mate.name in neighbours and mate.goal and math.dist(target.position, mate.goal) < near:
+            # Its figure is a second old. Within a step of each other, the name decides.
+            lead = mine - (mate.to_goal - robot.speed)
+            if mate.goal != robot.base and (lead > robot.speed or (lead > -robot.speed and mate.name < robot.name)):
+                return True
+    return bool(robot.gains_at([target.position])[0] < SEEN_SHARE * target.gain)

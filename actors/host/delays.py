@@ -1,0 +1,26 @@
+"""How late findings reach the base station: from a cell's first being seen to its being in the base station's map."""
+
+import numpy as np
+
+from relayscout.world.grid import Mask
+
+NEVER = np.iinfo(np.int32).max
+
+
+class Delays:
+    def __init__(self, floor: Mask) -> None:
+        self._floor = floor.ravel()
+        self._seen_at, self._known_at = np.full((2, floor.size), NEVER, np.int32)
+        self._now = 0
+
+    def sample(self, now: int, newly_seen: np.ndarray, written: np.ndarray) -> None:
+        """The cells are flat indices."""
+        self._now = self._seen_at[newly_seen] = now
+        self._known_at[written] = np.minimum(self._known_at[written], now)
+
+    def figures(self) -> dict[str, float]:
+        """Over the floor that was seen, in whole seconds. What never arrived counts until the end."""
+        seen = self._floor & (self._seen_at != NEVER)
+        delays = np.maximum(np.minimum(self._known_at[seen], self._now) - self._seen_at[seen], 0)
+        mean, high = (delays.mean(), np.percentile(delays, 95)) if len(delays) else (0.0, 0.0)
+        return {"delay_s": round(float(mean), 3), "delay_p95_s": round(float(high), 3)}

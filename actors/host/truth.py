@@ -1,0 +1,42 @@
+"""The truth that a mission starts from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from relayscout.actors.host.script import Fault
+from relayscout.actors.messages.briefing import Point, actor_names
+from relayscout.world.grid import Grid, Mask
+from relayscout.world.hardware import Hardware
+from relayscout.world.radio import NodeRadios
+
+
+@dataclass(frozen=True)
+class GroundTruth:
+    grid: Grid
+    explorable: Mask
+    starts: Sequence[Point]  # by address
+    team: Sequence[Hardware]  # of each robot
+    starts_apart: Sequence[int]  # the robots that do not start beside the base station
+    radios: NodeRadios
+    planned_radios: NodeRadios  # what the base station predicts links with
+    sure_links: bool  # no such prediction can be wrong
+    least_delivery: float
+    loss: float
+    latency_s: float
+    bandwidth: float | None
+    duration: int
+    seed: int
+    faults: Sequence[Fault]
+    centralised: bool
+
+    @property
+    def robots(self) -> range:
+        return range(1, len(self.team) + 1)
+
+    @property
+    def relays(self) -> range:
+        return range(len(self.team) + 1, len(self.starts))
+
+    @property
+    def names(self) -> list[str]:
+        return actor_names(len(self.team), len(self.relays))

@@ -1,0 +1,66 @@
+"""Scans as they go over the radio. A robot packs them with no numpy.
+
+A range is rounded down to a whole number of quanta, which gives its *level*. Neighbouring rays have nearly equal
+levels, so their differences are small numbers, and those of rays that hit nothing are runs of zeros.
+"""
+
+import math
+import operator
+import struct
+import zlib
+
+import msgpack
+
+from relayscout.actors.messages.turns import Scan
+from relayscout.transport.codec import Count, Finite, Record
+from relayscout.world.hardware import Hardware
+
+SKIPPED, MISSED, NEAREST = 0, 1, 2  # the levels of a ray that says nothing, that hit nothing, and that hit at once
+MOST_RAYS = 4096
+_RAW_DEFLATE = -10  # a window of 1 KiB, with no header
+
+
+class SentScan(Record):
+    x: Finite
+    y: Finite
+    first_angle: Finite
+    ranges: bytes
+    packed: bool = False  # if not, the ranges are as the sensor gave them
+    taken: Count = 0  # the second, where the receiver has a use for it
+
+    @property
+    def size(self) -> int:
+        """In bytes, once encoded."""
+        return len(self.ranges) + 40
+
+
+def quantum_of(hardware: Hardware, resolution: float) -> float:
+    """Metres. An exact range nearly always still names its cell; a noisy one is rounded well within its noise."""
+    deviation = math.hypot(hardware.range_noise, hardware.drift)
+    return min(max(deviation / 2, resolution / 10_000), resolution / 4) if deviation else resolution / 32
+
+
+def to_levels(ranges: bytes, quantum: float) -> list[int]:
+    inf = math.inf
+    return [
+        int(value / quantum) + NEAREST if value < inf else MISSED if value == inf else SKIPPED
+        for value in struct.unpack(f"<{len(ranges) // 4}f", ranges)
+    ]
+
+
+def differences_of(levels: list[int]) -> list[int]:
+    return list(map(operator.sub, levels, [0, *levels]))
+
+
+def pack_levels(levels: list[int]) -> bytes:
+    packer = zlib.compressobj(6, zlib.DEFLATED, _RAW_DEFLATE, 4)
+    return packer.compress(msgpack.packb(differences_of(levels))) + packer.flush()
+
+
+def unpack_differences(packed: bytes) -> list[int]:
+    """Raises ValueError or zlib.error for bytes that `pack_levels` did not make."""
+    return msgpack.unpackb(zlib.decompressobj(-15).decompress(packed, 9 * MOST_RAYS))
+
+
+def pack_scan(scan: Scan, quantum: float) -> SentScan:
+    return SentScan(scan.x, scan.y, scan.first_angle, pack_levels(to_levels(scan.ranges, quantum)), packed=True)

@@ -1,0 +1,36 @@
+"""A fixed relay: a radio that stands still and passes on what others say."""
+
+from relayscout.actors.autonomous.gossip import Gossip
+from relayscout.actors.messages.briefing import Briefing
+from relayscout.actors.messages.turns import Reply, Wake
+from relayscout.transport.mesh.tree import Mesh
+
+
+class Relay:
+    """Among robots under orders, it forwards frames."""
+
+    def __init__(self, briefing: Briefing, now: float) -> None:
+        self._mesh = Mesh(briefing.address, now)
+
+    def handle(self, wake: Wake) -> Reply:
+        if wake.beacons is not None:
+            self._mesh.hear_beacons(wake.t, wake.beacons)
+        self._mesh.receive(wake.t, wake.frames)
+        return Reply(self._mesh.take_outgoing(), None if wake.beacons is None else self._mesh.beacon(wake.t))
+
+
+class StoringRelay:
+    """Among robots that decide for themselves, it also keeps their scans for whoever comes by next."""
+
+    def __init__(self, briefing: Briefing, now: float) -> None:
+        self._mesh = Mesh(briefing.address, now)
+        self._gossip = Gossip(briefing, self._mesh, lambda stream, first, scans: None)
+        self._position = briefing.relays[briefing.address - briefing.robots - 1]
+
+    def handle(self, wake: Wake) -> Reply:
+        beacon = None
+        self._gossip.receive(wake.t, wake.frames)
+        if wake.beacons is not None:
+            self._gossip.step(wake.t, wake.beacons)
+            beacon = self._gossip.beacon(wake.t, self._position)
+        return Reply(self._mesh.take_outgoing(), beacon)
