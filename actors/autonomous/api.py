@@ -17,7 +17,9 @@ class Services:
     mapping: bool = True  # if not, its map stays blank, and it passes on every scan
     least_gain: float | None = None  # square metres that a frontier must promise; None: `planner.least_gain`
     last_looks: bool = True  # when the frontiers run out, it searches for tight doors and doubtful walls
-    routes: bool = True  # if not, `go_to` drives in a straight line
+    routes: Literal["known", "hopeful", "straight"] = (
+        "known"  # hopeful ones, but for the way home, cut through the unknown
+    )
     recovery: bool = True  # it gets round what it bumps into, and gives way to other robots
     sharing: Literal["all", "base", "none"] = "all"  # who gets its scans without a `hand_over`
     share_period_s: int = 1  # between its requests for what its neighbours hold
@@ -26,6 +28,8 @@ class Services:
     def __post_init__(self) -> None:
         if self.sharing not in ("all", "base", "none"):
             raise ValueError(f"sharing must be 'all', 'base' or 'none', not {self.sharing!r}")
+        if self.routes not in ("known", "hopeful", "straight"):
+            raise ValueError(f"routes must be 'known', 'hopeful' or 'straight', not {self.routes!r}")
         if not self.share_period_s >= 1 or not (self.least_gain is None or self.least_gain > 0):
             raise ValueError("share_period_s must be at least 1, and least_gain above 0")
 

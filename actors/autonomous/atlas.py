@@ -3,6 +3,7 @@
 import numpy as np
 
 from relayscout.actors.autonomous.api import Services
+from relayscout.actors.autonomous.hope import HopefulRoutes
 from relayscout.actors.maps import blank_map, is_last_look, merge_sent, ranges_at
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.scans import (
@@ -30,6 +31,7 @@ class Atlas:
         self._hardware = hardware = briefing.hardware
         least_gain = services.least_gain or briefing.strategy.least_gain
         self.layers = LayeredMap(blank_map(briefing), hardware.safe_radius, hardware, least_gain)
+        self.hope = HopefulRoutes(self.layers.grid, hardware.safe_radius)
         self.is_exhausted = False  # the last search of the whole map found nothing
         self._services, self._roadmap = services, self.layers.roadmap
         self._quantum = quantum_of(hardware, briefing.resolution)
@@ -106,12 +108,16 @@ class Atlas:
             route[-1] = goal
         return route
 
+    def hopeful_route(self, start: Point, goal: Point) -> list[Point] | None:
+        return self.hope.route(start, goal, self._beside)
+
     def places(self, position: Point) -> Floats:
         field = self._field(position)
         return self._roadmap.places(field) if field else np.empty((0, 2))
 
     def _note(self, changed: np.ndarray) -> None:
         self.layers.note(changed)
+        self.hope.note(changed)
         self._is_searched &= not len(changed)
 
     def _catch_up(self) -> None:

@@ -21,7 +21,7 @@ class Navigator:
         self._giving_way = GivingWay(driver)
         self._rest_of_circle = max(math.tau - briefing.hardware.field_of_view, LEAST_TURN)
         self._sweep = 0.0  # the turn that the goal asks for
-        self._is_viewpoint = False
+        self._is_viewpoint = self._is_hoping = False
         self._reached: tuple[Point, Point] | None = None  # the last goal, and where that left the robot
         self._is_looking_first = services.looks_first
         driver.recovers = services.recovery
@@ -57,21 +57,18 @@ class Navigator:
                 self._driver.follow([])
 
     def send_home(self) -> None:
-        self.stop()
-        self.go_to(self._base)
-        self.is_overruled = True
+        self.goal, self.is_overruled, self._is_viewpoint, self._sweep = self._base, True, False, 0.0
+        self._set_out(self._base)
 
     def way_to(self, goal: Point) -> list[Point]:
-        driver, grid = self._driver, self._atlas.layers.grid
+        driver = self._driver
         if goal == driver.position:
             return []
-        if not self._services.routes:
+        if self._services.routes == "straight":
             return [goal]
         route = self._atlas.route(driver.position, goal)
         if goal == self._base:
             return route if route and not driver.failed else driver.way_home()
-        if route and grid.cells[grid.cell_at(goal)] == UNKNOWN:
-            return [*route, goal]
         return route or driver.way_to(goal)
 
     def asked_to_make_way(self, now: float, request: MakeWay) -> None:
@@ -83,6 +80,10 @@ class Navigator:
         driver, goal = self._driver, self.goal
         if self.idle:
             self._giving_way.step(now)
+        if driver.has_bumped:
+            self._is_hoping = False  # the driver knows of something that the map does not
+        if goal and self._is_hoping and not self._atlas.hope.is_open([driver.position, *driver.route]):
+            self._set_out(goal)
         if not driver.done:
             return None
         if self._is_looking_first or (goal and self.is_overruled and driver.failed):
@@ -97,4 +98,13 @@ class Navigator:
     def _set_out(self, goal: Point) -> None:
         if not self._is_looking_first:
             self._giving_way.forget()
-            self._driver.follow(self.way_to(goal), self._sweep)
+            hopeful = self._hopeful_way(goal)
+            self._is_hoping = hopeful is not None
+            self._driver.follow(hopeful or self.way_to(goal), self._sweep)
+
+    def _hopeful_way(self, goal: Point) -> list[Point] | None:
+        grid, routes = self._atlas.layers.grid, self._services.routes
+        wants_it = routes == "hopeful" or (routes == "known" and grid.cells[grid.cell_at(goal)] == UNKNOWN)
+        if not wants_it or self._driver.failed or goal in (self._base, self._driver.position):
+            return None
+        return self._atlas.hopeful_route(self._driver.position, goal)

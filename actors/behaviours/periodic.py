@@ -10,25 +10,30 @@ from typing import Any
 
 import numpy as np
 
-from relayscout.actors.autonomous.api import Behaviour, Frontier, Point
+from relayscout.actors.autonomous.api import Behaviour, Frontier, Point, Services
 from relayscout.actors.autonomous.robot import Robot
 from relayscout.actors.behaviours.greedy import wait_at_home
 from relayscout.world.errors import InputError
 
 STAGGER_S, EARLY_S = 5, 10
 CLEAR_OF_TRAIL_M, CLEAR_OF_PATH_M = 5.0, 10.0
+ARRIVED_M = 1.0  # this near to its frontier, it chooses again
 SPACING_M = 1.0  # of the points of a trail or a path
 TELL_PERIOD_S = 5
 
 
 class Periodic(Behaviour):
+    services = Services(routes="hopeful")
+
     def __init__(self, period_s: int = 200) -> None:
         self._period_s = period_s
         self._is_delivering = self._is_last_return = False
         self._trail: list[Point] = []
         self._trails: dict[str, list[Point]] = {}  # the teammates'
         self._paths: dict[str, list[Point]] = {}
-        self._told: dict[str, tuple[float, int]] = {}  # when each was last told, and how much of the trail
+        self._told: dict[
+            str, tuple[float, int, list[Point]]
+        ] = {}  # when each was last told, of how much trail, and the route
 
     @classmethod
     def check_options(cls, options: dict[str, Any]) -> None:
@@ -36,11 +41,13 @@ class Periodic(Behaviour):
             raise InputError(f"planner.options.period_s: must be a whole number of seconds, not {period!r:.60}")
 
     def step(self, robot: Robot) -> None:
+        if robot.now >= STAGGER_S * robot.team.index(robot.name):
+            self._decide(robot)
         self._tell_neighbours(robot)
-        if robot.now < STAGGER_S * robot.team.index(robot.name):
-            return
+
+    def _decide(self, robot: Robot) -> None:
         left = robot.duration - robot.now
-        self._is_last_return |= left < self._period_s and left <= robot.seconds_to(robot.base) + EARLY_S
+        self._is_last_return |= left <= robot.seconds_to(robot.base) + EARLY_S
         self._is_delivering |= robot.now > 0 and robot.now % self._period_s == 0
         self._is_delivering &= "base" not in robot.neighbours
         if self._is_delivering and not self._is_last_return and (carrier := _nearer_teammate(robot)):
@@ -48,7 +55,7 @@ class Periodic(Behaviour):
             robot.send("go in my place", to=carrier)
         if self._is_last_return or self._is_delivering:
             robot.go_to(robot.base)
-        elif robot.idle or robot.goal == robot.base:
+        elif robot.goal in (None, robot.base) or math.dist(robot.position, robot.goal or robot.base) < ARRIVED_M:
             if frontier := min(robot.frontiers(), key=lambda each: self._rank(robot, each), default=None):
                 robot.go_to(frontier.position)
             else:
@@ -74,10 +81,10 @@ class Periodic(Behaviour):
         if not self._trail or math.dist(self._trail[-1], robot.position) >= SPACING_M:
             self._trail.append(robot.position)
         for name in robot.neighbours:
-            told_at, told = self._told.get(name, (-math.inf, 0))
-            if name in robot.team and robot.now - told_at >= TELL_PERIOD_S:
+            told_at, told, route = self._told.get(name, (-math.inf, 0, []))
+            if name in robot.team and (robot.now - told_at >= TELL_PERIOD_S or robot.route != route):
                 robot.send({"trail": self._trail[told:], "path": _along(robot.position, robot.route)}, to=name)
-                self._told[name] = robot.now, len(self._trail)
+                self._told[name] = robot.now, len(self._trail), robot.route
 
 
 def _nearer_teammate(robot: Robot) -> str | None:

@@ -48,6 +48,10 @@ class Driver:
         return not self.route and not self.sweep
 
     @property
+    def has_bumped(self) -> bool:
+        return self._bumps > 0
+
+    @property
     def stuck(self) -> bool:
         return self._still_steps >= STUCK_AFTER_STEPS
 
