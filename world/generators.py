@@ -124,11 +124,50 @@ def corridors(canvas: Canvas, rng: random.Random) -> None:
                 canvas.box(x - half, low - half, x + half, high + half, FREE)
 
 
+def long_office(canvas: Canvas, rng: random.Random) -> None:
+    """A university wing: long corridors between rows of small rooms with narrow doors, and a few halls."""
+    wall, half = 0.35, rng.uniform(0.9, 1.4)
+    left_end, right_end = wall, canvas.width - wall
+    bands = list(pairwise(_divide(rng, wall, canvas.height, rng.uniform(16, 26))))
+    corridors = [low + (high - low) * rng.uniform(0.3, 0.7) for low, high in bands]
+    for (low, high), corridor in zip(bands, corridors, strict=True):
+        for near, far in ((corridor - half - wall, low), (corridor + half + wall, high - wall)):
+            left = left_end
+            while left < right_end:
+                is_hall = rng.random() < 0.16
+                right = left + (rng.uniform(9, 20) if is_hall else rng.uniform(2.6, 5.5))
+                right = right_end if right > right_end - 2.6 else right
+                _side_room(canvas, rng, (left, right), corridor, near, far, is_hall)
+                left = right + wall
+        canvas.box(left_end, corridor - half, right_end, corridor + half, FREE)
+    for lower, upper in pairwise(corridors):
+        for left, right in pairwise(_divide(rng, left_end, right_end, 45)):
+            x = rng.uniform(left + 2, right - 4)
+            canvas.box(x, lower, x + 2 * half, upper, FREE)
+
+
+def _side_room(
+    canvas: Canvas, rng: random.Random, sides: Point, corridor: float, near: float, far: float, is_hall: bool
+) -> None:
+    """From `near`, by the corridor, to `far`. A deep office has a back room."""
+    (left, right), door = sides, rng.uniform(0.9, 1.2)
+    canvas.box(left, near, right, far, FREE)
+    if not is_hall and abs(far - near) > 7:
+        partition, gap = near + (far - near) * rng.uniform(0.35, 0.6), rng.uniform(left + 0.2, right - 0.2 - door)
+        canvas.box(left, partition, gap, partition + 0.2, SOLID)
+        canvas.box(gap + door + 0.2, partition, right, partition + 0.2, SOLID)
+    for _ in range(1 + is_hall):
+        x = rng.uniform(left + 0.2, right - 0.2 - door)
+        canvas.box(x, corridor, x + door, near, FREE)
+
+
+USUAL_SIZES = {"long-office": {"width": 110.0, "height": 36.0}}  # where they are not the settings' defaults
 GENERATORS: dict[str, Callable[[Canvas, random.Random], None]] = {
     "office": office,
     "open": open_hall,
     "cluttered": cluttered,
     "corridors": corridors,
+    "long-office": long_office,
 }
 
 

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from relayscout.world.grid import UNKNOWN, Floats, Grid, Point
+from relayscout.world.grid import FREE, SOLID, UNKNOWN, Floats, Grid, Point
 
 
 class MapView:
     """`cells[row, column]` is UNKNOWN, FREE or SOLID, and row 0 is the bottom. It is read-only, and stays current."""
+
+    UNKNOWN, FREE, SOLID = UNKNOWN, FREE, SOLID
 
     def __init__(self, known: Grid, origin: tuple[float, float, float]) -> None:
         self._grid = grid = known.read_only(origin)

@@ -50,6 +50,11 @@ class Navigator:
             self._sweep = self._rest_of_circle
             self._driver.sweep = self._driver.sweep or self._sweep
 
+    def turn(self, angle: float) -> None:
+        if not self.is_overruled:
+            self.goal, self._is_viewpoint, self._sweep = self._driver.position, False, angle
+            self._set_out(self.goal)
+
     def stop(self) -> None:
         if self.goal and not self.is_overruled:
             self.goal = None

@@ -116,9 +116,14 @@ class Robot:
             self._frontiers = self.now, sorted((f for f in found if f.distance < math.inf), key=lambda f: f.distance)
         return list(self._frontiers[1])
 
-    def gains_at(self, points: Points) -> Floats:
-        """For each point, the unknown square metres in view from it, if they are all open."""
-        return self._onboard.atlas.gains(self._many(points))
+    def gains_at(self, points: Points, depth_m: float = math.inf) -> Floats:
+        """For each point, the unknown square metres in view from it, if a wall comes after `depth_m` on average."""
+        return self._onboard.atlas.gains(self._many(points), _checked_depth(depth_m))
+
+    def gains_around(self, depth_m: float = math.inf) -> tuple[Floats, Floats]:
+        """The gain of where it stands, by direction: (bearings, square metres)."""
+        gains = self._onboard.atlas.gains_around(self._onboard.driver.position, _checked_depth(depth_m))
+        return self._grid.origin[2] + (np.arange(len(gains)) + 0.5) * math.tau / len(gains), gains
 
     def seconds_to(self, point: Point) -> float:
         """About how long `go_to` would take. Infinite if no way is known."""
@@ -207,6 +212,12 @@ class Robot:
         """Turn until the sensor has faced every way: at its goal if it has one, else here."""
         self._onboard.navigator.look_around()
 
+    def turn(self, angle: float) -> None:
+        """Turn on the spot, to the left if the angle is positive, in place of the last goal."""
+        if not abs(angle) <= math.tau:
+            raise ValueError(f"an angle is in radians, and at most a full circle either way; got {angle!r}")
+        self._onboard.navigator.turn(float(angle))
+
     def stop(self) -> None:
         self._onboard.navigator.stop()
 
@@ -257,3 +268,9 @@ class Robot:
         return np.minimum(
             np.maximum(points, 0), ((grid.width - 0.01) * grid.resolution, (grid.height - 0.01) * grid.resolution)
         )
+
+
+def _checked_depth(depth_m: float) -> float:
+    if not depth_m > 0:
+        raise ValueError(f"depth_m must be above 0, not {depth_m!r}")
+    return depth_m

@@ -37,6 +37,7 @@ STRATEGIES = {
     "scout": Strategy("relayscout.actors.base.scout:ScoutPolicy", kind="policy", ignores=("theta", "delta")),
     "role-based": Strategy("relayscout.actors.behaviours.role_based:RoleBased", "behaviour", ignores=_PLANNING),
     "periodic": Strategy("relayscout.actors.behaviours.periodic:Periodic", "behaviour", ignores=_PLANNING),
+    "ferry": Strategy("relayscout.actors.behaviours.ferry.behaviour:Ferry", "behaviour", ignores=_PLANNING),
 }
 PLANNERS = tuple(name for name, strategy in STRATEGIES.items() if strategy.kind == "planner")
 

@@ -22,14 +22,16 @@ set_option = click.option(
 
 _MISSION_OPTIONS = (
     click.argument("file", metavar="[SCENARIO.yaml]", required=False, type=AnyPath),
-    click.option("--map", metavar="FILE|NAME", help="A map file, or office (default), open, cluttered or corridors."),
+    click.option(
+        "--map", metavar="FILE|NAME", help="A map file, or office (default), long-office, open, cluttered or corridors."
+    ),
     resolution_option,
     base_option,
     click.option("--robots", metavar="N", help="Default: 6."),
     click.option(
         "--strategy",
         metavar="NAME",
-        help="2s-apx (default), 2s-ilp, 1s-ilp, scout, utility, role-based, periodic, or FILE.py:NAME.",
+        help="2s-apx (default), 2s-ilp, 1s-ilp, scout, utility, role-based, periodic, ferry, or FILE.py:NAME.",
     ),
     click.option("--theta", metavar="N", help="Replan when this many robots are ready. Default: 1."),
     click.option("--delta", metavar="N", help="2S-APX's subset size. Default: a third of the team, up to 4."),

@@ -58,7 +58,9 @@ def study(
 
 @click.command()
 @click.argument("ideas", metavar="FILE.py:NAME...", nargs=-1, required=True)
-@click.option("--map", "maps", multiple=True, metavar="FILE|NAME", help="Give it once for each. Default: our four.")
+@click.option(
+    "--map", "maps", multiple=True, metavar="FILE|NAME", help="Give it once for each. Default: generated ones."
+)
 @click.option("--against", "rivals", multiple=True, metavar="NAME", help="Give it once for each. Default: ours.")
 @click.option("--seeds", default=3, type=click.IntRange(1, 10**4), metavar="N", help="On each map. Default: 3.")
 @click.option("--scenario", "file", metavar="FILE", type=AnyPath, help="Settings that all runs share.")
@@ -124,7 +126,9 @@ def _report(rows: "StudyResult", out: Path) -> None:
 @click.argument("file", metavar="[SCENARIO.yaml]", required=False, type=AnyPath)
 @click.option("--schedules", default=50, type=click.IntRange(1, 10**6), metavar="N", help="How many. Default: 50.")
 @click.option("--seed", metavar="N", help="Names the series of schedules. Default: 0.")
-@click.option("--map", "maps", multiple=True, metavar="FILE|NAME", help="Give it once for each. Default: our four.")
+@click.option(
+    "--map", "maps", multiple=True, metavar="FILE|NAME", help="Give it once for each. Default: generated ones."
+)
 @click.option("--strategy", "strategies", multiple=True, metavar="NAME", help="Give it once for each. Default: all.")
 @click.option("--robots", metavar="N", help="Default: from 1 to 12.")
 @click.option("--duration", metavar="S", help=f"Default: {CHAOS_DURATION_S}. Faults heal in the first third.")

@@ -13,11 +13,11 @@ from relayscout.actors.registry.plugins import is_in_a_file
 from relayscout.actors.registry.radios import expected_radios, node_radios, radios_by_range
 from relayscout.actors.registry.strategies import is_behaviour
 from relayscout.scenario.lineup import hardware_of, line_up
-from relayscout.scenario.settings import GENERATED_MAPS, Scenario
+from relayscout.scenario.settings import GENERATED_MAPS, GeneratorSettings, Scenario
 from relayscout.world.errors import InputError, did_you_mean
 from relayscout.world.files.images import check_size
 from relayscout.world.files.maps import DEFAULT_RESOLUTION, LoadedMap, read_map
-from relayscout.world.generators import generate
+from relayscout.world.generators import USUAL_SIZES, generate
 from relayscout.world.grid import Grid
 from relayscout.world.hardware import Hardware
 from relayscout.world.placement import warnings_about
@@ -38,7 +38,7 @@ class PreparedMission:
 
 def load_map(scenario: Scenario) -> LoadedMap:
     if scenario.map in GENERATED_MAPS:
-        size, resolution = scenario.generator, scenario.resolution or DEFAULT_RESOLUTION
+        size, resolution = _generator_of(scenario), scenario.resolution or DEFAULT_RESOLUTION
         check_size(Path(scenario.map), round(size.width / resolution), round(size.height / resolution))
         if resolution > 1:
             raise InputError(f"resolution: {resolution:g} m is too coarse for a generated map; use 1 or less")
@@ -48,6 +48,11 @@ def load_map(scenario: Scenario) -> LoadedMap:
     if not path.suffix and not path.exists():
         raise InputError(f"{path}: no such file or generated map; {did_you_mean(path.name, GENERATED_MAPS)}")
     return read_map(path, scenario.resolution, scenario.image.free_above, scenario.image.negate)
+
+
+def _generator_of(scenario: Scenario) -> GeneratorSettings:
+    usual = USUAL_SIZES.get(scenario.map, {})
+    return GeneratorSettings(**usual | scenario.generator.plain(only_given=True))
 
 
 def prepare(scenario: Scenario) -> PreparedMission:
@@ -92,6 +97,7 @@ def prepare(scenario: Scenario) -> PreparedMission:
     resolved = scenario.replace(
         name=scenario.title,
         resolution=grid.resolution,
+        generator=_generator_of(scenario).plain(),
         base=[round(value, 6) for value in grid.to_map(site.base)],
         delta=scenario.subset_size,
         strategy=strategy.name,

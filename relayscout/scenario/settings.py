@@ -20,7 +20,7 @@ from relayscout.world.files.documents import Document, read_document, relative_t
 from relayscout.world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
 
 FORMAT = 1
-GENERATED_MAPS = ("office", "open", "cluttered", "corridors")
+GENERATED_MAPS = ("office", "open", "cluttered", "corridors", "long-office")
 LONGEST_MISSION_S = 1_000_000
 
 
@@ -51,8 +51,8 @@ Options = Annotated[dict[str, JsonValue], WithJsonSchema({"type": "object"})]
 
 
 class GeneratorSettings(Settings):
-    width: Number = Field(80, ge=12, le=10_000, description="Metres.")
-    height: Number = Field(60, ge=12, le=10_000, description="Metres.")
+    width: Number = Field(80, ge=12, le=10_000, description="Metres. For long-office the default is 110.")
+    height: Number = Field(60, ge=12, le=10_000, description="Metres. For long-office the default is 36.")
     seed: Whole = Field(0, ge=0, lt=2**63, description="Picks the layout. The scenario's `seed` leaves it alone.")
 
 
@@ -97,7 +97,7 @@ class Scenario(Settings):
     format: Whole = Field(FORMAT, ge=1, le=FORMAT, description="Version of this file format.")
     name: str | None = Field(None, max_length=200, description="Shown in reports. None: the map and the strategy.")
     map: Annotated[str, BeforeValidator(_map_name)] = Field(
-        "office", min_length=1, description="A map file, or office, open, cluttered or corridors."
+        "office", min_length=1, description="A map file, or office, long-office, open, cluttered or corridors."
     )
     resolution: Number | None = Field(None, ge=0.001, le=100, description="Metres a cell. None: the map's own, or 0.1.")
     base: Position | None = Field(None, description="The base station's x, y. None: the seed picks a roomy spot.")

@@ -10,7 +10,7 @@ from relayscout.scenario.settings import Scenario
 from relayscout.study.definition import Study
 
 MAPS = ("office", "open", "cluttered", "corridors")
-RIVALS = ("2s-apx", "scout", "utility", "role-based", "periodic")
+RIVALS = ("2s-apx", "scout", "utility", "role-based", "periodic", "ferry")
 TRIAL_S = 10
 TITLE = " beside the built-in strategies"
 

@@ -1,0 +1,75 @@
+"""Where on its map a robot has a link toward the base station, and how long it takes to get there."""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relayscout.actors.autonomous.api import Point
+from relayscout.actors.autonomous.robot import Points, Robot
+
+Array = NDArray[np.float64]
+FAR_S = 1e6  # stands for a way that is not known
+
+
+class Coverage:
+    """The `anchors` are nodes that are joined to the base station. It holds for the map as it is now."""
+
+    def __init__(self, robot: Robot, anchors: dict[str, Point], places: Array | None = None) -> None:
+        self.anchors = anchors
+        self.places = robot.places() if places is None else places
+        self._robot = robot
+        links = np.array([robot.predicts_link(self.places, at, name) for name, at in anchors.items()])
+        linked = links.any(axis=0)
+        self._spots = np.vstack([self.places[linked], robot.base])
+        self._anchor_of = [*links[:, linked].argmax(axis=0).tolist(), 0]
+
+    def seconds_from(self, points: Points) -> Array:
+        """To the nearest place with a link."""
+        return np.minimum(self._robot.travel_times(points, self._spots), FAR_S)
+
+    def nearest(self, point: Point) -> tuple[Point, str]:
+        """The place with a link that is soonest reached from a point, and the anchor that it reaches."""
+        return self._spot(int(self._robot.travel_times(self._spots, [point]).argmin()))
+
+    def closest(self, point: Point) -> tuple[Point, str]:
+        """The same, as the crow flies."""
+        return self._spot(int(np.hypot(*(self._spots - point).T).argmin()))
+
+    def _spot(self, index: int) -> tuple[Point, str]:
+        x, y = self._spots[index].tolist()
+        return (x, y), list(self.anchors)[self._anchor_of[index]]
+
+
+def working_share(to_link_s: Array, bound_s: float) -> Array:
+    """The share of its time that a robot can explore so far from a link, if it must keep the bound."""
+    return np.maximum(1 - 2 * to_link_s / (bound_s + to_link_s), 0)
+
+
+def efficiency(to_link_s: Array, bound_s: float) -> Array:
+    """`working_share`, with a tail: where nobody can work yet, nearer is still better."""
+    if bound_s == math.inf:
+        return np.ones_like(to_link_s)
+    return working_share(to_link_s, bound_s) + 0.2 / (1 + to_link_s / 60)
+
+
+def fixed_anchors(robot: Robot) -> dict[str, Point]:
+    """The base station first, and the fixed relays that the map says are joined to it."""
+    anchors, joined = {"base": robot.base}, ["base"]
+    for near in joined:
+        for name, place in robot.relays.items():
+            if name not in anchors and robot.predicts_link([place], anchors[near], near)[0]:
+                anchors[name] = place
+                joined.append(name)
+    return anchors
+
+
+def driving_time(robot: Robot, goal: Point) -> float:
+    """Exactly, along the route and with its turns."""
+    if (route := robot.route_to(goal)) is None:
+        return 2 * math.dist(robot.position, goal) / robot.speed
+    legs = list(itertools.pairwise([robot.position, *route]))
+    bearings = [robot.heading, *(math.atan2(b[1] - a[1], b[0] - a[0]) for a, b in legs if a != b)]
+    turning = math.fsum(abs(math.remainder(new - old, math.tau)) for old, new in itertools.pairwise(bearings))
+    return math.fsum(itertools.starmap(math.dist, legs)) / robot.speed + turning / robot.turn_rate

@@ -1,0 +1,98 @@
+"""Which frontier is next: the one that promises most area for each second, once the teammates have had their pick."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from relayscout.actors.autonomous.api import Point
+from relayscout.actors.autonomous.robot import Robot
+from relayscout.actors.behaviours.ferry.coverage import FAR_S, Array, Coverage, efficiency
+from relayscout.actors.behaviours.ferry.ideas import Ideas
+from relayscout.actors.behaviours.ferry.word import words_heard
+
+VISIT_S = 5.0  # what a frontier costs besides the drive and the turn
+SAME_GOAL_M, LOYALTY = 2.5, 1.3  # the goal in hand counts for this much more
+AROUND_M = 15
+BORDER_M = 10.0  # the width of the band in which a frontier is partly a teammate's
+NEIGHBOUR_AGE_S = 2
+MOST_TEAMMATES = 6  # the nearest
+
+
+@dataclass(frozen=True)
+class Choice:
+    target: Point | None = None  # None if no frontier leaves time to deliver
+    rate: float = 0.0  # the square metres a second that the target promises
+    wish: Point | None = None  # the target if time were no object
+
+
+def choose(robot: Robot, coverage: Coverage, ideas: Ideas, bound_s: float, slack_s: float) -> Choice:
+    """It must be back at a link in `slack_s`, and within `bound_s` of anything that it sees."""
+    spots = [frontier.position for frontier in robot.frontiers()]
+    if not spots:
+        return Choice()
+    points = np.array(spots)
+    there, back = np.minimum(robot.travel_times(points), FAR_S), coverage.seconds_from(points)
+    gain = robot.gains_at(points, ideas.depth_m) + 1e-3
+    worth = gain**ideas.gain_power * _openness(robot, points) ** ideas.openness * efficiency(back, bound_s)
+    worth = _left_by_teammates(robot, points, worth, there, ideas)
+    bearings = np.arctan2(points[:, 1] - robot.position[1], points[:, 0] - robot.position[0])
+    turning = np.abs((bearings - robot.heading + math.pi) % math.tau - math.pi) / robot.turn_rate
+    score = worth * _appeal(robot, points, there + turning, robot.goal)
+    look_s = _look_time(robot)
+    is_possible = (there + look_s + back <= slack_s) & ((back == 0) | (back + look_s + VISIT_S <= bound_s))
+    best, wish = int(np.argmax(score * is_possible)), spots[int(score.argmax())]
+    if not is_possible[best]:
+        return Choice(wish=wish)
+    return Choice(spots[best], float(gain[best] / (there[best] + look_s + VISIT_S)), wish)
+
+
+def _look_time(robot: Robot) -> float:
+    return (math.tau - robot.field_of_view) / robot.turn_rate
+
+
+def _appeal(robot: Robot, points: Array, seconds: Array, goal: Point | None) -> Array:
+    loyalty = np.where(np.hypot(*(points - goal).T) < SAME_GOAL_M, LOYALTY, 1.0) if goal else 1.0
+    return loyalty / (seconds + _look_time(robot) + VISIT_S)
+
+
+def _openness(robot: Robot, points: Array) -> Array:
+    """The unknown share of the square around each point. What lies outside the map counts as known."""
+    stride = max(round(1 / robot.map.resolution), 1)
+    spacing = stride * robot.map.resolution
+    samples, reach = robot.map.cells[::stride, ::stride], round(AROUND_M / spacing)
+    centres = (robot.map.to_grid(points) / spacing).astype(int)
+    first, last = np.maximum(centres - reach, 0), np.minimum(centres + reach, samples.shape[::-1])
+    (left, bottom), (right, top) = first.min(axis=0), last.max(axis=0)
+    sums = np.zeros((top - bottom + 1, right - left + 1))
+    sums[1:, 1:] = (samples[bottom:top, left:right] == robot.map.UNKNOWN).cumsum(axis=0).cumsum(axis=1)
+    (x0, y0), (x1, y1) = (first - (left, bottom)).T, (last - (left, bottom)).T
+    return 0.05 + (sums[y1, x1] - sums[y0, x1] - sums[y1, x0] + sums[y0, x0]) / (2 * reach) ** 2
+
+
+def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array, ideas: Ideas) -> Array:
+    """Far teammates keep the wish that they last told of. Neighbours pick in turn, the one with the best pick first.
+
+    Neighbours have one map, so each works out the same turns, and none swerves to dodge another's swerve.
+    """
+
+    def share_left(claim: Point, arrives_s: float) -> Array:
+        away_m = np.minimum(robot.travel_times(points, [claim]), FAR_S) * robot.speed
+        beyond_view = np.minimum(away_m / (2 * min(robot.sensor_range, ideas.depth_m)), 1)
+        their_lead_m = (there - max(arrives_s, 0)) * robot.speed - away_m
+        return (0.05 + 0.95 * beyond_view) * (1 - ideas.territory * (0.5 + 0.5 * np.tanh(their_lead_m / BORDER_M)))
+
+    words = words_heard(robot, math.inf)
+    mates = [mate for mate in robot.teammates.values() if mate.name in words and not words[mate.name].post]
+    appeals, times = {robot.name: _appeal(robot, points, there, robot.goal)}, {}
+    for mate in sorted(mates, key=lambda mate: math.dist(mate.position, robot.position))[:MOST_TEAMMATES]:
+        word, age = words[mate.name], robot.now - mate.heard_at
+        if age <= NEIGHBOUR_AGE_S and not word.is_delivering:
+            times[mate.name] = np.minimum(robot.travel_times(points, [mate.position]), FAR_S)
+            appeals[mate.name] = _appeal(robot, points, times[mate.name], mate.goal)
+        elif word.wish:
+            worth = worth * share_left(word.wish, mate.to_goal / robot.speed - age)
+    while (first := max(sorted(appeals), key=lambda name: (worth * appeals[name]).max())) != robot.name:
+        taken = int((worth * appeals.pop(first)).argmax())
+        worth = worth * share_left((points[taken, 0], points[taken, 1]), times[first][taken])
+    return worth

@@ -1,0 +1,121 @@
+"""The figures of docs/ferry.md: python benchmarks/ferry.py ablation|floors|bounds OUT
+
+`floors` and `bounds` need RELAYSCOUT_SHARED. Each is a study, so it resumes, and its report has a plot of area and delay.
+"""
+
+import math
+import os
+import statistics
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from harness import heading, row
+
+import relayscout
+from relayscout.actors.behaviours.ferry.behaviour import Ferry
+from relayscout.study.statistics import Sample, paired
+
+COMPETITION = {
+    "radio": "los",
+    "link": {"options": {"tolerance": 0.5}},
+    "sensor": {"range": 15, "fov": 360, "step": 0.5},
+    "robot": {"speed": 0.25, "radius": 0.14, "turn_rate": 720},
+}
+FLOORS = {"env1": (30.95, 500), "env3": (28.25, 1000), "env4": (28.55, 1000), "env6": (42.65, 1500)}  # base's y, time
+MAPS = ("cluttered", "offices", "rooms", "intel", "hospital")
+BOUND = "planner.options.max_delay_s"
+Rows = list[dict[str, Any]]
+
+
+def without(**changes: Any) -> type[Ferry]:
+    return type("Variant", (Ferry,), {"ideas": replace(Ferry.ideas, **changes)})
+
+
+ferry = without()
+no_guess_of_walls = without(depth_m=math.inf)
+no_openness = without(openness=0)
+no_gain_power = without(gain_power=1)
+no_territory = without(territory=0)
+no_glances = without(glance_price=None)
+no_early_delivery = without(patience=None)
+no_posts = without(posts=False)
+no_hand_over = without(hand_over=False)
+ALWAYS = ("ferry", "no_guess_of_walls", "no_openness", "no_gain_power", "no_territory")
+WITH_A_BOUND = ("no_glances", "no_early_delivery", "no_posts", "no_hand_over")
+
+
+def sample(rows: Rows, figure: str, **wanted: Any) -> Sample:
+    chosen = (run for run in rows if wanted.items() <= run.items())
+    return {(run["place"], run["seed"]): run[figure] for run in chosen}
+
+
+def mean(rows: Rows, figure: str, **wanted: Any) -> str:
+    return f"{statistics.mean(sample(rows, figure, **wanted).values()):.1f}"
+
+
+def study(out: Path, scenario: dict[str, Any], seeds: list[int], **axes: list[Any]) -> Rows:
+    definition = relayscout.Study(name=out.name, scenario=scenario, grid=[axes], seeds=seeds, compare=["rival"])
+    return relayscout.run_study(definition, out, update=True)
+
+
+def ablation(out: Path) -> None:
+    def layout(name: str, seed: int, width: float, height: float) -> dict[str, Any]:
+        return {"label": f"{name} {seed}", "map": name, "generator": {"seed": seed, "width": width, "height": height}}
+
+    small = [
+        layout(name, seed, 60, 44) for name in ("office", "cluttered", "long-office") for seed in range(2001, 2007)
+    ]
+    long = [layout("long-office", seed, 100, 34) | {"base": [1.55, 32.45]} for seed in range(2001, 2017)]
+    for figure, scenario, places, names in (
+        ("mean_explored_pct", {"duration": 450, BOUND: 120}, small, ALWAYS + WITH_A_BOUND),
+        ("map_known_pct", COMPETITION | {"robots": 3, "duration": 600}, long, ALWAYS),
+    ):
+        rivals = [
+            {"label": name.replace("_", " "), "strategy": f"{Path(__file__).absolute()}:{name}"} for name in names
+        ]
+        rows = study(out / figure, scenario, [1], place=places, rival=rivals)
+        heading("variant", figure, "paired difference, 95% interval", "delay_p95_s")
+        for name in (rival["label"] for rival in rivals):
+            difference = paired(sample(rows, figure, rival=name), sample(rows, figure, rival="ferry"))
+            row(name, mean(rows, figure, rival=name), difference, mean(rows, "delay_p95_s", rival=name))
+
+
+def floors(out: Path) -> None:
+    folder = Path(os.environ["RELAYSCOUT_SHARED"], "floors").absolute()
+    places = [
+        {"label": name, "map": str(folder / f"{name}.png"), "base": [1.55, y], "duration": seconds}
+        for name, (y, seconds) in FLOORS.items()
+    ]
+    rivals = [{"label": name, "strategy": name} for name in ("ferry", "periodic")]
+    heading("robots", "strategy", *FLOORS, "mean")
+    for robots, seeds in ((3, [1, 2, 3]), (1, [1]), (2, [1]), (5, [1])):
+        rows = study(out / str(robots), COMPETITION | {"robots": robots}, seeds, place=places, rival=rivals)
+        for name in ("ferry", "periodic"):
+            each = [mean(rows, "map_known_pct", rival=name, place=floor) for floor in FLOORS]
+            row(robots, name, *each, mean(rows, "map_known_pct", rival=name))
+
+
+def bounds(out: Path) -> None:
+    folder = Path(os.environ["RELAYSCOUT_SHARED"], "maps").absolute()
+    places = [{"label": name, "map": str(folder / f"{name}.png")} for name in MAPS]
+    rivals: list[dict[str, Any]] = [{"label": f"ferry {s} s", "strategy": "ferry", BOUND: s} for s in (300, 120, 60)]
+    rivals += [{"label": name, "strategy": name} for name in ("utility", "role-based", "periodic", "scout", "2s-apx")]
+    rows = study(out, {}, list(range(101, 111)), place=places, rival=rivals)
+    heading("strategy", *MAPS, "mean", "paired difference", "at the end", "mean delay_p95_s", "worst")
+    for name in (rival["label"] for rival in rivals):
+        area = "mean_explored_pct"
+        row(
+            name,
+            *(mean(rows, area, rival=name, place=place) for place in MAPS),
+            mean(rows, area, rival=name),
+            paired(sample(rows, area, rival=name), sample(rows, area, rival=rivals[0]["label"])),
+            mean(rows, "explored_pct", rival=name),
+            mean(rows, "delay_p95_s", rival=name),
+            max(sample(rows, "delay_p95_s", rival=name).values()),
+        )
+
+
+if __name__ == "__main__":
+    {"ablation": ablation, "floors": floors, "bounds": bounds}[sys.argv[1]](Path(sys.argv[2]))
