@@ -6,16 +6,19 @@ from typing import Protocol
 
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.turns import Journal, Reply, Wake
+from relayscout.actors.networked import Networked
+from relayscout.actors.registry.meshes import mesh_factory
 from relayscout.actors.registry.plugins import Trusted
 from relayscout.actors.registry.radios import expected_radios
 from relayscout.actors.registry.strategies import behaviour_factory, find_strategy, load_strategy, make_planner
+from relayscout.transport.mesh.node import Mesh
 
 
 class Actor(Protocol):
     def handle(self, wake: Wake) -> Reply: ...
 
 
-Factory = Callable[[float, Point, Journal], Actor]
+Factory = Callable[[float, Point, Journal, Mesh], Actor]
 
 
 class ActorLifecycle:
@@ -23,12 +26,17 @@ class ActorLifecycle:
         is_robot = briefing.address <= briefing.robots
         make_factory = _base_factory if briefing.address == BASE else _robot_factory if is_robot else _relay_factory
         self._factory = make_factory(briefing, trusted)
-        self._base = briefing.base
+        self._briefing, self._make_mesh = briefing, mesh_factory(briefing, trusted)
         self._actor: Actor | None = None
 
     def __call__(self, wake: Wake) -> Reply:
         if wake.boot is not None:
-            self._actor = self._factory(wake.t, (wake.sense.x, wake.sense.y) if wake.sense else self._base, wake.boot)
+            position, mesh = (
+                (wake.sense.x, wake.sense.y) if wake.sense else self._briefing.base,
+                self._make_mesh(wake.t),
+            )
+            actor = self._factory(wake.t, position, wake.boot, mesh)
+            self._actor = Networked(self._briefing, wake.t, mesh, actor.handle)
         return self._actor.handle(wake) if self._actor else Reply([])
 
 
@@ -36,19 +44,21 @@ def _robot_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     if not briefing.strategy.is_behaviour:
         from relayscout.actors.robot.under_orders import Robot
 
-        return lambda now, position, journal: Robot(briefing, now, position, journal.odometer)
+        return lambda now, position, journal, mesh: Robot(briefing, now, position, journal.odometer, mesh)
     from relayscout.actors.autonomous.actor import AutonomousRobot
 
     make_behaviour, radios = behaviour_factory(briefing.strategy, trusted), expected_radios(briefing, trusted)
-    return lambda now, position, journal: AutonomousRobot(
-        briefing, now, position, journal.odometer, make_behaviour, radios
+    return lambda now, position, journal, mesh: AutonomousRobot(
+        briefing, now, position, journal.odometer, mesh, make_behaviour, radios
     )
 
 
 def _relay_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     from relayscout.actors.relay import Relay, StoringRelay
 
-    return lambda now, position, journal: (StoringRelay if briefing.strategy.is_behaviour else Relay)(briefing, now)
+    return lambda now, position, journal, mesh: (StoringRelay if briefing.strategy.is_behaviour else Relay)(
+        briefing, mesh
+    )
 
 
 def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:
@@ -56,7 +66,7 @@ def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     if settings.is_behaviour:
         from relayscout.actors.base.collector import Collector
 
-        return lambda now, position, journal: Collector(briefing, now, journal)
+        return lambda now, position, journal, mesh: Collector(briefing, journal, mesh)
     from relayscout.actors.base.policy import Policy, ThresholdPolicy
     from relayscout.actors.base.station import BaseStation
 
@@ -68,4 +78,6 @@ def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:
 
     make_policy()  # so that a missing planner is an error now, and not in mid-mission
     radios = expected_radios(briefing, trusted)
-    return lambda now, position, journal: BaseStation(briefing, now, journal, make_policy(), radios, time.perf_counter)
+    return lambda now, position, journal, mesh: BaseStation(
+        briefing, now, journal, mesh, make_policy(), radios, time.perf_counter
+    )

@@ -3,14 +3,14 @@
 from relayscout.actors.autonomous.gossip import Gossip
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Reply, Wake
-from relayscout.transport.mesh.tree import Mesh
+from relayscout.transport.mesh.node import Mesh
 
 
 class Relay:
     """Among robots under orders, it forwards frames."""
 
-    def __init__(self, briefing: Briefing, now: float) -> None:
-        self._mesh = Mesh(briefing.address, now)
+    def __init__(self, briefing: Briefing, mesh: Mesh) -> None:
+        self._mesh = mesh
 
     def handle(self, wake: Wake) -> Reply:
         if wake.beacons is not None:
@@ -22,8 +22,8 @@ class Relay:
 class StoringRelay:
     """Among robots that decide for themselves, it also keeps their scans for whoever comes by next."""
 
-    def __init__(self, briefing: Briefing, now: float) -> None:
-        self._mesh = Mesh(briefing.address, now)
+    def __init__(self, briefing: Briefing, mesh: Mesh) -> None:
+        self._mesh = mesh
         self._gossip = Gossip(briefing, self._mesh, lambda stream, first, scans: None)
         self._position = briefing.relays[briefing.address - briefing.robots - 1]
 

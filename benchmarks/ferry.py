@@ -1,6 +1,6 @@
 """The figures of docs/ferry.md: python benchmarks/ferry.py ablation|floors|bounds OUT
 
-`floors` and `bounds` need RELAYSCOUT_SHARED. Each is a study, so it resumes, and its report has a plot of area and delay.
+`floors` and `bounds` need RELAYSCOUT_SHARED. Each is a study, so it resumes, and its report plots area and delay.
 """
 
 import math

@@ -32,6 +32,7 @@ _HOMES = {
     "check_plan": "relayscout.planning.problem",
     "assign": "relayscout.planning.paper.assignment",
     "read_problem": "relayscout.planning.problem_file",
+    "Routing": "relayscout.transport.mesh.routing",
     "Radio": "relayscout.world.radio",
     "obstructions": "relayscout.world.radio",
     "Grid": "relayscout.world.grid",
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     from relayscout.scenario.settings import Scenario as Scenario
     from relayscout.study.definition import Study as Study
     from relayscout.study.execution import run_study as run_study
+    from relayscout.transport.mesh.routing import Routing as Routing
     from relayscout.world.errors import BehaviourError as BehaviourError
     from relayscout.world.errors import InputError as InputError
     from relayscout.world.grid import FREE as FREE

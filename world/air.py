@@ -39,7 +39,8 @@ class Air:
         self.radios = radios
         self.disturbances: list[Disturbance] = []
         self.links: list[tuple[int, int]] = []  # pairs that can hear each other both ways, the lower index first
-        self._loss, self._latency_s, self._bandwidth = loss, latency_s, bandwidth
+        self.overflows = 0  # frames that a capped link had no room for
+        self._loss, self.latency_s, self._bandwidth = loss, latency_s, bandwidth
         self._chance: list[dict[int, float]] = []  # [sender][receiver], only where above zero
         self._timing: list[tuple[Disturbance, Mask]] = []
         self._busy_until: dict[tuple[int, int], float] = {}
@@ -90,6 +91,10 @@ class Air:
     def neighbours(self, sender: int) -> list[int]:
         return list(self._chance[sender])
 
+    def chances_from(self, sender: int) -> dict[int, float]:
+        """For each node in range. An `update` leaves the old mapping as it was."""
+        return self._chance[sender]
+
     def beacon_hearers(self, sender: int) -> list[int]:
         draw = self._beacons.random
         return [receiver for receiver, chance in self._chance[sender].items() if chance >= 1 or draw() < chance]
@@ -99,21 +104,26 @@ class Air:
         chance = self._chance[sender].get(receiver)
         if chance is None:
             return []
-        delay = self._latency_s
+        delay = self.latency_s
         if self._bandwidth:
             wait = max(self._busy_until.get((sender, receiver), now) - now, 0.0)
             if wait > LONGEST_QUEUE_S:
+                self.overflows += 1
                 return []
             wait += 8 * size / self._bandwidth
             self._busy_until[sender, receiver] = now + wait
             delay += wait
         if chance < 1 and self._frames.random() >= chance:
             return []
+        return self.disturb(sender, receiver, delay)
+
+    def disturb(self, sender: int, receiver: int, delay: float) -> list[float]:
+        """The delay of each copy of a frame that has got across, under the faults that delay and duplicate."""
         delays = [delay]
         for trouble, affected in self._timing:
             if affected[sender, receiver]:
                 if self._frames.random() < trouble.duplication:
-                    delays.append(delays[-1] + self._latency_s)
+                    delays.append(delays[-1] + self.latency_s)
                 delays = [each + trouble.delay_s + self._frames.random() * trouble.jitter_s for each in delays]
         return delays
 

@@ -18,6 +18,8 @@ class Hardware:
     blocking: bool = False
     radio_range: float | None = None  # None: that of the base station
     battery_m: float | None = None  # of travel; None: no limit
+    stream_rate: float = 0.0  # bits a second, to the base station
+    bump_drift: float = 0.0  # what a collision with a robot adds to the error of its position
 
     @property
     def safe_radius(self) -> float:

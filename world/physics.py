@@ -96,6 +96,9 @@ class Physics:
             stride.turned = turn if spare else math.copysign(time_left * hardware.turn_rate, turn)
         if hardware.drift and body.travelled > before:
             self._let_drift(body, body.travelled - before)
+        if stride.by_robot and hardware.bump_drift and body.travelled > before + FLAT_M:
+            x, y = self._drift.normal(0, hardware.bump_drift, 2).tolist()
+            body.error = body.error[0] + x, body.error[1] + y
         return stride
 
     def scan(self, body: Body, stride: Stride) -> tuple[float, bytes]:

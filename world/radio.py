@@ -127,6 +127,11 @@ class SignalStrength(Radio):
         return SignalStrength(self.nominal, 0, self.exponent, self.wall_db, self.solid_db, shadowing_db=0.0)
 
     def links(self, grid: Grid, a: Floats, b: Floats) -> Floats:
+        delivery = 0.5 + 0.5 * np.tanh(self.margins(grid, a, b) / (2 * self.CURVE_DB))
+        return np.where(delivery < self.FLOOR, 0.0, delivery)
+
+    def margins(self, grid: Grid, a: Floats, b: Floats) -> Floats:
+        """Decibels above the level at which half the frames arrive."""
         distance = np.maximum(np.hypot(*(a - b).T), 0.1)
         margin = 10 * self.exponent * np.log10(self.nominal / distance) - obstructions(grid, a, b) @ (
             self.solid_db * grid.resolution,
@@ -134,6 +139,4 @@ class SignalStrength(Radio):
         )
         patch_a, patch_b = ((points // self.SHADOW_PATCH_M).astype(np.int64) @ (1, 1009) for points in (a, b))
         pair = np.minimum(patch_a, patch_b) * 7919 + np.maximum(patch_a, patch_b)
-        margin += self.shadowing_db * self._shadows[pair % len(self._shadows)]
-        delivery = 0.5 + 0.5 * np.tanh(margin / (2 * self.CURVE_DB))
-        return np.where(delivery < self.FLOOR, 0.0, delivery)
+        return margin + self.shadowing_db * self._shadows[pair % len(self._shadows)]

@@ -16,6 +16,7 @@ from relayscout.actors.autonomous.robot import Robot
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.notes import Raised
 from relayscout.actors.messages.turns import Reply, Wake
+from relayscout.transport.mesh.node import Mesh
 from relayscout.world.radio import NodeRadios
 
 LONGEST_TRACEBACK = 40_000
@@ -33,6 +34,7 @@ class AutonomousRobot:
         now: float,
         position: Point,
         odometer: float,
+        mesh: Mesh,
         make_behaviour: Callable[[], Behaviour],
         radios: NodeRadios,
     ) -> None:
@@ -42,7 +44,7 @@ class AutonomousRobot:
         except _Failed as failure:
             self._failure = failure
             return
-        self._onboard = Onboard(briefing, now, position, odometer, self._behaviour.services)
+        self._onboard = Onboard(briefing, now, position, odometer, mesh, self._behaviour.services)
         self._robot = Robot(self._onboard, radios)
 
     def handle(self, wake: Wake) -> Reply:

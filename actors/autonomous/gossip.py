@@ -25,7 +25,7 @@ from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.scans import SentScan, quantum_of
 from relayscout.transport.codec import Codec, Malformed
 from relayscout.transport.mesh.delivery import LARGEST_BATCH, continuation, first_that_fit
-from relayscout.transport.mesh.tree import Mesh
+from relayscout.transport.mesh.node import BROADCAST, Mesh
 
 HEARSAY_PERIOD_S = 4  # between requests that are only for word of far robots
 BEACON_ROOM = 16 << 10  # bytes of scans
@@ -102,6 +102,11 @@ class Gossip:
 
     def send(self, neighbour: int, message: Message) -> None:
         self._mesh.send_local(neighbour, self._codec.encode(message))
+
+    def send_far(self, destination: int, message: Message) -> None:
+        """Directly if it is a neighbour, or else by the mesh's routes."""
+        is_direct = destination == BROADCAST or destination in self.notices
+        (self._mesh.send_local if is_direct else self._mesh.send)(destination, self._codec.encode(message))
 
     def push(self, neighbour: int) -> None:
         """Give a neighbour what its beacon says that it lacks."""

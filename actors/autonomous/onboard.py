@@ -14,15 +14,17 @@ from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Activity, Heard, Reply, Sense, Status
 from relayscout.actors.robot.battery import Battery
 from relayscout.actors.robot.driver import Driver
-from relayscout.transport.mesh.tree import BROADCAST, Mesh
+from relayscout.transport.mesh.node import BROADCAST, Mesh
 
 MOST_NOTES = 1000  # in one instant
 
 
 class Onboard:
-    def __init__(self, briefing: Briefing, now: float, position: Point, odometer: float, services: Services) -> None:
+    def __init__(
+        self, briefing: Briefing, now: float, position: Point, odometer: float, mesh: Mesh, services: Services
+    ) -> None:
         self.briefing, self.now, self.sense = briefing, now, Sense(*position, 0.0)
-        self.mesh = Mesh(briefing.address, now)
+        self.mesh = mesh
         self.gossip = Gossip(briefing, self.mesh, self._merge, services)
         self.ledger = Ledger(self.gossip.logs, self.gossip.at_base, briefing.resolution**2)
         self.atlas = Atlas(briefing, services)

@@ -13,8 +13,9 @@ from relayscout.actors.autonomous.api import Frontier, Point, Teammate
 from relayscout.actors.autonomous.map_view import MapView
 from relayscout.actors.autonomous.messages import Said, Sighting
 from relayscout.actors.autonomous.onboard import Onboard
+from relayscout.actors.messages.briefing import BASE
 from relayscout.actors.messages.turns import Activity
-from relayscout.transport.mesh.tree import BROADCAST
+from relayscout.transport.mesh.node import BROADCAST
 from relayscout.world.errors import did_you_mean
 from relayscout.world.grid import Floats, Mask
 from relayscout.world.radio import NodeRadios
@@ -53,6 +54,7 @@ class Robot:
         self.sensor_range: float = briefing.hardware.sensor_range
         self.field_of_view: float = briefing.hardware.field_of_view
         self.turn_rate: float = briefing.hardware.turn_rate
+        self.relink_s: float = onboard.mesh.relink_s
         self.radio_range: float = briefing.hardware.radio_range or briefing.strategy.radio.range
 
     # Itself
@@ -166,7 +168,7 @@ class Robot:
     @property
     def connected(self) -> bool:
         """It has a route to the base station. A broken one takes some seconds to notice."""
-        return self._onboard.mesh.parent is not None
+        return self._onboard.mesh.parent is not None or BASE in self._onboard.gossip.notices
 
     @property
     def teammates(self) -> dict[str, Teammate]:
@@ -222,9 +224,9 @@ class Robot:
         self._onboard.navigator.stop()
 
     def send(self, message: Any, to: str | None = None) -> None:
-        """To all robots in range, or to one. It may be lost, and nothing tells the sender so."""
+        """To all robots in range, or to one: a far one only if the mesh has a route. Nothing tells of a loss."""
         receiver = BROADCAST if to is None else self._address_of(to)
-        self._onboard.gossip.send(receiver, Said(parcels.pack(message, LARGEST_MESSAGE)))
+        self._onboard.gossip.send_far(receiver, Said(parcels.pack(message, LARGEST_MESSAGE)))
 
     def announce(self, value: Any) -> None:
         """Repeat this in every beacon from now on. Others pass it on, and find it in `teammates`."""

@@ -7,19 +7,19 @@ from relayscout.actors.autonomous.gossip import Gossip
 from relayscout.actors.autonomous.messages import Stored, origin_of, stream_of
 from relayscout.actors.base.map_store import MapStore
 from relayscout.actors.base.terrain import Terrain
-from relayscout.actors.messages.briefing import BASE, Briefing
+from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.notes import Finished, Note
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Journal, Reply, Wake
-from relayscout.transport.mesh.tree import Mesh
+from relayscout.transport.mesh.node import Mesh
 
 END_CHECK_PERIOD_S = 20
 
 
 class Collector:
-    def __init__(self, briefing: Briefing, now: float, journal: Journal) -> None:
+    def __init__(self, briefing: Briefing, journal: Journal, mesh: Mesh) -> None:
         self._briefing = briefing
-        self._mesh = Mesh(BASE, now)
+        self._mesh = mesh
         self._map_store = MapStore(briefing, journal)
         self._terrain = Terrain(self._map_store.layers, briefing.base)
         self._gossip = Gossip(briefing, self._mesh, self._store)

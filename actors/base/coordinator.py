@@ -53,6 +53,10 @@ class Coordinator:
     def release_at(self) -> float:
         return self._draft.release_at if self._draft and not self._dispatch.is_open else math.inf
 
+    @property
+    def has_draft(self) -> bool:
+        return self._draft is not None
+
     def advance(self, now: float) -> list[Note]:
         """Call with the roster just reviewed."""
         roster = self._roster

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from relayscout.actors.base.roster import Member
 from relayscout.actors.messages.orders import Ack, Order, Proposal
 from relayscout.transport.codec import Codec
-from relayscout.transport.mesh.tree import Mesh
+from relayscout.transport.mesh.node import Mesh
 
 LEAST_RETRY_S = 0.07
 TRIES = 8  # on a quick mesh they all fit before the robots' next step
@@ -33,7 +33,7 @@ class Dispatch:
         return self.epoch - self.is_open
 
     def send(self, member: Member, message: Ack | Proposal | Order) -> None:
-        self._mesh.send_down(member.address, self._codec.encode(message))
+        self._mesh.send(member.address, self._codec.encode(message))
 
     def propose(self, now: float, members: Sequence[Member]) -> None:
         self.epoch, self.is_open, self.awaited = max(round(now * 1000), self.epoch + 1), True, list(members)

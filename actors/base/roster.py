@@ -72,7 +72,8 @@ class Member:
 
 
 class Roster:
-    def __init__(self, briefing: Briefing, now: float) -> None:
+    def __init__(self, briefing: Briefing, now: float, relink_s: float) -> None:
+        self._overdue_s = OVERDUE_S + relink_s
         self.members = {address: Member(address, hardware) for address, hardware in briefing.team_hardware().items()}
         for address in briefing.starts_apart:
             self.members[address].lost_at = now  # so that the mission does not end before it can come
@@ -140,9 +141,9 @@ class Roster:
 
     def _release_overdue(self, now: float) -> list[Note]:
         notes: list[Note] = []
-        silent = [address for address in self.tasks if now - self.members[address].heard_at > OVERDUE_S]
+        silent = [address for address in self.tasks if now - self.members[address].heard_at > self._overdue_s]
         for address in sorted(silent, key=lambda address: len(self.tasks[address].path)):
-            if (task := self.tasks.get(address)) and now > self.link_by(task) + OVERDUE_S:
+            if (task := self.tasks.get(address)) and now > self.link_by(task) + self._overdue_s:
                 member = self.members[address]
                 member.tether = None if task.done else self._last_link(now, task)
                 notes.append(Happened("lost", address, f"silent for {now - member.heard_at:.0f} s"))
@@ -177,7 +178,7 @@ class Roster:
             member.stuck_at = now
             return [Happened("stuck", member.address), *self.release(now, member.address, "stuck")]
         if report.epoch != task.epoch:
-            if now - task.epoch / 1000 > OVERDUE_S + member.round_trip:
+            if now - task.epoch / 1000 > self._overdue_s + member.round_trip:
                 return self.release(now, member.address, "its order never arrived")
         elif report.phase <= Phase.SCANNING:
             task.due = max(task.due, now + report.remaining / member.hardware.speed)

@@ -7,6 +7,7 @@ acknowledges, works out who is ready, and lets the `Coordinator` plan. A plan re
 
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from relayscout.actors.base.coordinator import Coordinator
 from relayscout.actors.base.dispatch import Dispatch
@@ -20,8 +21,11 @@ from relayscout.actors.messages.orders import REPORT_PERIOD_S, Ack, Report
 from relayscout.actors.messages.turns import Journal, Reply, Wake
 from relayscout.transport.codec import Codec, Malformed
 from relayscout.transport.mesh.delivery import continuation
-from relayscout.transport.mesh.tree import Mesh
+from relayscout.transport.mesh.node import Mesh
 from relayscout.world.radio import NodeRadios
+
+if TYPE_CHECKING:
+    from relayscout.actors.base.link_survey import LinkSurvey
 
 GATHER_S = 0.1
 NEXT_WRITE_S = 0.001
@@ -36,13 +40,14 @@ class BaseStation:
         briefing: Briefing,
         now: float,
         journal: Journal,
+        mesh: Mesh,
         policy: Policy,
         radios: NodeRadios,
         stopwatch: Callable[[], float],
     ) -> None:
-        self._mesh = Mesh(BASE, now)
+        self._mesh = mesh
         self._map_store = MapStore(briefing, journal)
-        self._roster = Roster(briefing, now)
+        self._roster = Roster(briefing, now, mesh.relink_s)
         self._builder = ProblemBuilder(briefing, self._map_store.layers_for, radios)
         self._dispatch = Dispatch(self._mesh)
         self._coordinator = Coordinator(briefing, self._roster, self._builder, self._dispatch, policy, stopwatch)
@@ -54,6 +59,11 @@ class BaseStation:
         self._told_link_by: dict[int, float] = {}
         self._review_at, self._reviewed_at, self._timer = math.inf, now, math.inf
         self._journalled: dict[int, Task] = {}
+        self._survey: LinkSurvey | None = None
+        if briefing.strategy.learns_links:
+            from relayscout.actors.base import link_survey
+
+            self._survey = link_survey.LinkSurvey(briefing, self._map_store.layers.grid, radios)
         self._recover(now)
 
     def handle(self, wake: Wake) -> Reply:
@@ -99,6 +109,9 @@ class BaseStation:
         received = self._map_store.stored.get((origin, report.boot), 0)
         if scans := continuation(received, report.first, report.scans):
             self._map_store.store(origin, report.boot, received, scans)
+        if self._survey:
+            for listening in report.listenings:
+                self._survey.add(origin, listening)
         boot = max(report.boot, member.report.boot if member.report else 0)
         if report.wants_ack:
             self._to_acknowledge[member] = None
@@ -141,6 +154,11 @@ class BaseStation:
                 member.rests_until = now + WALLED_IN_REST_S  # no fault of the goal's: let the others have it
             elif self._builder.count_failure(goal):
                 notes.append(Happened("frontier_dropped", BASE, "robots keep failing to get there"))
+        if self._survey and not self._coordinator.has_draft and (models := self._survey.new_models()):
+            graph.predict_with([*models])
+            roster.has_news, model = True, models[0]
+            figures = f"range {model.nominal:.1f} m, exponent {model.exponent:.1f}, {model.wall_db:.1f} dB a wall"
+            notes.append(Happened("links_learned", BASE, figures))
         for a, b in roster.failed_links:
             graph.distrust(a, b)
             notes.append(Happened("link_failed", BASE, f"a predicted link of {math.dist(a, b):.1f} m"))

@@ -163,6 +163,8 @@ class Auditor:
         nodes = np.array([BASE, *robots, *truth.relays])
         places = np.array([*points, *(truth.starts[relay] for relay in truth.relays)])
         linked = (truth.radios if truth.sure_links else truth.planned_radios).in_range(places, nodes.tolist())
+        if truth.learns_links:
+            linked |= truth.radios.in_range(places, nodes.tolist())
         if truth.sure_links:
             a, b = np.nonzero(linked)
             linked[a, b] = truth.radios.links(self._physics.grid, places[a], places[b], nodes[a], nodes[b]) > 0

@@ -16,14 +16,16 @@ import numpy as np
 from relayscout.actors.host.audit import Auditor
 from relayscout.actors.host.base_disk import BaseDisk
 from relayscout.actors.host.faults import Event, FaultInjector
+from relayscout.actors.host.media import IdealMedium, SharedMedium
 from relayscout.actors.host.note_taker import NoteTaker
 from relayscout.actors.host.score import CRASHED, Observer, Score, Snapshot
+from relayscout.actors.host.signals import signal_strengths
+from relayscout.actors.host.traffic import Traffic
 from relayscout.actors.host.truth import GroundTruth
 from relayscout.actors.host.verdict import Chains, Leftover, find_leftover
 from relayscout.actors.messages.briefing import BASE
-from relayscout.actors.messages.notes import Happened
-from relayscout.actors.messages.turns import Heard, Journal, Motion, Reply, Scan, Sense, Wake
-from relayscout.transport.mesh.tree import BROADCAST
+from relayscout.actors.messages.notes import Happened, NetworkNote
+from relayscout.actors.messages.turns import Journal, Motion, Reply, Scan, Sense, SignalWake, Wake
 from relayscout.transport.session.clock import VirtualClock
 from relayscout.world.air import Air
 from relayscout.world.errors import BehaviourError
@@ -40,7 +42,6 @@ class _Slot:
     alive: bool = False
     absent: bool = False  # its process or its machine is gone, and no script said so
     motion: Motion | None = None
-    beacon: bytes | None = None
     timer: float = math.inf
     activity: int = 0
 
@@ -55,6 +56,9 @@ class Mission:
         self.air = Air(truth.radios, truth.loss, truth.latency_s, truth.bandwidth, truth.seed)
         self.base_disk = BaseDisk(truth.grid, truth.explorable)
         self.score = Score(truth.explorable, len(truth.team))
+        self.traffic = Traffic(len(bodies), observer.on_frame if truth.logs_frames else None)
+        wiring = self.air, self.traffic, len(bodies), self._deliver
+        self._medium = SharedMedium(*wiring, *truth.channel, truth.seed) if truth.channel else IdealMedium(*wiring)
         self.seconds = 0
         self.end_reason: str | None = None
         self.leftover: Leftover | None = None  # once the mission has come to an end of its own
@@ -74,6 +78,8 @@ class Mission:
         """Empty once the mission has ended."""
         wakes: dict[int, Wake] = {}
         while not wakes and self.end_reason is None:
+            while self._medium.next_at < self._clock.next_at:
+                self._medium.step()
             events = self._clock.advance()
             now = self._clock.now
             if any(event[0] == _STEP for event in events):
@@ -102,7 +108,8 @@ class Mission:
                 self._crash(actor, "unscripted")
                 continue
             if reply.beacon is not None:
-                slot.beacon = reply.beacon
+                self.traffic.sent(actor, len(reply.beacon))
+                self._medium.send_beacon(now, actor, reply.beacon)
             if reply.motion is not None:
                 slot.motion = reply.motion
             if reply.status is not None and actor in self._truth.robots:
@@ -115,13 +122,13 @@ class Mission:
             if reply.journal is not None and actor == BASE:
                 self._write(reply.journal)
             for note in reply.notes:
-                self._notes.take(actor, note)
+                if isinstance(note, NetworkNote):
+                    self.traffic.take(now, actor, note)
+                else:
+                    self._notes.take(actor, note)
             for receiver, data in reply.frames:
-                self.score.counts["bytes"] += len(data)
-                for neighbour in self.air.neighbours(actor) if receiver == BROADCAST else (receiver,):
-                    for delay in self.air.transmit(now, actor, neighbour, len(data)):
-                        self._clock.schedule(now + delay, (_FRAME, neighbour, actor, data))
-                        self._carried.add((actor, neighbour))
+                self.traffic.sent(actor, len(data))
+                self._medium.send(now, actor, receiver, data)
         if self._notes.raised:
             robot, traceback = self._notes.raised
             self._emit({"type": "error", "actor": self._names[robot], "detail": traceback})
@@ -135,6 +142,10 @@ class Mission:
     def stop(self, reason: str) -> None:
         self.end_reason = reason
         self._emit({"type": "end", "reason": reason})
+
+    def _deliver(self, at: float, sender: int, receiver: int, data: bytes) -> None:
+        self._clock.schedule(at, (_FRAME, receiver, sender, data))
+        self._carried.add((sender, receiver))
 
     def _step(self, now: float) -> dict[int, Wake]:
         self.seconds = round(now)
@@ -157,16 +168,13 @@ class Mission:
             self._check_verdict(reason := self._notes.verdict or "time_limit")
             self.stop(reason)
             return {}
-        heard: list[Heard] = [[] for _ in slots]
-        for sender, slot in enumerate(slots):
-            if slot.beacon is not None:
-                self.score.counts["bytes"] += len(slot.beacon)
-                beacon, slot.beacon = (sender, slot.beacon), None
-                for receiver in self.air.beacon_hearers(sender):
-                    heard[receiver].append(beacon)
+        heard = self._medium.take_beacons(now)
         wakes = {
             actor: Wake(now, [], heard[actor], senses.get(actor)) for actor, slot in enumerate(slots) if slot.alive
         }
+        if self._truth.learns_links:
+            strengths = signal_strengths(self.air.radios, physics.grid, self._positions, heard)
+            wakes = {a: SignalWake(now, [], w.beacons, w.sense, None, strengths[a]) for a, w in wakes.items()}
         for actor in booting:
             wakes[actor].boot = (
                 self.base_disk.read() if actor == BASE else Journal(odometer=physics.bodies[actor].travelled)
@@ -191,7 +199,7 @@ class Mission:
         if self.leftover.refutes(reason):
             left = f"{self.leftover.area:.1f} m2 ({self.leftover.share:.0%} of the floor)"
             detail = f"the mission ended {reason} with {left} that a robot could still have shown the base station"
-            is_noisy = any(hardware.range_noise or hardware.drift for hardware in truth.team)
+            is_noisy = truth.learns_links or any(hardware.range_noise or hardware.drift for hardware in truth.team)
             # A link that was predicted and failed is the radio's noise.
             if is_noisy or counts["fault"] or counts["crash"] or (counts["link_failed"] and reason == "out_of_reach"):
                 self.warnings.append(detail)
@@ -233,6 +241,7 @@ class Mission:
         return booting
 
     def _crash(self, actor: int, cause: str) -> None:
+        self._medium.switch_off(actor)
         self._slots[actor] = _Slot(absent=self._slots[actor].absent)
         self._emit({"type": "crash", "actor": self._names[actor], "cause": cause})
 
@@ -247,8 +256,9 @@ class Mission:
         self.score.digest.update(poses.tobytes())
         activities = [slot.activity if slot.alive else CRASHED for slot in self._slots]
         cells, beliefs = (newly_seen.astype("<i4").tobytes(), base_cells, base_states), self._notes.take_beliefs()
+        metrics, load = self.score.metrics, self.traffic.take_load()
         self._observer.on_step(
-            Snapshot(self.seconds, poses, connected, activities, self.air.links, self.score.metrics, *cells, *beliefs)
+            Snapshot(self.seconds, poses, connected, activities, self.air.links, metrics, *cells, *beliefs, load)
         )
 
     def _write(self, journal: Journal) -> None:

@@ -30,6 +30,7 @@ class Snapshot:
     base_states: bytes
     waiting: list[tuple[int, list[int]]] | None  # these two are None where unchanged
     frontiers: list[Point] | None
+    load: list[tuple[int, int, int]]  # (node, node, bytes) in the last second
 
 
 METRICS = ("explored_pct", "team_explored_pct", "distance_m", "disconnected_s")
@@ -41,6 +42,8 @@ class Observer(Protocol):
     def on_event(self, event: dict[str, Any]) -> None: ...
 
     def on_problem(self, problem: bytes) -> None: ...
+
+    def on_frame(self, t: float, sender: int, receiver: int, size: int, is_beacon: bool, fate: str) -> None: ...
 
 
 class Score:
@@ -78,7 +81,6 @@ class Score:
             "mean_explored_pct": round((self._explored_sum + held * self.metrics[0]) / (self._samples + held), 3),
             "map_known_pct": round(100 * self.known / len(self._explorable), 3),
             **self.delays.figures(),
-            "bytes_sent": self.counts["bytes"],
             "plans": self.counts["plan"],
             "plans_optimal": self.counts["optimal"],
             "plan_ms_p50": round(median, 3),

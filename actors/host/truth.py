@@ -28,6 +28,9 @@ class GroundTruth:
     seed: int
     faults: Sequence[Fault]
     centralised: bool
+    channel: tuple[int, int] | None  # of a shared medium: Mb/s, and the packets that a queue holds
+    logs_frames: bool
+    learns_links: bool
 
     @property
     def robots(self) -> range:

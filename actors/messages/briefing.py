@@ -44,6 +44,14 @@ class StrategySettings(msgspec.Struct):
     options: dict[str, Any]
     save_problems: bool
     is_behaviour: bool = False
+    learns_links: bool = False
+
+
+class NetworkChoice(msgspec.Struct):
+    routing: str = "tree"
+    routing_options: dict[str, Any] = {}
+    radio_retries: bool = False  # the medium itself repeats a frame that is not acknowledged
+    stream_fps: int = 5
 
 
 class Briefing(msgspec.Struct):
@@ -62,6 +70,7 @@ class Briefing(msgspec.Struct):
     team: list[tuple[Address, Hardware]] = []
     relays: list[Point] = []
     starts_apart: list[Address] = []
+    network: NetworkChoice = msgspec.field(default_factory=NetworkChoice)
 
     def names(self) -> list[str]:
         return actor_names(self.robots, len(self.relays))

@@ -44,6 +44,7 @@ Happening = Literal[
     "stuck",
     "withdrawn",
     "link_failed",
+    "links_learned",
     "frontier_dropped",
     "battery",
     "log",
@@ -72,4 +73,19 @@ class Raised(Tagged):
     traceback: Annotated[str, Meta(max_length=50_000)]
 
 
-Note = PlanIssued | BecameReady | Waiting | Happened | Planned | Finished | Raised
+class Rerouted(Tagged):
+    """Its next hop toward the base station has changed."""
+
+
+class StreamSent(Tagged):
+    size: Count  # bytes
+
+
+class StreamArrived(Tagged):
+    robot: Address
+    size: Count
+    sent: Finite  # when
+
+
+NetworkNote = Rerouted | StreamSent | StreamArrived
+Note = PlanIssued | BecameReady | Waiting | Happened | Planned | Finished | Raised | NetworkNote

@@ -13,9 +13,9 @@ nothing.
 
 from enum import IntEnum
 
-from relayscout.actors.messages.briefing import Point
+from relayscout.actors.messages.briefing import Address, Point
 from relayscout.actors.messages.scans import SentScan
-from relayscout.transport.codec import Count, Finite, Tagged
+from relayscout.transport.codec import Count, Finite, Record, Tagged
 
 REPORT_PERIOD_S = 2
 HEARTBEAT_PERIOD_S = 4  # for a robot with nothing to say
@@ -28,6 +28,14 @@ class Phase(IntEnum):
     BLOCKED = 3  # gave up on the way
     UNLINKED = 4  # arrived, and gave up waiting for a link
     CANCELLED = 5
+
+
+class Listening(Record):
+    """Where a robot was at a whole second, and whose beacons it heard there."""
+
+    t: Count
+    position: Point
+    strengths: list[tuple[Address, Finite]]  # in dB
 
 
 class Report(Tagged):
@@ -45,6 +53,7 @@ class Report(Tagged):
     first: Count
     scans: list[SentScan]
     retired: bool = False  # its battery is low: it takes no more orders
+    listenings: list[Listening] = []  # noqa: RUF012
 
 
 class Ack(Tagged):

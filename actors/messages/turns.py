@@ -56,6 +56,12 @@ class Wake(Record):
     boot: Journal | None = None  # not None: start afresh
 
 
+class SignalWake(Wake):
+    """Sent only under `planner.learn_links`, since other actors may count a wake's fields."""
+
+    strengths: list[int] = []  # noqa: RUF012 in dB, for each of `beacons`
+
+
 class Motion(Record):
     """Drive through the waypoints, then turn on the spot. It holds for the next step only."""
 

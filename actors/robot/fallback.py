@@ -16,7 +16,8 @@ RETRY_S = 5.0
 
 
 class Fallback:
-    def __init__(self, driver: Driver, now: float) -> None:
+    def __init__(self, driver: Driver, now: float, relink_s: float) -> None:
+        self._relink_s = relink_s
         self.active = False
         self._driver = driver
         self._way_back: list[Point] = []  # a stack: the next waypoint of a fallback is the last
@@ -42,7 +43,8 @@ class Fallback:
 
     def is_due(self, now: float, phase: Phase) -> bool:
         waited = now - max(self._linked_at, self._link_by if phase is Phase.ARRIVED else 0.0)
-        return waited > (PATIENCE_WHEN_BLOCKED_S if phase is Phase.BLOCKED else PATIENCE_S) and now >= self._retry_at
+        patience = self._relink_s + (PATIENCE_WHEN_BLOCKED_S if phase is Phase.BLOCKED else PATIENCE_S)
+        return waited > patience and now >= self._retry_at
 
     def start(self) -> None:
         self.active = True
@@ -51,7 +53,7 @@ class Fallback:
     def step(self, now: float) -> None:
         if self._driver.done:
             # The next try goes by the robot's own map.
-            self.active, self._way_back, self._retry_at = False, [], now + RETRY_S
+            self.active, self._way_back, self._retry_at = False, [], now + RETRY_S + self._relink_s
 
     def stop(self) -> None:
         self.active, self._way_back = False, [*self._driver.route[::-1], self._driver.position]

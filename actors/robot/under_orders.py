@@ -34,23 +34,25 @@ from relayscout.actors.robot.battery import Battery
 from relayscout.actors.robot.driver import Driver
 from relayscout.actors.robot.fallback import RETRY_S, Fallback
 from relayscout.actors.robot.giving_way import GivingWay
+from relayscout.actors.robot.listening import Listener
 from relayscout.actors.robot.reporting import Reporting
 from relayscout.transport.codec import Codec, Malformed
-from relayscout.transport.mesh.tree import BROADCAST, ROOT, Mesh
+from relayscout.transport.mesh.node import BROADCAST, ROOT, Mesh
 
 UNDER_WAY = (Phase.DRIVING, Phase.SCANNING)
 
 
 class Robot:
-    def __init__(self, briefing: Briefing, now: float, position: Point, odometer: float) -> None:
+    def __init__(self, briefing: Briefing, now: float, position: Point, odometer: float, mesh: Mesh) -> None:
         self._boot = round(now)
-        self._mesh = Mesh(briefing.address, now)
+        self._mesh = mesh
         self._driver = Driver(briefing, now, position, odometer)
         self._battery = Battery(briefing.hardware.battery_m, briefing.hardware.speed)
         self._quantum = quantum_of(briefing.hardware, briefing.resolution)
         self._giving_way = GivingWay(self._driver)
-        self._fallback = Fallback(self._driver, now)
+        self._fallback = Fallback(self._driver, now, mesh.relink_s)
         self._reporting = Reporting()
+        self._listener = Listener() if briefing.strategy.learns_links else None
         self._up: Codec[Report | MakeWay] = Codec(Report)
         self._down: Codec[ToRobot] = Codec(ToRobot)
         self._phase = Phase.SCANNING
@@ -66,6 +68,8 @@ class Robot:
         if wake.sense is not None:
             mesh.hear_beacons(now, wake.beacons or [])
             notes = self._step(now, wake.sense)
+            if self._listener:
+                self._listener.step(wake, self._driver.position)
         for origin, payload in mesh.receive(now, wake.frames):
             steering |= self._hear(now, origin, payload)
         if self._reporting.take_turn(mesh.parent):
@@ -216,8 +220,9 @@ class Robot:
             first=outbox.released,
             scans=outbox.offer(),
             retired=self._battery.is_low,
+            listenings=self._listener.take() if self._listener else [],
         )
-        self._mesh.send_up(self._up.encode(report))
+        self._mesh.send(ROOT, self._up.encode(report))
 
     def _activity(self) -> Activity:
         is_returning = self._fallback.active or (self._battery.is_low and self._driver.route)

@@ -11,7 +11,7 @@ import numpy as np
 from relayscout.planning.mapping.chains import Carrier, Chains
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.grid import FREE, SOLID, Floats, Grid, Indices, Mask, Point
-from relayscout.world.radio import NodeRadios, obstructions
+from relayscout.world.radio import NodeRadios, Radio, obstructions
 
 RELAY_SPACING_M = 2.5  # an old frontier this close to a relay candidate, and in sight of it, adds nothing
 SAME_FRONTIER_M = 2.0  # a frontier this close to one that a robot is on its way to is that frontier
@@ -95,6 +95,12 @@ class PlanningGraph:
             )
             self.alive[self.fixed] = [self._failures[relay] < FAILURES_TO_WRITE_OFF for relay in self.fixed]
             self.fixed = [relay for relay in self.fixed if self.alive[relay]]
+
+    def predict_with(self, models: list[Radio]) -> None:
+        """For each rank of radio. The next `link_up` predicts every link anew."""
+        self._radios, self._radio = models, models[-1]
+        self.links = self._undecided = NO_PAIRS
+        self._linked_up_to, self._lost_links = 0, True
 
     def take_lost_links(self) -> bool:
         """Whether a link may have gone since the last call."""

@@ -101,6 +101,7 @@ def _print_summary(result: "Result") -> None:
         "left": f"{result.left_m2:.1f} m2 that a robot could still have shown the base",
         "delay": f"{result.delay_s:.0f} s from a sighting to the base; 95% within {result.delay_p95_s:.0f} s",
         "radio": f"{result.bytes_sent / 1e6:.2f} MB sent",
+        **_stream_row(result),
         "per robot": f"{result.distance_m:.0f} m driven, {out_of_contact}",
         "plans": f"{result.plans}, {result.plans_optimal} proved optimal, median {result.plan_ms_p50:.1f} ms",
         "violations": result.violations,
@@ -108,3 +109,10 @@ def _print_summary(result: "Result") -> None:
         "see": report if report.exists() else result.folder / "final.png",
     }
     click.echo("\n".join([result.name, *(f"  {label:<11}{value}" for label, value in rows.items())]))
+
+
+def _stream_row(result: "Result") -> dict[str, str]:
+    if result.stream_arrived_pct is None:
+        return {}
+    late = f"; 95% of that within {result.stream_delay_p95_s:.3f} s" if result.stream_arrived_pct else ""
+    return {"streams": f"{result.stream_arrived_pct:.1f}% arrived{late}"}

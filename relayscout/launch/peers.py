@@ -11,7 +11,7 @@ import zmq
 
 from relayscout.actors.lifecycle import ActorLifecycle
 from relayscout.actors.messages.briefing import Briefing
-from relayscout.actors.messages.turns import Wake
+from relayscout.actors.messages.turns import SignalWake
 from relayscout.actors.registry.plugins import Trusted
 from relayscout.transport.session.messages import SessionError
 from relayscout.transport.session.shell import Shell
@@ -32,7 +32,7 @@ async def run_actors(
     keys: Path | None = None,
 ) -> dict[str, str]:
     """Play these actors ("" for the next free one) to the end. Returns each one's name and the host's parting word."""
-    shells = [Shell(name, partial(ActorLifecycle, trusted=trusted), Briefing, Wake, join_s) for name in names]
+    shells = [Shell(name, partial(ActorLifecycle, trusted=trusted), Briefing, SignalWake, join_s) for name in names]
     with contextlib.ExitStack() as stack:
         sockets = []
         for shell in shells:

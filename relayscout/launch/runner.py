@@ -130,6 +130,7 @@ async def host(
             callbacks.on_start(out, pacer)
             await _play(mission, launcher, pacer, folder, callbacks)
             folder.flush()
+            folder.write_network(mission.traffic.rows())
         except BaseException as error:
             mission.stop("failed" if isinstance(error, Exception) else "interrupted")
             with contextlib.suppress(InputError):  # the first error is the one to tell
@@ -172,6 +173,7 @@ def _summary(prepared: PreparedMission, mission: Mission, launcher: Launcher, st
         "sim_s": mission.seconds,
         "wall_s": round(time.perf_counter() - started, 3),
         **mission.score.figures(prepared.scenario.duration),
+        **mission.traffic.figures(),
         "left_m2": round(mission.leftover.area, 2) if mission.leftover else None,
         "warnings": mission.warnings,
         "dropped_messages": launcher.hub.dropped.total() + mission.score.counts["dropped"],

@@ -1,6 +1,7 @@
 """Writes a run folder as the mission goes. docs/run-folder.md describes each file."""
 
 import contextlib
+import csv
 import itertools
 import json
 import math
@@ -30,7 +31,7 @@ FORMAT = 1
 FLUSH_PERIOD_S = 0.2  # wall time: at most this much of a killed run is lost
 SUMMARY_ROOM = 4000  # bytes held from the start, so that a summary can still be written to a full disk
 STREAMS = ("metrics.csv", "poses.csv", "events.jsonl", "recording.msgpack")
-CODE = ("strategy", "radio", "planner.radio")  # the settings that may name a user's code
+CODE = ("strategy", "radio", "planner.radio", "link.routing")  # the settings that may name a user's code
 FILES = (
     *STREAMS,
     "scenario.yaml",
@@ -40,6 +41,8 @@ FILES = (
     "map.yaml",
     "map.pgm",
     "left.png",
+    "network.csv",
+    "frames.csv",
     "final.png",
     "report.html",
     *(f"{key}.pickle" for key in CODE),
@@ -112,6 +115,10 @@ class RunFolder:
             self._streams = self._metrics, self._poses, self._events, self._recording = [
                 _Stream(path / name) for name in STREAMS
             ]
+            if prepared.truth.logs_frames:
+                self._frames = _Stream(path / "frames.csv")
+                self._frames.pending.append(b"t,sender,receiver,bytes,kind,fate\n")
+                self._streams = [*self._streams, self._frames]
             (path / "summary.json").write_text(
                 json.dumps({"format": FORMAT, "end_reason": "unfinished"}).ljust(SUMMARY_ROOM)
             )
@@ -184,6 +191,7 @@ class RunFolder:
             snapshot.base_states,
             snapshot.waiting,
             snapshot.frontiers,
+            np.array(snapshot.load, "<u4").tobytes(),
         )
         self._recording.pending.append(self._pack(record))
         if time.monotonic() > self._flush_at:
@@ -191,6 +199,17 @@ class RunFolder:
 
     def on_event(self, event: dict[str, Any]) -> None:
         self._events.pending.append(json.dumps(event).encode() + b"\n")
+
+    def on_frame(self, t: float, sender: int, receiver: int, size: int, is_beacon: bool, fate: str) -> None:
+        to = self._names[receiver] if 0 <= receiver < len(self._names) else ""
+        kind = "beacon" if is_beacon else "frame"
+        self._frames.pending.append(f"{t:.6f},{self._names[sender]},{to},{size},{kind},{fate}\n".encode())
+
+    def write_network(self, rows: list[dict[str, Any]]) -> None:
+        with replacing(self.path / "network.csv") as draft, draft.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, ["actor", *rows[0]], lineterminator="\n")
+            writer.writeheader()
+            writer.writerows({"actor": name, **row} for name, row in zip(self._names, rows, strict=True))
 
     def on_problem(self, problem: bytes) -> None:
         self._problems += 1

@@ -36,6 +36,7 @@ class Second(NamedTuple):
     base_states: bytes
     waiting: list[tuple[int, list[int]]] | None
     frontiers: list[tuple[float, float]] | None
+    load: bytes = b""  # uint32 triples: node, node, bytes; release 1.0 has none
 
 
 class Replay:
@@ -95,6 +96,10 @@ class Replay:
 
     def links(self, t: int) -> list[list[int]]:
         return np.frombuffer(self.seconds[t].links, "<u2").reshape(-1, 2).tolist()
+
+    def load(self, t: int) -> list[list[int]]:
+        """(node, node, bytes) for each link that carried frames in the second up to t."""
+        return np.frombuffer(self.seconds[t].load, "<u4").reshape(-1, 3).tolist()
 
     def metrics(self, t: int) -> list[float]:
         return np.frombuffer(self.seconds[t].metrics, "<f8").tolist()

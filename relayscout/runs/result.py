@@ -1,6 +1,7 @@
 """A finished run, read from its folder."""
 
 import csv
+import io
 import json
 import os
 import tempfile
@@ -14,9 +15,13 @@ from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
+    import networkx
     import pandas
 
     from relayscout.runs.replay import Replay
+
+
+Table = Literal["metrics", "poses", "events", "network", "frames", "summary"]
 
 
 def whole_lines(path: Path) -> Iterator[str]:
@@ -73,13 +78,34 @@ class Result:
             if type in (None, event["type"]) and actor in (None, event.get("actor"))
         ]
 
-    def to_frame(self, table: Literal["metrics", "poses", "events", "summary"] = "metrics") -> "pandas.DataFrame":
+    @cached_property
+    def network(self) -> list[dict[str, Any]]:
+        """The rows of network.csv, with None where a figure does not apply."""
+        rows = csv.DictReader(self._lines("network.csv", "only a run that came to its end has one, since release 1.1"))
+        return [{k: v if k == "actor" else json.loads(v or "null") for k, v in row.items()} for row in rows]
+
+    def link_graph(self, t: float | None = None) -> "networkx.Graph":
+        """The two-way links at time `t`, or at the end. Nodes have a `pos`, and edges the `bytes` of that second."""
+        import networkx
+
+        replay = self._kept_replay
+        second, graph = replay.index_at(t), networkx.Graph()
+        for name, (x, y, _) in zip(replay.names, replay.poses(second).tolist(), strict=True):
+            graph.add_node(name, pos=replay.truth.to_map((x, y)))
+        load = {(a, b): size for a, b, size in replay.load(second)}
+        for a, b in replay.links(second):
+            graph.add_edge(replay.names[a], replay.names[b], bytes=load.get((a, b), 0))
+        return graph
+
+    def to_frame(self, table: Table = "metrics") -> "pandas.DataFrame":
         import pandas
 
         tables = {
             "metrics": lambda: self.metrics,
             "poses": lambda: self.poses,
             "events": self.events,
+            "network": lambda: self.network,
+            "frames": lambda: pandas.read_csv(io.StringIO("".join(self._lines("frames.csv", "set link.log_frames")))),
             "summary": lambda: [self.summary],
         }
         if table not in tables:
@@ -121,6 +147,15 @@ class Result:
         from relayscout.viewer.page import render
 
         return as_html(repr(self), self._repr_png_(), render(self._replay(), live=False))
+
+    def _lines(self, name: str, cure: str) -> Iterator[str]:
+        if not (self.folder / name).is_file():
+            raise InputError(f"{self.folder}: has no {name}; {cure}")
+        return whole_lines(self.folder / name)
+
+    @cached_property
+    def _kept_replay(self) -> "Replay":
+        return self._replay()
 
     def _replay(self) -> "Replay":
         from relayscout.runs.replay import Replay

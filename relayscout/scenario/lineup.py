@@ -38,6 +38,8 @@ def hardware_of(scenario: Scenario, group: RobotGroup) -> Hardware:
         blocking=robot.blocking,
         radio_range=None if group.range == scenario.range else group.range,
         battery_m=group.battery_m or scenario.battery_m,
+        stream_rate=1000 * robot.stream_kbps,
+        bump_drift=robot.bump_drift,
     )
 
 

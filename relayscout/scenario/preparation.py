@@ -8,7 +8,8 @@ from pathlib import Path
 import msgspec
 
 from relayscout.actors.host.truth import GroundTruth
-from relayscout.actors.messages.briefing import BASE, Briefing, RadioChoice, StrategySettings
+from relayscout.actors.messages.briefing import BASE, Briefing, NetworkChoice, RadioChoice, StrategySettings
+from relayscout.actors.registry.meshes import mesh_factory
 from relayscout.actors.registry.plugins import is_in_a_file
 from relayscout.actors.registry.radios import expected_radios, node_radios, radios_by_range
 from relayscout.actors.registry.strategies import is_behaviour
@@ -21,8 +22,10 @@ from relayscout.world.generators import USUAL_SIZES, generate
 from relayscout.world.grid import Grid
 from relayscout.world.hardware import Hardware
 from relayscout.world.placement import warnings_about
+from relayscout.world.radio import SignalStrength
 from relayscout.world.sectors import sector_reach
 
+LARGEST_PICTURE = 1_000_000  # bytes
 MOST_SENSOR_CELLS = 2000
 MOST_RADIUS_CELLS = 40
 MOST_MAP_CELLS_HELD = 1_000_000_000  # under a behaviour every robot has a map of its own
@@ -72,6 +75,11 @@ def prepare(scenario: Scenario) -> PreparedMission:
     briefing = Briefing(BASE, len(team), scenario.seed, shape, grid.resolution, site.base, team[0], strategy)
     briefing.origin, briefing.duration, briefing.team = grid.origin, scenario.duration, groups
     briefing.relays, briefing.starts_apart = relays, lineup.apart
+    link, is_shared = scenario.link, scenario.link.medium == "shared"
+    briefing.network = NetworkChoice(_anchored(link.routing), dict(link.routing_options), is_shared, link.stream_fps)
+    mesh_factory(briefing)
+    if strategy.learns_links and not isinstance(radio_for(None), SignalStrength):
+        raise InputError(f"planner.learn_links: {scenario.radio} has no signal strengths; use `radio: signal`")
     briefings = [
         msgspec.structs.replace(briefing, address=address, hardware=hardware)
         for address, hardware in enumerate([team[0], *team, *[team[0]] * len(relays)])
@@ -93,6 +101,9 @@ def prepare(scenario: Scenario) -> PreparedMission:
         seed=scenario.seed,
         faults=scenario.faults,
         centralised=not strategy.is_behaviour,
+        channel=(link.rate_mbps, link.queue) if is_shared else None,
+        logs_frames=link.log_frames,
+        learns_links=strategy.learns_links,
     )
     resolved = scenario.replace(
         name=scenario.title,
@@ -102,6 +113,7 @@ def prepare(scenario: Scenario) -> PreparedMission:
         delta=scenario.subset_size,
         strategy=strategy.name,
         radio=true_radio.name,
+        link={"routing": briefing.network.routing},
         planner={"radio": scenario.planner.radio and strategy.radio.name},
     )
     astray = [
@@ -120,6 +132,10 @@ def check_fit(scenario: Scenario, grid: Grid, has_many_maps: bool = False) -> No
             raise InputError(f"{entry}sensor.range: over the limit of {MOST_SENSOR_CELLS} cells; check `resolution`")
         if hardware.safe_radius > MOST_RADIUS_CELLS * grid.resolution:
             raise InputError(f"{entry}robot.radius: over the limit of {MOST_RADIUS_CELLS} cells; check `resolution`")
+        if hardware.bump_drift and not (hardware.drift and hardware.blocking):
+            raise InputError(f"{entry}robot.bump_drift: needs robot.blocking, and a robot.drift above 0")
+        if hardware.stream_rate / 8 / scenario.link.stream_fps > LARGEST_PICTURE:
+            raise InputError(f"{entry}robot.stream_kbps: a picture would be over 1 MB; raise link.stream_fps")
     if has_many_maps and scenario.team_size * grid.cells.size > MOST_MAP_CELLS_HELD:
         raise InputError(
             f"robots: under {scenario.strategy}, robots times map cells is limited to {MOST_MAP_CELLS_HELD:,}; "
@@ -153,6 +169,7 @@ def _strategy(scenario: Scenario, true_radio: RadioChoice) -> StrategySettings:
         if name == true_radio.name
         else {}
     )
+    decides_alone = is_behaviour(_anchored(scenario.strategy))
     return StrategySettings(
         name=_anchored(scenario.strategy),
         theta=scenario.theta,
@@ -166,7 +183,8 @@ def _strategy(scenario: Scenario, true_radio: RadioChoice) -> StrategySettings:
         least_delivery=planner.least_delivery,
         options=dict(planner.options),
         save_problems=planner.save_problems,
-        is_behaviour=is_behaviour(_anchored(scenario.strategy)),
+        is_behaviour=decides_alone,
+        learns_links=planner.learn_links and not decides_alone,
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, PrivateAttr, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from relayscout.actors.host.script import Fault, check_actor
 from relayscout.actors.messages.briefing import MOST_ROBOTS, actor_names
@@ -14,6 +14,7 @@ from relayscout.actors.registry.plugins import check_name, is_in_a_file
 from relayscout.actors.registry.radios import RADIOS
 from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.scenario.expectations import Expect
+from relayscout.scenario.network import LinkSettings, Options
 from relayscout.scenario.team import RobotGroup, RobotSettings, SensorSettings, Team
 from relayscout.world.errors import InputError, how_to_run, option
 from relayscout.world.files.documents import Document, read_document, relative_to, tidy_key
@@ -47,7 +48,6 @@ StrategyName = Annotated[
 RadioName = Annotated[
     str, BeforeValidator(name_if_code), AfterValidator(lambda name: check_name("radio", name, RADIOS))
 ]
-Options = Annotated[dict[str, JsonValue], WithJsonSchema({"type": "object"})]
 
 
 class GeneratorSettings(Settings):
@@ -59,12 +59,6 @@ class GeneratorSettings(Settings):
 class ImageSettings(Settings):
     free_above: Number | None = Field(None, ge=0, lt=255, description="A bare image's pixels above this grey are free.")
     negate: bool = Field(False, description="The floor of a bare image is dark.")
-
-
-class LinkSettings(Settings):
-    latency: Number = Field(0.005, ge=0.0001, le=5, description="Seconds for one hop.")
-    bandwidth: Number | None = Field(None, ge=1000, le=1e12, description="Bits a second on each link. None: no cap.")
-    options: Options = Field({}, description="Passed to the radio model, such as `tolerance` for `los`.")
 
 
 class PlannerSettings(Settings):
@@ -82,6 +76,9 @@ class PlannerSettings(Settings):
     range: Number | None = Field(None, gt=0, le=1e5, description="Its range. None: the true one.")
     radio_options: Options | None = Field(None, description="Its options. None: the true ones, for the same model.")
     least_delivery: Number = Field(0.9, gt=0, le=1, description="Predicted delivery rate that counts as a link.")
+    learn_links: bool = Field(
+        False, description="[Learn](network.md#learning-the-links) the model from signal strengths."
+    )
     options: Options = Field({}, description="Passed to the strategy.")
     save_problems: bool = Field(False, description="Write each planning problem to `problems/` in the run folder.")
 
@@ -177,6 +174,13 @@ class Scenario(Settings):
         copy._places.update((place, line) for place, line in self._places.items() if place[0] not in changes)
         return copy
 
+    def unlike_defaults(self) -> dict[str, Any]:
+        """The settings that differ from the defaults, of which the size depends on the map."""
+        settings = self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        if self.map == "long-office" and (given := self.generator.plain(only_given=True)):
+            settings["generator"] = given
+        return settings
+
     def anchored(self) -> Self:
         """A copy whose paths no longer depend on the working directory."""
         settings = self.plain(only_given=True)
@@ -225,13 +229,13 @@ def read_settings(path: Path) -> Document:
 def anchor_paths(settings: dict[str, Any], file: Path) -> None:
     for key, value in settings.items():
         name = tidy_key(key).rpartition(".")[2]
-        if name == "planner" and isinstance(value, dict):
+        if name in ("planner", "link") and isinstance(value, dict):
             anchor_paths(value, file)
         elif name == "faults" and isinstance(value, str):
             settings[key] = os.path.abspath(relative_to(file, value))
         elif name == "map" and isinstance(value, str) and value.strip() and _map_name(value) not in GENERATED_MAPS:
             settings[key] = os.path.abspath(relative_to(file, value.strip()))
-        elif name in ("strategy", "radio") and isinstance(value, str) and is_in_a_file(value.strip()):
+        elif name in ("strategy", "radio", "routing") and isinstance(value, str) and is_in_a_file(value.strip()):
             source, _, attribute = value.strip().rpartition(":")
             settings[key] = f"{os.path.abspath(relative_to(file, source))}:{attribute}"
 

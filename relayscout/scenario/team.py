@@ -14,6 +14,10 @@ class RobotSettings(Settings):
     turn_rate: Number = Field(90, ge=1, le=3600, description="Degrees a second.")
     drift: Number = Field(0, ge=0, le=1, description="Standard deviation of the position error, in metres.")
     blocking: bool = Field(False, description="Robots block one another, and must give way.")
+    bump_drift: Number = Field(
+        0, ge=0, le=1, description="Metres that a collision adds to that error. It needs `drift`."
+    )
+    stream_kbps: Number = Field(0, ge=0, le=50_000, description="A camera's stream to the base station.")
 
 
 class SensorSettings(Settings):

@@ -125,6 +125,7 @@ def _job(case: Case, every: int, pack_map: Callable[..., dict[str, bytes]]) -> J
         ("strategy", scenario.strategy),
         ("radio", scenario.radio),
         ("planner.radio", scenario.planner.radio),
+        ("link.routing", scenario.link.routing),
     ):
         source, _, attribute = (name or "").rpartition(":")
         if in_memory.is_in_memory(name or "") or source.endswith(".pickle"):
@@ -134,7 +135,7 @@ def _job(case: Case, every: int, pack_map: Callable[..., dict[str, bytes]]) -> J
             path, packed = pack_plugin(key, Path(source))
             files |= packed
             scenario = scenario.replace(**{key: f"{path}:{attribute}"})
-    return Job(scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True), files, every)
+    return Job(scenario.unlike_defaults(), files, every)
 
 
 def _read_pickle(source: str, attribute: str) -> bytes:

@@ -55,7 +55,7 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
 
 def replay_command(scenario: Scenario) -> str:
     words = ["relayscout", "run"]
-    for key, value in scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True).items():
+    for key, value in scenario.unlike_defaults().items():
         if key in FLAGS and not isinstance(value, list):
             words.append(f"--{key}={value}")
         else:

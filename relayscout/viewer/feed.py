@@ -27,6 +27,7 @@ def header(replay: Replay) -> dict[str, Any]:
         "mapColours": list(palette.MAP_COLOURS.items()),
         "colours": {
             "link": palette.LINK,
+            "load": palette.LINK + "66",
             "plan": palette.PLAN,
             "frontier": palette.FRONTIER,
             "trail": palette.TRAIL,
@@ -59,6 +60,8 @@ def _second(replay: Replay, t: int) -> dict[str, Any]:
         "links": np.frombuffer(second.links, "<u2").tolist(),
         "metrics": replay.metrics(t),
     }
+    if second.load:
+        entry["load"] = np.frombuffer(second.load, "<u4").tolist()
     if second.team_cells:
         entry["team"] = _runs(np.sort(np.frombuffer(second.team_cells, "<i4")))
     if second.base_cells:

@@ -8,13 +8,14 @@ import networkx as nx
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from meshes import Network
 
 from relayscout.actors.messages.orders import Report, ToRobot
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Motion, Reply, Status
 from relayscout.transport.codec import Codec, Malformed, WrongVersion
 from relayscout.transport.mesh.delivery import LARGEST_BATCH, Outbox, continuation
-from relayscout.transport.mesh.tree import BROADCAST, Beacon, Frame, Mesh
+from relayscout.transport.mesh.tree import Beacon, Frame
 from relayscout.transport.session.clock import VirtualClock
 from relayscout.transport.session.messages import Answer, Hello, Ping
 
@@ -91,49 +92,11 @@ def test_a_stream_arrives_whole_and_once_despite_loss_repeats_and_reordering(see
     assert [scan.x for scan in received] == list(range(200)) and not outbox.kept
 
 
-class Network:
-    """Meshes on a directed graph of who hears whom."""
-
-    def __init__(self, graph, loss=0.0):
-        self.graph, self.loss, self.now, self.rng = nx.DiGraph(graph), loss, 0, random.Random(0)
-        self.nodes = [Mesh(address, 0) for address in range(len(graph))]
-
-    def hearers(self, sender):
-        return [node for node in self.graph[sender] if self.rng.random() >= self.loss]
-
-    def wait(self, seconds):
-        for _ in range(seconds):
-            beacons = [(node.address, node.beacon(self.now), self.hearers(node.address)) for node in self.nodes]
-            self.now += 1
-            for node in self.nodes:
-                node.hear_beacons(
-                    self.now, [(sender, data) for sender, data, heard in beacons if node.address in heard]
-                )
-            self.settle()
-            parents = nx.DiGraph([(node.address, node.parent) for node in self.nodes if node.parent is not None])
-            assert nx.is_directed_acyclic_graph(parents), "routes never loop"
-
-    def settle(self):
-        arrived = []
-        while frames := [(node.address, *frame) for node in self.nodes for frame in node.take_outgoing()]:
-            for sender, receiver, data in frames:
-                for hearer in self.hearers(sender):
-                    if receiver in (hearer, BROADCAST):
-                        arrived += [
-                            (hearer, *packet) for packet in self.nodes[hearer].receive(self.now, [(sender, data)])
-                        ]
-        return arrived
-
-    def send_up(self, origin):
-        self.nodes[origin].send_up(b"data")
-        return self.settle()
-
-
 def test_a_chain_comes_up_at_once_carries_both_ways_and_expires_when_cut():
     network = Network(nx.path_graph(8))
     network.wait(1)
     assert network.send_up(7) == [(0, 7, b"data")]
-    network.nodes[0].send_down(7, b"order")
+    network.nodes[0].send(7, b"order")
     assert network.settle() == [(7, 0, b"order")]
     network.graph.remove_edges_from([(2, 3), (3, 2)])
     assert network.send_up(7) == []

@@ -181,3 +181,19 @@ def test_mcap_holds_the_map_the_poses_and_the_links(cli, result, tmp_path):
         assert solid + 50 < unknown < free - 50
     assert last["/poses"].poses[-1].position.x == pytest.approx(result.poses[-1]["x"], abs=1e-3)
     assert len(last["/links"].entities[0].lines[0].points) == 2 * len(result._replay().links(150))
+
+
+def test_a_report_shows_what_robots_log_as_text_and_the_load_on_links(page, tmp_path):
+    class Chatty(relayscout.Behaviour):
+        def step(self, robot):
+            if robot.now == 5:
+                robot.log(NAME)
+
+    result = relayscout.run(SMALL.replace(strategy=Chatty, robot={"stream_kbps": 100}, duration=10), tmp_path / "run")
+    page.goto((result.folder / "report.html").as_uri())
+    expect(page.locator("#log li").first).to_contain_text(NAME)
+    loaded = page.locator("#map").screenshot()
+    page.get_by_label("load on links").uncheck()
+    assert page.locator("#map").screenshot() != loaded
+    page.fill("#scrub", "3")
+    expect(page.locator("#log li")).to_have_count(0)

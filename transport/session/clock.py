@@ -23,6 +23,10 @@ class VirtualClock(Generic[Event]):
             self._events[tick] = [event]
             heapq.heappush(self._instants, tick)
 
+    @property
+    def next_at(self) -> float:
+        return self._instants[0] / TICKS_PER_SECOND
+
     def advance(self) -> list[Event]:
         """Move to the next instant at which something is due."""
         self._tick = heapq.heappop(self._instants)

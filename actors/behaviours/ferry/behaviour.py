@@ -143,7 +143,7 @@ class Ferry(Behaviour):
         elif robot.connected or not robot.idle:
             self._moved_at = robot.now
             self._to_link_s = math.fsum(map(math.dist, [robot.position, *robot.route], robot.route)) / robot.speed
-        elif robot.now - self._moved_at > NO_LINK_S:
+        elif robot.now - self._moved_at > NO_LINK_S + robot.relink_s:
             self._relied_on, self._moved_at = {}, robot.now
             self._is_delivering = math.dist(robot.position, robot.base) > 2 * AT_FRONTIER_M or not self._choice.target
             robot.go_to(robot.base)

@@ -21,7 +21,7 @@ class App {
     const mission = (this.mission = new Mission(header));
     mission.append(chunk);
     Object.assign(this, { live, following: live, playing: live, time: Math.max(mission.last, 0), selected: null, knowledge: "all" });
-    this.layers = { links: true, plan: true, frontiers: true, trails: true };
+    this.layers = { links: true, load: true, plan: true, frontiers: true, trails: true };
     this.map = new MapView(byId("map"), mission, (actor) => this.select(actor), () => this.draw());
     this.charts = new Charts(document.querySelectorAll(".plot"), mission, (t) => this.seek(t));
     this.lanes = new Lanes(byId("lanes"), mission, (actor, t) => { this.selected = actor; this.seek(t); });
@@ -36,7 +36,7 @@ class App {
     const { mapColours, states, colours, names } = this.mission;
     for (const [text, colour] of mapColours) legendEntry(byId("map-legend"), "span", text, colour);
     for (const [text, colour] of states) legendEntry(byId("state-legend"), "span", text, colour, "round");
-    const layers = [["links", "radio links", colours.link], ["plan", "planned tree", colours.plan],
+    const layers = [["links", "radio links", colours.link], ["load", "load on links", colours.load], ["plan", "planned tree", colours.plan],
       ["frontiers", "frontiers", colours.frontier], ["trails", "trails", colours.trail]];
     for (const [layer, text, colour] of layers) {
       const box = Object.assign(document.createElement("input"), { type: "checkbox", checked: true });

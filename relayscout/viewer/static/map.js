@@ -77,6 +77,13 @@ class MapView {
       this.stroke([...track, this.spots[actor]], actor === selected ? "#0072b2" : colours.trail, 1.5);
     }
     for (const frontier of layers.frontiers ? second.frontiers : []) this.disc(onScreen(frontier), Math.min(0.35 * metre, 3), colours.frontier);
+    for (let i = 0; layers.load && i < (second.load?.length ?? 0); i += 3) {
+      const [a, b, bytes] = second.load.slice(i, i + 3);
+      this.stroke([this.spots[a], this.spots[b]], colours.load, Math.max(4 * Math.log10(bytes) - 6, 2));
+      if (a === selected || b === selected) {
+        this.label(`${(bytes * 0.008).toFixed(bytes < 1250 ? 1 : 0)} kb/s`, ...[0, 1].map((axis) => (this.spots[a][axis] + this.spots[b][axis]) / 2));
+      }
+    }
     for (let i = 0; layers.links && i < second.links.length; i += 2) {
       this.stroke([this.spots[second.links[i]], this.spots[second.links[i + 1]]], colours.link, 1.5);
     }

@@ -1,0 +1,101 @@
+"""The accounts of the network: for each node, for each link and second, and for the robots' streams."""
+
+from array import array
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from relayscout.actors.messages.notes import NetworkNote, Rerouted, StreamSent
+from relayscout.world.channel import Fate, Station
+
+FrameLog = Callable[[float, int, int, int, bool, str], None]  # when, sender, receiver, bytes, is it a beacon, fate
+
+
+@dataclass(slots=True)
+class _Account:
+    frames_sent: int = 0  # beacons too
+    bytes_sent: int = 0
+    bytes_received: int = 0
+    queue_drops: int = 0
+    frames_lost: int = 0
+    route_changes: int = 0
+    stream_sent: int = 0
+    stream_arrived: int = 0
+    stream_delays: "array[float]" = field(default_factory=lambda: array("d"))
+
+
+class Traffic:
+    def __init__(self, nodes: int, log: FrameLog | None) -> None:
+        self.stations: Sequence[Station] = ()  # of a shared channel
+        self._accounts, self._log = [_Account() for _ in range(nodes)], log
+        self._load: Counter[tuple[int, int]] = Counter()
+
+    def sent(self, sender: int, size: int) -> None:
+        account = self._accounts[sender]
+        account.frames_sent += 1
+        account.bytes_sent += size
+
+    def met(self, now: float, sender: int, receiver: int, size: int, fate: Fate, is_beacon: bool = False) -> None:
+        """A frame has met its fate."""
+        if fate == "delivered":
+            self._accounts[receiver].bytes_received += size
+            self._load[(sender, receiver) if sender < receiver else (receiver, sender)] += 0 if is_beacon else size
+        elif fate == "lost":
+            self._accounts[sender].frames_lost += 1
+        else:
+            self._accounts[sender].queue_drops += 1
+        if self._log:
+            self._log(now, sender, receiver, size, is_beacon, fate)
+
+    def beacon_heard(self, now: float, sender: int, hearers: list[int], size: int) -> None:
+        for receiver in hearers:
+            self._accounts[receiver].bytes_received += size
+            if self._log:
+                self._log(now, sender, receiver, size, True, "delivered")
+
+    def take_load(self) -> list[tuple[int, int, int]]:
+        """(node, node, bytes) for the frames that each link has carried, either way, since the last call."""
+        load, self._load = self._load, Counter()
+        return [(a, b, size) for (a, b), size in load.items() if size]
+
+    def take(self, now: float, actor: int, note: NetworkNote) -> None:
+        if isinstance(note, Rerouted):
+            self._accounts[actor].route_changes += 1
+        elif isinstance(note, StreamSent):
+            self._accounts[actor].stream_sent += note.size
+        elif actor == 0 and note.robot < len(self._accounts):
+            self._accounts[note.robot].stream_arrived += note.size
+            self._accounts[note.robot].stream_delays.append(now - note.sent)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each node. None marks what does not apply."""
+        counts = ("frames_sent", "bytes_sent", "bytes_received", "queue_drops", "frames_lost", "route_changes")
+        return [
+            {name: getattr(account, name) for name in counts}
+            | {"airtime_s": self.stations[node].airtime_us / 1e6 if self.stations else None}
+            | {"retries": self.stations[node].retries if self.stations else None}
+            | _stream_figures([account])
+            for node, account in enumerate(self._accounts)
+        ]
+
+    def figures(self) -> dict[str, Any]:
+        accounts = self._accounts
+        return {
+            "bytes_sent": sum(account.bytes_sent for account in accounts),
+            "queue_drops": sum(account.queue_drops for account in accounts),
+            "route_changes": sum(account.route_changes for account in accounts),
+            **_stream_figures(accounts),
+        }
+
+
+def _stream_figures(accounts: Sequence[_Account]) -> dict[str, float | None]:
+    sent, arrived = sum(each.stream_sent for each in accounts), sum(each.stream_arrived for each in accounts)
+    delays = np.concatenate([np.asarray(account.stream_delays) for account in accounts])
+    return {
+        "stream_arrived_pct": round(100 * arrived / sent, 3) if sent else None,
+        "stream_delay_s": round(float(delays.mean()), 4) if len(delays) else None,
+        "stream_delay_p95_s": round(float(np.percentile(delays, 95)), 4) if len(delays) else None,
+    }

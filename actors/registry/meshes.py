@@ -1,0 +1,42 @@
+"""The routing protocols."""
+
+import inspect
+import random
+from collections.abc import Callable
+
+from relayscout.actors.messages.briefing import Briefing
+from relayscout.actors.registry import plugins
+from relayscout.actors.registry.plugins import Trusted
+from relayscout.transport.mesh.node import Mesh
+from relayscout.transport.mesh.routed import RoutedMesh
+from relayscout.transport.mesh.routing import Routing
+from relayscout.transport.mesh.tree import TreeMesh
+from relayscout.world.errors import InputError
+from relayscout.world.seeds import derive
+
+PROTOCOLS = {"olsr": "relayscout.transport.mesh.olsr:Olsr"}
+ROUTINGS = ("tree", *PROTOCOLS)
+
+
+def mesh_factory(briefing: Briefing, trusted: Trusted = None) -> Callable[[float], Mesh]:
+    """It takes the time of a start. Options that do not fit are an error now, and not in mid-mission."""
+    network, address = briefing.network, briefing.address
+    name, options, repeats = network.routing, network.routing_options, not network.radio_retries
+    if name == "tree":
+        if options:
+            raise InputError("link.routing_options: tree takes none; remove them")
+        return lambda now: TreeMesh(address, now, repeats)
+    protocol = plugins.load("routing", PROTOCOLS.get(name, name), None if name in PROTOCOLS else trusted)
+    if not (isinstance(protocol, type) and issubclass(protocol, Routing)) or protocol.next_hop is Routing.next_hop:
+        raise InputError(f"link.routing: {name} must be a subclass of relayscout.Routing, with a next_hop method")
+
+    def make(now: float) -> Mesh:
+        draws = random.Random(derive(briefing.seed, "routing", address, round(now)))
+        return RoutedMesh(protocol(address, draws, **options), 1 + briefing.robots + len(briefing.relays), now, repeats)
+
+    try:
+        make(0.0)
+    except (TypeError, ValueError) as error:
+        takes = ", ".join(list(inspect.signature(protocol).parameters)[2:]) or "none"
+        raise InputError(f"link.routing_options of {name}: {error}; it takes {takes}") from None
+    return make

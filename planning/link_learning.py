@@ -1,0 +1,79 @@
+"""Fits a path-loss model to the signal strengths that robots have measured: the future work of Section 9.
+
+    strength = level + exponent * 10 log10(range / distance) - wall_db * walls - solid_db * metres of wall
+
+The walls are those of the known map. The planner's first model is a weak prior. A pair that did not hear each other
+says only that the strength was low, so such pairs enter as in a censored (Tobit) regression.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from relayscout.world.grid import Floats, Grid, Point
+from relayscout.world.radio import Radio, SignalStrength, obstructions
+
+PATCH_M = 1.0  # a pair of places counts once, however long robots stand there
+NEAREST_M = 1.0
+THICKEST_M = 3.0  # a line through more than this crosses unknown space, which tells nothing of walls
+PRIOR_SPREAD = np.array([10.0, 1.0, 5.0, 3.0])  # of level, exponent, wall_db and solid_db
+LEAST, MOST = np.array([-60.0, 1.0, 0.0, 0.0]), np.array([60.0, 10.0, 100.0, 100.0])
+SCATTER_DB = 3.5
+ROUNDS = 25
+FIRST_FIT, GROWTH, MOST_SAMPLES = 12, 1.25, 20_000
+WORTH_CHANGING_DB = 1.0
+
+
+class LinkLearner:
+    def __init__(self, known: Grid, first_model: Radio) -> None:
+        first = first_model if isinstance(first_model, SignalStrength) else SignalStrength(first_model.range)
+        self._known, self._range = known, first.nominal
+        self._prior = self._fitted = np.array([0.0, first.exponent, first.wall_db, first.solid_db])
+        self._samples: dict[tuple[int, ...], tuple[float, ...]] = {}
+        self._fit_at = float(FIRST_FIT)
+
+    def add(self, a: Point, b: Point, strength_db: float | None, reach: float = 1.0) -> None:
+        """None if they did not hear each other. `reach` is their radio's range over that of the first model."""
+        if math.dist(a, b) >= NEAREST_M and self._known.contains(a) and self._known.contains(b):
+            key = tuple(int(value / PATCH_M) for point in sorted((a, b)) for value in point)
+            if len(self._samples) < MOST_SAMPLES and (strength_db is not None or key not in self._samples):
+                self._samples[key] = *a, *b, math.nan if strength_db is None else strength_db, reach
+
+    def refit(self) -> bool:
+        """Returns whether the model has changed enough to predict the links again."""
+        if len(self._samples) < self._fit_at:
+            return False
+        self._fit_at = GROWTH * len(self._samples)
+        features, strengths = self._features()
+        if np.isfinite(strengths).sum() < FIRST_FIT:
+            return False
+        weights, penalty = self._fitted, np.diag((SCATTER_DB / PRIOR_SPREAD) ** 2)
+        for _ in range(ROUNDS):
+            filled = np.where(np.isnan(strengths), _expected_if_unheard(features @ weights), strengths)
+            solved = np.linalg.solve(features.T @ features + penalty, features.T @ filled + penalty @ self._prior)
+            weights = np.clip(solved, LEAST, MOST).round(3)
+        if np.abs(features[np.isfinite(strengths)] @ (weights - self._fitted)).mean() < WORTH_CHANGING_DB:
+            return False
+        self._fitted = weights
+        return True
+
+    def model(self, reach: float = 1.0) -> SignalStrength:
+        level, exponent, wall_db, solid_db = self._fitted.tolist()
+        nominal = reach * self._range * 10 ** (level / (10 * exponent))
+        return SignalStrength(nominal, 0, exponent, wall_db, solid_db, shadowing_db=0.0)
+
+    def _features(self) -> tuple[Floats, Floats]:
+        samples = np.array(list(self._samples.values()))
+        a, b = np.ascontiguousarray(samples[:, :2]), np.ascontiguousarray(samples[:, 2:4])
+        cells, walls = obstructions(self._known, a, b).T
+        closeness = 10 * np.log10(self._range * samples[:, 5] / np.hypot(*(a - b).T))
+        features = np.column_stack([np.ones(len(a)), closeness, -walls, -cells * self._known.resolution])
+        usable = cells * self._known.resolution <= THICKEST_M
+        return features[usable], samples[usable, 4]
+
+
+def _expected_if_unheard(mean: Floats) -> Floats:
+    """The mean of a normal strength, given that it was below the level at which half the frames arrive."""
+    z = -mean / SCATTER_DB
+    return mean - SCATTER_DB * np.exp(-0.5 * z**2 - 0.5 * math.log(math.tau) - log_ndtr(z))

@@ -1,0 +1,146 @@
+"""What an actor sees of the mesh, whatever routes it, and the hop-by-hop work that all routing shares.
+
+- Each second every node sends a beacon. It lists whom its sender hears, so a link that works one way only is known.
+- Where the radio does not retry a frame, a node that misses beacons from a neighbour sends it each frame several times.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from relayscout.transport.codec import Codec, Count, Tagged
+
+ROOT = 0
+BROADCAST = -1
+FORGET_S = 6.0  # after a longer silence a neighbour has been away, not unlucky
+ONE_WAY_AFTER = 4  # beacons in a row that do not list us
+LEARNING_RATE = 0.12
+TOLERATED_LOSS = 0.01
+MOST_COPIES = 6
+QUEUE_FRAMES, QUEUE_BYTES = 20_000, 8 << 20  # for one instant; what overflows is dropped, as by a real radio
+
+Packets = list[tuple[int, bytes]]
+
+
+class Local(Tagged):
+    serial: Count
+    payload: bytes
+
+
+@dataclass(slots=True)
+class Neighbour:
+    heard_at: float
+    quality: float
+    unlisted: int = 0
+    serials: deque[int] = field(default_factory=lambda: deque(maxlen=48))
+
+
+class Mesh(ABC):
+    relink_s = 0.0  # how much longer than a few seconds a new route may take; the actors' time-outs grow by it
+
+    def __init__(self, address: int, now: float, frames: Any, repeats: bool) -> None:
+        self.address = address
+        self.notices: Packets = []  # (neighbour, notice) from the latest beacons
+        self.outgoing: Packets = []  # (neighbour, frame), for the caller to take
+        self.intercept: Callable[[int, bytes], bool] | None = None  # may take (origin, payload) before the actor
+        self._neighbours: dict[int, Neighbour] = {}
+        self._repeats, self._usual_quality = repeats, 1.0
+        self._queued_bytes = 0
+        self._heard = self._heard_before = 0
+        self._serial = round(now * 1e6)  # never reuses a number from before a restart
+        self._frames: Codec[Any] = Codec(frames)
+
+    @property
+    @abstractmethod
+    def parent(self) -> int | None:
+        """The next hop toward the root, if there is a route."""
+
+    @abstractmethod
+    def beacon(self, now: float, notice: bytes = b"") -> bytes:
+        """Call once a second, after `hear_beacons`. The notice is for the neighbours' actors."""
+
+    @abstractmethod
+    def hear_beacons(self, now: float, beacons: Packets) -> None:
+        """Call once a second, with whatever was heard."""
+
+    @abstractmethod
+    def send(self, destination: int, payload: bytes) -> None:
+        """Over as many hops as it takes. With no route it is dropped."""
+
+    @abstractmethod
+    def _handle(self, now: float, sender: int, frame: Any) -> tuple[int, bytes] | None:
+        """Forward a frame that is for another. Returns (origin, payload) of one that is for this node."""
+
+    def receive(self, now: float, frames: Packets) -> Packets:
+        """Forward what is for others, and return (origin, payload) for what is for this node."""
+        arrived = []
+        for sender, data in frames:
+            try:
+                frame = self._frames.decode(data)
+            except ValueError:
+                continue
+            neighbour = self._neighbours.get(sender) or self._greet(sender, now)
+            if frame.serial in neighbour.serials:
+                continue
+            neighbour.serials.append(frame.serial)
+            packet = (sender, frame.payload) if isinstance(frame, Local) else self._handle(now, sender, frame)
+            if packet and not (self.intercept and self.intercept(*packet)):
+                arrived.append(packet)
+        return arrived
+
+    def send_local(self, neighbour: int, payload: bytes) -> None:
+        self._transmit(neighbour, Local(0, payload))
+
+    def hears_us(self, neighbour: int) -> bool:
+        return self._neighbours[neighbour].unlisted < ONE_WAY_AFTER
+
+    def take_outgoing(self) -> Packets:
+        outgoing, self.outgoing, self._queued_bytes = self.outgoing, [], 0
+        return outgoing
+
+    def _whom_we_hear(self) -> bytes:
+        """A little-endian bit for each node."""
+        hears = self._heard | self._heard_before
+        return hears.to_bytes((hears.bit_length() + 7) // 8, "little")
+
+    def _start_second(self) -> None:
+        self._heard_before, self._heard, self.notices = self._heard, 0, []
+
+    def _note_beacon(self, now: float, sender: int, hears: bytes, notice: bytes) -> Neighbour:
+        self._heard |= 1 << sender
+        neighbour, byte = self._greet(sender, now), self.address >> 3
+        neighbour.unlisted = (
+            0 if len(hears) > byte and hears[byte] >> (self.address & 7) & 1 else neighbour.unlisted + 1
+        )
+        if notice:
+            self.notices.append((sender, notice))
+        return neighbour
+
+    def _greet(self, sender: int, now: float) -> Neighbour:
+        neighbour = self._neighbours.get(sender)
+        if neighbour is None or now - neighbour.heard_at > FORGET_S:
+            neighbour = self._neighbours[sender] = Neighbour(now, self._usual_quality)
+        elif now - neighbour.heard_at > 1.5 or neighbour.quality < 1:
+            missed = max(round(now - neighbour.heard_at) - 1, 0)
+            quality = neighbour.quality * (1 - LEARNING_RATE) ** missed
+            neighbour.quality = quality + LEARNING_RATE * (1 - quality) if quality < 0.999 else 1.0
+            self._usual_quality += 0.05 * (neighbour.quality - self._usual_quality)
+        else:
+            self._usual_quality += 0.05 * (1 - self._usual_quality)
+        neighbour.heard_at = now
+        return neighbour
+
+    def _transmit(self, receiver: int, frame: Any, is_repeatable: bool = True) -> None:
+        self._serial += 1
+        frame.serial = self._serial
+        neighbour = self._neighbours.get(receiver)
+        loss = 1 - min(neighbour.quality if neighbour else 1.0, self._usual_quality)
+        is_sure = loss < 0.04 or not self._repeats or not is_repeatable
+        copies = 1 if is_sure else min(math.ceil(math.log(TOLERATED_LOSS) / math.log(min(loss, 0.9))), MOST_COPIES)
+        data = self._frames.encode(frame)
+        if len(self.outgoing) + copies <= QUEUE_FRAMES and self._queued_bytes + copies * len(data) <= QUEUE_BYTES:
+            self.outgoing += [(receiver, data)] * copies
+            self._queued_bytes += copies * len(data)
