@@ -3,7 +3,6 @@
 `floors` and `bounds` need RELAYSCOUT_SHARED. Each is a study, so it resumes, and its report plots area and delay.
 """
 
-import math
 import os
 import statistics
 import sys
@@ -34,16 +33,11 @@ def without(**changes: Any) -> type[Ferry]:
 
 
 ferry = without()
-no_guess_of_walls = without(depth_m=math.inf)
-no_openness = without(openness=0)
-no_gain_power = without(gain_power=1)
-no_territory = without(territory=0)
+no_outlook = without(outlook=False)
 no_glances = without(glance_price=None)
 no_early_delivery = without(patience=None)
 no_posts = without(posts=False)
-no_hand_over = without(hand_over=False)
-ALWAYS = ("ferry", "no_guess_of_walls", "no_openness", "no_gain_power", "no_territory")
-WITH_A_BOUND = ("no_glances", "no_early_delivery", "no_posts", "no_hand_over")
+ALWAYS, WITH_A_BOUND = ("ferry", "no_outlook"), ("no_glances", "no_early_delivery", "no_posts")
 
 
 def sample(rows: Rows, figure: str, **wanted: Any) -> Sample:
@@ -69,7 +63,7 @@ def ablation(out: Path) -> None:
     ]
     long = [layout("long-office", seed, 100, 34) | {"base": [1.55, 32.45]} for seed in range(2001, 2017)]
     for figure, scenario, places, names in (
-        ("mean_explored_pct", {"duration": 450, BOUND: 120}, small, ALWAYS + WITH_A_BOUND),
+        ("mean_explored_pct", {"duration": 450, BOUND: 300}, small, ALWAYS + WITH_A_BOUND),
         ("map_known_pct", COMPETITION | {"robots": 3, "duration": 600}, long, ALWAYS),
     ):
         rivals = [
@@ -89,12 +83,12 @@ def floors(out: Path) -> None:
         for name, (y, seconds) in FLOORS.items()
     ]
     rivals = [{"label": name, "strategy": name} for name in ("ferry", "periodic")]
-    heading("robots", "strategy", *FLOORS, "mean")
+    heading("robots", "strategy", *FLOORS, "mean", "wall_s")
     for robots, seeds in ((3, [1, 2, 3]), (1, [1]), (2, [1]), (5, [1])):
         rows = study(out / str(robots), COMPETITION | {"robots": robots}, seeds, place=places, rival=rivals)
         for name in ("ferry", "periodic"):
             each = [mean(rows, "map_known_pct", rival=name, place=floor) for floor in FLOORS]
-            row(robots, name, *each, mean(rows, "map_known_pct", rival=name))
+            row(robots, name, *each, mean(rows, "map_known_pct", rival=name), mean(rows, "wall_s", rival=name))
 
 
 def bounds(out: Path) -> None:
@@ -102,12 +96,16 @@ def bounds(out: Path) -> None:
     places = [{"label": name, "map": str(folder / f"{name}.png")} for name in MAPS]
     rivals: list[dict[str, Any]] = [{"label": f"ferry {s} s", "strategy": "ferry", BOUND: s} for s in (300, 120, 60)]
     rivals += [{"label": name, "strategy": name} for name in ("utility", "role-based", "periodic", "scout", "2s-apx")]
-    rows = study(out, {}, list(range(101, 111)), place=places, rival=rivals)
-    heading("strategy", *MAPS, "mean", "paired difference", "at the end", "mean delay_p95_s", "worst")
+    rows = [
+        *study(out / "all", {}, list(range(101, 105)), place=places, rival=rivals),
+        *study(out / "more", {}, list(range(105, 111)), place=places, rival=[rivals[0], *rivals[3:6]]),
+    ]
+    heading("strategy", "runs", *MAPS, "mean", "paired difference", "at the end", "mean delay_p95_s", "worst")
     for name in (rival["label"] for rival in rivals):
         area = "mean_explored_pct"
         row(
             name,
+            len(sample(rows, area, rival=name)),
             *(mean(rows, area, rival=name, place=place) for place in MAPS),
             mean(rows, area, rival=name),
             paired(sample(rows, area, rival=name), sample(rows, area, rival=rivals[0]["label"])),

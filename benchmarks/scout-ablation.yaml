@@ -1,6 +1,6 @@
 # Scout with one idea turned off at a time, on layouts and seeds that it was not fitted on.
 name: What each of scout's ideas is worth
-scenario: {strategy: scout, generator: {seed: 11}}
+scenario: {strategy: scout, duration: 400, generator: {seed: 11}}
 grid:
   map: [office, open, cluttered, corridors]
   team:
@@ -21,4 +21,4 @@ grid:
         {relay_lattice: false, viewpoints: false, partial_turns: false, overlap: 0, lookahead: 0, support: 0, spare: 0}
     - {label: no price on silence, planner.options.silence: 0}
 compare: variant
-seeds: [11, 12]
+seeds: [11, 12, 13, 14]

@@ -5,5 +5,5 @@ grid:
   team:
     - {label: "6 robots, disk", robots: 6, radio: disk}
     - {label: "12 robots, line of sight", robots: 12, radio: los}
-  strategy: [1s-ilp, 2s-ilp, 2s-apx, scout, utility]
+  strategy: [1s-ilp, 2s-ilp, 2s-apx, scout]
 seeds: [101, 102, 103, 104, 105]

@@ -79,15 +79,15 @@ class Atlas:
         self.is_exhausted = not found and (self._is_searched or not self._services.last_looks)
         return found
 
-    def gains(self, points: Floats, depth: float) -> Floats:
+    def gains(self, points: Floats) -> Floats:
         grid = self.layers.grid
-        gains = self.layers.frontiers.view_from(self._cells_of(points), depth=depth).sum(axis=1)
+        gains = self.layers.frontiers.view_from(self._cells_of(points)).sum(axis=1)
         if offers := self.layers.last_look.offers:  # they may lie behind what looks like a wall
             gains = np.maximum(gains, [offers.get(grid.centre(*grid.cell_at(point)), 0.0) for point in points.tolist()])
         return gains
 
-    def gains_around(self, point: Point, depth: float) -> Floats:
-        return self.layers.frontiers.view_from(self._cells_of(np.array([point])), depth=depth)[0]
+    def gains_around(self, point: Point) -> Floats:
+        return self.layers.frontiers.view_from(self._cells_of(np.array([point])))[0]
 
     def distances(self, starts: Floats, points: Floats) -> Floats:
         """Metres to each point from the nearest start; infinite where no way is known."""

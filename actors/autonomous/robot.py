@@ -118,13 +118,13 @@ class Robot:
             self._frontiers = self.now, sorted((f for f in found if f.distance < math.inf), key=lambda f: f.distance)
         return list(self._frontiers[1])
 
-    def gains_at(self, points: Points, depth_m: float = math.inf) -> Floats:
-        """For each point, the unknown square metres in view from it, if a wall comes after `depth_m` on average."""
-        return self._onboard.atlas.gains(self._many(points), _checked_depth(depth_m))
+    def gains_at(self, points: Points) -> Floats:
+        """For each point, the unknown square metres in view from it, if they are all open."""
+        return self._onboard.atlas.gains(self._many(points))
 
-    def gains_around(self, depth_m: float = math.inf) -> tuple[Floats, Floats]:
+    def gains_around(self) -> tuple[Floats, Floats]:
         """The gain of where it stands, by direction: (bearings, square metres)."""
-        gains = self._onboard.atlas.gains_around(self._onboard.driver.position, _checked_depth(depth_m))
+        gains = self._onboard.atlas.gains_around(self._onboard.driver.position)
         return self._grid.origin[2] + (np.arange(len(gains)) + 0.5) * math.tau / len(gains), gains
 
     def seconds_to(self, point: Point) -> float:
@@ -270,9 +270,3 @@ class Robot:
         return np.minimum(
             np.maximum(points, 0), ((grid.width - 0.01) * grid.resolution, (grid.height - 0.01) * grid.resolution)
         )
-
-
-def _checked_depth(depth_m: float) -> float:
-    if not depth_m > 0:
-        raise ValueError(f"depth_m must be above 0, not {depth_m!r}")
-    return depth_m

@@ -126,27 +126,21 @@ def move_to_viewpoints(
 
 
 @kernel
-def unknown_in_view(
-    cells: Cells, evidence: Evidence, places: Indices, reach: float, fade: float, areas: Floats
-) -> None:
-    """areas[i, k]: the unknown cells that sector k is expected to show from (row, column) places[i].
-
-    `fade` is the chance that a ray meets a wall in one cell's length of unknown space.
-    """
+def unknown_in_view(cells: Cells, evidence: Evidence, places: Indices, reach: float, areas: Floats) -> None:
+    """areas[i, k]: the unknown cells that sector k shows from (row, column) places[i], if they are all open."""
     height, width = cells.shape
     sector = 2 * math.pi / areas.shape[1]
     for index in range(len(places)):
         for ray in range(areas.shape[1]):
             walker, course = start_walk(places[index, 1] + 0.5, places[index, 0] + 0.5, (ray + 0.5) * sector)
-            swept, clear = 0.0, 1.0
-            while walker[2] < reach and clear > 0.03 and 0 <= walker[0] < height and 0 <= walker[1] < width:
+            swept = 0.0
+            while walker[2] < reach and 0 <= walker[0] < height and 0 <= walker[1] < width:
                 state, entered = cells[walker[0], walker[1]], walker[2]
                 if state == SOLID or (state == UNKNOWN and evidence[walker[0], walker[1]] > 0):
                     break
                 walker = step_walk(walker, course)
                 if state == UNKNOWN:
-                    swept += clear * ((walker[2] if walker[2] < reach else reach) ** 2 - entered**2)
-                    clear *= 1 - fade * (walker[2] - entered)
+                    swept += (walker[2] if walker[2] < reach else reach) ** 2 - entered**2
             areas[index, ray] = swept * sector / 2
 
 
@@ -209,14 +203,10 @@ class Frontiers:
                 self._by_block.setdefault(index, {})[grid.centre(row, column)] = gain
         self.gains = {point: gain for found in self._by_block.values() for point, gain in found.items()}
 
-    def view_from(self, cells: Indices, sectors: int = GAIN_RAYS, depth: float = math.inf) -> Floats:
-        """For each (row, column), the square metres of unknown area in each of so many equal sectors.
-
-        A ray is taken to run `depth` metres through the unknown, on average, before it meets a wall.
-        """
+    def view_from(self, cells: Indices, sectors: int = GAIN_RAYS) -> Floats:
+        """For each (row, column), the square metres of unknown area in each of so many equal sectors."""
         areas = np.empty((len(cells), sectors))
-        fade = min(self._roadmap.grid.resolution / depth, 0.5)
-        unknown_in_view(self._roadmap.grid.cells, self._evidence, cells, self._reach, fade, areas)
+        unknown_in_view(self._roadmap.grid.cells, self._evidence, cells, self._reach, areas)
         return areas * self._roadmap.grid.resolution**2
 
     def _tiles_near(self, reached: Mask) -> Mask:

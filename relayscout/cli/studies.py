@@ -30,6 +30,7 @@ jobs_option = click.option(
 @click.option("--update", is_flag=True, help="Accept a changed definition, and keep the runs that still apply.")
 @click.option("--map", "maps", multiple=True, metavar="FILE|NAME", help="Use these maps. Give it once for each.")
 @click.option("--quick", is_flag=True, help="For `paper`: a cut that takes a few minutes.")
+@click.option("--real-radio", is_flag=True, help="For `paper`: its findings over OLSR and a shared channel.")
 def study(
     file: str,
     out: Path | None,
@@ -38,6 +39,7 @@ def study(
     update: bool,
     maps: tuple[str, ...],
     quick: bool,
+    real_radio: bool,
 ) -> None:
     """Run a grid of missions, or the paper's experiments. Run it again to resume."""
     from relayscout.runs.folder import replacing
@@ -46,8 +48,15 @@ def study(
 
     if quick and file != "paper":
         raise InputError("--quick is a cut of `study paper`; for your own study, list fewer seeds")
-    definition = paper.paper_study(maps, quick) if file == "paper" else Study.from_file(file).on_maps(maps)
-    out = out or Path("studies", Path(file).stem + ("-quick" if quick else ""))
+    if real_radio and (quick or file != "paper"):
+        raise InputError(
+            "--real-radio goes with `study paper` alone; in your own study, set link.routing and link.medium"
+        )
+    if file != "paper":
+        definition = Study.from_file(file).on_maps(maps)
+    else:
+        definition = paper.real_radio_study(maps) if real_radio else paper.paper_study(maps, quick)
+    out = out or Path("studies", Path(file).stem + ("-quick" if quick else "-real-radio" if real_radio else ""))
     rows = _run(definition, out, cores=jobs, scheduler=scheduler, update=update)
     if file == "paper":
         with replacing(out / "findings.md") as draft:

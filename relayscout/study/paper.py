@@ -45,6 +45,25 @@ def paper_study(maps: Sequence[str], quick: bool) -> Study:
     )
 
 
+def real_radio_study(maps: Sequence[str]) -> Study:
+    """The runs that the findings need, over OLSR and a shared channel. Robots that block also spoil their maps."""
+    colliding = BLOCKING | {"robot.drift": 0.02, "robot.bump_drift": 0.15}
+    instant = {"planning_time": "instant"}
+    grids: list[dict[str, Any]] = [
+        {"team": SIX, "strategy": [*PLANNERS, "utility"], "theta": [1, 6], **instant},
+        {"team": SIX, "strategy": "2s-apx", "theta": 3, **instant},
+        {"team": TWELVE, "strategy": [*PLANNERS, "utility"], "theta": [1, 12], **instant},
+        {"team": TWELVE, "strategy": "1s-ilp", "theta": [1, 12], "planning_time": DELAYS_S[-1:]},
+        {"team": colliding, "strategy": ["1s-ilp", "2s-apx"], "theta": [1, 6], **instant},
+    ]
+    return Study(
+        name="Banfi et al., over OLSR and a shared channel",
+        scenario={"link": {"routing": "olsr", "medium": "shared"}},
+        grid=[{"map": list(maps or MAPS), **grid} for grid in grids],
+        seeds=4,
+    )
+
+
 def findings(rows: Sequence[Row]) -> str:
     """A Markdown table. Each difference is paired by map and seed."""
     lines = ["| finding | comparison | means | difference, 95% interval | verdict |", "| --- | --- | --- | --- | --- |"]

@@ -5,7 +5,7 @@ Theory of operation: a robot is in one of three states.
 - *Exploring*, it takes the best frontier that still leaves time to reach a link before its oldest finding is
   `max_delay_s` old, and before the mission ends.
 - *Delivering*, it drives to the nearest link. It starts when time runs short, or sooner if the detour is cheap beside
-  the wait. A teammate that is nearer to a link takes the errand over.
+  the wait. Any teammate that it meets gets a copy, and may be there first.
 - *At a post*, it stands as a relay, which moves the nearest link outward for everybody else. The tighter the bound, the
   more that is worth, and the longer the chains grow.
 """
@@ -20,7 +20,7 @@ from relayscout.actors.behaviours.ferry.coverage import Coverage, driving_time, 
 from relayscout.actors.behaviours.ferry.explorer import Choice, choose
 from relayscout.actors.behaviours.ferry.glances import best_glance
 from relayscout.actors.behaviours.ferry.ideas import Ideas
-from relayscout.actors.behaviours.ferry.word import FRESH_S, Post, Word, words_heard
+from relayscout.actors.behaviours.ferry.word import FRESH_S, Post, Word
 from relayscout.actors.behaviours.greedy import wait_at_home
 from relayscout.world.errors import InputError
 
@@ -29,7 +29,6 @@ TRANSFER_S = 5.0  # to notice a link, and to send the cargo over it
 SCRAP_M2 = 1.0  # so little does not start the clock
 NO_LINK_S = 6.0  # after so long at a place that should have a link, it heads for the base station
 HORIZON_S = 300.0  # over which the time lost on a detour is felt
-NEARER_S = 3.0
 AT_FRONTIER_M = 0.7
 
 
@@ -63,10 +62,8 @@ class Ferry(Behaviour):
             self._deliver(robot)
         if not (self._post or self._is_delivering):
             self._explore(robot)
-        if self._is_bounded and self.ideas.hand_over and not robot.connected:
-            self._hand_over(robot)
         robot.show_as("relaying" if self._post else "returning" if self._is_delivering else None)
-        robot.announce(Word(self._to_link_s, self._is_delivering, self._choice.wish, [*self._relied_on], self._post))
+        robot.announce(Word(self._is_delivering, self._choice.wish, [*self._relied_on], self._post))
 
     # Exploring
 
@@ -111,7 +108,7 @@ class Ferry(Behaviour):
             return False
         x, y = robot.route[0] if robot.route else target
         course = math.atan2(y - robot.position[1], x - robot.position[0])
-        if angle := best_glance(robot, course, price * self._choice.rate, self.ideas.depth_m):
+        if angle := best_glance(robot, course, price * self._choice.rate):
             self._glanced_at = robot.position
             robot.turn(angle)
         return bool(angle)
@@ -136,24 +133,14 @@ class Ferry(Behaviour):
         return _cargo_age(robot) ** 2 > self.ideas.patience * (self._to_link_s + 2) * horizon
 
     def _deliver(self, robot: Robot) -> None:
-        has_company = any(name in robot.team for name in robot.neighbours)
-        is_relieved = self._is_bounded and has_company and self._choice.target and _cargo_age(robot) < NEARER_S
-        if _is_current(robot) or (is_relieved and self._slack(robot) > self._to_link_s + FRESH_S):
+        if _is_current(robot):
             self._is_delivering, self._think_at = False, robot.now
         elif robot.connected or not robot.idle:
             self._moved_at = robot.now
-            self._to_link_s = math.fsum(map(math.dist, [robot.position, *robot.route], robot.route)) / robot.speed
         elif robot.now - self._moved_at > NO_LINK_S + robot.relink_s:
             self._relied_on, self._moved_at = {}, robot.now
             self._is_delivering = math.dist(robot.position, robot.base) > 2 * AT_FRONTIER_M or not self._choice.target
             robot.go_to(robot.base)
-
-    def _hand_over(self, robot: Robot) -> None:
-        for name, word in words_heard(robot, 1).items() if robot.cargo_m2 > SCRAP_M2 else ():
-            is_nearer = word.to_link_s < self._to_link_s - NEARER_S
-            goes_anyway = word.is_delivering and word.to_link_s < self._slack(robot)
-            if name in robot.neighbours and not word.post and (is_nearer if self._is_delivering else goes_anyway):
-                return robot.hand_over(name)
 
     # At a post
 

@@ -13,8 +13,7 @@ from relayscout.actors.behaviours.ferry.word import words_heard
 
 VISIT_S = 5.0  # what a frontier costs besides the drive and the turn
 SAME_GOAL_M, LOYALTY = 2.5, 1.3  # the goal in hand counts for this much more
-AROUND_M = 15
-BORDER_M = 10.0  # the width of the band in which a frontier is partly a teammate's
+AROUND_M, OUTLOOK_POWER = 15, 1.4
 NEIGHBOUR_AGE_S = 2
 MOST_TEAMMATES = 6  # the nearest
 
@@ -33,9 +32,9 @@ def choose(robot: Robot, coverage: Coverage, ideas: Ideas, bound_s: float, slack
         return Choice()
     points = np.array(spots)
     there, back = np.minimum(robot.travel_times(points), FAR_S), coverage.seconds_from(points)
-    gain = robot.gains_at(points, ideas.depth_m) + 1e-3
-    worth = gain**ideas.gain_power * _openness(robot, points) ** ideas.openness * efficiency(back, bound_s)
-    worth = _left_by_teammates(robot, points, worth, there, ideas)
+    gain = robot.gains_at(points) + 1e-3
+    worth = (gain * _openness(robot, points)) ** OUTLOOK_POWER if ideas.outlook else gain
+    worth = _left_by_teammates(robot, points, worth * efficiency(back, bound_s), there)
     bearings = np.arctan2(points[:, 1] - robot.position[1], points[:, 0] - robot.position[0])
     turning = np.abs((bearings - robot.heading + math.pi) % math.tau - math.pi) / robot.turn_rate
     score = worth * _appeal(robot, points, there + turning, robot.goal)
@@ -70,29 +69,27 @@ def _openness(robot: Robot, points: Array) -> Array:
     return 0.05 + (sums[y1, x1] - sums[y0, x1] - sums[y1, x0] + sums[y0, x0]) / (2 * reach) ** 2
 
 
-def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array, ideas: Ideas) -> Array:
+def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) -> Array:
     """Far teammates keep the wish that they last told of. Neighbours pick in turn, the one with the best pick first.
 
     Neighbours have one map, so each works out the same turns, and none swerves to dodge another's swerve.
     """
 
-    def share_left(claim: Point, arrives_s: float) -> Array:
-        away_m = np.minimum(robot.travel_times(points, [claim]), FAR_S) * robot.speed
-        beyond_view = np.minimum(away_m / (2 * min(robot.sensor_range, ideas.depth_m)), 1)
-        their_lead_m = (there - max(arrives_s, 0)) * robot.speed - away_m
-        return (0.05 + 0.95 * beyond_view) * (1 - ideas.territory * (0.5 + 0.5 * np.tanh(their_lead_m / BORDER_M)))
+    def share_left(claim: Point) -> Array:
+        away_m = robot.travel_times(points, [claim]) * robot.speed
+        return 0.05 + 0.95 * np.minimum(away_m / (2 * robot.sensor_range), 1)
 
     words = words_heard(robot, math.inf)
     mates = [mate for mate in robot.teammates.values() if mate.name in words and not words[mate.name].post]
-    appeals, times = {robot.name: _appeal(robot, points, there, robot.goal)}, {}
+    appeals = {robot.name: _appeal(robot, points, there, robot.goal)}
     for mate in sorted(mates, key=lambda mate: math.dist(mate.position, robot.position))[:MOST_TEAMMATES]:
         word, age = words[mate.name], robot.now - mate.heard_at
         if age <= NEIGHBOUR_AGE_S and not word.is_delivering:
-            times[mate.name] = np.minimum(robot.travel_times(points, [mate.position]), FAR_S)
-            appeals[mate.name] = _appeal(robot, points, times[mate.name], mate.goal)
+            theirs = np.minimum(robot.travel_times(points, [mate.position]), FAR_S)
+            appeals[mate.name] = _appeal(robot, points, theirs, mate.goal)
         elif word.wish:
-            worth = worth * share_left(word.wish, mate.to_goal / robot.speed - age)
+            worth = worth * share_left(word.wish)
     while (first := max(sorted(appeals), key=lambda name: (worth * appeals[name]).max())) != robot.name:
         taken = int((worth * appeals.pop(first)).argmax())
-        worth = worth * share_left((points[taken, 0], points[taken, 1]), times[first][taken])
+        worth = worth * share_left((points[taken, 0], points[taken, 1]))
     return worth

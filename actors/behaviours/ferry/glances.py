@@ -8,12 +8,12 @@ LEAST_M2 = 1.0
 MOST_ANGLES = 8  # tried on each side
 
 
-def best_glance(robot: Robot, course: float, price: float, depth_m: float) -> float:
+def best_glance(robot: Robot, course: float, price: float) -> float:
     """The turn that shows most, at `price` square metres for each second of it and of the turn back to `course`."""
     unseen = math.tau - robot.field_of_view
     if unseen <= 0:
         return 0.0
-    bearings, gains = robot.gains_around(depth_m)
+    bearings, gains = robot.gains_around()
     if gains.sum() < max(price, LEAST_M2):
         return 0.0
     best, most = 0.0, 0.0

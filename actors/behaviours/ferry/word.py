@@ -17,7 +17,6 @@ class Post(NamedTuple):
 
 
 class Word(NamedTuple):
-    to_link_s: float
     is_delivering: bool
     wish: Point | None  # the frontier that it is going to, or would go to if the bound allowed
     relies_on: list[str]  # the posts that it may come back to
@@ -28,7 +27,7 @@ def words_heard(robot: Robot, within_s: float) -> dict[str, Word]:
     words = {}
     for name, mate in robot.teammates.items():
         if mate.announcement and robot.now - mate.heard_at <= within_s:
-            to_link_s, is_delivering, wish, relies_on, post = mate.announcement
+            is_delivering, wish, relies_on, post = mate.announcement
             post = post and Post(tuple(post[0]), post[1], post[2])
-            words[name] = Word(to_link_s, is_delivering, wish and tuple(wish), relies_on, post)
+            words[name] = Word(is_delivering, wish and tuple(wish), relies_on, post)
     return words
