@@ -1,6 +1,7 @@
-"""Fits a path-loss model to the signal strengths that robots have measured: the future work of Section 9.
+"""Fits a path-loss model to the signal strengths that robots have measured: the future work of Section 10.
 
     strength = level + exponent * 10 log10(range / distance) - wall_db * walls - solid_db * metres of wall
+               - unknown_db * metres of unknown space
 
 The walls are those of the known map. The planner's first model is a weak prior. A pair that did not hear each other
 says only that the strength was low, so such pairs enter as in a censored (Tobit) regression.
@@ -11,25 +12,35 @@ import math
 import numpy as np
 from scipy.special import log_ndtr
 
-from relayscout.world.grid import Floats, Grid, Point
+from relayscout.world.grid import FREE, UNKNOWN, Floats, Grid, Point
 from relayscout.world.radio import Radio, SignalStrength, obstructions
 
 PATCH_M = 1.0  # a pair of places counts once, however long robots stand there
 NEAREST_M = 1.0
-THICKEST_M = 3.0  # a line through more than this crosses unknown space, which tells nothing of walls
-PRIOR_SPREAD = np.array([10.0, 1.0, 5.0, 3.0])  # of level, exponent, wall_db and solid_db
-LEAST, MOST = np.array([-60.0, 1.0, 0.0, 0.0]), np.array([60.0, 10.0, 100.0, 100.0])
+PRIOR_SPREAD = np.array([10.0, 1.0, 5.0, 3.0, 1.0])  # of level, exponent, wall_db, solid_db and unknown_db
+LEAST, MOST = np.array([-60.0, 1.0, 0.0, 0.0, 0.0]), np.array([60.0, 10.0, 100.0, 100.0, 100.0])
 SCATTER_DB = 3.5
 ROUNDS = 25
 FIRST_FIT, GROWTH, MOST_SAMPLES = 12, 1.25, 20_000
 WORTH_CHANGING_DB = 1.0
 
 
+class LearnedRadio(SignalStrength):
+    def __init__(self, first_range: float, weights: Floats) -> None:
+        level, exponent, wall_db, solid_db, _ = weights.tolist()
+        nominal = first_range * 10 ** (level / (10 * exponent))
+        super().__init__(nominal, 0, exponent, wall_db, solid_db, shadowing_db=0.0)
+        self._first_range, self._weights = first_range, weights
+
+    def margins(self, grid: Grid, a: Floats, b: Floats) -> Floats:
+        return (_terms(grid, a, b, self._first_range) * self._weights).sum(axis=1)
+
+
 class LinkLearner:
     def __init__(self, known: Grid, first_model: Radio) -> None:
         first = first_model if isinstance(first_model, SignalStrength) else SignalStrength(first_model.range)
         self._known, self._range = known, first.nominal
-        self._prior = self._fitted = np.array([0.0, first.exponent, first.wall_db, first.solid_db])
+        self._prior = self._fitted = np.array([0.0, first.exponent, first.wall_db, first.solid_db, first.solid_db])
         self._samples: dict[tuple[int, ...], tuple[float, ...]] = {}
         self._fit_at = float(FIRST_FIT)
 
@@ -59,18 +70,23 @@ class LinkLearner:
         return True
 
     def model(self, reach: float = 1.0) -> SignalStrength:
-        level, exponent, wall_db, solid_db = self._fitted.tolist()
-        nominal = reach * self._range * 10 ** (level / (10 * exponent))
-        return SignalStrength(nominal, 0, exponent, wall_db, solid_db, shadowing_db=0.0)
+        return LearnedRadio(reach * self._range, self._fitted)
 
     def _features(self) -> tuple[Floats, Floats]:
         samples = np.array(list(self._samples.values()))
         a, b = np.ascontiguousarray(samples[:, :2]), np.ascontiguousarray(samples[:, 2:4])
-        cells, walls = obstructions(self._known, a, b).T
-        closeness = 10 * np.log10(self._range * samples[:, 5] / np.hypot(*(a - b).T))
-        features = np.column_stack([np.ones(len(a)), closeness, -walls, -cells * self._known.resolution])
-        usable = cells * self._known.resolution <= THICKEST_M
-        return features[usable], samples[usable, 4]
+        return _terms(self._known, a, b, self._range * samples[:, 5]), samples[:, 4]
+
+
+def _terms(known: Grid, a: Floats, b: Floats, first_range: Floats | float) -> Floats:
+    """What each weight is multiplied by."""
+    if not len(a):
+        return np.empty((0, len(PRIOR_SPREAD)))
+    hopeful = Grid(np.where(known.cells == UNKNOWN, np.uint8(FREE), known.cells), known.resolution)
+    (solid, walls), not_free = obstructions(hopeful, a, b).T, obstructions(known, a, b)[:, 0]
+    closeness = 10 * np.log10(first_range / np.maximum(np.hypot(*(a - b).T), 0.1))
+    metres = known.resolution * np.column_stack([solid, not_free - solid])
+    return np.column_stack([np.ones(len(a)), closeness, -walls, -metres])
 
 
 def _expected_if_unheard(mean: Floats) -> Floats:

@@ -47,7 +47,7 @@ class Periodic(Behaviour):
 
     def _decide(self, robot: Robot) -> None:
         left = robot.duration - robot.now
-        self._is_last_return |= left <= robot.seconds_to(robot.base) + EARLY_S
+        self._is_last_return |= left <= robot.seconds_to(robot.base) + EARLY_S < math.inf
         self._is_delivering |= robot.now > 0 and robot.now % self._period_s == 0
         self._is_delivering &= "base" not in robot.neighbours
         if self._is_delivering and not self._is_last_return and (carrier := _nearer_teammate(robot)):

@@ -179,6 +179,12 @@ class TestBuiltIn:
         [alone] = [event["t"] for event in result.events("log", left) if "did not come" in event["detail"]]
         assert result.explored_pct > result.metrics["explored_pct"][int(alone)] + 3
 
+    @pytest.mark.parametrize("strategy", ["periodic", "role-based", "ferry"])
+    def test_a_robot_that_knows_no_way_home_yet_still_sets_out(self, strategy):
+        coarse = SHORT.replace(strategy=strategy, robots=1, duration=40, resolution=0.29, robot={"radius": 0.24})
+        for seed in range(4):
+            assert relayscout.run(coarse.replace(seed=seed, sensor={"range": 25, "fov": 90})).distance_m > 4
+
     def test_periodic_goes_home_each_period_and_for_the_deadline(self):
         scenario = self.FAR.replace(strategy="periodic", robots=1, range=3, planner={"options": {"period_s": 120}})
         result = relayscout.run(scenario).check()

@@ -23,7 +23,10 @@ def positions(result, t):
     return {row["actor"]: (row["x"], row["y"]) for row in result.poses if row["t"] == t}
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize(
+    "strategy",
+    [pytest.param(name, marks=() if name in ("2s-apx", "utility") else pytest.mark.long) for name in STRATEGIES],
+)
 def test_a_seed_gives_one_run_in_either_launch_mode_also_with_loss(strategy):
     scenario = SMALL.replace(strategy=strategy, loss=0.2, duration=100)
     first, again, other = (relayscout.run(scenario.replace(seed=seed)).check() for seed in (1, 1, 2))

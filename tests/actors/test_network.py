@@ -28,7 +28,7 @@ def line(tmp_path):
     return Scenario(map=plan, base=(2, 2), range=8, robots=robots, strategy=Still, duration=30)
 
 
-@pytest.mark.parametrize("strategy", ["2s-apx", "ferry"])
+@pytest.mark.parametrize("strategy", ["2s-apx", pytest.param("ferry", marks=pytest.mark.long)])
 def test_the_real_radio_keeps_one_digest_in_processes_with_loss_and_a_stream(strategy):
     robots = [{"robot": {"stream_kbps": 50}}, {"count": 2}]
     scenario = SMALL.replace(strategy=strategy, robots=robots, link=REAL, loss=0.1, duration=80)
@@ -139,3 +139,17 @@ def test_a_collision_shifts_where_a_robot_believes_it_is(line):
     robot = {"blocking": True, "drift": 0.001, "bump_drift": 0.3}
     pose = [p for p in relayscout.run(line.replace(strategy=Charge, robot=robot)).poses if p["actor"] == "r1"][-1]
     assert np.hypot(errors[-1][0] - pose["x"], errors[-1][1] - pose["y"]) > 0.03
+
+
+@pytest.mark.long
+def test_a_chaos_schedule_holds_for_every_strategy_on_the_real_radio(cli):
+    real = "--set=link.routing=olsr", "--set=link.medium=shared"
+    assert "8 of 8 schedules hold" in cli("chaos", "--schedules=8", "--jobs=1", *real)
+
+
+def test_a_study_takes_a_users_routing_along_and_reports_its_streams(tmp_path):
+    settings = SMALL.replace(duration=20, robots=2, robot={"stream_kbps": 10}).plain(only_given=True)
+    del settings["seed"]
+    grid = {"link.routing": ["tree", f"{EXAMPLES}/my_routing.py:DistanceVector"]}
+    rows = relayscout.run_study(relayscout.Study(scenario=settings, grid=grid, seeds=1), tmp_path, cores=1)
+    assert [row["status"] for row in rows] == ["ok"] * 2 and all(row["stream_arrived_pct"] > 50 for row in rows)

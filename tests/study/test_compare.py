@@ -1,10 +1,12 @@
 import csv
 
+import pytest
 from helpers import EXAMPLES
 
 FLAGS = ("--map=open", "--set=generator={width: 30, height: 24}", "--duration=40", "--robots=2", "--seeds=2", "--out=c")
 
 
+@pytest.mark.long
 def test_compare_puts_an_idea_beside_its_rivals_on_paired_seeds(cli, tmp_path):
     rivals = "--against=2s-apx", "--against=periodic"
     said = cli("compare", f"{EXAMPLES}/my_behaviour.py:Claims", *rivals, *FLAGS, "--jobs=1")
