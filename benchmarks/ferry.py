@@ -1,6 +1,6 @@
 """The figures of docs/ferry.md: python benchmarks/ferry.py ablation|floors|bounds OUT
 
-`floors` and `bounds` need RELAYSCOUT_SHARED. Each is a study, so it resumes, and its report plots area and delay.
+`floors` and `bounds` need RELAYSCOUT_SHARED. Each is a study, so it resumes.
 """
 
 import os
@@ -14,6 +14,7 @@ from harness import heading, row
 
 import relayscout
 from relayscout.actors.behaviours.ferry.behaviour import Ferry
+from relayscout.study.overview import draw_overview
 from relayscout.study.statistics import Sample, paired
 
 COMPETITION = {
@@ -100,6 +101,11 @@ def bounds(out: Path) -> None:
         *study(out / "all", {}, list(range(101, 105)), place=places, rival=rivals),
         *study(out / "more", {}, list(range(105, 111)), place=places, rival=[rivals[0], *rivals[3:6]]),
     ]
+    shared_seeds = {
+        rival["label"]: [run for run in rows if run["rival"] == rival["label"] and run["seed"] < 105]
+        for rival in rivals
+    }
+    draw_overview(shared_seeds, out / "area-and-delay")
     heading("strategy", "runs", *MAPS, "mean", "paired difference", "at the end", "mean delay_p95_s", "worst")
     for name in (rival["label"] for rival in rivals):
         area = "mean_explored_pct"

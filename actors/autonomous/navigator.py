@@ -10,6 +10,7 @@ from relayscout.actors.robot.driver import Driver
 from relayscout.actors.robot.giving_way import GivingWay
 from relayscout.world.grid import UNKNOWN
 
+ARRIVED_M = 0.5
 LEAST_TURN = 0.01  # a sensor scans only when the robot moves
 
 
@@ -39,7 +40,7 @@ class Navigator:
         if is_there:
             return self.stop()
         is_last_look = self._atlas.layers.last_look.has_offered(goal)
-        self.goal, self._is_viewpoint = goal, is_viewpoint and look
+        self.goal, self._is_viewpoint = goal, is_viewpoint
         self._sweep = look * (math.tau if is_last_look else self._rest_of_circle)
         self._set_out(goal)
 
@@ -98,7 +99,8 @@ class Navigator:
             return None
         if goal:
             self.goal, self._reached = None, None if driver.failed else (goal, driver.position)
-        return goal if self._is_viewpoint else None
+        is_used_up = goal and self._is_viewpoint and (self._sweep or math.dist(goal, driver.position) > ARRIVED_M)
+        return goal if is_used_up else None
 
     def _set_out(self, goal: Point) -> None:
         if not self._is_looking_first:

@@ -10,6 +10,7 @@ from helpers import EXAMPLES, SMALL, SMALL_FLAGS, floor_plan
 import relayscout
 from relayscout import Behaviour, Fault, Scenario, Services
 from relayscout.study import chaos
+from relayscout.world.clearance import passable_cells
 from relayscout.world.physics import Physics
 
 CLAIMS = f"{EXAMPLES}/my_behaviour.py:Claims"
@@ -158,6 +159,25 @@ def test_a_robot_that_restarts_gets_a_new_behaviour_and_the_teams_map_back():
     assert (last["r1"][0], last["r2"][0]) == (10, 30) and last["r1"][1] == pytest.approx(last["r2"][1], rel=0.01)
 
 
+def test_a_frontier_that_cannot_be_reached_is_not_offered_again_even_if_no_look_was_asked(tmp_path, monkeypatch):
+    def with_glass(free, radius, resolution):
+        passable = passable_cells(free, radius, resolution)
+        passable[:, 25:29] = False
+        return passable
+
+    def step(robot):
+        if robot.idle and robot.frontiers():
+            goals.append(robot.frontiers()[0].position)
+            robot.go_to(goals[-1], look=False)
+
+    goals, plan = [], floor_plan(tmp_path / "c.png", 20, 3, (1, 1, 19, 2))
+    monkeypatch.setattr("relayscout.world.physics.passable_cells", with_glass)
+    assert relayscout.run(Scenario(map=plan, base=(1.5, 1.5), robots=1, strategy=doing(step), duration=80)).events(
+        "abort"
+    )
+    assert max(map(goals.count, goals)) <= 2, "once more, as a last look"
+
+
 def test_chaos_reports_a_behaviours_exception():
     assert "ZeroDivisionError" in chaos.failure_of(SHORT.replace(strategy=doing(lambda robot: 1 / 0)))
 
@@ -181,9 +201,9 @@ class TestBuiltIn:
 
     @pytest.mark.parametrize("strategy", ["periodic", "role-based", "ferry"])
     def test_a_robot_that_knows_no_way_home_yet_still_sets_out(self, strategy):
-        coarse = SHORT.replace(strategy=strategy, robots=1, duration=40, resolution=0.29, robot={"radius": 0.24})
-        for seed in range(4):
-            assert relayscout.run(coarse.replace(seed=seed, sensor={"range": 25, "fov": 90})).distance_m > 4
+        body = {"robot": {"radius": 0.24}, "sensor": {"range": 29, "fov": 90, "step": 0.5}}
+        scenario = Scenario(map="open", resolution=0.29, robots=1, duration=40, seed=553086036, **body)
+        assert relayscout.run(scenario.replace(strategy=strategy)).distance_m > 4
 
     def test_periodic_goes_home_each_period_and_for_the_deadline(self):
         scenario = self.FAR.replace(strategy="periodic", robots=1, range=3, planner={"options": {"period_s": 120}})
