@@ -6,7 +6,7 @@ from helpers import SMALL
 import relayscout
 from relayscout import Fault
 from relayscout.actors.base import map_store
-from relayscout.transport.mesh import tree
+from relayscout.transport.mesh import node, tree
 
 RUNAWAY = """
 from relayscout.actors.base.station import BaseStation
@@ -36,10 +36,10 @@ def test_a_large_change_to_the_map_is_journalled_in_parts_before_it_is_acknowled
 
 
 def test_a_node_drops_what_overflows_its_queue():
-    mesh = tree.Mesh(1, 0)
+    mesh = tree.TreeMesh(1, 0)
     for _ in range(100):
         mesh.send_local(2, bytes(200_000))
-    assert 0 < sum(len(data) for _, data in mesh.take_outgoing()) <= tree.QUEUE_BYTES
+    assert 0 < sum(len(data) for _, data in mesh.take_outgoing()) <= node.QUEUE_BYTES
     mesh.send_local(2, bytes(200_000))
     assert mesh.take_outgoing()
 

@@ -56,7 +56,8 @@ class RoutedMesh(Mesh):
             self._note_beacon(now, sender, beacon.hears, beacon.notice)
             if beacon.control is not None:
                 self._protocol.on_message(now, sender, beacon.control)
-        self._control = self._protocol.on_second(now)
+        control = self._protocol.on_second(now)
+        self._control = None if control is None else self._checked(control)
         self._send_broadcasts()
 
     def send(self, destination: int, payload: bytes) -> None:
@@ -80,4 +81,10 @@ class RoutedMesh(Mesh):
 
     def _send_broadcasts(self) -> None:
         while self._protocol.broadcasts:
-            self._transmit(BROADCAST, Control(0, self._protocol.broadcasts.pop(0)), is_repeatable=False)
+            self._transmit(BROADCAST, Control(0, self._checked(self._protocol.broadcasts.pop(0))), is_repeatable=False)
+
+    def _checked(self, message: object) -> bytes:
+        """Anything else would be dropped by each receiver without a word."""
+        if not isinstance(message, bytes):
+            raise TypeError(f"{type(self._protocol).__name__} must send bytes, not a {type(message).__name__}")
+        return message
