@@ -27,17 +27,17 @@ class ActorLifecycle:
         make_factory = _base_factory if briefing.address == BASE else _robot_factory if is_robot else _relay_factory
         self._factory = make_factory(briefing, trusted)
         self._briefing, self._make_mesh = briefing, mesh_factory(briefing, trusted)
-        self._actor: Actor | None = None
+        self.actor: Actor | None = None
+        self.mesh: Mesh | None = None
+        self._networked: Networked | None = None
 
     def __call__(self, wake: Wake) -> Reply:
         if wake.boot is not None:
-            position, mesh = (
-                (wake.sense.x, wake.sense.y) if wake.sense else self._briefing.base,
-                self._make_mesh(wake.t),
-            )
-            actor = self._factory(wake.t, position, wake.boot, mesh)
-            self._actor = Networked(self._briefing, wake.t, mesh, actor.handle)
-        return self._actor.handle(wake) if self._actor else Reply([])
+            position = (wake.sense.x, wake.sense.y) if wake.sense else self._briefing.base
+            self.mesh = self._make_mesh(wake.t)
+            self.actor = self._factory(wake.t, position, wake.boot, self.mesh)
+            self._networked = Networked(self._briefing, wake.t, self.mesh, self.actor.handle)
+        return self._networked.handle(wake) if self._networked else Reply([])
 
 
 def _robot_factory(briefing: Briefing, trusted: Trusted) -> Factory:

@@ -16,7 +16,7 @@ def rows(settings: Settings, prefix: str = "") -> Iterator[str]:
     for name, field in type(settings).model_fields.items():
         value = getattr(settings, name)
         if isinstance(value, Settings) and name != "expect":
-            yield from rows(value, f"{name}.")
+            yield from rows(value, f"{prefix}{name}.")
         else:
             default = "" if value in (None, (), {}) or name == "expect" else f"`{json.dumps(value)}`".replace('"', "")
             yield f"| `{prefix}{name}` | {default} | {field.description} |\n"

@@ -11,6 +11,15 @@ class InputError(ValueError):
 class BehaviourError(RuntimeError):
     """A behaviour raised an exception. The message names the robot and the time, and holds the traceback."""
 
+    @classmethod
+    def of(cls, robot: str, now: float, traceback: str) -> "BehaviourError":
+        return cls(f"the behaviour of {robot} failed at {now:g} s\n{printable(traceback).rstrip()}")
+
+
+def printable(text: str) -> str:
+    """With nothing that a terminal would take for a command."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """The cure for an unknown name: the nearest known one, or all of them."""

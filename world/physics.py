@@ -95,7 +95,7 @@ class Physics:
             spare = self._turn(body, turn, time_left, stride)
             stride.turned = turn if spare else math.copysign(time_left * hardware.turn_rate, turn)
         if hardware.drift and body.travelled > before:
-            self._let_drift(body, body.travelled - before)
+            self.let_drift(body, body.travelled - before)
         if stride.by_robot and hardware.bump_drift and body.travelled > before + FLAT_M:
             x, y = self._drift.normal(0, hardware.bump_drift, 2).tolist()
             body.error = body.error[0] + x, body.error[1] + y
@@ -175,7 +175,7 @@ class Physics:
                 stride.contact, stride.by_robot = (other.x + body.error[0], other.y + body.error[1]), True
         return length
 
-    def _let_drift(self, body: Body, distance: float) -> None:
+    def let_drift(self, body: Body, distance: float) -> None:
         kept = math.exp(-distance / DRIFT_MEMORY_M)
         x, y = self._drift.normal(0, body.hardware.drift * math.sqrt(1 - kept**2), 2).tolist()
         body.error = kept * body.error[0] + x, kept * body.error[1] + y

@@ -47,6 +47,10 @@ class AutonomousRobot:
         self._onboard = Onboard(briefing, now, position, odometer, mesh, self._behaviour.services)
         self._robot = Robot(self._onboard, radios)
 
+    @property
+    def goal(self) -> Point | None:
+        return None if self._failure else self._onboard.navigator.goal
+
     def handle(self, wake: Wake) -> Reply:
         if self._failure is None:
             try:

@@ -195,7 +195,7 @@ class Gossip:
                 self.at_base[stream] = count
 
     def _beyond(self, held: dict[int, int]) -> Give:
-        runs, room = [], LARGEST_BATCH
+        runs, room = [], self._briefing.network.largest_batch
         for stream, log in self.logs.items():
             first = held.get(stream, 0)
             if first < len(log) and (scans := first_that_fit(islice(log, first, None), room)):

@@ -62,9 +62,13 @@ class Navigator:
             if not self._is_looking_first:
                 self._driver.follow([])
 
-    def send_home(self) -> None:
-        self.goal, self.is_overruled, self._is_viewpoint, self._sweep = self._base, True, False, 0.0
-        self._set_out(self._base)
+    def set_recalled(self, is_recalled: bool) -> None:
+        if is_recalled and not self.is_overruled:
+            self.goal, self.is_overruled, self._is_viewpoint, self._sweep = self._base, True, False, 0.0
+            self._set_out(self._base)
+        elif self.is_overruled and not is_recalled:
+            self.is_overruled = False
+            self.stop()
 
     def way_to(self, goal: Point) -> list[Point]:
         driver = self._driver
@@ -92,7 +96,7 @@ class Navigator:
             self._set_out(goal)
         if not driver.done:
             return None
-        if self._is_looking_first or (goal and self.is_overruled and driver.failed):
+        if self._is_looking_first or (goal and self.is_overruled and driver.failed and not driver.is_home):
             self._is_looking_first = False
             if goal:
                 self._set_out(goal)

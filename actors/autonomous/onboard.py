@@ -11,7 +11,7 @@ from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.notes import Happened, Happening, Note
 from relayscout.actors.messages.orders import MakeWay
 from relayscout.actors.messages.scans import SentScan
-from relayscout.actors.messages.turns import Activity, Heard, Reply, Sense, Status
+from relayscout.actors.messages.turns import Activity, Command, Heard, Reply, Sense, Status
 from relayscout.actors.robot.battery import Battery
 from relayscout.actors.robot.driver import Driver
 from relayscout.transport.mesh.node import BROADCAST, Mesh
@@ -45,8 +45,8 @@ class Onboard:
             self.note("stuck", driver.complaint)
         if had_goal and driver.failed:
             self.note("abort", "the way is blocked")
-        if sense.scan:
-            news, cells = self.atlas.merge_own(sense.scan)
+        for scan in sense.scans():
+            news, cells = self.atlas.merge_own(scan)
             if news:
                 self._publish(news, cells)
         if driver.blocker and self._services.recovery:
@@ -57,7 +57,8 @@ class Onboard:
             self._publish(used_viewpoint(used, last_look), 0)
         if self._services.saves_battery and self.battery.turns_low(driver.odometer, self._metres_home):
             self.note("battery", f"heading home with {self.battery.left(driver.odometer):.0f} m left")
-            navigator.send_home()
+        if not driver.is_paused:
+            navigator.set_recalled(self.battery.is_low or sense.command() is Command.RECALL)
         self.gossip.step(now, beacons)
 
     def receive(self, now: float, frames: Heard) -> list[tuple[int, bytes]]:

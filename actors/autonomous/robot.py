@@ -93,7 +93,7 @@ class Robot:
 
     @property
     def recalled(self) -> bool:
-        """It is driving home, or is there, and ignores `go_to`: its battery is low."""
+        """It is driving home, or is there, and ignores `go_to`: its battery is low, or the operator has recalled it."""
         return self._onboard.navigator.is_overruled
 
     @property
@@ -102,6 +102,7 @@ class Robot:
         if (scan := self._onboard.sense.scan) is None:
             return None
         ranges = np.frombuffer(scan.ranges, "<f4").astype(np.float64)
+        ranges[~(ranges >= 0)] = np.inf  # a real lidar's failed readings, and those of teammates
         return scan.first_angle + self._grid.origin[2] + self._hardware.ray_spacing * np.arange(len(ranges)), ranges
 
     # Its map

@@ -173,7 +173,7 @@ class Roster:
         if report.boot != task.boot:
             return self.release(now, member.address, "restarted")
         if report.retired:
-            return self.release(now, member.address, "its battery is low")
+            return self.release(now, member.address, "it is going home")
         if report.stuck:
             member.stuck_at = now
             return [Happened("stuck", member.address), *self.release(now, member.address, "stuck")]

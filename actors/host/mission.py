@@ -132,8 +132,7 @@ class Mission:
         if self._notes.raised:
             robot, traceback = self._notes.raised
             self._emit({"type": "error", "actor": self._names[robot], "detail": traceback})
-            printable = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in traceback)
-            raise BehaviourError(f"the behaviour of {self._names[robot]} failed at {now:g} s\n{printable.rstrip()}")
+            raise BehaviourError.of(self._names[robot], now, traceback)
 
     def welcome_back(self, actor: int) -> None:
         """A process has taken this actor's seat. If it had crashed unscripted, it restarts at the next step."""

@@ -18,6 +18,7 @@ from relayscout.actors.messages.notes import (
     Raised,
     Waiting,
 )
+from relayscout.world.grid import Grid
 from relayscout.world.physics import Physics
 
 UNSTUCK_M = 0.3
@@ -99,17 +100,19 @@ class NoteTaker:
         self._score.digest.update(repr((plan.robots, plan.goals)).encode())
         self._score.counts["optimal"] += plan.optimal
         self._frontiers = plan.frontiers
-        names, to_map = [self._names[robot] for robot in plan.robots], self._physics.grid.to_map
-        goals = [[round(value, 3) for value in to_map(goal)] for goal in plan.goals]
-        parents = [self._names[path[0] if path else BASE] for path in plan.paths]
-        self._emit(
-            {
-                "type": "plan",
-                "goals": dict(zip(names, goals, strict=True)),
-                "states": dict(zip(names, plan.states, strict=True)),
-                "parents": dict(zip(names, parents, strict=True)),
-                "at_frontier": [name for name, there in zip(names, plan.at_frontier, strict=True) if there],
-                "optimal": plan.optimal,
-                "gap": plan.gap,
-            }
-        )
+        self._emit(plan_event(plan, self._names, self._physics.grid))
+
+
+def plan_event(plan: PlanIssued, actors: list[str], grid: Grid) -> Event:
+    names = [actors[robot] for robot in plan.robots]
+    goals = [[round(value, 3) for value in grid.to_map(goal)] for goal in plan.goals]
+    parents = [actors[path[0] if path else BASE] for path in plan.paths]
+    return {
+        "type": "plan",
+        "goals": dict(zip(names, goals, strict=True)),
+        "states": dict(zip(names, plan.states, strict=True)),
+        "parents": dict(zip(names, parents, strict=True)),
+        "at_frontier": [name for name, there in zip(names, plan.at_frontier, strict=True) if there],
+        "optimal": plan.optimal,
+        "gap": plan.gap,
+    }

@@ -24,7 +24,7 @@ class Snapshot:
     connected: list[bool]
     activities: list[int]
     links: list[tuple[int, int]]
-    metrics: tuple[float, float, float, float]  # in the order of METRICS
+    metrics: tuple[float, ...]  # in the order of METRICS
     team_cells: bytes  # int32 flat indices, first seen by any robot in this second
     base_cells: bytes  # the same for cells that changed in the base station's map
     base_states: bytes

@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from relayscout.transport.codec import Finite
+from relayscout.transport.mesh.delivery import LARGEST_BATCH
 from relayscout.world.hardware import Hardware
 
 BASE = 0
@@ -52,6 +53,7 @@ class NetworkChoice(msgspec.Struct):
     routing_options: dict[str, Any] = {}
     radio_retries: bool = False  # the medium itself repeats a frame that is not acknowledged
     stream_fps: int = 5
+    largest_batch: int = LARGEST_BATCH
 
 
 class Briefing(msgspec.Struct):

@@ -52,7 +52,7 @@ class Report(Tagged):
     total: Count  # scans taken since boot
     first: Count
     scans: list[SentScan]
-    retired: bool = False  # its battery is low: it takes no more orders
+    retired: bool = False  # its battery is low, or it is recalled: it takes no orders
     listenings: list[Listening] = []  # noqa: RUF012
 
 

@@ -1,7 +1,8 @@
 """Scans as they go over the radio. A robot packs them with no numpy.
 
 A range is rounded down to a whole number of quanta, which gives its *level*. Neighbouring rays have nearly equal
-levels, so their differences are small numbers, and those of rays that hit nothing are runs of zeros.
+levels, so their differences are small numbers, and those of rays that hit nothing are runs of zeros. A negative range,
+which says that a ray is clear so far, has a negative level.
 """
 
 import math
@@ -43,7 +44,7 @@ def quantum_of(hardware: Hardware, resolution: float) -> float:
 def to_levels(ranges: bytes, quantum: float) -> list[int]:
     inf = math.inf
     return [
-        int(value / quantum) + NEAREST if value < inf else MISSED if value == inf else SKIPPED
+        int(value / quantum) + (NEAREST if value >= 0 else 0) if value < inf else MISSED if value == inf else SKIPPED
         for value in struct.unpack(f"<{len(ranges) // 4}f", ranges)
     ]
 

@@ -24,6 +24,15 @@ class Scan(Record):
     ranges: bytes  # little-endian float32 metres, counter-clockwise; infinity where nothing was hit
 
 
+class Command(IntEnum):
+    """The operator's, to a team of real robots."""
+
+    GO = 0
+    PAUSE = 1
+    RECALL = 2
+    END = 3
+
+
 class Sense(Record):
     """The outcome of the last second."""
 
@@ -35,6 +44,28 @@ class Sense(Record):
     contact: tuple[float, float] | None = None  # what stopped the robot
     by_robot: bool = False
     scan: Scan | None = None  # None if it neither moved nor turned
+
+    def scans(self) -> list[Scan]:
+        return [self.scan] if self.scan else []
+
+    def command(self) -> Command:
+        return Command.GO
+
+
+class FieldSense(Sense):
+    """A real robot's. Its lidar needs several scans to cover a turn, each from a place of its own.
+
+    A range that is not a number says nothing, and a negative one says only that the ray is clear so far.
+    """
+
+    earlier_scans: list[Scan] = []  # noqa: RUF012
+    commanded: Command = Command.GO
+
+    def scans(self) -> list[Scan]:
+        return [*self.earlier_scans, self.scan] if self.scan else []
+
+    def command(self) -> Command:
+        return self.commanded
 
 
 class Journal(Record):

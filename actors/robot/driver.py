@@ -6,7 +6,7 @@ from collections import deque
 from typing import TYPE_CHECKING
 
 from relayscout.actors.messages.briefing import Briefing, Point
-from relayscout.actors.messages.turns import Activity, Motion, Scan, Sense
+from relayscout.actors.messages.turns import Activity, Command, Motion, Scan, Sense
 from relayscout.world.seeds import derive
 
 if TYPE_CHECKING:
@@ -18,12 +18,14 @@ GIVE_UP_AFTER_BUMPS = 10  # on one route, with no real progress between them
 PROGRESS_M = 2.0
 NEAR_ENOUGH_M = 0.8  # to a goal that something stands on
 SCANS_REMEMBERED = 300
+HOME_M = 2.5  # the nearest places may be taken by those who came first
 
 
 class Driver:
     def __init__(self, briefing: Briefing, now: float, position: Point, odometer: float = 0.0) -> None:
         self.position, self.odometer = position, odometer
         self.recovers = True  # from a bump, by a detour
+        self.is_paused = False
         self.route: list[Point] = []
         self.sweep = 0.0
         self.failed = False
@@ -46,6 +48,10 @@ class Driver:
     @property
     def done(self) -> bool:
         return not self.route and not self.sweep
+
+    @property
+    def is_home(self) -> bool:
+        return math.dist(self.position, self._briefing.base) < HOME_M
 
     @property
     def has_bumped(self) -> bool:
@@ -79,7 +85,7 @@ class Driver:
         self._mark_trail()
 
     def motion(self, halted: bool = False) -> Motion:
-        self._commanded = not (halted or self._pause or (self.done and not self.stuck))
+        self._commanded = not (halted or self.is_paused or self._pause or (self.done and not self.stuck))
         if not self._commanded:
             return Motion([])
         if self.done:
@@ -87,9 +93,8 @@ class Driver:
         return Motion(self.route[:WAYPOINTS_PER_STEP], self.sweep if len(self.route) <= WAYPOINTS_PER_STEP else 0.0)
 
     def update(self, sense: Sense) -> None:
-        position = sense.x, sense.y
-        if sense.scan:
-            self._scans.append(sense.scan)
+        position, self.is_paused = (sense.x, sense.y), sense.command() is Command.PAUSE
+        self._scans += sense.scans()
         if position != self.position or sense.heading != self._heading or sense.reached or sense.contact:
             self._still_steps = 0
         elif self._commanded:

@@ -58,3 +58,6 @@ class Fallback:
     def stop(self) -> None:
         self.active, self._way_back = False, [*self._driver.route[::-1], self._driver.position]
         self._driver.follow([])
+
+    def forget_the_way(self) -> None:
+        self._way_back = []

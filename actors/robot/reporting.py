@@ -12,8 +12,8 @@ UNANSWERED_S = 6.0  # a route over which no Ack comes for this long is no link
 
 
 class Reporting:
-    def __init__(self) -> None:
-        self.outbox: Outbox[SentScan] = Outbox()
+    def __init__(self, largest_batch: int) -> None:
+        self.outbox: Outbox[SentScan] = Outbox(largest_batch)
         self.number = 0  # of the last report
         self._news_from: int | None = 0  # the first report that tells of a change which is not yet acknowledged
         self._unanswered_since: float | None = None

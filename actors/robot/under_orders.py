@@ -11,8 +11,8 @@ Theory of operation: the robot holds one order at a time, and its `Phase` says h
 
 It boots in SCANNING, so it knows all that is around it before anything else. A Proposal halts it in any phase until
 the Order or the withdrawal comes. With no order left to carry out and no link, its `Fallback` takes over. All the while
-`Reporting` keeps the base station told, and the mesh forwards other robots' frames. Once its `Battery` is low it
-takes no more orders, and drives home.
+`Reporting` keeps the base station told, and the mesh forwards other robots' frames. Once its `Battery` is low,
+or while the operator has recalled it, it is *retired*: it takes no orders, and drives home.
 """
 
 import math
@@ -29,7 +29,7 @@ from relayscout.actors.messages.orders import (
     ToRobot,
 )
 from relayscout.actors.messages.scans import pack_scan, quantum_of
-from relayscout.actors.messages.turns import Activity, Reply, Sense, Status, Wake
+from relayscout.actors.messages.turns import Activity, Command, Reply, Sense, Status, Wake
 from relayscout.actors.robot.battery import Battery
 from relayscout.actors.robot.driver import Driver
 from relayscout.actors.robot.fallback import RETRY_S, Fallback
@@ -51,7 +51,7 @@ class Robot:
         self._quantum = quantum_of(briefing.hardware, briefing.resolution)
         self._giving_way = GivingWay(self._driver)
         self._fallback = Fallback(self._driver, now, mesh.relink_s)
-        self._reporting = Reporting()
+        self._reporting = Reporting(briefing.network.largest_batch)
         self._listener = Listener() if briefing.strategy.learns_links else None
         self._up: Codec[Report | MakeWay] = Codec(Report)
         self._down: Codec[ToRobot] = Codec(ToRobot)
@@ -59,7 +59,12 @@ class Robot:
         self._epoch = 0  # of the order in hand
         self._accepted = 0  # of the last proposal
         self._halted_until = now
+        self._is_retired = False
         self._driver.follow([], math.tau)
+
+    @property
+    def goal(self) -> Point | None:
+        return self._driver.route[-1] if self._driver.route else None
 
     def handle(self, wake: Wake) -> Reply:
         now, mesh = wake.t, self._mesh
@@ -87,8 +92,8 @@ class Robot:
     def _step(self, now: float, sense: Sense) -> list[Note]:
         driver, was_stuck, last_complaint = self._driver, self._driver.stuck, self._driver.complaint
         driver.update(sense)
-        if sense.scan:
-            self._reporting.outbox.kept.append(pack_scan(sense.scan, self._quantum))
+        for scan in sense.scans():
+            self._reporting.outbox.kept.append(pack_scan(scan, self._quantum))
         if self._phase is Phase.DRIVING:
             self._fallback.drove(sense)
         if driver.blocker:
@@ -97,12 +102,19 @@ class Robot:
             self._reporting.flag_news()
         if self._mesh.parent is not None and self._reporting.is_answered(now):
             self._fallback.linked(now)
+        notes: list[Note] = []
         if self._battery.turns_low(driver.odometer, lambda: driver.length_of(driver.way_home())):
-            notes = self._retire()
-        elif self._battery.is_low:
-            notes = self._keep_going_home(now)
+            left = self._battery.left(driver.odometer)
+            notes.append(Happened("battery", self._mesh.address, f"heading home with {left:.0f} m left"))
+        is_called_home = self._battery.is_low or sense.command() is Command.RECALL
+        if driver.is_paused:
+            self._fallback.linked(now)  # its chain cannot form meanwhile
+        elif is_called_home != self._is_retired:
+            self._set_retired(is_called_home)
+        elif self._is_retired:
+            self._keep_going_home(now)
         else:
-            notes = self._carry_out_order() if self._phase in UNDER_WAY else self._wait(now)
+            notes += self._carry_out_order() if self._phase in UNDER_WAY else self._wait(now)
         if driver.complaint and not last_complaint:
             notes.append(Happened("stuck", self._mesh.address, driver.complaint))
         self._reporting.step(now, self._phase in UNDER_WAY)
@@ -133,18 +145,16 @@ class Robot:
         self._reporting.flag_news()
         return notes
 
-    def _retire(self) -> list[Note]:
-        self._fallback.active = False
+    def _set_retired(self, is_retired: bool) -> None:
+        self._is_retired, self._fallback.active = is_retired, False
         self._giving_way.forget()
+        self._fallback.forget_the_way()
         self._enter(Phase.CANCELLED)
-        self._driver.follow(self._driver.way_home())
-        left = self._battery.left(self._driver.odometer)
-        return [Happened("battery", self._mesh.address, f"heading home with {left:.0f} m left")]
+        self._driver.follow(self._driver.way_home() if is_retired else [])
 
-    def _keep_going_home(self, now: float) -> list[Note]:
-        if self._driver.failed and round(now) % RETRY_S == 0:
+    def _keep_going_home(self, now: float) -> None:
+        if self._driver.failed and not self._driver.is_home and round(now) % RETRY_S == 0:
             self._driver.follow(self._driver.way_home())
-        return []
 
     def _hear(self, now: float, origin: int, payload: bytes) -> bool:
         """Returns whether the motion may have changed."""
@@ -159,7 +169,7 @@ class Robot:
             return False
         elif isinstance(message, Ack):
             return message.boot == self._boot and self._acknowledged(now, message)
-        elif self._battery.is_low:
+        elif self._is_retired:
             self._reporting.answer_at_once()
         elif isinstance(message, Proposal):
             if message.epoch > max(self._accepted, self._epoch):
@@ -219,11 +229,11 @@ class Robot:
             total=outbox.total,
             first=outbox.released,
             scans=outbox.offer(),
-            retired=self._battery.is_low,
+            retired=self._is_retired,
             listenings=self._listener.take() if self._listener else [],
         )
         self._mesh.send(ROOT, self._up.encode(report))
 
     def _activity(self) -> Activity:
-        is_returning = self._fallback.active or (self._battery.is_low and self._driver.route)
+        is_returning = self._fallback.active or (self._is_retired and self._driver.route)
         return Activity.RETURNING if is_returning and not self._driver.stuck else self._driver.activity

@@ -67,7 +67,7 @@ class KnownMap:
         if count or model.deviation:
             sensor_model.join_hits(cells, evidence, grid.width, *pose, measured, tuple(model))
         if (reach := sector_reach(sensor.sensor_range, model.spacing, grid.resolution)) and rays > 1:
-            surely_clear = measured - 3 * model.deviation - model.rounding
+            surely_clear = np.abs(measured) - 3 * model.deviation - model.rounding
             spans = sector_spans(grid.cells.shape, *pose, model.spacing, surely_clear, reach)
             filled = np.empty(int((spans[:, 1] - spans[:, 0]).sum()), np.int32)
             count = sensor_model.fill_sectors(cells, evidence, spans, filled)

@@ -42,13 +42,14 @@ ModelFields = tuple[float, ...]  # a kernel is called several times faster with 
 
 @kernel
 def ranges_from_levels(differences: Indices, quantum: float, nearest: int, ranges: NDArray[np.float32]) -> None:
-    """Each level from `nearest` up stands for the middle of its quantum. One less is a miss; any other is skipped."""
+    """Each level from `nearest` up stands for the middle of its quantum. One less is a miss, and zero is skipped."""
     level = 0
     for ray in range(len(differences)):
         level += differences[ray]
-        ranges[ray] = (
-            (level - nearest + 0.5) * quantum if level >= nearest else np.inf if level == nearest - 1 else np.nan
-        )
+        if level >= nearest:
+            ranges[ray] = (level - nearest + 0.5) * quantum
+        else:
+            ranges[ray] = np.inf if level == nearest - 1 else level * quantum if level < 0 else np.nan
 
 
 @kernel
@@ -97,7 +98,8 @@ def merge_rays(
 ) -> int:
     """Walk each ray as the sensor did, over flat arrays. Lists the cells that change state, and returns how many.
 
-    A ray whose range is not a number is skipped, and so is marked each ray that changes nothing.
+    A ray whose range is not a number is skipped, and so is marked each ray that changes nothing. A negative
+    range is that of a ray which hit nothing, and was followed only so far.
     """
     height, count, model = len(cells) // width, 0, SensorModel(*fields)
     deviation = max(model.deviation, 0.1 * LEAST_STEP)  # a range is rounded to float32
@@ -106,7 +108,7 @@ def merge_rays(
         if math.isnan(ranges[ray]):
             continue
         before, found = count, 0
-        nearest, farthest = ranges[ray] - slack, ranges[ray] + slack
+        nearest, farthest = (ranges[ray] - slack, ranges[ray] + slack) if ranges[ray] >= 0 else (np.inf, -ranges[ray])
         walker, course = start_walk(x, y, first + ray * model.spacing)
         while walker[2] <= min(model.reach, farthest) and found < len(candidates):
             if not (0 <= walker[0] < height and 0 <= walker[1] < width):
@@ -141,7 +143,7 @@ def join_hits(
     last_row = last_column = math.inf
     for ray in range(len(ranges)):
         row = column = math.inf
-        if ranges[ray] < math.inf:
+        if 0 <= ranges[ray] < math.inf:
             depth, angle = ranges[ray] + model.deviation + model.rounding + LEAST_STEP, first + ray * model.spacing
             row, column = np.floor(y + depth * math.sin(angle)), np.floor(x + depth * math.cos(angle))
             if (row - last_row) ** 2 + (column - last_column) ** 2 < model.narrowest_door**2:

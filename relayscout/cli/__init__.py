@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from relayscout import __version__
-from relayscout.cli import inspection, lan, missions, studies
+from relayscout.cli import field, inspection, lan, missions, studies
 from relayscout.world import errors
 from relayscout.world.errors import BehaviourError, InputError
 
@@ -60,6 +60,8 @@ for _command in (
     lan.keys,
     lan.serve,
     lan.join,
+    field.field,
+    field.ros_world,
     inspection.schema,
 ):
     main.add_command(_command)

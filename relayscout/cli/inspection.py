@@ -42,14 +42,19 @@ def view(folder: Path, port: int, no_browser: bool) -> None:
 
 @click.command()
 @run_argument
-@click.argument("file", type=AnyPath)
+@click.argument("file", type=AnyPath, required=False)
+@click.option("--rosbag", metavar="DIR", type=AnyPath, help="Write a rosbag2, in place of FILE.")
 @click.option("--at", type=float, metavar="S", help="The time of a snapshot, or the end of a GIF. Default: the end.")
 @click.option("--width", type=click.IntRange(300, 4000), metavar="PIXELS", help="Default: 1200, or 800 for a GIF.")
-def export(folder: Path, file: Path, at: float | None, width: int | None) -> None:
-    """Export a run as FILE.png, .svg, .gif or .mcap."""
+def export(folder: Path, file: Path | None, rosbag: Path | None, at: float | None, width: int | None) -> None:
+    """Export a run as FILE.png, .svg, .gif or .mcap, or as a rosbag2."""
     from relayscout.pictures.export import write_gif, write_snapshot
     from relayscout.runs.replay import Replay
 
+    if rosbag and not file:
+        return _export_bag(folder, rosbag)
+    if rosbag or not file:
+        raise InputError("name either a file to export to, such as out.png, or --rosbag DIR")
     kind, replay = file.suffix.lower(), Replay(folder)
     if kind in (".png", ".svg"):
         write_snapshot(replay, file, at, width or 1200)
@@ -64,6 +69,17 @@ def export(folder: Path, file: Path, at: float | None, width: int | None) -> Non
     else:
         raise InputError(f"{file}: cannot export that kind of file; end its name in .png, .svg, .gif or .mcap")
     click.echo(file)
+
+
+def _export_bag(run: Path, bag: Path) -> None:
+    from relayscout.runs.replay import Replay
+
+    try:
+        from relayscout.field.ros.bag import write_bag
+    except ImportError:
+        raise InputError(f"{bag}: a rosbag needs an extra; in the source folder, run: pip install '.[ros]'") from None
+    write_bag(Replay(run), bag)
+    click.echo(bag)
 
 
 @click.command("map")

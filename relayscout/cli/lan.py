@@ -19,14 +19,19 @@ keys_option = click.option(
 @click.argument("folder", metavar="DIR", type=AnyPath)
 @click.option("--client", default="client", metavar="NAME", help="Add one more client, with a key of its own.")
 def keys(folder: Path, client: str) -> None:
-    """Make the credentials for `serve` and `join`."""
+    """Make the credentials for `serve` and `join`, and the team key for `field`."""
+    from relayscout.transport.datagrams.team_key import FILE, make_team_key
     from relayscout.transport.session.security import make_keys
 
     try:
+        if (folder / client / "client.key_secret").exists() and make_team_key(folder):
+            return click.echo(f"Added {folder / FILE}, for `relayscout field`. The other keys are as they were.")
         made = make_keys(folder, client)
+        make_team_key(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); pick another folder") from None
     click.echo(f"Serve with --keys {folder}. Copy only {made} to a joining machine, and join with that as --keys.")
+    click.echo("Real robots need the same folder, for `relayscout field`.")
 
 
 @click.command()

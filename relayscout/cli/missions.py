@@ -53,6 +53,7 @@ def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bo
     gc.disable()  # importing makes many objects and no garbage
     scenario = build_scenario(**options)
 
+    from relayscout.launch.pacing import Pacer
     from relayscout.launch.peers import announce_compiling
     from relayscout.launch.runner import RunCallbacks, block_on, host
     from relayscout.scenario.preparation import prepare
@@ -62,7 +63,7 @@ def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bo
     prepared = prepare(scenario)
     for warning in prepared.warnings:
         say(f"warning: {warning}")
-    out = out or _new_folder()
+    out = out or new_folder()
     gc.freeze()
     gc.set_threshold(20_000)
     gc.enable()
@@ -72,7 +73,12 @@ def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bo
             from relayscout.viewer.server import Viewer
 
             viewer = stack.enter_context(Viewer(say))
-            callbacks.on_start = lambda folder, pacer: viewer.follow(folder, pacer, scenario.pace or WATCHING_PACE)
+
+            def follow(folder: Path, pacer: Pacer) -> None:
+                pacer.speed = scenario.pace or WATCHING_PACE
+                viewer.follow(folder, pacer)
+
+            callbacks.on_start = follow
         with progress_bar(scenario.duration, "s") as show:
             callbacks.on_second = lambda mission: show(mission.seconds, f"{mission.score.metrics[0]:.1f}% explored")
             result = block_on(host(prepared, out, overwrite, callbacks, lan))
@@ -85,7 +91,7 @@ def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bo
         sys.exit(1)
 
 
-def _new_folder() -> Path:
+def new_folder() -> Path:
     return Path("runs", f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}")  # two runs may start in one second
 
 

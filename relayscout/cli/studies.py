@@ -42,7 +42,7 @@ def study(
     real_radio: bool,
 ) -> None:
     """Run a grid of missions, or the paper's experiments. Run it again to resume."""
-    from relayscout.runs.folder import replacing
+    from relayscout.runs.files import replacing
     from relayscout.study import paper
     from relayscout.study.definition import Study
 

@@ -3,31 +3,53 @@
 import asyncio
 import time
 from collections.abc import Callable
+from typing import Any
 
 POLL_S = 0.02
 
 
 class Pacer:
-    """Another thread may set the three public fields at any time."""
+    """Another thread may call `obey` and `status` at any time."""
 
     def __init__(self, speed: float | None) -> None:
         self.speed = speed  # mission seconds for each wall second; None is flat out
-        self.paused = False
-        self.steps_granted = 0  # in all; each lets one step through a pause
-        self._steps_taken = 0
+        self._paused = False
+        self._steps_granted = self._steps_taken = 0  # in all; each lets one step through a pause
         self._last = time.monotonic()
 
+    def obey(self, command: Any) -> None:
+        """Raises ValueError unless it is {"paused": bool}, {"step": true} or {"speed": number or null}."""
+        match command:
+            case {"paused": bool(paused)}:
+                self._paused = paused
+            case {"step": True}:
+                self._paused = True
+                self._steps_granted += 1
+            case {"speed": None | int() | float() as speed} if speed is None or 0.01 <= speed <= 1e6:
+                self.speed = speed
+            case _:
+                raise ValueError("not a command")
+
+    def status(self) -> dict[str, Any]:
+        return {"paused": self._paused, "speed": self.speed}
+
+    def is_held(self) -> bool:
+        """By a pause. A step that was granted is used up by asking."""
+        if self._paused and self._steps_taken < self._steps_granted:
+            self._steps_taken += 1
+            return False
+        return self._paused
+
     async def next_step(self, before_waiting: Callable[[], None]) -> None:
-        if self.paused or self.speed:
+        if self._paused or self.speed:
             before_waiting()
         while True:
-            now = time.monotonic()
-            if self.paused and self._steps_taken < self.steps_granted:
-                self._steps_taken += 1
+            now, is_paused = time.monotonic(), self._paused
+            if is_paused and not self.is_held():
                 break
             due = self._last + 1 / self.speed if self.speed else now
-            if not self.paused and now >= due:
+            if not is_paused and now >= due:
                 now = max(due, now - POLL_S)  # so that oversleeping does not add up
                 break
-            await asyncio.sleep(POLL_S if self.paused else min(due - now, POLL_S))
+            await asyncio.sleep(POLL_S if is_paused else min(due - now, POLL_S))
         self._last = now

@@ -20,7 +20,8 @@ import uvloop
 from relayscout.actors.host.mission import Mission
 from relayscout.launch.launchers import Lan, Launcher, launch
 from relayscout.launch.pacing import Pacer
-from relayscout.runs.folder import RunFolder, writing
+from relayscout.runs.files import writing
+from relayscout.runs.folder import RunFolder, check_folder
 from relayscout.runs.notebook import in_notebook, set_aside
 from relayscout.runs.result import Result
 from relayscout.scenario.preparation import PreparedMission, prepare
@@ -117,7 +118,7 @@ async def host(
     lan: Lan | None = None,
     pictures: bool = True,
 ) -> Result:
-    RunFolder.check(out, overwrite)
+    check_folder(out, overwrite)
     async with launch(prepared, lan, callbacks.say) as launcher:
         await launcher.wait_for_actors()
         started = time.perf_counter()

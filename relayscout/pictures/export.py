@@ -6,7 +6,7 @@ from PIL import Image
 
 from relayscout.pictures.mission_picture import MissionPicture
 from relayscout.pictures.pens import RasterPen, SvgPen
-from relayscout.runs.folder import replacing
+from relayscout.runs.files import replacing
 from relayscout.runs.replay import Ending, Replay
 from relayscout.world.errors import InputError
 

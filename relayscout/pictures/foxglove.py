@@ -13,7 +13,7 @@ from mcap_protobuf.writer import Writer
 from PIL import ImageColor
 
 from relayscout.pictures import palette
-from relayscout.runs.folder import replacing
+from relayscout.runs.files import replacing
 from relayscout.runs.replay import Replay
 
 MAP_PERIOD_S = 10

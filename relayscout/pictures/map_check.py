@@ -8,8 +8,9 @@ import numpy as np
 from relayscout.pictures import palette
 from relayscout.pictures.mission_picture import shaded
 from relayscout.pictures.pens import RasterPen
-from relayscout.runs.folder import replacing
-from relayscout.scenario.preparation import check_fit, load_map
+from relayscout.runs.files import replacing
+from relayscout.scenario.briefings import check_fit
+from relayscout.scenario.preparation import load_map
 from relayscout.scenario.settings import Scenario
 from relayscout.world.clearance import swept_cells
 from relayscout.world.errors import InputError

@@ -67,7 +67,7 @@ class MissionPicture:
         self._caption(pen, t, left)
 
     def _map(self, left: Mask | None) -> Image.Image:
-        solid = self._grid.cells != FREE
+        solid = (self._grid.cells != FREE) & (not self._replay.is_field)
         layers = solid.astype(np.uint8)
         layers[self._team] = 2
         layers[self._base == FREE] = 3
@@ -78,9 +78,9 @@ class MissionPicture:
 
     def _caption(self, pen: Pen, t: int, left: Mask | None) -> None:
         unit, (width, height) = self._unit, self.size
-        explored = self._replay.metrics(t)[0]
+        explored = f"{self._replay.metrics(t)[0]:.1f}{' m2' if self._replay.is_field else '%'}"
         name = str(self._replay.settings["name"])[:60]
-        heading = f"{name}   |   {self._replay.time_of(t)} s   |   {explored:.1f}% known at the base"
+        heading = f"{name}   |   {self._replay.time_of(t)} s   |   {explored} known at the base"
         pen.text((12 * unit, self._top / 2), heading, 20 * unit, palette.INK)
         metres = next(
             (size for size in (100, 50, 20, 10, 5, 2) if size / self._grid.resolution * self._scale < 130 * unit), 1
@@ -99,6 +99,8 @@ class MissionPicture:
         pen.polygon(_corners((xs[2], lower), 5 * unit, diamond=True), palette.FRONTIER, palette.FRONTIER)
         pen.line([(xs[3] - 8 * unit, lower), (xs[3] + 8 * unit, lower)], palette.TRAIL, 2 * unit)
         areas = {area: palette.MAP_COLOURS[area] for area in ("known at the base", "seen by the team", "unseen floor")}
+        if self._replay.is_field:
+            areas = {"known at the base": areas["known at the base"], "unknown": areas["unseen floor"]}
         if left is not None:
             areas[f"left to see: {left.sum() * self._grid.resolution**2:.0f} m2"] = palette.LEFT
         for x, colour in zip(xs[4:], areas.values(), strict=False):

@@ -11,12 +11,12 @@ import numpy as np
 
 from relayscout.actors.host.score import CRASHED
 from relayscout.actors.messages.turns import Activity
-from relayscout.runs.folder import FORMAT
+from relayscout.runs.recorder import FORMAT
 from relayscout.world.errors import InputError
 from relayscout.world.files.documents import read_document
 from relayscout.world.files.images import read_picture
-from relayscout.world.files.maps import read_map
-from relayscout.world.grid import Cells, Floats, Mask
+from relayscout.world.files.maps import blank_grid, read_map
+from relayscout.world.grid import Cells, Floats, Grid, Mask
 
 STATES = ("ready", "driving", "scanning", "relaying", "out of contact", "returning", "stuck", "crashed")
 _SHOWN: dict[int, str] = {CRASHED: "crashed", Activity.STUCK: "stuck", Activity.RETURNING: "returning"}
@@ -46,7 +46,7 @@ class Replay:
         self.folder = folder
         self.settings: dict[str, Any] = read_document(folder / "scenario.yaml").data
         self.is_centralised = self.settings["strategy"] != "utility"  # unless the recording says
-        self.truth = read_map(folder / "world.yaml").grid
+        self.is_field = False  # of real robots: there is no truth, and `truth` is all unknown
         self.names: list[str] = []
         self.seconds: list[Second] = []  # `waiting` and `frontiers` are carried forward, so never None
         self.events: list[dict[str, Any]] = []
@@ -56,6 +56,7 @@ class Replay:
         self.catch_up()
         if not self.names:
             raise InputError(f"{folder}: the run was stopped before it recorded anything; run it again")
+        self.truth = self._blank_extent() if self.is_field else read_map(folder / "world.yaml").grid
 
     def catch_up(self) -> None:
         """Read whatever has been written since the last call."""
@@ -140,6 +141,9 @@ class Replay:
     def time_of(self, index: int) -> int:
         return index
 
+    def _blank_extent(self) -> Grid:
+        return blank_grid(self.settings["field"]["extent"], self.settings["resolution"], self.folder)
+
     def _take_event(self, event: dict[str, Any]) -> None:
         self.events.append(event)
         if event["type"] == "plan":
@@ -152,6 +156,7 @@ class Replay:
                     f"{self.folder}: its format {record['format']} is from a later release; upgrade RelayScout"
                 )
             self.names, self.is_centralised = record["actors"], record.get("centralised", self.is_centralised)
+            self.is_field = record.get("field", False)
             return
         second, last = Second(*record), self.seconds[-1] if self.seconds else None
         if second.waiting is None:

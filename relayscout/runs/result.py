@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from relayscout.runs.folder import FORMAT
+from relayscout.runs.recorder import FORMAT
 from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError, did_you_mean
 

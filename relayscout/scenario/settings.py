@@ -14,6 +14,7 @@ from relayscout.actors.registry.plugins import check_name, is_in_a_file
 from relayscout.actors.registry.radios import RADIOS
 from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.scenario.expectations import Expect
+from relayscout.scenario.field import FieldSettings
 from relayscout.scenario.network import LinkSettings, Options
 from relayscout.scenario.team import RobotGroup, RobotSettings, SensorSettings, Team
 from relayscout.world.errors import InputError, how_to_run, option
@@ -128,6 +129,7 @@ class Scenario(Settings):
     link: LinkSettings = Field(default_factory=LinkSettings)
     planner: PlannerSettings = Field(default_factory=PlannerSettings)
     network: NetworkSettings = Field(default_factory=NetworkSettings)
+    field: FieldSettings = Field(default_factory=FieldSettings)
     faults: tuple[Fault, ...] = Field((), max_length=10_000, description="A fault script.")
     expect: Expect = Field(default_factory=Expect, description="What the run must show, or it fails.")
     _places: "_Places" = PrivateAttr(default_factory=lambda: _Places())

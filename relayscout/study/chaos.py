@@ -12,7 +12,7 @@ from typing import Any
 from relayscout.actors.host.script import FIELDS, Fault
 from relayscout.actors.messages.briefing import name_of
 from relayscout.launch.runner import run_quietly
-from relayscout.runs.folder import replacing, writing
+from relayscout.runs.files import replacing, writing
 from relayscout.scenario.preparation import prepare
 from relayscout.scenario.settings import GENERATED_MAPS, Scenario
 from relayscout.study.setups import random_setup

@@ -16,7 +16,7 @@ import filelock
 from relayscout import __version__
 from relayscout.actors.registry import in_memory
 from relayscout.launch.runner import run_quietly
-from relayscout.runs.folder import replacing, writing
+from relayscout.runs.files import replacing, writing
 from relayscout.runs.notebook import in_notebook
 from relayscout.scenario.preparation import load_map
 from relayscout.scenario.settings import GENERATED_MAPS, ImageSettings, Scenario

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
 from relayscout.pictures.palette import SERIES
-from relayscout.runs.folder import replacing
+from relayscout.runs.files import replacing
 from relayscout.study.tables import Row
 
 CURVES = {

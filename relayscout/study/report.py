@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from relayscout.runs.folder import replacing, writing
+from relayscout.runs.files import replacing, writing
 from relayscout.study.figures import draw_panel
 from relayscout.study.overview import draw_overview, overview_table
 from relayscout.study.statistics import anova, paired

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from relayscout.actors.host.score import METRICS
-from relayscout.runs.folder import replacing
+from relayscout.runs.files import replacing
 from relayscout.scenario.settings import Scenario
 from relayscout.study.definition import Case, Study
 from relayscout.study.statistics import Sample, anova, paired

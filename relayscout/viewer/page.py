@@ -9,7 +9,7 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from relayscout.runs.folder import replacing
+from relayscout.runs.files import replacing
 from relayscout.runs.replay import Replay
 from relayscout.viewer import feed
 

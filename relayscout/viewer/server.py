@@ -9,10 +9,9 @@ from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self
 from urllib.parse import parse_qs, urlsplit
 
-from relayscout.launch.pacing import Pacer
 from relayscout.runs.replay import Replay
 from relayscout.viewer import feed, page
 from relayscout.world.errors import InputError
@@ -21,10 +20,19 @@ LINGER_S = 3.0  # for a page that is following to fetch the end
 LONGEST_COMMAND = 200
 
 
+class Controls(Protocol):
+    """What a live page steers."""
+
+    def obey(self, command: Any) -> None:
+        """Raises ValueError for what is no command."""
+
+    def status(self) -> dict[str, Any]: ...
+
+
 class Viewer:
     def __init__(self, say: Callable[[str], None], port: int = 0, open_browser: bool = True) -> None:
         self._say, self._open_browser = say, open_browser
-        self._pacer: Pacer | None = None
+        self._controls: Controls | None = None
         self._reading = threading.Lock()
         self._polled_at: float | None = None
         self._end_was_sent = threading.Event()
@@ -45,8 +53,8 @@ class Viewer:
             self._server.shutdown()
         self._server.server_close()
 
-    def follow(self, folder: Path, pacer: Pacer, speed: float) -> None:
-        self._pacer, pacer.speed = pacer, speed
+    def follow(self, folder: Path, controls: Controls) -> None:
+        self._controls = controls
         self.show(folder)
 
     def show(self, folder: Path) -> None:
@@ -61,7 +69,7 @@ class Viewer:
     def page(self) -> str:
         with self._reading:
             self._replay.catch_up()
-            return page.render(self._replay, live=self._pacer is not None)
+            return page.render(self._replay, live=self._controls is not None)
 
     def news(self, first_second: int, first_event: int) -> dict[str, Any]:
         with self._reading:
@@ -70,24 +78,15 @@ class Viewer:
             last = self._replay.events[-1] if self._replay.events else {}
             news["ended"] = last.get("type") == "end" and len(self._replay.seconds) > int(last["t"])
         self._polled_at = time.monotonic()
-        return news | ({"paused": self._pacer.paused, "speed": self._pacer.speed} if self._pacer else {})
+        return news | (self._controls.status() if self._controls else {})
 
     def sent_the_end(self) -> None:
         self._end_was_sent.set()
 
     def obey(self, command: Any) -> None:
-        """Raises ValueError unless it is {"paused": bool}, {"step": true} or {"speed": number or null}."""
-        pacer = self._pacer
-        match command:
-            case {"paused": bool(paused)} if pacer:
-                pacer.paused = paused
-            case {"step": True} if pacer:
-                pacer.paused = True
-                pacer.steps_granted += 1
-            case {"speed": None | int() | float() as speed} if pacer and (speed is None or 0.01 <= speed <= 1e6):
-                pacer.speed = speed
-            case _:
-                raise ValueError("not a command")
+        if self._controls is None:
+            raise ValueError("the mission is over")
+        self._controls.obey(command)
 
 
 class _Server(ThreadingHTTPServer):

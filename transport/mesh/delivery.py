@@ -32,7 +32,8 @@ def first_that_fit(items: Iterable[Item], room: int) -> list[Item]:
 
 
 class Outbox(Generic[Item]):
-    def __init__(self) -> None:
+    def __init__(self, largest_batch: int = LARGEST_BATCH) -> None:
+        self._largest_batch = largest_batch
         self.released = 0  # also the number of the oldest item kept
         self.kept: deque[Item] = deque()
         self._window = LARGEST_WINDOW
@@ -47,7 +48,7 @@ class Outbox(Generic[Item]):
         if self._unanswered:
             self._window = max(self._window // 2, SMALLEST_WINDOW)
         self._unanswered = bool(self.kept)
-        return first_that_fit(islice(self.kept, self._window), LARGEST_BATCH)
+        return first_that_fit(islice(self.kept, self._window), self._largest_batch)
 
     def acknowledge(self, count: int) -> None:
         if self.released < count <= self.total:

@@ -1,5 +1,6 @@
 """Reading a map from whatever file the user has."""
 
+import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 from relayscout.world.errors import InputError
 from relayscout.world.files.arrays import NPY_MARK, read_array
 from relayscout.world.files.documents import check_file
-from relayscout.world.files.images import LARGEST_MAP_FILE, floor_of, read_picture
+from relayscout.world.files.images import LARGEST_MAP_FILE, check_size, floor_of, read_picture
 from relayscout.world.files.ros import MapYaml
 from relayscout.world.files.text_grids import read_text_grid
 from relayscout.world.grid import FREE, SOLID, Grid, Mask
@@ -84,3 +85,11 @@ def _yaml_beside(image: Path) -> Path | None:
 
 def _grid(free: Mask, resolution: float, origin: tuple[float, float, float] = (0.0, 0.0, 0.0)) -> Grid:
     return Grid(np.where(free[::-1], np.uint8(FREE), np.uint8(SOLID)), resolution, origin)
+
+
+def blank_grid(extent: tuple[float, ...], resolution: float, source: Path) -> Grid:
+    """All unknown, over x0, y0, x1, y1."""
+    left, bottom, right, top = extent
+    width, height = (math.ceil(side / resolution - 1e-6) for side in (right - left, top - bottom))
+    check_size(source, width, height)
+    return Grid(np.zeros((height, width), np.uint8), resolution, (left, bottom, 0.0))

@@ -25,6 +25,7 @@ class App {
     this.map = new MapView(byId("map"), mission, (actor) => this.select(actor), () => this.draw());
     this.charts = new Charts(document.querySelectorAll(".plot"), mission, (t) => this.seek(t));
     this.lanes = new Lanes(byId("lanes"), mission, (actor, t) => { this.selected = actor; this.seek(t); });
+    document.body.classList.toggle("field", mission.field);
     this.buildLegend();
     this.showFigures();
     this.bindControls();
@@ -34,7 +35,8 @@ class App {
 
   buildLegend() {
     const { mapColours, states, colours, names } = this.mission;
-    for (const [text, colour] of mapColours) legendEntry(byId("map-legend"), "span", text, colour);
+    const areas = this.mission.field ? [["unknown", mapColours[UNSEEN_FLOOR][1]], ...mapColours.slice(FLOOR)] : mapColours;
+    for (const [text, colour] of areas) legendEntry(byId("map-legend"), "span", text, colour);
     for (const [text, colour] of states) legendEntry(byId("state-legend"), "span", text, colour, "round");
     const layers = [["links", "radio links", colours.link], ["load", "load on links", colours.load], ["plan", "planned tree", colours.plan],
       ["frontiers", "frontiers", colours.frontier], ["trails", "trails", colours.trail]];
@@ -65,6 +67,8 @@ class App {
     const { map } = this, robots = this.buttons.length;
     byId("play").onclick = () => this.togglePlay();
     byId("step").onclick = () => this.step();
+    byId("recall").onclick = () => this.command({ command: this.commanded === "recall" ? "resume" : "recall" });
+    byId("end").onclick = () => confirm("Stop every robot, and end the mission?") && this.command({ command: "end" });
     byId("speed").onchange = ({ target }) => this.command({ speed: Number(target.value) });
     byId("scrub").oninput = ({ target }) => this.seek(Number(target.value));
     byId("knowledge").onchange = ({ target }) => { this.knowledge = target.value; this.draw(); };
@@ -142,6 +146,7 @@ class App {
       mission.append(news);
       this.live = !news.ended;
       this.playing = this.live && !news.paused;
+      this.commanded = news.command;
       this.showSpeed(news.speed);
     } catch {
       this.live = this.playing = false;
@@ -164,7 +169,11 @@ class App {
     const { strategy, robots, radio, range, seed } = mission.settings, plain = (name) => name.split(/[\\/]/).at(-1);
     const status = this.live ? "live" : mission.ending ? `ended: ${mission.ending.reason.replaceAll("_", " ")}` : "cut short";
     byId("about").textContent = [`${robots} robots`, plain(strategy), `${range} m ${plain(radio)} radio`, `seed ${seed}`, status].join(" \u00b7 ");
-    byId("play").textContent = this.playing ? "Pause" : "Play";
+    const isCommanding = this.live && mission.field;
+    byId("play").textContent = this.playing ? "Pause" : isCommanding ? "Resume" : "Play";
+    byId("recall").textContent = this.commanded === "recall" ? "Explore again" : "Recall";
+    byId("recall").hidden = byId("end").hidden = !isCommanding;
+    byId("step").hidden = byId("speed").hidden = isCommanding;
     byId("clock").textContent = `${t} s of ${mission.last} s`;
     Object.assign(byId("scrub"), { max: mission.last, value: t });
     byId("why").textContent = explain(mission, selected, t);

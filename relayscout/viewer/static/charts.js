@@ -1,17 +1,15 @@
 // The paper's three metrics, on the page's one cursor.
 
-const METRICS = ["explored_pct", "team_explored_pct", "distance_m", "disconnected_s"];
-const CHARTS = [
-  { unit: "%", lines: [[1, "#e69f00"], [0, "#0072b2"]] },
-  { unit: " m", lines: [[2, "#0072b2"]] },
-  { unit: " s", lines: [[3, "#d55e00"]] },
-];
+const EXPLORED = { unit: "%", lines: [["team_explored_pct", "#e69f00"], ["explored_pct", "#0072b2"]] };
+const KNOWN = { unit: "", lines: [["known_m2", "#0072b2"]] };
+const COSTS = [{ unit: " m", lines: [["distance_m", "#0072b2"]] }, { unit: " s", lines: [["disconnected_s", "#d55e00"]] }];
 const CHART_HEIGHT = 120;
 
 class Charts {
   constructor(holders, mission, onSeek) {
     this.mission = mission;
-    this.charts = CHARTS.map(({ unit, lines }, index) => {
+    this.metrics = [...(mission.field ? ["known_m2"] : ["explored_pct", "team_explored_pct"]), "distance_m", "disconnected_s"];
+    this.charts = [mission.field ? KNOWN : EXPLORED, ...COSTS].map(({ unit, lines }, index) => {
       const axis = (suffix, size, space) => ({
         size, space, stroke: "#566170", grid: { stroke: "#eef1f5" }, ticks: { show: false },
         values: (_, ticks) => ticks.map((tick) => tick + suffix),
@@ -38,12 +36,12 @@ class Charts {
     const { seconds, last } = this.mission;
     for (const { plot, playhead, lines, holder } of this.charts) {
       if (plot.data[0].length !== seconds.length) {
-        plot.setData([seconds.map((_, time) => time), ...lines.map(([metric]) => seconds.map((second) => second.metrics[metric]))]);
+        plot.setData([seconds.map((_, time) => time), ...lines.map(([metric]) => seconds.map((second) => second.metrics[this.metrics.indexOf(metric)]))]);
       }
       if (plot.width !== holder.clientWidth) plot.setSize({ width: holder.clientWidth, height: CHART_HEIGHT });
       playhead.style.left = `${(100 * t) / Math.max(last, 1)}%`;
     }
-    METRICS.forEach((name, index) => {
+    this.metrics.forEach((name, index) => {
       const value = seconds[t].metrics[index];
       Object.assign(document.getElementById(name), { textContent: value.toFixed(1), title: value });
     });

@@ -1,0 +1,101 @@
+"""`field` and `ros-world`: real robots, and their rehearsal."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from relayscout.cli.missions import new_folder, say
+from relayscout.cli.options import AnyPath, build_scenario, mission_options, set_option
+from relayscout.world.errors import InputError
+
+
+@click.command()
+@click.argument("file", metavar="SITE.yaml", type=AnyPath)
+@click.option("--actor", required=True, metavar="NAME", help="base, r1, r2, ..., or relay1, ...")
+@click.option("--interface", required=True, metavar="NAME", help="Such as wlan0; lo for a team on one machine.")
+@click.option("--keys", required=True, metavar="DIR", type=AnyPath, help="From `relayscout keys`.")
+@click.option(
+    "--out",
+    metavar="DIR",
+    type=AnyPath,
+    help="Where it keeps the mission, and resumes it from. Default: for the base, a new folder under runs/.",
+)
+@click.option("--overwrite", is_flag=True, help="Start afresh, in place of the mission that is in --out.")
+@click.option("--watch", is_flag=True, help="Open the base station's live page in a browser.")
+@click.option("--port", type=click.IntRange(0, 65535), default=0, help="Of that page. Default: any free one.")
+@set_option
+def field(
+    file: Path,
+    actor: str,
+    interface: str,
+    keys: Path,
+    out: Path | None,
+    overwrite: bool,
+    watch: bool,
+    port: int,
+    settings: tuple[str, ...],
+) -> None:
+    """Run one actor of a real team, through ROS 2."""
+    from relayscout.field.ros.node import check_for_rclpy
+    from relayscout.field.site import read_site
+    from relayscout.launch.peers import announce_compiling
+    from relayscout.world import compiling
+
+    check_for_rclpy()
+    site = read_site(build_scenario(file, settings=settings), file)
+    try:
+        from relayscout.field.launch import Machine, run_actor
+    except ModuleNotFoundError as error:
+        raise InputError(f"this needs {error.name}; in the source folder, run: pip install '.[ros]'") from None
+    compiling.callbacks.append(announce_compiling)
+    is_base = site.address_of(actor) == 0
+    if is_base and out is None:
+        out = new_folder()
+        say(f"writing {out}; to resume this mission after a stop, add --out {out}")
+    if site.scenario.faults:
+        say("warning: faults are for the simulator, and are not played on real robots")
+    click.echo(f"{actor}: {run_actor(site, Machine(actor, interface, keys, out, overwrite, port, watch), say)}")
+    if is_base and out:
+        _print_figures(out, "end_reason", "sim_s", "known_m2", "distance_m", "disconnected_s")
+
+
+@click.command("ros-world")
+@mission_options
+def ros_world(out: Path | None, overwrite: bool, watch: bool, **options: Any) -> None:
+    """Offer a scenario's robots on ROS 2 topics, to rehearse `field`."""
+    from relayscout.field.rehearsal import PLAYABLE_FAULTS
+    from relayscout.field.ros.node import check_for_rclpy
+    from relayscout.field.ros.world import RosWorld
+    from relayscout.pictures.export import write_final_pictures
+    from relayscout.scenario.preparation import prepare
+    from relayscout.viewer.server import Viewer
+
+    check_for_rclpy()
+    prepared, out = prepare(build_scenario(**options)), out or new_folder()
+    unplayed = sorted({fault.kind for fault in prepared.scenario.faults}.difference(PLAYABLE_FAULTS))
+    for warning in prepared.warnings + [f"a {kind} fault is not played, for no actor runs here" for kind in unplayed]:
+        say(f"warning: {warning}")
+    world = RosWorld(prepared, out, overwrite)
+    say(f"for each of {', '.join(prepared.truth.names[:4])}{', ...' * (len(prepared.truth.names) > 4)}, run:")
+    click.echo(f"  relayscout field {out / 'site.yaml'} --actor NAME --interface lo --keys DIR", err=True)
+    with contextlib.ExitStack() as stack:
+        if watch:
+            stack.enter_context(Viewer(say)).follow(out, world.pacer)
+        try:
+            world.run()
+        finally:
+            write_final_pictures(out, prepared.scenario.report)
+            _print_figures(out, "end_reason", "sim_s", "explored_pct", "team_explored_pct", "distance_m", "collisions")
+
+
+def _print_figures(folder: Path, *keys: str) -> None:
+    from relayscout.runs.result import Result
+
+    summary, report = Result(folder).summary, folder / "report.html"
+    rows = {key: summary[key] for key in keys} | {"see": report if report.exists() else folder / "final.png"}
+    click.echo("\n".join(f"  {label:<19}{value}" for label, value in rows.items()))
+    if summary["end_reason"] == "invalid_plan":
+        sys.exit(1)

@@ -1,0 +1,108 @@
+"""The base station's node: its journal on real disk, its run folder, its topics for rviz, and the operator's word."""
+
+import math
+import time
+from pathlib import Path
+
+import msgspec
+
+from relayscout.actors.messages.briefing import BASE, Point
+from relayscout.actors.messages.notes import Finished, Note
+from relayscout.actors.messages.turns import Activity, Command, Journal, Reply, Wake
+from relayscout.actors.robot.driver import HOME_M
+from relayscout.field.console import Console
+from relayscout.field.logbook import Logbook
+from relayscout.field.memory import Checkpoint, Memory
+from relayscout.field.node import Equipment, FieldNode
+from relayscout.field.ros import messages
+from relayscout.field.telemetry import Telemetry, intercept_telemetry
+
+MAP_PERIOD_S = 2
+LEAST_MAP_PERIOD_S = 0.5  # wall time
+
+
+class BaseNode(FieldNode):
+    def __init__(self, equipment: Equipment, memory: Memory, stored: Checkpoint | None, folder: Path) -> None:
+        super().__init__(equipment, memory, stored)
+        self.console = Console(self._say)
+        self.logbook = Logbook(folder, self._site, memory.journals() if stored else None, self._radio.link.dropped)
+        self.end_reason: str | None = None
+        self._verdict: str | None = None
+        self._publish_map = self._loop.node.publisher(messages.MAP_TOPIC, "nav_msgs/msg/OccupancyGrid", "latched")
+        self._publish_markers = self._loop.node.publisher(
+            messages.MARKERS_TOPIC, "visualization_msgs/msg/MarkerArray", "latched"
+        )
+        self._map_due = 0.0
+        self._save()
+
+    def pause_until_resumed(self) -> None:
+        """The team stands still while the base station is stopped on purpose, and goes on when it is back."""
+        if self._state.command is not Command.END:
+            view = self._state.view()
+            self._save(msgspec.structs.replace(view, command_number=view.command_number + 2))
+            self._state.issue(Command.PAUSE)
+            self.spread_the_word()
+
+    def _position(self) -> Point:
+        return self._briefing.base
+
+    def _attend(self) -> None:
+        while not self.console.commands.empty():
+            self._command_the_team(self.console.commands.get(), "ended_by_operator")
+        if self._verdict and self._state.command is Command.RECALL and self._are_all_home():
+            self._command_the_team(Command.END, self._verdict)
+        self.console.in_force = self._state.command
+
+    def _out_of_time(self) -> None:
+        self._command_the_team(Command.END, self._verdict or "time_limit")
+
+    def _journal(self) -> Journal:
+        return self.logbook.disk.read()
+
+    def _before_step(self, hears: list[int]) -> None:
+        self.logbook.take_telemetry(self._second, BASE, Telemetry(self._briefing.base, hears=hears))
+
+    def _carry_out(self, wake: Wake, reply: Reply) -> None:
+        if reply.journal is not None:
+            self._memory.append(reply.journal)
+            self.logbook.disk.write(reply.journal)
+        if wake.boot is not None and (mesh := self._lifecycle.mesh):
+            intercept_telemetry(mesh, lambda origin, told: self.logbook.take_telemetry(self._state.now, origin, told))
+        super()._carry_out(wake, reply)
+        if wake.beacons is not None:
+            self.logbook.record(self._second)
+            self._show_in_rviz()
+
+    def _take_note(self, now: float, note: Note) -> None:
+        self.logbook.take_note(now, note)
+        if isinstance(note, Finished) and not self._verdict and self._state.command is Command.GO:
+            self._verdict = note.reason
+            if note.detail:
+                self._say(note.detail)
+            self._command_the_team(
+                Command.RECALL if self._site.scenario.field.end_at_home else Command.END, note.reason
+            )
+
+    def _command_the_team(self, command: Command, end_reason: str) -> None:
+        if self._state.command not in (command, Command.END):
+            self._state.issue(command)
+            self.logbook.emit(self._state.now, {"type": "command", "actor": "base", "detail": command.name.lower()})
+            self.end_reason = end_reason if command is Command.END else None
+
+    def _are_all_home(self) -> bool:
+        return all(
+            math.dist(told.position, self._briefing.base) < 2 * HOME_M and told.activity is not Activity.RETURNING
+            for address, told in self.logbook.told.items()
+            if 0 < address <= self._briefing.robots
+        )
+
+    def _show_in_rviz(self) -> None:
+        stamp, frame, logbook = self._loop.stamp(), self._site.scenario.field.frame, self.logbook
+        names, to_map = self._site.names, self._site.grid.to_map
+        places = {names[address]: to_map(told.position) for address, told in logbook.told.items()}
+        goals = {names[address]: to_map(told.goal) for address, told in logbook.told.items() if told.goal}
+        links = [(names[a], names[b]) for a, b in logbook.links(self._second)]
+        self._publish_markers(messages.markers(stamp, frame, places, links, goals))
+        if self._second % MAP_PERIOD_S == 0 and time.monotonic() >= self._map_due:
+            self._map_due = time.monotonic() + LEAST_MAP_PERIOD_S
+            self._publish_map(messages.occupancy_grid(stamp, frame, logbook.disk.grid))

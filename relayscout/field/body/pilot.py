@@ -1,0 +1,151 @@
+"""Carries out an actor's `Motion` with two velocities, and tells how far it got, as the simulator's physics does."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relayscout.actors.messages.turns import Motion
+from relayscout.field.body import steering
+from relayscout.field.body.poses import Pose
+from relayscout.field.body.surroundings import Surroundings
+from relayscout.world.grid import Point
+from relayscout.world.hardware import Hardware
+
+STOP = 0.0, 0.0
+ARRIVED_M, NEAR_M = 0.08, 0.3  # the latter will do for a corner, or for a place that is too tight
+LOOKAHEAD_M = 1.0
+ARRIVAL_GAIN = 3.5  # 1/s
+TURNED = 0.05  # radians
+BLOCKED_S, GLANCE_AHEAD_S = 0.6, 0.3
+PROGRESS_M, NO_PROGRESS_S = 0.05, 3.0
+IN_THE_WAY_M = 0.3
+
+
+class Progress(NamedTuple):
+    reached: int
+    turned: float
+    contact: Point | None
+    by_robot: bool
+
+
+class Pilot:
+    def __init__(self, hardware: Hardware, around: Surroundings) -> None:
+        self._hardware, self._around = hardware, around
+        self._waypoints: list[Point] = []
+        self._turn = self._turned = 0.0
+        self._reached, self._is_halted = 0, True
+        self._contact: tuple[Point, bool] | None = None
+        self._last_heading: float | None = None  # while it makes the turn
+        self._blocked_since: float | None = None
+        self._glance: float | None = None  # the bearing that it turns to look at before it drives on
+        self._start_leg()
+
+    def follow(self, motion: Motion) -> None:
+        """The actor hears of progress once a second, so in between it repeats what has been done already."""
+        self._is_halted = not (motion.waypoints or motion.turn)
+        if self._is_halted:
+            return
+        if motion.waypoints[: len(self._waypoints)] != self._waypoints or (motion.waypoints and not self._waypoints):
+            self._reached, self._contact = 0, None
+            self._start_leg()
+        if motion.waypoints != self._waypoints or abs(motion.turn - self._turn) > 1e-6:
+            self._turned, self._last_heading = 0.0, None
+        self._waypoints, self._turn = list(motion.waypoints), motion.turn
+
+    def take_progress(self) -> Progress:
+        """Since the last call."""
+        progress = Progress(self._reached, self._turned, *(self._contact or (None, False)))
+        self._waypoints, self._turn = self._waypoints[self._reached :], self._turn - self._turned
+        self._reached, self._turned = 0, 0.0
+        if self._contact:
+            self._contact, self._is_halted = None, True
+            self._start_leg()
+        return progress
+
+    def hold(self) -> tuple[float, float]:
+        """Time spent standing by order is no lack of progress."""
+        self._nearest, self._blocked_since = math.inf, None
+        return STOP
+
+    def velocity(self, now: float, pose: Pose) -> tuple[float, float]:
+        if self._is_halted or self._contact:
+            return self.hold()
+        while self._reached < len(self._waypoints):
+            if (velocity := self._drive(now, pose, self._waypoints[self._reached])) is not None:
+                return velocity
+            self._reached += 1
+            self._start_leg()
+        return self._make_turn(pose)
+
+    def _start_leg(self) -> None:
+        self._leg_start: Point | None = None
+        self._glance = None
+        self._blocked_since = None
+        self._nearest, self._nearest_at = math.inf, 0.0
+
+    def _drive(self, now: float, pose: Pose, waypoint: Point) -> tuple[float, float] | None:
+        """None once the waypoint is reached."""
+        distance, start = math.dist(pose.position, waypoint), self._leg_start or pose.position
+        if distance < ARRIVED_M or (distance < NEAR_M and self._can_cut_the_corner(pose)):
+            return None
+        if distance < self._nearest - PROGRESS_M:
+            self._nearest, self._nearest_at = distance, now
+        self._leg_start = start
+        target = _ahead_on_leg(start, waypoint, pose.position)
+        heading = steering.heading_toward(pose, target, self._around)
+        is_dithering = now - self._nearest_at > NO_PROGRESS_S + math.pi / self._hardware.turn_rate
+        if distance < NEAR_M and (heading is None or is_dithering):
+            return None
+        if heading is None or (is_dithering and self._around.gap_at(pose.position) < IN_THE_WAY_M):
+            return self._look_at_obstacle(now, pose, steering.bearing_of(pose.position, target), is_dithering)
+        self._blocked_since = None
+        forward, turning = steering.velocity_along(heading, pose, self._around, self._hardware)
+        if forward and self._glance is None:
+            self._glance = self._around.unseen_flank(pose, max(self._hardware.speed * GLANCE_AHEAD_S, 0.1))
+        if self._glance is not None:
+            angle = math.remainder(self._glance - pose.heading, math.tau)
+            if abs(angle) > self._around.field_of_view / 8:
+                return 0.0, steering.turn_rate_for(angle, self._hardware, steering.SLOWEST_TURN)
+            self._glance, forward = None, 0.0
+        return min(forward, ARRIVAL_GAIN * distance), turning
+
+    def _look_at_obstacle(self, now: float, pose: Pose, bearing: float, gives_up: bool) -> tuple[float, float]:
+        """It may have gone since it was seen. If it stays, it is a contact."""
+        obstacle = self._around.first_in_the_way(pose.position, bearing, steering.EASY_MARGIN_M)
+        if obstacle is None:
+            self._nearest = math.inf
+            return STOP
+        angle = math.remainder(steering.bearing_of(pose.position, obstacle[0]) - pose.heading, math.tau)
+        if abs(angle) > self._around.field_of_view / 3 and not gives_up:
+            return 0.0, steering.turn_rate_for(angle, self._hardware)
+        self._blocked_since = self._blocked_since or now
+        if gives_up or now - self._blocked_since >= BLOCKED_S:
+            self._contact = obstacle
+        return STOP
+
+    def _can_cut_the_corner(self, pose: Pose) -> bool:
+        if self._reached + 1 == len(self._waypoints):
+            return False
+        onward = self._waypoints[self._reached + 1]
+        length, bearing = min(math.dist(pose.position, onward), LOOKAHEAD_M), steering.bearing_of(pose.position, onward)
+        return self._around.free_runs(pose.position, np.array([bearing]), steering.LEAST_MARGIN_M, length)[0] >= length
+
+    def _make_turn(self, pose: Pose) -> tuple[float, float]:
+        if self._last_heading is not None and self._turned != self._turn:
+            self._turned += pose.heading - self._last_heading
+        self._last_heading = pose.heading
+        if (self._turn - self._turned) * math.copysign(1, self._turn) < TURNED:
+            self._turned = self._turn
+            return STOP
+        return 0.0, steering.turn_rate_for(self._turn - self._turned, self._hardware, steering.SLOWEST_TURN)
+
+
+def _ahead_on_leg(start: Point, end: Point, position: Point) -> Point:
+    """Aiming there brings a robot that has swerved back to the line that was planned."""
+    length = math.dist(start, end)
+    if length <= LOOKAHEAD_M:
+        return end
+    x, y = (end[0] - start[0]) / length, (end[1] - start[1]) / length
+    along = min(max((position[0] - start[0]) * x + (position[1] - start[1]) * y, 0.0) + LOOKAHEAD_M, length)
+    return start[0] + along * x, start[1] + along * y

@@ -1,0 +1,50 @@
+"""Where the robot has lately been."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from relayscout.world.grid import Floats, Point
+
+KEPT_S = 2.0
+
+
+class Pose(NamedTuple):
+    x: float
+    y: float
+    heading: float  # it does not wrap round, so a difference is a turn
+
+    @property
+    def position(self) -> Point:
+        return self.x, self.y
+
+
+class PoseHistory:
+    def __init__(self) -> None:
+        self._stamps: deque[float] = deque()
+        self._poses: deque[Pose] = deque()
+
+    @property
+    def latest(self) -> Pose | None:
+        return self._poses[-1] if self._poses else None
+
+    @property
+    def latest_stamp(self) -> float:
+        return self._stamps[-1] if self._stamps else -math.inf
+
+    def add(self, stamp: float, x: float, y: float, heading: float) -> None:
+        if last := self.latest:
+            heading = last.heading + math.remainder(heading - last.heading, math.tau)
+        while self._stamps and not stamp - KEPT_S <= self._stamps[0] <= self._stamps[-1] <= stamp:
+            self._stamps.popleft()
+            self._poses.popleft()
+        self._stamps.append(stamp)
+        self._poses.append(Pose(x, y, heading))
+
+    def at(self, stamp: float) -> Pose:
+        return Pose(*(float(np.interp(stamp, self._stamps, column)) for column in zip(*self._poses, strict=True)))
+
+    def headings_at(self, stamps: Floats) -> Floats:
+        return np.interp(stamps, self._stamps, [pose.heading for pose in self._poses])

@@ -1,0 +1,122 @@
+"""Sets up one actor's machine, runs it, and leaves the robot standing still however that ends."""
+
+import contextlib
+import signal
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from relayscout.actors.lifecycle import ActorLifecycle
+from relayscout.actors.messages.briefing import BASE
+from relayscout.actors.messages.turns import Command
+from relayscout.field import memory as memories
+from relayscout.field.base_node import BaseNode
+from relayscout.field.memory import Checkpoint, Memory
+from relayscout.field.node import Equipment, FieldNode
+from relayscout.field.robot_node import RobotNode
+from relayscout.field.ros.loop import RosLoop
+from relayscout.field.ros.node import RosNode
+from relayscout.field.site import Site
+from relayscout.field.warm_up import warm_up
+from relayscout.pictures.export import write_final_pictures
+from relayscout.runs.files import writing
+from relayscout.runs.folder import check_folder, clear_folder
+from relayscout.transport.datagrams.link import Link
+from relayscout.transport.datagrams.port import Port
+from relayscout.transport.datagrams.team_key import read_team_key
+from relayscout.viewer.server import Viewer
+from relayscout.world.errors import InputError
+
+STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
+
+
+@dataclass(frozen=True)
+class Machine:
+    """What is particular to this one."""
+
+    actor: str
+    interface: str
+    keys: Path
+    out: Path | None
+    overwrite: bool = False
+    page_port: int = 0
+    opens_browser: bool = False
+
+
+def run_actor(site: Site, machine: Machine, say: Callable[[str], None]) -> str:
+    """Returns why it has ended. Call it on the main thread."""
+    address, settings = site.address_of(machine.actor), site.scenario.field
+    link, lifecycle = Link(read_team_key(machine.keys), site.fingerprint), ActorLifecycle(site.briefings[address])
+    with contextlib.ExitStack() as stack:
+        port = stack.enter_context(contextlib.closing(Port(machine.interface, settings.port)))
+        viewer = stack.enter_context(Viewer(say, machine.page_port, machine.opens_browser)) if address == BASE else None
+        memory, stored = stack.enter_context(_remembering(site, address, machine))
+        warm_up(site.briefings[address])
+        loop = RosLoop(stack.enter_context(contextlib.closing(RosNode(site.names[address]))), settings.use_sim_time)
+        equipment = Equipment(site, address, lifecycle, link, port, loop, say)
+        stack.callback(lambda: say("datagrams dropped: " + ", ".join(f"{n} {why}" for why, n in link.dropped.items())))
+        stack.callback(loop.stop)
+        for number in STOPPING_SIGNALS:
+            signal.signal(number, _interrupt_once)
+        if viewer and machine.out:
+            return _run_base(BaseNode(equipment, memory, stored, machine.out), loop, viewer, site, machine.out)
+        node = (RobotNode if address <= site.scenario.team_size else FieldNode)(equipment, memory, stored)
+        loop.start()
+        return node.run()
+
+
+def _run_base(node: BaseNode, loop: RosLoop, viewer: Viewer, site: Site, folder: Path) -> str:
+    end_reason = "failed"
+    try:
+        loop.start()
+        viewer.follow(folder, node.console)
+        node.console.read_the_terminal()
+        ending = node.run()
+        end_reason = node.end_reason or "interrupted"
+    except BaseException as error:
+        end_reason = "failed" if isinstance(error, Exception) else "interrupted"
+        with contextlib.suppress(InputError):  # the first error is the one to tell
+            node.pause_until_resumed()
+        raise
+    finally:
+        node.logbook.close(end_reason)
+        write_final_pictures(folder, site.scenario.report)
+    return ending
+
+
+def _interrupt_once(number: int, frame: object) -> None:
+    """A second signal must not cut short the stop that the first began."""
+    for each in STOPPING_SIGNALS:
+        signal.signal(each, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+@contextlib.contextmanager
+def _remembering(site: Site, address: int, machine: Machine) -> Iterator[tuple[Memory, Checkpoint | None]]:
+    folder, stored = machine.out, None
+    if folder and (folder / memories.FILE).exists():
+        with contextlib.closing(Memory(folder)) as memory:
+            stored = None if machine.overwrite else _resumable(memory.checkpoint(), site, address, folder)
+        if stored is None and address != BASE:
+            (folder / memories.FILE).unlink()
+    if folder and stored is None:
+        if address == BASE:
+            clear_folder(folder, machine.overwrite)
+        else:
+            check_folder(folder, overwrite=False)
+            with writing(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+    with contextlib.closing(Memory(folder)) as memory:
+        yield memory, stored
+
+
+def _resumable(stored: Checkpoint | None, site: Site, address: int, folder: Path) -> Checkpoint | None:
+    if stored and stored.actor != site.names[address]:
+        raise InputError(f"{folder}: belongs to {stored.actor}; give each actor an --out of its own")
+    if stored is None or stored.view.command is Command.END or (stored.site != site.fingerprint and address != BASE):
+        return None
+    if stored.site != site.fingerprint:
+        raise InputError(f"{folder}: its mission had another site file; use that one, or pick another --out")
+    return msgspec.structs.replace(stored, view=msgspec.structs.replace(stored.view, t=int(stored.view.t) + 1))

@@ -1,0 +1,88 @@
+"""What a real team must agree on: which mission this is, its time, and the operator's command. No I/O.
+
+Every message carries its sender's view, so all three spread hop by hop.
+
+- The base station names the mission. A node joins whichever one has had word from its base station more lately.
+- Mission time runs on each machine's own clock, and only ever moves forward, to that of a teammate who is ahead. A node
+  that restarts begins from the last time that it stored, which is never ahead.
+- Commands are numbered by the base station, and the highest number stands.
+"""
+
+import math
+import os
+from collections.abc import Callable
+
+from relayscout.actors.messages.turns import Command
+from relayscout.transport.codec import Count, Finite, Record
+
+LEAST_LEAD_S = 0.25  # a smaller one may be a clock's tick
+STEADY_LEAD_S = 1.0  # wall time for which a lead must last, since a busy node reads its own clock late
+FRESHER_S = 3.0
+OLDEST_MESSAGE_S = 5.0
+LONG_AGO = -1e6
+
+
+class View(Record):
+    mission: bytes = b""  # empty until it has joined one
+    t: Finite = 0.0
+    base_heard_at: Finite = LONG_AGO
+    command_number: Count = 0
+    command: Command = Command.GO
+
+
+class MissionState:
+    mission: bytes
+    command: Command
+    _number: int
+
+    def __init__(self, is_base: bool, stored: View, clock: Callable[[], float]) -> None:
+        self.is_listening = True  # no actor runs yet, so the time may jump at once
+        self._is_base, self._clock = is_base, clock
+        self._leads: dict[int, tuple[float, float]] = {}  # for each sender: since when, and the least
+        self._adopt(stored)
+        self._base_heard_at = LONG_AGO
+        if is_base and not self.mission:
+            self.mission = os.urandom(8)
+
+    @property
+    def now(self) -> float:
+        return self._clock() + self._offset
+
+    def view(self) -> View:
+        now = self.now
+        return View(self.mission, now, now if self._is_base else self._base_heard_at, self._number, self.command)
+
+    def issue(self, command: Command) -> None:
+        self._number, self.command = self._number + 1, command
+
+    def hear(self, sender: int, view: View, wall_time: float) -> bool:
+        """Returns whether the message is of this mission."""
+        if view.mission != self.mission:
+            own = self.view()
+            is_fresher = view.t - view.base_heard_at + FRESHER_S < own.t - own.base_heard_at
+            if not view.mission or self._is_base or view.command is Command.END or (self.mission and not is_fresher):
+                return False
+            self._adopt(view)
+        self._base_heard_at = max(self._base_heard_at, view.base_heard_at)
+        if view.command_number > self._number:
+            self._number, self.command = view.command_number, self.command if self._is_base else view.command
+            self._number += self._is_base
+        self._follow_time(sender, view.t - self.now, wall_time)
+        return True
+
+    def is_late(self, view: View) -> bool:
+        """It was held back on its way, or its sender's clock has still to catch up."""
+        return self.now - view.t > OLDEST_MESSAGE_S
+
+    def _adopt(self, view: View) -> None:
+        self.mission, self._offset, self._leads = view.mission, view.t - self._clock(), {}
+        self._base_heard_at, self._number, self.command = view.base_heard_at, view.command_number, view.command
+
+    def _follow_time(self, sender: int, lead: float, wall_time: float) -> None:
+        since, least = self._leads.pop(sender, (wall_time, math.inf))
+        if (least := min(least, lead)) <= LEAST_LEAD_S:
+            return
+        if self.is_listening or wall_time - since >= STEADY_LEAD_S:
+            self._offset, self._leads = self._offset + least, {}
+        else:
+            self._leads[sender] = since, least

@@ -1,0 +1,226 @@
+"""Runs one actor on a real machine. It does for that actor what the world host does for all in a simulation.
+
+Theory of operation: the node listens until it knows the mission and its time, and then boots the actor. From then on it
+wakes the actor at each whole second of mission time, when frames arrive, and at its timer. A subclass adds what is
+particular to a robot or to the base station.
+"""
+
+import math
+import random
+import select
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from relayscout.actors.lifecycle import ActorLifecycle
+from relayscout.actors.messages.briefing import BASE, Point
+from relayscout.actors.messages.notes import Happened, Note, Raised
+from relayscout.actors.messages.turns import Command, Heard, Journal, Reply, Sense, Wake
+from relayscout.field.memory import Checkpoint, Memory
+from relayscout.field.mission_state import MissionState, View
+from relayscout.field.radio import Beacon, Frame, Here, TeamRadio
+from relayscout.field.ros.loop import RosLoop
+from relayscout.field.site import Site
+from relayscout.field.telemetry import Telemetry, send_telemetry
+from relayscout.transport.datagrams.link import Link
+from relayscout.transport.datagrams.port import Port
+from relayscout.world.errors import BehaviourError, printable
+
+HERE_PERIOD_S = 0.2
+BEACON_DELAY_S = 0.3, 0.6  # after a step, so that clocks a little apart still get one beacon for each step
+LISTEN_S = 1.0  # wall time, for a node that has restarted, to hear how late it is
+FAREWELL_S = 1.0
+REMINDER_S = 3.0  # wall time before it says what it is waiting for
+MOST_HAPPENINGS = 50
+
+
+@dataclass(frozen=True)
+class Equipment:
+    site: Site
+    address: int
+    lifecycle: ActorLifecycle
+    link: Link
+    port: Port
+    loop: RosLoop
+    say: Callable[[str], None]
+
+
+class FieldNode:
+    """As it stands, it is a fixed relay."""
+
+    def __init__(self, equipment: Equipment, memory: Memory, stored: Checkpoint | None) -> None:
+        self._site, self._address, self._lifecycle = equipment.site, equipment.address, equipment.lifecycle
+        self._loop, self._memory, self._say = equipment.loop, memory, equipment.say
+        self._name, self._briefing = self._site.names[self._address], self._site.briefings[self._address]
+        self._state = MissionState(self._address == BASE, stored.view if stored else View(), self._loop.now)
+        self._radio = TeamRadio(self._address, len(self._site.names), self._state, equipment.link, equipment.port)
+        self._odometer = stored.odometer if stored else 0.0
+        self._listens_until = time.monotonic() + (LISTEN_S if stored else 0.0)
+        self._booted_in = b""  # the mission that the actor is running in
+        self._second, self._timer, self._here_at = -1, math.inf, -math.inf
+        self._beacon, self._beacon_at = b"", math.inf
+        self._beacons: dict[int, bytes] = {}
+        self._happenings: list[tuple[float, Happened]] = []
+        self._command, self._warned = self._state.command, set[str]()
+        self._wait, self._wait_since = "", math.inf
+
+    def run(self) -> str:
+        """Returns why it has ended."""
+        self._radio.port.discard_arrivals()
+        while self._state.command is not Command.END:
+            frames = self._listen()
+            if self._loop.has_lost_its_clock:
+                return "/clock is no longer published"
+            self._attend()
+            if self._state.mission and self._state.now >= self._briefing.duration:
+                self._out_of_time()
+            elif self._state.command is not Command.END:
+                self._wake(frames)
+            self._announce()
+        self._save()
+        self.spread_the_word()
+        return "the mission is over"
+
+    def spread_the_word(self) -> None:
+        """Before it leaves, so that teammates get the last command."""
+        until = time.monotonic() + FAREWELL_S
+        while time.monotonic() < until:
+            self._radio.send(Here(self._position()))
+            self._radio.flush()
+            time.sleep(FAREWELL_S / 10)
+
+    # What a subclass may add to
+
+    def _position(self) -> Point | None:
+        return self._briefing.relays[self._address - self._briefing.robots - 1]
+
+    def _hindrance(self) -> str | None:
+        """What keeps it from starting."""
+        return "no /clock is running" if self._loop.is_frozen else None
+
+    def _meet(self, teammate: int, position: Point) -> None:
+        pass
+
+    def _attend(self) -> None:
+        """Called in each round, before the actor is woken."""
+
+    def _out_of_time(self) -> None:
+        self._state.command = Command.END
+
+    def _journal(self) -> Journal:
+        return Journal(odometer=self._odometer)
+
+    def _sense(self, is_first: bool) -> Sense | None:
+        return None
+
+    def _telemetry(self) -> Telemetry:
+        return Telemetry(self._position() or self._briefing.base)
+
+    def _carry_out(self, wake: Wake, reply: Reply) -> None:
+        """Called before the reply's frames are sent."""
+        for note in reply.notes:
+            self._take_note(wake.t, note)
+
+    def _take_note(self, now: float, note: Note) -> None:
+        if isinstance(note, Raised):
+            raise BehaviourError.of(self._name, now, note.traceback)
+        if isinstance(note, Happened):
+            self._happenings = [*self._happenings[1 - MOST_HAPPENINGS :], (now, note)]
+            self._say(printable(f"{now:.0f} s, {note.type}: {note.detail}".removesuffix(": ")))
+
+    def _before_step(self, hears: list[int]) -> None:
+        if (mesh := self._lifecycle.mesh) and mesh.parent is not None:
+            telemetry = self._telemetry()
+            telemetry.hears, telemetry.dropped = hears, dict(self._radio.link.dropped)
+            telemetry.happenings, self._happenings = self._happenings, []
+            send_telemetry(mesh, telemetry)
+
+    # The round
+
+    def _listen(self) -> Heard:
+        port, frames = self._radio.port, []
+        soonest = min(self._second + 1, self._timer) - self._state.now if self._booted_in else math.inf
+        patience = 0.002 if port.has_backlog else 0.1 if self._loop.use_sim_time else min(max(soonest, 0.001), 0.1)
+        select.select([*(each.fileno() for each in port.sockets), self._loop.wakeup], [], [], patience)
+        self._loop.check()
+        for sender, content in self._radio.receive():
+            if isinstance(content, Frame):
+                frames.append((sender, content.data))
+            elif isinstance(content, Beacon):
+                self._beacons[sender] = content.data
+            elif content.position:
+                self._meet(sender, content.position)
+        self._warn()
+        return frames
+
+    def _wake(self, frames: Heard) -> None:
+        if not self._state.mission or self._booted_in != self._state.mission:
+            return self._try_to_boot()
+        if (now := self._state.now) >= self._second + 1:
+            self._second, beacons, self._beacons = int(now), sorted(self._beacons.items()), {}
+            self._save()  # so that a restart comes later than all that it has said
+            self._before_step([sender for sender, _ in beacons])
+            self._play(Wake(float(self._second), [], beacons, self._sense(is_first=False)))
+        if (is_due := now >= self._timer) or frames:
+            self._timer = math.inf if is_due else self._timer
+            self._play(Wake(now, frames))
+
+    def _try_to_boot(self) -> None:
+        self._booted_in, self._state.is_listening = b"", True
+        unheard = None if self._state.mission else "it has not heard the base station or a teammate"
+        if self._is_waiting_for(self._hindrance() or unheard) or time.monotonic() < self._listens_until:
+            return
+        self._booted_in, self._state.is_listening = self._state.mission, False
+        self._second, self._timer, self._beacons = int(self._state.now), math.inf, {}
+        self._save()
+        self._say(f"{self._name} is in the mission, at {self._second} s")
+        self._play(Wake(float(self._second), [], [], self._sense(is_first=True), self._journal()))
+
+    def _play(self, wake: Wake) -> None:
+        reply = self._lifecycle(wake)
+        self._carry_out(wake, reply)
+        for receiver, data in reply.frames:
+            self._radio.send(Frame(receiver, data))
+        if reply.beacon is not None:
+            self._beacon, self._beacon_at = reply.beacon, wake.t + random.uniform(*BEACON_DELAY_S)
+        if reply.timer is not None:
+            self._timer = reply.timer
+
+    def _announce(self) -> None:
+        if is_news := self._state.command != self._command:
+            self._command = self._state.command
+            self._say(f"{self._state.now:.0f} s, command: {self._command.name.lower()}")
+            self._save()
+        if is_news or (self._loop.now() - self._here_at > HERE_PERIOD_S - 0.01 and not self._loop.is_frozen):
+            self._here_at = self._loop.now()
+            self._radio.send(Here(self._position()))
+        if self._state.now >= self._beacon_at:
+            self._beacon_at = math.inf
+            self._radio.send(Beacon(self._beacon))
+        self._radio.flush()
+
+    def _save(self, view: View | None = None) -> None:
+        if (view := view or self._state.view()).mission:
+            self._memory.save(Checkpoint(self._name, self._site.fingerprint, view, self._odometer))
+
+    def _is_waiting_for(self, reason: str | None) -> bool:
+        """Says so, once it has lasted."""
+        if (reason or "") != self._wait:
+            self._wait, self._wait_since = reason or "", time.monotonic()
+        elif reason and time.monotonic() - self._wait_since > REMINDER_S:
+            self._wait_since = math.inf
+            self._say(f"{self._name} waits: {reason}")
+        return reason is not None
+
+    def _warn(self) -> None:
+        link, trouble = self._radio.link, self._radio.port.trouble
+        warnings = {
+            "a teammate has another site file or release, and is ignored; copy one to all": link.has_met_other_setup,
+            f"another machine also runs {self._name}; stop one of them": self._radio.has_met_namesake,
+            "datagrams come that were not made with this team key; is it the same on all?": link.dropped["forged"],
+            f"the interface cannot send ({trouble})": trouble,
+        }
+        for text, holds in warnings.items():
+            if holds and text not in self._warned:
+                self._warned.add(text)
+                self._say(f"warning: {text}")

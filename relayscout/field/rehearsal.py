@@ -1,0 +1,142 @@
+"""A scenario's robots as wheels and lidars alone, in steps of a tenth of a second. Whoever drives them is elsewhere."""
+
+import math
+import random
+from typing import Any
+
+import numpy as np
+
+from relayscout.actors.host.faults import Event, FaultInjector
+from relayscout.actors.host.score import Observer, Score, Snapshot
+from relayscout.actors.host.truth import GroundTruth
+from relayscout.actors.messages.briefing import BASE
+from relayscout.actors.messages.turns import Activity
+from relayscout.world.air import Air
+from relayscout.world.grid import FREE, Floats, Grid
+from relayscout.world.physics import Body, Physics, Stride
+from relayscout.world.rolling import ranges_to_bodies, roll
+from relayscout.world.seeds import derive
+
+TICKS_PER_SECOND = 10
+COMMAND_LASTS_TICKS = 5  # as on a real base, whose wheels stop when commands do
+PLAYABLE_FAULTS = ("stall", "obstacle")
+
+
+class Rehearsal:
+    def __init__(self, truth: GroundTruth, observer: Observer) -> None:
+        headings = random.Random(derive(truth.seed, "headings"))
+        self.bodies = [Body(x, y, 0.0, truth.team[0]) for x, y in truth.starts]
+        for robot, hardware in zip(truth.robots, truth.team, strict=True):
+            self.bodies[robot].heading, self.bodies[robot].hardware = headings.uniform(-math.pi, math.pi), hardware
+        self.ticks = 0
+        self.score = Score(truth.explorable, len(truth.team))
+        self.known = Grid(np.zeros_like(truth.grid.cells), truth.grid.resolution, truth.grid.origin)
+        self.velocities = dict.fromkeys(truth.robots, (0.0, 0.0))  # as last carried out
+        self._truth, self._observer = truth, observer
+        self._physics = Physics(truth.grid, self.bodies, len(truth.team), truth.seed)
+        self.air = Air(truth.radios, 0.0, truth.latency_s, None, truth.seed)
+        faults = [fault for fault in truth.faults if fault.kind in PLAYABLE_FAULTS]
+        self._faults = FaultInjector(faults, truth.names, self._physics, self.air, self.emit)
+        self._commands: dict[int, tuple[int, float, float]] = {}
+        self._touching: set[int] = set()
+        self._recorded = self.known.cells.copy()
+
+    @property
+    def now(self) -> float:
+        return self.ticks / TICKS_PER_SECOND
+
+    def command(self, robot: int, forward: float, turning: float) -> None:
+        is_sound = math.isfinite(forward) and math.isfinite(turning)
+        self._commands[robot] = (self.ticks, forward, turning) if is_sound else (self.ticks, 0.0, 0.0)
+
+    def has_answered(self, robot: int, ticks_ago: int = 0) -> bool:
+        return robot in self._commands and self._commands[robot][0] >= self.ticks - ticks_ago
+
+    def pose(self, robot: int) -> tuple[float, float, float]:
+        """As the robot believes it, in the map's frame."""
+        body, grid = self.bodies[robot], self._truth.grid
+        return *grid.to_map((body.x + body.error[0], body.y + body.error[1])), body.heading + grid.origin[2]
+
+    def scan(self, robot: int) -> Floats:
+        body = self.bodies[robot]
+        first, packed = self._physics.scan(body, Stride())
+        ranges = np.frombuffer(packed, "<f4")
+        near = self._near(robot, body.hardware.sensor_range)
+        return np.minimum(
+            ranges, ranges_to_bodies(body.position, first + body.hardware.ray_spacing * np.arange(len(ranges)), near)
+        )
+
+    def take_map(self, told: Grid) -> None:
+        """The base station's, with whatever extent and cells it has."""
+        rows, columns = np.indices(self.known.cells.shape)
+        centres: Any = (columns + 0.5) * self.known.resolution, (rows + 0.5) * self.known.resolution
+        x, y = np.floor(np.divide(told.from_map(self.known.to_map(centres)), told.resolution)).astype(np.int64)
+        inside = (x >= 0) & (x < told.width) & (y >= 0) & (y < told.height)
+        self.known.cells[inside] = told.cells[y[inside], x[inside]]
+
+    def tick(self) -> None:
+        if self.ticks % TICKS_PER_SECOND == 0:
+            self._faults.step(self.now, {})
+            self.record()
+        for robot in self._truth.robots:
+            is_driven = self.has_answered(robot, COMMAND_LASTS_TICKS) and robot not in self._faults.stalled
+            self._move(robot, *(self._commands[robot][1:] if is_driven else (0.0, 0.0)))
+        self.ticks += 1
+
+    def emit(self, event: Event) -> None:
+        self.score.counts[event["type"]] += 1
+        self._observer.on_event({"t": self.now, **event})
+
+    def record(self) -> None:
+        """The links are those that the scenario's radio would have."""
+        poses, robots = np.array([(body.x, body.y, body.heading) for body in self.bodies]), self._truth.robots
+        self.air.update(self._physics.grid, np.ascontiguousarray(poses[:, :2]), [True] * len(poses))
+        connected, newly_seen = self.air.connected_to(BASE), self._physics.take_newly_seen()
+        explored = int(np.count_nonzero(self._truth.explorable & (self.known.cells == FREE)))
+        cut_off = sum(not connected[robot] for robot in robots)
+        self.score.sample(explored, newly_seen, math.fsum(body.travelled for body in self.bodies), cut_off, cut_off)
+        changed = np.flatnonzero(self.known.cells != self._recorded).astype("<i4")
+        self._recorded = self.known.cells.copy()
+        cells = newly_seen.astype("<i4").tobytes(), changed.tobytes(), self._recorded.ravel()[changed].tobytes()
+        activities = [_activity(*self.velocities.get(node, (0, 0))) for node in range(len(poses))]
+        self._observer.on_step(
+            Snapshot(
+                round(self.now),
+                poses,
+                connected,
+                activities,
+                self.air.links,
+                self.score.metrics,
+                *cells,
+                None,
+                None,
+                [],
+            )
+        )
+
+    def _move(self, robot: int, forward: float, turning: float) -> None:
+        body = self.bodies[robot]
+        before, heading = body.travelled, body.heading
+        near = self._near(robot, 2 * body.hardware.radius + body.hardware.speed)
+        if roll(self._physics.grid, body, near, forward, turning, 1 / TICKS_PER_SECOND):
+            if robot not in self._touching:
+                self.emit({"type": "collision", "actor": self._truth.names[robot]})
+            self._touching.add(robot)
+        elif body.travelled > before:
+            self._touching.discard(robot)
+            if body.hardware.drift:
+                self._physics.let_drift(body, body.travelled - before)
+        moved, turned = (
+            math.copysign(body.travelled - before, forward),
+            math.remainder(body.heading - heading, math.tau),
+        )
+        self.velocities[robot] = moved * TICKS_PER_SECOND, turned * TICKS_PER_SECOND
+
+    def _near(self, robot: int, metres: float) -> list[Body]:
+        body = self.bodies[robot]
+        others = (other for other in self._physics.robots if other is not body)
+        return [other for other in others if math.dist(other.position, body.position) < metres + other.hardware.radius]
+
+
+def _activity(forward: float, turning: float) -> int:
+    return Activity.DRIVING if forward else Activity.SCANNING if turning else Activity.IDLE

@@ -1,0 +1,63 @@
+"""A robot's node: the actor's motions go to the body, and the body's senses to the actor."""
+
+import math
+
+from relayscout.actors.messages.briefing import Point
+from relayscout.actors.messages.notes import Happened
+from relayscout.actors.messages.turns import Activity, Command, Reply, Sense, Wake
+from relayscout.field.body.body import Body
+from relayscout.field.memory import Checkpoint, Memory
+from relayscout.field.node import Equipment, FieldNode
+from relayscout.field.ros.robot_topics import RobotTopics
+from relayscout.field.telemetry import Telemetry
+
+
+class RobotNode(FieldNode):
+    def __init__(self, equipment: Equipment, memory: Memory, stored: Checkpoint | None) -> None:
+        super().__init__(equipment, memory, stored)
+        self._body = Body(self._briefing, self._site.scenario.field)
+        self._topics = RobotTopics(self._name, self._site.scenario.field, self._loop, self._body)
+        self._team, self._activity = self._briefing.team_hardware(), Activity.IDLE
+        self._sensed_at: Point | None = None
+        self._stopped_for: str | None = None
+
+    def spread_the_word(self) -> None:
+        self._body.command = Command.END
+        super().spread_the_word()
+
+    def _position(self) -> Point | None:
+        return self._body.pose.position if self._body.pose else None
+
+    def _hindrance(self) -> str | None:
+        topics = self._topics
+        if of_the_body := self._body.hindrance(self._loop.now()):
+            of_the_body += f" (it listens to {topics.scan_topic} and {topics.pose_topic})"
+        unheeded = None if topics.can_drive else f"nothing subscribes to {topics.cmd_topic}"
+        return super()._hindrance() or of_the_body or unheeded
+
+    def _meet(self, teammate: int, position: Point) -> None:
+        if teammate in self._team:
+            self._body.on_teammate(self._loop.now(), teammate, position, self._team[teammate].radius)
+
+    def _attend(self) -> None:
+        self._body.command = self._state.command if self._booted_in == self._state.mission else Command.PAUSE
+
+    def _sense(self, is_first: bool) -> Sense:
+        sense, hindrance = self._body.sense(is_first), self._body.hindrance(self._loop.now())
+        self._odometer += math.dist(self._sensed_at or (sense.x, sense.y), (sense.x, sense.y))
+        if hindrance and hindrance != self._stopped_for:
+            self._take_note(self._second, Happened("stuck", self._address, hindrance))
+        self._sensed_at, self._stopped_for = (sense.x, sense.y), hindrance
+        return sense
+
+    def _carry_out(self, wake: Wake, reply: Reply) -> None:
+        super()._carry_out(wake, reply)
+        if reply.motion is not None:
+            self._body.follow(self._loop.now(), reply.motion)
+        if reply.status is not None:
+            self._activity = reply.status.activity
+
+    def _telemetry(self) -> Telemetry:
+        pose, goal = self._body.pose, getattr(self._lifecycle.actor, "goal", None)
+        assert pose
+        return Telemetry(pose.position, math.remainder(pose.heading, math.tau), self._activity, goal, self._odometer)

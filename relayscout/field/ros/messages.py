@@ -1,0 +1,95 @@
+"""ROS messages as nested dicts, from which rclpy's and rosbags' own are filled. Positions are in the map's frame."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from PIL import ImageColor
+
+from relayscout.pictures import palette
+from relayscout.world.grid import Grid, Point
+from relayscout.world.hardware import Hardware
+
+Fields = dict[str, Any]
+Pose = tuple[float, float, float]
+
+MAP_TOPIC, MARKERS_TOPIC = "/relayscout/map", "/relayscout/markers"
+OCCUPANCY = np.array([-1, 0, 100], np.int8)  # of UNKNOWN, FREE and SOLID
+LINE_LIST, SPHERE_LIST, TEXT = 5, 7, 9  # types of Marker
+
+
+def time_of(t: float) -> Fields:
+    seconds, nanoseconds = divmod(round(t * 1e9), 10**9)
+    return {"sec": seconds, "nanosec": nanoseconds}
+
+
+def header(t: float, frame: str) -> Fields:
+    return {"stamp": time_of(t), "frame_id": frame}
+
+
+def pose(x: float, y: float, heading: float) -> Fields:
+    return {"position": _point((x, y)), "orientation": {"z": math.sin(heading / 2), "w": math.cos(heading / 2)}}
+
+
+def twist(forward: float, turning: float) -> Fields:
+    return {"linear": {"x": float(forward)}, "angular": {"z": float(turning)}}
+
+
+def odometry(t: float, frame: str, robot: str, where: Pose, velocity: tuple[float, float]) -> Fields:
+    motion = {"pose": {"pose": pose(*where)}, "twist": {"twist": twist(*velocity)}}
+    return {"header": header(t, frame), "child_frame_id": body_frame(robot), **motion}
+
+
+def body_frame(actor: str) -> str:
+    return f"{actor}/base_link"
+
+
+def laser_scan(t: float, robot: str, hardware: Hardware, ranges: np.ndarray) -> Fields:
+    first = -hardware.field_of_view / 2
+    return {
+        "header": header(t, body_frame(robot)),
+        "angle_min": first,
+        "angle_max": first + (len(ranges) - 1) * hardware.ray_spacing,
+        "angle_increment": hardware.ray_spacing,
+        "range_max": float(hardware.sensor_range),
+        "ranges": ranges.astype(np.float32),
+    }
+
+
+def occupancy_grid(t: float, frame: str, grid: Grid) -> Fields:
+    info = {"resolution": float(grid.resolution), "width": grid.width, "height": grid.height}
+    return {
+        "header": header(t, frame),
+        "info": info | {"map_load_time": time_of(t), "origin": pose(*grid.origin)},
+        "data": OCCUPANCY[grid.cells].ravel(),
+    }
+
+
+def markers(
+    t: float, frame: str, places: Mapping[str, Point], links: Iterable[tuple[str, str]], goals: Mapping[str, Point]
+) -> Fields:
+    def marker(name: str, kind: int, colour: str, size: float, **more: Any) -> Fields:
+        channels = dict(zip("rgb", (value / 255 for value in ImageColor.getrgb(colour)), strict=True))
+        look = {"scale": dict.fromkeys("xyz", size), "color": channels | {"a": 1.0}, "pose": pose(0, 0, 0)}
+        return {"header": header(t, frame), "ns": name, "type": kind, **look, **more}
+
+    ways = [_point(end) for name, goal in goals.items() for end in (places[name], goal)]
+    return {
+        "markers": [
+            marker(
+                "links", LINE_LIST, palette.LINK, 0.06, points=[_point(places[end]) for link in links for end in link]
+            ),
+            marker("goals", SPHERE_LIST, palette.PLAN, 0.3, points=[_point(goal) for goal in goals.values()]),
+            marker("to goals", LINE_LIST, palette.PLAN, 0.02, points=ways),
+            marker("actors", SPHERE_LIST, palette.SERIES[0], 0.4, points=[_point(place) for place in places.values()]),
+            *(
+                marker("names", TEXT, palette.INK, 0.5, id=index, text=name, pose=pose(x + 0.5, y + 0.5, 0))
+                for index, (name, (x, y)) in enumerate(places.items())
+            ),
+        ]
+    }
+
+
+def _point(point: Point) -> Fields:
+    return {"x": float(point[0]), "y": float(point[1])}

@@ -1,0 +1,103 @@
+"""One rclpy node, which takes and sends plain dicts. A type is named as in ROS: nav_msgs/msg/Odometry."""
+
+import array
+import importlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+
+from relayscout.field.ros.messages import Fields
+from relayscout.world.errors import InputError
+
+# A sensor's subscriber is best-effort, and so hears both kinds of publisher. A reliable publisher suits both kinds too.
+Quality = Literal["sensor", "reliable", "latched"]
+MOST_CALLBACKS_AT_ONCE = 16
+
+
+def check_for_rclpy() -> None:
+    try:
+        for package in ("rclpy", "geometry_msgs", "nav_msgs", "rosgraph_msgs", "sensor_msgs", "visualization_msgs"):
+            importlib.import_module(package)
+    except ImportError as error:
+        raise InputError(
+            f"this needs rclpy and the standard messages from your ROS 2 install ({str(error).splitlines()[0]}); run "
+            "`source /opt/ros/<distro>/setup.bash` first, and use the Python that your ROS was built for"
+        ) from None
+
+
+class RosNode:
+    def __init__(self, name: str) -> None:
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        # rclpy's own handlers would shut it down before a last zero velocity could be sent.
+        rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
+        self._node = rclpy.create_node(f"relayscout_{name}", enable_rosout=False, start_parameter_services=False)
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self._node)
+        self._shut_down, self._handled = rclpy.try_shutdown, 0
+
+    def subscribe(self, topic: str, kind: str, callback: Callable[[Any], None], quality: Quality = "sensor") -> None:
+        def handle(message: Any) -> None:
+            self._handled += 1
+            callback(message)
+
+        self._node.create_subscription(_class_of(kind), topic, handle, _profile(quality))
+
+    def publisher(self, topic: str, kind: str, quality: Quality = "reliable") -> Callable[[Fields], None]:
+        publisher = self._node.create_publisher(_class_of(kind), topic, _profile(quality))
+        return lambda fields: publisher.publish(_filled(_class_of(kind)(), fields))
+
+    def published_types(self, topic: str) -> list[str]:
+        return [each.topic_type for each in self._node.get_publishers_info_by_topic(topic)]
+
+    def subscribed_types(self, topic: str) -> list[str]:
+        return [each.topic_type for each in self._node.get_subscriptions_info_by_topic(topic)]
+
+    def spin(self, patience_s: float) -> None:
+        """Wait for a message, and handle all that have come."""
+        for turn in range(MOST_CALLBACKS_AT_ONCE):
+            before = self._handled
+            self._executor.spin_once(0.0 if turn else patience_s)
+            if self._handled == before:
+                return
+
+    def close(self) -> None:
+        self._executor.shutdown(0)
+        self._node.destroy_node()
+        self._shut_down()
+
+
+def seconds_of(stamp: Any) -> float:
+    return stamp.sec + stamp.nanosec / 1e9
+
+
+@cache
+def _class_of(kind: str) -> Any:
+    return getattr(importlib.import_module(f"{kind.partition('/')[0]}.msg"), kind.rpartition("/")[2])
+
+
+def _profile(quality: Quality) -> Any:
+    from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+    return QoSProfile(
+        depth=1,  # only the newest is of use
+        reliability=ReliabilityPolicy.BEST_EFFORT if quality == "sensor" else ReliabilityPolicy.RELIABLE,
+        durability=DurabilityPolicy.TRANSIENT_LOCAL if quality == "latched" else DurabilityPolicy.VOLATILE,
+    )
+
+
+def _filled(message: Any, fields: Fields) -> Any:
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            _filled(getattr(message, name), value)
+        elif isinstance(value, list):
+            kind = message.get_fields_and_field_types()[name].removeprefix("sequence<").removesuffix(">")
+            setattr(message, name, [_filled(_class_of(kind)(), each) for each in value])
+        elif isinstance(value, np.ndarray):
+            setattr(message, name, array.array(value.dtype.char, value.tobytes()))
+        else:
+            setattr(message, name, value)
+    return message

@@ -1,0 +1,79 @@
+"""A scenario as real robots read it: an extent in place of a map."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from relayscout.actors.messages.briefing import BASE, Briefing
+from relayscout.scenario.briefings import check_fit, make_briefings
+from relayscout.scenario.lineup import hardware_of
+from relayscout.scenario.settings import Scenario
+from relayscout.world.errors import InputError, did_you_mean
+from relayscout.world.files.maps import DEFAULT_RESOLUTION, blank_grid
+from relayscout.world.grid import Grid
+from relayscout.world.placement import locate_inside
+
+# No real pose is exact, and no real wall lies on a cell's edge. Routes also keep this much farther from walls.
+LEAST_DRIFT_M = 0.04
+LARGEST_BATCH = 24 << 10  # bytes of scans in a frame, which is lost with any one of its datagrams
+
+
+@dataclass(frozen=True)
+class Site:
+    scenario: Scenario
+    grid: Grid  # all unknown
+    briefings: list[Briefing]
+
+    @property
+    def names(self) -> list[str]:
+        return self.briefings[BASE].names()
+
+    def address_of(self, name: str) -> int:
+        if (name := name.strip().lower()) not in self.names:
+            raise InputError(f"--actor {name}: this site has no such actor; {did_you_mean(name, self.names[:20])}")
+        return self.names.index(name)
+
+    @property
+    def fingerprint(self) -> bytes:
+        """Of what must be the same on every machine. Topics, mountings and the paths of files may differ."""
+        each = self.briefings[BASE]
+        code = [name.rpartition(":")[2] for name in (each.strategy.name, each.network.routing)]
+        sensors = [(count, kit.sensor_range, kit.ray_spacing, kit.range_noise, kit.drift) for count, kit in each.team]
+        shared = each.shape, each.resolution, each.origin, each.base, each.relays, sensors, code
+        return hashlib.blake2b(msgspec.json.encode(shared), digest_size=8).digest()
+
+
+def read_site(scenario: Scenario, source: Path) -> Site:
+    if scenario.field.extent is None:
+        raise InputError(f"{source}: field.extent is missing; add `field: {{extent: [x0, y0, x1, y1]}}`, in metres")
+    if scenario.base is None:
+        raise InputError(f"{source}: base is missing; add `base: [x, y]`, where the base station stands")
+    if scenario.planner.learn_links:
+        raise InputError(f"{source}: planner.learn_links needs signal strengths, which UDP does not give; remove it")
+    scenario = _as_real_robots(scenario)
+    grid = blank_grid(scenario.field.extent or (), scenario.resolution or DEFAULT_RESOLUTION, source)
+    check_fit(scenario, grid)
+    places = {"base": scenario.base or (0, 0)} | {f"relays[{i}]": relay for i, relay in enumerate(scenario.relays)}
+    points = []
+    for setting, position in places.items():
+        try:
+            points.append(locate_inside(grid, position))
+        except InputError:
+            raise InputError(f"{source}: {setting}: {list(position)} is outside field.extent; widen that") from None
+    # Nobody knows when each robot is switched on, so the base station waits for all as for those that start apart.
+    briefings = make_briefings(scenario, grid, points[0], points[1:], range(1, scenario.team_size + 1))
+    briefings[BASE].network.largest_batch = LARGEST_BATCH  # they all share it
+    return Site(scenario.replace(name=scenario.name or source.stem, resolution=grid.resolution), grid, briefings)
+
+
+def _as_real_robots(scenario: Scenario) -> Scenario:
+    real = {"blocking": True, "drift": max(scenario.robot.drift, LEAST_DRIFT_M)}
+    if isinstance(scenario.robots, int):
+        return scenario.replace(robot=real, planning_time="instant")  # planning takes real time as it is
+    groups = [group.plain(only_given=True) for group in scenario.robots]
+    for group, given in zip(groups, scenario.robots, strict=True):
+        drift = max(hardware_of(scenario, given).drift, LEAST_DRIFT_M)
+        group["robot"] = (group.get("robot") or {}) | real | {"drift": drift}
+    return scenario.replace(robots=groups, robot=real, planning_time="instant")

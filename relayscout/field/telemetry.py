@@ -1,0 +1,47 @@
+"""What each node tells the base station for its page and its run folder, over the mesh. No actor reads it."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from msgspec import Meta
+
+from relayscout.actors.messages.briefing import BASE, Address, Point
+from relayscout.actors.messages.notes import Happened
+from relayscout.actors.messages.turns import Activity
+from relayscout.transport.codec import Codec, Count, Finite, Malformed, Record
+from relayscout.transport.mesh.node import Mesh
+
+_MARK = b"\xc1T"  # no msgpack message starts with the first byte
+
+
+class Telemetry(Record):
+    position: Point
+    heading: Finite = 0.0
+    activity: Activity = Activity.IDLE
+    goal: Point | None = None
+    odometer: Finite = 0.0
+    hears: list[Address] = []  # noqa: RUF012
+    happenings: list[tuple[Finite, Happened]] = []  # noqa: RUF012
+    dropped: Annotated[dict[str, Count], Meta(max_length=8)] = {}  # noqa: RUF012 datagrams, by reason
+
+
+_CODEC: Codec[Telemetry] = Codec(Telemetry)
+
+
+def send_telemetry(mesh: Mesh, telemetry: Telemetry) -> None:
+    mesh.send(BASE, _MARK + _CODEC.encode(telemetry))
+
+
+def intercept_telemetry(mesh: Mesh, take: Callable[[int, Telemetry], None]) -> None:
+    others = mesh.intercept
+
+    def intercept(origin: int, payload: bytes) -> bool:
+        try:
+            telemetry = _CODEC.decode(payload[len(_MARK) :]) if payload.startswith(_MARK) else None
+        except Malformed:
+            telemetry = None
+        if telemetry:
+            take(origin, telemetry)
+        return bool(telemetry or (others and others(origin, payload)))
+
+    mesh.intercept = intercept

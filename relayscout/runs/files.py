@@ -1,0 +1,61 @@
+"""Writing files so that a full disk or a kill leaves none of them half written."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from relayscout.world.errors import InputError, option
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turns a failure to write into a clear error."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or path}: cannot be written ({error.strerror}); free some space, "
+            f"or pick another {option('out')}"
+        ) from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a draft's path. The draft takes the place of `path` whole, or not at all."""
+    draft = path.with_name(f".draft-{os.getpid()}-{path.name}")
+    try:
+        with writing(path):
+            try:
+                yield draft
+                draft.replace(path)
+            except OSError as error:
+                error.filename = path
+                raise
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+class Stream:
+    """A file of records that never ends in half of one."""
+
+    def __init__(self, path: Path) -> None:
+        self.pending: list[bytes] = []
+        self._file = path.open("ab", buffering=0)
+
+    def flush(self) -> None:
+        records, self.pending = self.pending, []
+        data, start = memoryview(b"".join(records)), self._file.tell()
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+        except OSError:
+            ends = itertools.accumulate(map(len, records), initial=start)
+            written = self._file.tell()
+            self._file.seek(self._file.truncate(max(end for end in ends if end <= written)))
+            raise
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,91 @@
+"""The files of a run folder that grow by the second."""
+
+import json
+import math
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from relayscout.actors.host.score import Snapshot
+from relayscout.runs.files import Stream, replacing, writing
+from relayscout.world.grid import Grid
+
+FORMAT = 1
+FLUSH_PERIOD_S = 0.2  # wall time: at most this much of a killed run is lost
+STREAMS = ("metrics.csv", "poses.csv", "events.jsonl", "recording.msgpack")
+
+
+class Recorder:
+    """It carries on after whatever the files hold."""
+
+    def __init__(self, path: Path, grid: Grid, names: list[str], metrics: Sequence[str]) -> None:
+        self.path = path
+        self._grid, self._names, self._metric_names = grid, names, metrics
+        self._metrics_row = b"%d" + b",%.3f" * len(metrics) + b"\n"
+        self._flush_at, self._problems = 0.0, len(list(path.glob("problems/*.json")))
+        self._pack = msgpack.Packer(use_single_float=True).pack
+        with writing(path):
+            self._streams = self._metrics, self._poses, self._events, self._recording = [
+                Stream(path / name) for name in STREAMS
+            ]
+
+    def write_headings(self, **about: Any) -> None:
+        self._metrics.pending.append(f"t,{','.join(self._metric_names)}\n".encode())
+        self._poses.pending.append(b"t,actor,x,y,heading,connected\n")
+        self._recording.pending.append(self._pack({"format": FORMAT, "actors": self._names, **about}))
+
+    def on_step(self, snapshot: Snapshot) -> None:
+        t, to_map, yaw = snapshot.t, self._grid.to_map, self._grid.origin[2]
+        self._metrics.pending.append(self._metrics_row % (t, *snapshot.metrics))
+        rows = [
+            "%d,%s,%.4f,%.4f,%.4f,%d\n" % (t, name, *to_map((x, y)), math.remainder(heading + yaw, math.tau), connected)  # noqa: UP031
+            for name, (x, y, heading), connected in zip(
+                self._names, snapshot.poses.tolist(), snapshot.connected, strict=True
+            )
+        ]
+        self._poses.pending.append("".join(rows).encode())
+        record = (
+            snapshot.poses.astype("<f4").tobytes(),
+            bytes(snapshot.connected),
+            bytes(snapshot.activities),
+            np.array(snapshot.links, "<u2").tobytes(),
+            np.array(snapshot.metrics, "<f8").tobytes(),
+            snapshot.team_cells,
+            snapshot.base_cells,
+            snapshot.base_states,
+            snapshot.waiting,
+            snapshot.frontiers,
+            np.array(snapshot.load, "<u4").tobytes(),
+        )
+        self._recording.pending.append(self._pack(record))
+        if time.monotonic() > self._flush_at:
+            self.flush()
+
+    def on_event(self, event: dict[str, Any]) -> None:
+        self._events.pending.append(json.dumps(event).encode() + b"\n")
+
+    def on_problem(self, problem: bytes) -> None:
+        self._problems += 1
+        with writing(self.path):
+            (self.path / "problems").mkdir(exist_ok=True)
+        with replacing(self.path / "problems" / f"{self._problems:05d}.json") as draft:
+            draft.write_bytes(problem)
+
+    def flush(self) -> None:
+        self._flush_at = time.monotonic() + FLUSH_PERIOD_S
+        with writing(self.path):
+            try:
+                for stream in self._streams:
+                    stream.flush()
+            except OSError:
+                for stream in self._streams:
+                    stream.pending.clear()  # later records must not follow a gap
+                raise
+
+    def close_streams(self) -> None:
+        for stream in self._streams:
+            stream.close()

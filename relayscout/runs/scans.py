@@ -1,0 +1,29 @@
+"""A recording holds no scans. These are cast again on the true map from its poses, with no noise or debris."""
+
+import numpy as np
+
+from relayscout.runs.replay import Replay
+from relayscout.scenario.lineup import hardware_of
+from relayscout.scenario.settings import Scenario
+from relayscout.world.grid import Floats
+from relayscout.world.hardware import Hardware
+from relayscout.world.rays import cast_rays
+
+
+def team_of(replay: Replay) -> list[Hardware]:
+    scenario = Scenario(**{key: replay.settings[key] for key in ("robots", "robot", "sensor")})
+    return [hardware_of(scenario, group) for group in scenario.groups for _ in range(group.count)]
+
+
+class Rescanner:
+    def __init__(self, replay: Replay) -> None:
+        self.team, self._replay = team_of(replay), replay
+        self._seen = np.ones(replay.truth.cells.shape, np.bool_)  # so that no cell is listed as new
+
+    def ranges(self, robot: int, t: int) -> Floats:
+        """Over the field of view, from right to left."""
+        grid, sensor, (x, y, heading) = self._replay.truth, self.team[robot - 1], self._replay.poses(t)[robot].tolist()
+        ranges, size = np.empty(int(sensor.field_of_view / sensor.ray_spacing + 1e-6) + 1), grid.resolution
+        fan = heading - sensor.field_of_view / 2, sensor.ray_spacing, sensor.sensor_range / size
+        cast_rays(grid.cells, x / size, y / size, *fan, ranges, self._seen, np.empty(0, np.int32))
+        return ranges * size

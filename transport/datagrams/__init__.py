@@ -1,0 +1,1 @@
+"""Messages between real machines: sealed, cut to size, and sent over UDP to whoever is in range."""

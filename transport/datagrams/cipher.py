@@ -1,0 +1,40 @@
+"""Encrypts and authenticates datagrams with ChaCha20-Poly1305.
+
+Each start of a node is a *session*, with a random name, and a key that is derived from that name and the team's key.
+The nonce counts the session's datagrams, so none is used twice.
+"""
+
+import os
+import struct
+from functools import lru_cache
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+_HEADER = struct.Struct("<16sQ")  # the session, and the datagram's number in it
+_PURPOSE = b"relayscout datagrams 1"
+
+
+class Cipher:
+    def __init__(self, team_key: bytes) -> None:
+        self.session = os.urandom(16)
+        self._count = 0
+        self._key_of = lru_cache(maxsize=2048)(
+            lambda session: ChaCha20Poly1305(HKDF(SHA256(), 32, session, _PURPOSE).derive(team_key))
+        )
+
+    def seal(self, plain: bytes) -> bytes:
+        self._count += 1
+        header = _HEADER.pack(self.session, self._count)
+        return header + self._key_of(self.session).encrypt(self._count.to_bytes(12, "little"), plain, header)
+
+    def open(self, datagram: bytes) -> tuple[bytes, int, bytes] | None:
+        """(session, number, contents), or None for what was not sealed with the team's key."""
+        try:
+            session, number = _HEADER.unpack_from(datagram)
+            header, sealed = datagram[: _HEADER.size], datagram[_HEADER.size :]
+            return session, number, self._key_of(session).decrypt(number.to_bytes(12, "little"), sealed, header)
+        except (struct.error, InvalidTag):
+            return None

@@ -1,0 +1,36 @@
+"""The one secret that all the machines of a real team share."""
+
+import os
+import secrets
+from pathlib import Path
+
+from relayscout.transport.session.messages import SessionError
+
+FILE = "team.key_secret"
+KEY_BYTES = 32
+
+
+def make_team_key(folder: Path) -> bool:
+    """Returns whether it is new. Each client's folder gets a copy."""
+    is_new = not (folder / FILE).exists()
+    key = secrets.token_bytes(KEY_BYTES) if is_new else read_team_key(folder)
+    for place in (folder, *(secret.parent for secret in folder.glob("*/client.key_secret"))):
+        if not (place / FILE).exists():
+            with os.fdopen(os.open(place / FILE, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+                file.write(key.hex() + "\n")
+    return is_new
+
+
+def read_team_key(folder: Path) -> bytes:
+    path = folder / FILE
+    try:
+        key, mode = bytes.fromhex(path.read_text()), path.stat().st_mode
+    except OSError as error:
+        raise SessionError(f"{path}: cannot be read ({error.strerror}); `relayscout keys DIR` makes it") from None
+    except ValueError:
+        key = b""
+    if len(key) != KEY_BYTES:
+        raise SessionError(f"{path}: the key is damaged; copy it again")
+    if mode & 0o077:
+        raise SessionError(f"{path}: other users can read this secret; run chmod 600 on it")
+    return key
