@@ -69,7 +69,7 @@ class Coordinator:
             if (
                 self._dead_end
                 and roster.ready
-                and all(now - member.missing_since > WAIT_FOR_LOST_S for member in members)
+                and all(now - member.missing_since(now) > WAIT_FOR_LOST_S for member in members)
             ):
                 notes.append(self._dead_end)
         if self._draft and now >= self.release_at - 1e-6:

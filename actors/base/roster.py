@@ -60,11 +60,17 @@ class Member:
             return False
         return report.epoch > 0 or report.phase > Phase.SCANNING
 
-    @property
-    def missing_since(self) -> float:
-        """When it was lost or got stuck, if it still is."""
-        stuck_at = self.stuck_at if self.report and self.report.stuck else -math.inf
-        return stuck_at if self.lost_at is None else self.lost_at
+    def missing_since(self, now: float) -> float:
+        """When it was lost, got stuck, fell silent with no goal or began to look round after a start, if that lasts."""
+        report = self.report
+        if self.lost_at is not None:
+            return self.lost_at
+        if report and report.stuck:
+            return self.stuck_at
+        if report is None or self.task or report.retired:
+            return -math.inf
+        is_starting = report.epoch == 0 and (report.phase <= Phase.SCANNING or not self.delivered)
+        return self.heard_at if is_starting or not self.in_contact(now) else -math.inf
 
     @property
     def position(self) -> Point:
@@ -83,7 +89,7 @@ class Roster:
         self.scanned: list[Point] = []  # these three are for the caller to empty
         self.unreachable: list[tuple[Member, Point]] = []
         self.failed_links: list[tuple[Point, Point]] = []
-        self._base = briefing.base
+        self._base, self._started_at = briefing.base, now
         self._waiting: dict[int, list[int]] = {}
 
     def assign(self, address: int, task: Task) -> None:
@@ -197,6 +203,8 @@ class Roster:
 
     def _last_link(self, now: float, task: Task) -> tuple[Point, Point] | None:
         """The link into a goal, if the rest of its chain stands: then that link alone can be at fault."""
+        if task.epoch / 1000 < self._started_at:
+            return None  # the base station itself has been down since
         if all(self.tasks[relay].done and self.members[relay].in_contact(now) for relay in task.path):
             return task.goal, self.tasks[task.path[0]].goal if task.path else self._base
         return None

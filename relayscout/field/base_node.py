@@ -43,6 +43,10 @@ class BaseNode(FieldNode):
             self._state.issue(Command.PAUSE)
             self.spread_the_word()
 
+    def spread_the_word(self) -> None:
+        self._show_the_map()
+        super().spread_the_word()
+
     def _position(self) -> Point:
         return self._briefing.base
 
@@ -104,5 +108,8 @@ class BaseNode(FieldNode):
         links = [(names[a], names[b]) for a, b in logbook.links(self._second)]
         self._publish_markers(messages.markers(stamp, frame, places, links, goals))
         if self._second % MAP_PERIOD_S == 0 and time.monotonic() >= self._map_due:
-            self._map_due = time.monotonic() + LEAST_MAP_PERIOD_S
-            self._publish_map(messages.occupancy_grid(stamp, frame, logbook.disk.grid))
+            self._show_the_map()
+
+    def _show_the_map(self) -> None:
+        self._map_due, frame = time.monotonic() + LEAST_MAP_PERIOD_S, self._site.scenario.field.frame
+        self._publish_map(messages.occupancy_grid(self._loop.stamp(), frame, self.logbook.disk.grid))

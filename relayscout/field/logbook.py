@@ -44,7 +44,7 @@ class Logbook:
         self._frontiers: list[Point] | None = None
         self._recorded = self._plans = 0  # seconds; plans issued
         self._metrics, self._summary_due = (0.0, 0.0, 0.0), 0.0
-        self._has_restarted = journals is not None
+        self._has_restarted, self._last_event_at = journals is not None, 0.0
         if journals is not None:
             self._resume(journals)
         self._recorder = Recorder(folder, site.grid, self._names, METRICS)
@@ -76,6 +76,7 @@ class Logbook:
             self.emit(now, plan_event(note, self._names, self._site.grid))
 
     def emit(self, now: float, event: dict[str, Any]) -> None:
+        self._last_event_at = max(self._last_event_at, now)
         self._recorder.on_event({"t": round(now, 3), **event})
 
     def links(self, now: float) -> list[tuple[int, int]]:
@@ -96,7 +97,7 @@ class Logbook:
 
     def close(self, end_reason: str) -> None:
         try:
-            self.record(self._recorded)  # what came after the last step
+            self.record(max(self._recorded, math.ceil(self._last_event_at)))  # with what came after the last step
             self.emit(self._recorded - 1, {"type": "end", "reason": end_reason})
             self._write_summary(end_reason)
         finally:

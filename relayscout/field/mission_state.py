@@ -57,10 +57,12 @@ class MissionState:
 
     def hear(self, sender: int, view: View, wall_time: float) -> bool:
         """Returns whether the message is of this mission."""
+        if not view.mission:
+            return False
         if view.mission != self.mission:
             own = self.view()
             is_fresher = view.t - view.base_heard_at + FRESHER_S < own.t - own.base_heard_at
-            if not view.mission or self._is_base or view.command is Command.END or (self.mission and not is_fresher):
+            if self._is_base or view.command is Command.END or (self.mission and not is_fresher):
                 return False
             self._adopt(view)
         self._base_heard_at = max(self._base_heard_at, view.base_heard_at)

@@ -220,3 +220,17 @@ def test_the_mission_waits_for_a_stuck_robot_before_it_calls_frontiers_out_of_re
     plan = floor_plan(tmp_path / "c.png", 24, 4, (1, 1, 23, 3))
     pair = Scenario(map=plan, base=(2, 2), robots=2, range=10, duration=400)
     assert run(Fault(kind="stall", actor="r1", at=5, for_=100), scenario=pair).end_reason == "complete"
+
+
+def test_a_mission_waits_for_a_robot_that_crashed_with_no_goal(tmp_path):
+    hall = floor_plan(tmp_path / "hall.png", 32, 4, (0.5, 0.5, 31.5, 3.5))
+    scenario = Scenario(map=hall, base=(1, 2), robots=3, range=8, duration=400)
+    faults = [Fault(kind="crash", actor="r1", at=4, for_=130)]
+    assert relayscout.run(scenario.replace(faults=faults)).explored_pct > relayscout.run(scenario).explored_pct - 5
+
+
+def test_no_link_is_blamed_for_the_time_that_the_base_station_was_down():
+    results = [
+        relayscout.run(SMALL.replace(faults=[Fault(kind="crash", actor="base", at=at, for_=70)])) for at in (9, 40)
+    ]
+    assert all(result.events("abort") and not result.events("link_failed") for result in results)

@@ -36,7 +36,7 @@ class DryRun:
     def run(self, seconds):
         for _ in range(seconds * TICKS_PER_SECOND):
             self.world.tick()
-            self._sense()
+            self.sense()
             if self.world.ticks % TICKS_PER_SECOND == 1:
                 self._step(float(self.world.ticks // TICKS_PER_SECOND))
             self._deliver(self.world.now - 1 / TICKS_PER_SECOND)
@@ -44,7 +44,7 @@ class DryRun:
                 self.world.command(robot, *body.velocity(self.world.now))
         return self
 
-    def _sense(self):
+    def sense(self):
         now = self.world.now
         for robot, body in self.bodies.items():
             sensor, body.command = self.truth.team[robot - 1], self.command

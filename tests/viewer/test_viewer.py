@@ -2,18 +2,18 @@
 
 import http.client
 import re
-import shutil
 import socket
 from urllib.parse import urlsplit
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import SMALL, SMALL_FLAGS, seconds_written, unavailable, wait_for
+from browsers import open_page
+from helpers import SMALL, SMALL_FLAGS, seconds_written, wait_for
 from mcap.reader import make_reader
 from mcap_protobuf.decoder import DecoderFactory
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import relayscout
 from relayscout import Fault, Result
@@ -23,7 +23,6 @@ from relayscout.world.files.maps import read_map
 from relayscout.world.grid import FREE
 
 NAME = "</script><b>x"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
 @pytest.fixture(scope="module")
@@ -34,18 +33,8 @@ def result(tmp_path_factory):
 
 @pytest.fixture
 def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
-        unavailable("needs chromium on the PATH")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser:
-        page, trouble = browser.new_page(viewport={"width": 1366, "height": 850}), []
-        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        page.on("pageerror", trouble.append)
-        page.on(
-            "request",
-            lambda request: urlsplit(request.url).hostname not in (None, "127.0.0.1") and trouble.append(request.url),
-        )
+    with open_page() as page:
         yield page
-        assert not trouble
 
 
 def now(page):

@@ -125,7 +125,8 @@ class Body:
                 told = self._told = pose
             scans = []
             if self._scanned_from is None or is_first or self._kept or self._differ(sweep.pose, self._scanned_from):
-                scans = [each.to_scan(self._hardware) for each in (*self._kept, sweep) if self._is_inside(each.pose)]
+                inside = [each for each in (*self._kept, sweep) if self._is_inside(each.pose)]
+                scans = [each.to_scan(self._hardware, self._briefing.resolution) for each in inside]
                 self._scanned_from = sweep.pose
             self._kept.clear()
             self._has_driven, heading = False, math.remainder(told.heading, math.tau)

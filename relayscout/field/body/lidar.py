@@ -15,6 +15,7 @@ NEAR_THE_END = 0.98  # of range_max: some lidars give that for no hit, with thei
 COS_AHEAD = math.cos(math.radians(20))  # a hit there stops the robot even if it seems to be on its own body
 SAME_SURFACE = 0.1  # the most by which neighbouring ranges differ on one, as a share
 SHORT_OF_A_TEAMMATE_M = 0.1
+INTO_THE_CELL = 0.3  # the sensor model takes a range to end at a cell's edge, and a real wall lies farther in
 
 
 @dataclass
@@ -88,7 +89,7 @@ class Sweep:
         self._is_hit &= ~is_on_it
         self._lengths[is_on_it] = np.maximum(self._lengths[is_on_it] - SHORT_OF_A_TEAMMATE_M, 1e-3)
 
-    def to_scan(self, hardware: Hardware) -> Scan:
+    def to_scan(self, hardware: Hardware, resolution: float) -> Scan:
         """With its rays as far apart as the team's settings say, and no longer."""
         bearings, spacing = self.bearings, hardware.ray_spacing
         wanted = bearings[0] + spacing * np.arange(int(min(bearings[-1] - bearings[0], math.tau) / spacing + 1e-3) + 1)
@@ -96,7 +97,7 @@ class Sweep:
         before, gap = after - 1, np.maximum(bearings[after] - bearings[after - 1], 1e-9)
         share = np.clip((wanted - bearings[before]) / gap, 0, 1)
         nearest = np.where(share < 0.5, before, after)
-        lengths = np.minimum(self._lengths, 2 * hardware.sensor_range)
+        lengths = np.clip(self._lengths - self._is_hit * INTO_THE_CELL * resolution, 1e-3, 2 * hardware.sensor_range)
         is_alike = np.abs(lengths[after] - lengths[before]) < SAME_SURFACE * lengths[nearest]
         is_alike &= self._is_hit[before] == self._is_hit[after]
         alone = np.where(np.minimum(share, 1 - share) * gap <= 0.51 * spacing, lengths[nearest], np.nan)
