@@ -30,14 +30,27 @@ class ActorLifecycle:
         self.actor: Actor | None = None
         self.mesh: Mesh | None = None
         self._networked: Networked | None = None
+        self._booted_by: Wake | None = None
 
     def __call__(self, wake: Wake) -> Reply:
         if wake.boot is not None:
-            position = (wake.sense.x, wake.sense.y) if wake.sense else self._briefing.base
-            self.mesh = self._make_mesh(wake.t)
-            self.actor = self._factory(wake.t, position, wake.boot, self.mesh)
-            self._networked = Networked(self._briefing, wake.t, self.mesh, self.actor.handle)
+            self._boot(wake, wake.boot)
         return self._networked.handle(wake) if self._networked else Reply([])
+
+    def begin(self, wake: Wake) -> Actor | None:
+        """What comes before the actor's own part of a wake, for a caller that stops half way through it."""
+        if wake.boot is not None:
+            self._boot(wake, wake.boot)
+        if self._networked:
+            self._networked.stream(wake.t)
+        return self.actor
+
+    def _boot(self, wake: Wake, journal: Journal) -> None:
+        if wake is not self._booted_by:
+            position = (wake.sense.x, wake.sense.y) if wake.sense else self._briefing.base
+            self._booted_by, self.mesh = wake, self._make_mesh(wake.t)
+            self.actor = self._factory(wake.t, position, journal, self.mesh)
+            self._networked = Networked(self._briefing, wake.t, self.mesh, self.actor.handle)
 
 
 def _robot_factory(briefing: Briefing, trusted: Trusted) -> Factory:

@@ -24,12 +24,15 @@ class Networked:
         if briefing.address == BASE:
             mesh.intercept = self._take_picture
 
-    def handle(self, wake: Wake) -> Reply:
-        """A robot's actor sets no timer of its own."""
-        if wake.t >= self._next_at - 1e-6:
-            self._mesh.send(BASE, _PICTURE.pack(_MARK, wake.t).ljust(self._size, b"\0"))
+    def stream(self, now: float) -> None:
+        if now >= self._next_at - 1e-6:
+            self._mesh.send(BASE, _PICTURE.pack(_MARK, now).ljust(self._size, b"\0"))
             self._notes.append(StreamSent(self._size))
             self._next_at += self._period_s
+
+    def handle(self, wake: Wake) -> Reply:
+        """A robot's actor sets no timer of its own."""
+        self.stream(wake.t)
         reply = self._handle(wake)
         if self._next_at < math.inf and (self._notes or wake.boot is not None):
             reply.timer = self._next_at

@@ -10,7 +10,8 @@ from harness import heading, row
 
 import relayscout
 from relayscout.actors.registry.strategies import PLANNERS
-from relayscout.runs.replay import STATES, Replay
+from relayscout.runs.recording import STATES
+from relayscout.runs.replay import Replay
 from relayscout.study.statistics import Sample, paired
 
 AREA, OTHERS = "mean_explored_pct", ("explored_pct", "disconnected_s", "distance_m")

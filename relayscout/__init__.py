@@ -26,6 +26,9 @@ _HOMES = {
     "Teammate": "relayscout.actors.autonomous.api",
     "Robot": "relayscout.actors.autonomous.robot",
     "BehaviourError": "relayscout.world.errors",
+    "parallel_env": "relayscout.learning.factory",
+    "Agent": "relayscout.learning.agent",
+    "Progress": "relayscout.learning.episode",
     "Problem": "relayscout.planning.problem",
     "Plan": "relayscout.planning.problem",
     "InvalidPlan": "relayscout.planning.problem",
@@ -51,6 +54,9 @@ if TYPE_CHECKING:
     from relayscout.actors.host.script import Fault as Fault
     from relayscout.launch.runner import run as run
     from relayscout.launch.runner import run_async as run_async
+    from relayscout.learning.agent import Agent as Agent
+    from relayscout.learning.episode import Progress as Progress
+    from relayscout.learning.factory import parallel_env as parallel_env
     from relayscout.planning.paper.assignment import assign as assign
     from relayscout.planning.problem import InvalidPlan as InvalidPlan
     from relayscout.planning.problem import Plan as Plan

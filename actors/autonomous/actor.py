@@ -39,6 +39,7 @@ class AutonomousRobot:
         radios: NodeRadios,
     ) -> None:
         self._names, self._failure = briefing.names(), None
+        self._perceived: Wake | None = None
         try:
             self._behaviour = _call(make_behaviour)
         except _Failed as failure:
@@ -51,27 +52,35 @@ class AutonomousRobot:
     def goal(self) -> Point | None:
         return None if self._failure else self._onboard.navigator.goal
 
-    def handle(self, wake: Wake) -> Reply:
-        if self._failure is None:
+    def perceive(self, wake: Wake) -> tuple[Behaviour, Robot] | None:
+        """All of a wake up to the behaviour's step. `handle` does it too, unless it is done. None after a failure."""
+        if self._failure is None and wake is not self._perceived:
+            self._perceived = wake
             try:
-                return self._act(wake)
+                self._take_in(wake)
+            except _Failed as failure:
+                self._failure = failure
+        return None if self._failure else (self._behaviour, self._robot)
+
+    def handle(self, wake: Wake) -> Reply:
+        if self.perceive(wake):
+            try:
+                if wake.sense:
+                    _call(self._behaviour.step, self._robot)
+                return self._onboard.reply(is_step=wake.sense is not None)
             except _Failed as failure:
                 self._failure = failure
         return Reply([], notes=[Raised(str(self._failure)[-LONGEST_TRACEBACK:].encode(errors="replace").decode())])
 
-    def _act(self, wake: Wake) -> Reply:
-        onboard, behaviour = self._onboard, self._behaviour
+    def _take_in(self, wake: Wake) -> None:
         if wake.sense:
-            onboard.step(wake.t, wake.sense, wake.beacons or [])
-        for sender, body in onboard.receive(wake.t, wake.frames):
+            self._onboard.step(wake.t, wake.sense, wake.beacons or [])
+        for sender, body in self._onboard.receive(wake.t, wake.frames):
             try:
                 message = parcels.unpack(body)
             except ValueError:
                 continue
-            _call(behaviour.on_message, self._robot, self._names[sender], message)
-        if wake.sense:
-            _call(behaviour.step, self._robot)
-        return onboard.reply(is_step=wake.sense is not None)
+            _call(self._behaviour.on_message, self._robot, self._names[sender], message)
 
 
 def _call(function: Callable[..., Outcome], *arguments: object) -> Outcome:

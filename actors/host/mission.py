@@ -10,6 +10,7 @@ import random
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -134,6 +135,9 @@ class Mission:
             self._emit({"type": "error", "actor": self._names[robot], "detail": traceback})
             raise BehaviourError.of(self._names[robot], now, traceback)
 
+    def is_alive(self, actor: int) -> bool:
+        return self._slots[actor].alive
+
     def welcome_back(self, actor: int) -> None:
         """A process has taken this actor's seat. If it had crashed unscripted, it restarts at the next step."""
         self._slots[actor].absent = False
@@ -141,6 +145,17 @@ class Mission:
     def stop(self, reason: str) -> None:
         self.end_reason = reason
         self._emit({"type": "end", "reason": reason})
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "end_reason": self.end_reason,
+            "sim_s": self.seconds,
+            **self.score.figures(self._truth.duration),
+            **self.traffic.figures(),
+            "left_m2": round(self.leftover.area, 2) if self.leftover else None,
+            "warnings": self.warnings,
+            "dropped_messages": self.score.counts["dropped"],
+        }
 
     def _deliver(self, at: float, sender: int, receiver: int, data: bytes) -> None:
         self._clock.schedule(at, (_FRAME, receiver, sender, data))

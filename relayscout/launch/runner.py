@@ -168,14 +168,6 @@ async def _play(mission: Mission, launcher: Launcher, pacer: Pacer, folder: RunF
 
 
 def _summary(prepared: PreparedMission, mission: Mission, launcher: Launcher, started: float) -> dict[str, Any]:
-    return {
-        "name": prepared.scenario.title,
-        "end_reason": mission.end_reason,
-        "sim_s": mission.seconds,
-        "wall_s": round(time.perf_counter() - started, 3),
-        **mission.score.figures(prepared.scenario.duration),
-        **mission.traffic.figures(),
-        "left_m2": round(mission.leftover.area, 2) if mission.leftover else None,
-        "warnings": mission.warnings,
-        "dropped_messages": launcher.hub.dropped.total() + mission.score.counts["dropped"],
-    }
+    summary = {"name": prepared.scenario.title, **mission.summary(), "wall_s": round(time.perf_counter() - started, 3)}
+    summary["dropped_messages"] += launcher.hub.dropped.total()
+    return summary

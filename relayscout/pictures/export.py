@@ -16,7 +16,7 @@ GIF_FRAMES = 120
 def write_final_pictures(folder: Path, with_report: bool) -> None:
     replay = Replay(folder) if with_report else Ending(folder)
     with replacing(folder / "final.png") as draft:
-        _raster(MissionPicture(replay, 1200), replay.index_at(None)).save(draft, compress_level=1)
+        raster(MissionPicture(replay, 1200), replay.index_at(None)).save(draft, compress_level=1)
     if with_report:
         from relayscout.viewer.page import write_report
 
@@ -29,7 +29,7 @@ def write_snapshot(replay: Replay, path: Path, t: float | None, width: int = 120
         raise InputError(f"{path}: a snapshot is a .png or an .svg file; name one")
     with replacing(path) as draft:
         if path.suffix.lower() == ".png":
-            _raster(MissionPicture(replay, 2 * width), index).reduce(2).save(draft)  # drawn large, for smooth edges
+            raster(MissionPicture(replay, 2 * width), index).reduce(2).save(draft)  # drawn large, for smooth edges
         else:
             picture = MissionPicture(replay, width)
             picture.draw(pen := SvgPen(*picture.size), index)
@@ -39,12 +39,12 @@ def write_snapshot(replay: Replay, path: Path, t: float | None, width: int = 120
 def write_gif(replay: Replay, path: Path, until: float | None, width: int = 800) -> None:
     last, picture = replay.index_at(until), MissionPicture(replay, width)
     times = sorted({*range(0, last, -(-max(last, 1) // GIF_FRAMES)), last})
-    colours = _raster(MissionPicture(replay, width), last).quantize(128, Image.Quantize.FASTOCTREE)
-    first, *rest = (_raster(picture, t).quantize(palette=colours, dither=Image.Dither.NONE) for t in times)
+    colours = raster(MissionPicture(replay, width), last).quantize(128, Image.Quantize.FASTOCTREE)
+    first, *rest = (raster(picture, t).quantize(palette=colours, dither=Image.Dither.NONE) for t in times)
     with replacing(path) as draft:
         first.save(draft, "GIF", save_all=True, append_images=rest, duration=[100] * len(rest) + [2000], loop=0)
 
 
-def _raster(picture: MissionPicture, t: int) -> Image.Image:
+def raster(picture: MissionPicture, t: int) -> Image.Image:
     picture.draw(pen := RasterPen(*picture.size), t)
     return pen.image

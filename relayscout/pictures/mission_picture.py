@@ -7,7 +7,7 @@ from PIL import Image, ImageColor
 
 from relayscout.pictures import palette
 from relayscout.pictures.pens import Pen
-from relayscout.runs.replay import STATES, Replay
+from relayscout.runs.recording import STATES, Recording
 from relayscout.world.grid import FREE, SOLID, Cells, Mask, Point
 
 HEADER, FOOTER = 44, 66  # pixels, at a width of 1200
@@ -21,7 +21,7 @@ def shaded(layers: Cells, colours: Sequence[str]) -> Image.Image:
 
 
 class MissionPicture:
-    def __init__(self, replay: Replay, width: int) -> None:
+    def __init__(self, replay: Recording, width: int) -> None:
         self._replay, self._grid = replay, replay.truth
         self._unit = unit = width / 1200
         self._scale = min(width / self._grid.width, 1.1 * width / self._grid.height)

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import msgpack
-import numpy as np
 
 from relayscout.actors.host.score import Snapshot
 from relayscout.runs.files import Stream, replacing, writing
+from relayscout.runs.recording import Second
 from relayscout.world.grid import Grid
 
 FORMAT = 1
@@ -48,20 +48,7 @@ class Recorder:
             )
         ]
         self._poses.pending.append("".join(rows).encode())
-        record = (
-            snapshot.poses.astype("<f4").tobytes(),
-            bytes(snapshot.connected),
-            bytes(snapshot.activities),
-            np.array(snapshot.links, "<u2").tobytes(),
-            np.array(snapshot.metrics, "<f8").tobytes(),
-            snapshot.team_cells,
-            snapshot.base_cells,
-            snapshot.base_states,
-            snapshot.waiting,
-            snapshot.frontiers,
-            np.array(snapshot.load, "<u4").tobytes(),
-        )
-        self._recording.pending.append(self._pack(record))
+        self._recording.pending.append(self._pack(tuple(Second.of(snapshot))))
         if time.monotonic() > self._flush_at:
             self.flush()
 

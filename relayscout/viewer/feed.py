@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from relayscout.pictures import palette
-from relayscout.runs.replay import STATES, Replay
+from relayscout.runs.recording import STATES
+from relayscout.runs.replay import Replay
 from relayscout.world.grid import FREE, SOLID
 
 

@@ -117,7 +117,7 @@ def test_a_narrow_view_looks_before_it_rounds_a_corner_that_it_has_not_seen(tmp_
     run = DryRun(Scenario(map=plan, base=(7, 6), robots=[{"start": [7, 5.28]}]))
     body, wheels = run.bodies[1], run.world.bodies[1]
     wheels.heading = math.pi
-    route = [(4.66, 5.26), (4.33, 5.05), (4.1, 4.45), (4.1, 2)]
+    route = [(4.66, 5.26), (4.37, 5.06), (4.12, 4.45), (4.1, 2)]
     for _ in range(250):
         run.world.tick()
         run.sense()

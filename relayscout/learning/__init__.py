@@ -1,0 +1,1 @@
+"""Missions as a PettingZoo environment, and trained policies as behaviours."""

@@ -1,0 +1,137 @@
+"""One mission, stopped at each decision: the robots have sensed and listened, and their agents have yet to act.
+
+The world host and the actors are those of any run. They are called directly, since nothing need cross a socket.
+"""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from relayscout.actors.autonomous.actor import AutonomousRobot
+from relayscout.actors.autonomous.robot import Robot
+from relayscout.actors.host.mission import Mission
+from relayscout.actors.lifecycle import ActorLifecycle
+from relayscout.actors.messages.briefing import BASE
+from relayscout.actors.messages.turns import Wake
+from relayscout.learning.agent import Agent
+from relayscout.pictures.export import write_final_pictures
+from relayscout.runs.files import replacing
+from relayscout.runs.folder import RunFolder
+from relayscout.runs.recording import Recording
+from relayscout.runs.replay import Replay
+from relayscout.runs.result import Result
+from relayscout.scenario.preparation import PreparedMission
+
+Actions = dict[tuple[str, int], Any]  # by robot and second
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The truth about a mission at one moment, for a reward. The mappings go by robots' names."""
+
+    t: int
+    known_m2: float
+    """Floor that the base station knows."""
+    seen_m2: float
+    """Floor that any robot has seen."""
+    distance_m: Mapping[str, float]
+    connected: Mapping[str, bool]
+
+
+class Episode:
+    def __init__(self, prepared: PreparedMission, agent: type[Agent], folder: Path | None) -> None:
+        self.truth, self._scenario, self._agent = prepared.truth, prepared.scenario, agent
+        self.names = {robot: self.truth.names[robot] for robot in self.truth.robots}
+        self._observer: RunFolder | Recording
+        if folder:
+            self._observer = RunFolder(folder, prepared, overwrite=False)
+        else:
+            self._observer = Recording(self._scenario.plain(), self.truth.names, is_centralised=False)
+            self._observer.truth = self.truth.grid
+        self.mission = Mission(self.truth, self._observer)
+        self._actors = [ActorLifecycle(briefing) for briefing in prepared.briefings]
+        self._floor_m2 = int(self.truth.explorable.sum()) * self.truth.grid.resolution**2
+        self._wakes: dict[int, Wake] = {}
+        self._deciding: dict[str, tuple[Any, Robot]] = {}
+        self._actions: Actions = {}
+        self._started = time.perf_counter()
+        self._run_to_a_decision()
+
+    def observe(self) -> dict[str, Any]:
+        """For each robot that is running. Call it once for each decision."""
+        return {name: agent.observe(robot) for name, (agent, robot) in self._deciding.items()}
+
+    def step(self, actions: Mapping[str, Any]) -> None:
+        for name, (agent, _) in self._deciding.items():
+            action = self._actions[name, self.mission.seconds] = actions.get(name)
+            agent.decide = lambda robot, action=action: action
+        self._settle()
+        self._run_to_a_decision()
+
+    def progress(self) -> Progress:
+        mission, connected = self.mission, self.mission.air.connected_to(BASE)
+        return Progress(
+            t=mission.seconds,
+            known_m2=mission.base_disk.explored * self.truth.grid.resolution**2,
+            seen_m2=mission.score.metrics[1] / 100 * self._floor_m2,
+            distance_m={name: mission.physics.bodies[robot].travelled for robot, name in self.names.items()},
+            connected={name: connected[robot] for robot, name in self.names.items()},
+        )
+
+    def recording(self) -> Recording:
+        if isinstance(self._observer, Recording):
+            return self._observer
+        self._observer.flush()
+        return Replay(self._observer.path)
+
+    def finish(self) -> dict[str, Any]:
+        """Returns the summary, with nothing in it that differs between two runs."""
+        mission, folder = self.mission, self._observer
+        if mission.end_reason is None:
+            mission.stop("interrupted")
+        summary = {"name": self._scenario.title, **mission.summary()}
+        if isinstance(folder, RunFolder):
+            folder.flush()
+            folder.write_network(mission.traffic.rows())
+            missed = self._scenario.expect.misses(summary, Result(folder.path))
+            timed = summary | {"wall_s": round(time.perf_counter() - self._started, 3), "missed": missed}
+            folder.close(timed, mission.base_disk.grid, mission.leftover.cells if mission.leftover else None)
+            if (folder.path / "strategy.pickle").exists():
+                with replacing(folder.path / "strategy.pickle") as draft:
+                    draft.write_bytes(cloudpickle.dumps(_repeating(self._agent, self._actions)))
+            write_final_pictures(folder.path, self._scenario.report)
+        return summary
+
+    def _run_to_a_decision(self) -> None:
+        while wakes := self.mission.due():
+            self._wakes, first = wakes, next(iter(wakes.values()))
+            if first.t == self.mission.seconds and self.mission.seconds % self._agent.period_s == 0:
+                self._deciding = {
+                    name: perceived
+                    for robot, name in self.names.items()
+                    if robot in wakes and (perceived := self._perceive(robot))
+                }
+                return
+            self._settle()
+
+    def _perceive(self, robot: int) -> tuple[Any, Robot] | None:
+        actor = self._actors[robot].begin(self._wakes[robot])
+        assert isinstance(actor, AutonomousRobot)
+        return actor.perceive(self._wakes[robot])
+
+    def _settle(self) -> None:
+        self.mission.settle({address: self._actors[address](wake) for address, wake in self._wakes.items()})
+
+
+def _repeating(agent: type[Agent], actions: Actions) -> type[Agent]:
+    """The agent with an episode's actions in place of a policy, so that `run` repeats that episode."""
+
+    def decide(self: Agent, robot: Robot) -> Any:
+        self.observe(robot)
+        return actions.get((robot.name, round(robot.now)))
+
+    return type(agent.__name__, (agent,), {"decide": decide, "__module__": "__main__"})

@@ -1,0 +1,135 @@
+"""A mission second by second, in memory."""
+
+import bisect
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relayscout.actors.host.score import CRASHED, Snapshot
+from relayscout.actors.messages.turns import Activity
+from relayscout.world.grid import Cells, Floats, Grid, Mask
+
+STATES = ("ready", "driving", "scanning", "relaying", "out of contact", "returning", "stuck", "crashed")
+_SHOWN: dict[int, str] = {CRASHED: "crashed", Activity.STUCK: "stuck", Activity.RETURNING: "returning"}
+_WORKING: dict[int, str] = {Activity.DRIVING: "driving", Activity.SCANNING: "scanning", Activity.RELAYING: "relaying"}
+
+
+class Second(NamedTuple):
+    """One record of recording.msgpack."""
+
+    poses: bytes
+    connected: bytes
+    activities: bytes
+    links: bytes
+    metrics: bytes
+    team_cells: bytes
+    base_cells: bytes
+    base_states: bytes
+    waiting: list[tuple[int, list[int]]] | None
+    frontiers: list[tuple[float, float]] | None
+    load: bytes = b""  # uint32 triples: node, node, bytes; release 1.0 has none
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> "Second":
+        return cls(
+            snapshot.poses.astype("<f4").tobytes(),
+            bytes(snapshot.connected),
+            bytes(snapshot.activities),
+            np.array(snapshot.links, "<u2").tobytes(),
+            np.array(snapshot.metrics, "<f8").tobytes(),
+            snapshot.team_cells,
+            snapshot.base_cells,
+            snapshot.base_states,
+            snapshot.waiting,
+            snapshot.frontiers,
+            np.array(snapshot.load, "<u4").tobytes(),
+        )
+
+
+class Recording:
+    """It can follow a mission, as its observer."""
+
+    truth: Grid
+
+    def __init__(self, settings: dict[str, Any], names: list[str], is_centralised: bool) -> None:
+        self.settings, self.names, self.is_centralised = settings, names, is_centralised
+        self.is_field = False  # of real robots: there is no truth, and `truth` is all unknown
+        self.seconds: list[Second] = []  # `waiting` and `frontiers` are carried forward, so never None
+        self.events: list[dict[str, Any]] = []
+        self._plans: list[dict[str, Any]] = []
+
+    def on_step(self, snapshot: Snapshot) -> None:
+        self._add(Second.of(snapshot))
+
+    def on_event(self, event: dict[str, Any]) -> None:
+        self.events.append(event)
+        if event["type"] == "plan":
+            self._plans.append(event)
+
+    def on_problem(self, problem: bytes) -> None:
+        pass
+
+    def on_frame(self, t: float, sender: int, receiver: int, size: int, is_beacon: bool, fate: str) -> None:
+        pass
+
+    @property
+    def robots(self) -> int:
+        """The actors after the base station and the robots are fixed relays."""
+        return len(self.names) - 1 - len(self.settings.get("relays") or ())
+
+    def poses(self, t: int) -> Floats:
+        return np.frombuffer(self.seconds[t].poses, "<f4").reshape(-1, 3).astype(np.float64)
+
+    def links(self, t: int) -> list[list[int]]:
+        return np.frombuffer(self.seconds[t].links, "<u2").reshape(-1, 2).tolist()
+
+    def load(self, t: int) -> list[list[int]]:
+        """(node, node, bytes) for each link that carried frames in the second up to t."""
+        return np.frombuffer(self.seconds[t].load, "<u4").reshape(-1, 3).tolist()
+
+    def metrics(self, t: int) -> list[float]:
+        return np.frombuffer(self.seconds[t].metrics, "<f8").tolist()
+
+    def states(self, t: int) -> list[int]:
+        """An index into STATES for each actor."""
+        second = self.seconds[t]
+        free = {robot for robot, late in second.waiting or () if not late}
+        return [
+            STATES.index(
+                _SHOWN.get(activity)
+                or (_WORKING.get(activity) if connected else "out of contact")
+                or ("relaying" if (self.is_centralised and actor not in free) or actor > self.robots else "ready")
+            )
+            for actor, (activity, connected) in enumerate(zip(second.activities, second.connected, strict=True))
+        ]
+
+    def plan_at(self, t: int) -> dict[str, Any] | None:
+        count = bisect.bisect_right(self._plans, self.time_of(t), key=lambda plan: plan["t"])
+        return self._plans[count - 1] if count else None
+
+    def blank_maps(self) -> tuple[Cells, np.ndarray]:
+        return np.zeros_like(self.truth.cells), np.zeros(self.truth.cells.shape, np.bool_)
+
+    def paint(self, base: Cells, team: np.ndarray, start: int, stop: int) -> None:
+        """Bring the base station's map and the team's seen cells forward through these seconds."""
+        for second in self.seconds[start:stop]:
+            base.ravel()[np.frombuffer(second.base_cells, "<i4")] = np.frombuffer(second.base_states, np.uint8)
+            team.ravel()[np.frombuffer(second.team_cells, "<i4")] = True
+
+    def left(self) -> Mask | None:
+        """The floor that the mission left unseen, if it came to an end of its own."""
+        return None
+
+    def time_of(self, index: int) -> int:
+        return index
+
+    def _add(self, second: Second) -> None:
+        last = self.seconds[-1] if self.seconds else None
+        if second.waiting is None:
+            second = second._replace(waiting=last.waiting if last else [])
+        if second.frontiers is None:
+            second = second._replace(frontiers=last.frontiers if last else [])
+        self._keep(second)
+
+    def _keep(self, second: Second) -> None:
+        self.seconds.append(second)
