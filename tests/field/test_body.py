@@ -111,19 +111,17 @@ def test_wheels_explore_nearly_as_far_as_the_simulator_with_no_collision():
     assert run.events == [] and run.world.score.metrics[0] > 0.75 * relayscout.run(scenario).explored_pct
 
 
-def test_a_narrow_view_looks_before_it_rounds_a_corner_that_it_has_not_seen(tmp_path):
-    chamfer = [(1, 4.7 + 0.1 * step, 4.5 + 0.1 * step, 6) for step in range(3)]
-    plan = floor_plan(tmp_path / "corner.png", 9, 7, (1, 5, 8, 6.5), (1, 1, 4.4, 6), *chamfer)
-    run = DryRun(Scenario(map=plan, base=(7, 6), robots=[{"start": [7, 5.28]}]))
+def test_a_narrow_view_looks_aside_before_it_drives_past_what_it_has_not_seen(tmp_path):
+    plan = floor_plan(tmp_path / "post.png", 9, 6, (1, 1, 8, 3.2), (1, 1, 3.2, 5), (3.3, 1, 8, 5), (1, 3.3, 8, 5))
+    run = DryRun(Scenario(map=plan, base=(7, 2), robots=[{"start": [2, 2]}]))
     body, wheels = run.bodies[1], run.world.bodies[1]
-    wheels.heading = math.pi
-    route = [(4.66, 5.26), (4.37, 5.06), (4.12, 4.45), (4.1, 2)]
-    for _ in range(250):
+    wheels.x, wheels.y, wheels.heading = 3.07, 3.04, 0.0
+    for _ in range(150):
         run.world.tick()
         run.sense()
-        body.follow(run.world.now, Motion(route))
+        body.follow(run.world.now, Motion([(6.0, 3.04)]))
         run.world.command(1, *body.velocity(run.world.now))
-    assert run.events == [] and wheels.y < 2.2
+    assert run.events == [] and wheels.x > 5.8
 
 
 @pytest.mark.parametrize("strategy", ["2s-apx", "utility"])
