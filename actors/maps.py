@@ -1,6 +1,7 @@
 """The maps that an actor builds, set up from its briefing, and the scans that reach them by radio."""
 
 import zlib
+from functools import lru_cache
 
 import msgpack
 import numpy as np
@@ -22,6 +23,7 @@ def ranges_at(differences: list[int], quantum: float) -> bytes:
     return ranges.tobytes()
 
 
+@lru_cache(maxsize=2048)  # all the robots in one process unpack the same scans
 def ranges_of(scan: SentScan, quantum: float) -> bytes:
     """As a sensor gives them. A scan that will not unpack has none."""
     if not scan.packed:

@@ -1,5 +1,7 @@
 """Typed, versioned messages in msgpack. Every message on the wire is the array `[version, message]`."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Annotated, Any, Generic, TypeVar
 
 import msgpack
@@ -34,24 +36,39 @@ class Codec(Generic[Message]):
     """Encodes and strictly decodes one type, or a union of `Tagged` types."""
 
     def __init__(self, kind: Any) -> None:
-        self._envelope = msgspec.defstruct("Envelope", [("version", int), ("message", kind)], bases=(Record,))
-        self._pack = msgpack.Packer().pack
+        self._decode = _decoder_for(kind)
 
     def encode(self, message: Message) -> bytes:
-        return self._pack((VERSION, msgspec.to_builtins(message, builtin_types=(bytes,))))
+        return _encode((VERSION, message))
 
     def decode(self, data: bytes) -> Message:
         try:
-            # unpackb bounds every length by the size of `data`, so a false length allocates nothing large.
-            plain = msgpack.unpackb(data)
-            if type(plain) is list and plain and plain[0] != VERSION and type(plain[0]) is int:
-                raise WrongVersion(plain[0])
-            envelope: Any = msgspec.convert(plain, self._envelope, builtin_types=(bytes,))
-        except WrongVersion:
-            raise
-        except (ValueError, TypeError, OverflowError, msgspec.ValidationError, msgpack.UnpackException) as error:
-            raise Malformed(str(error)) from None
-        return envelope.message
+            _skim(data)  # it allocates nothing, so a false length is found before any room is made for it
+            version, message = self._decode(data)
+        except (ValueError, RecursionError, msgspec.DecodeError) as error:
+            version, message = _version_of(data), None
+            if version == VERSION:
+                raise Malformed(str(error)) from None
+        if version != VERSION:
+            raise WrongVersion(version)
+        return message
+
+
+_encode, _skim = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(msgspec.Raw).decode
+
+
+@cache
+def _decoder_for(kind: Any) -> Callable[[bytes], tuple[int, Any]]:
+    return msgspec.msgpack.Decoder(tuple[int, kind]).decode
+
+
+def _version_of(data: bytes) -> int:
+    """Of a message that would not decode; ours, unless it plainly has another."""
+    try:
+        plain = msgpack.unpackb(data)
+    except (ValueError, TypeError, msgpack.UnpackException):
+        return VERSION
+    return plain[0] if type(plain) is list and plain and type(plain[0]) is int else VERSION
 
 
 def heading_of(data: bytes) -> list[Any]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayscout.world.grid import Floats, Grid, Mask, Point
+from relayscout.world.grid import Floats, Grid, Indices, Mask, Point
+from relayscout.world.jit import kernel
 from relayscout.world.radio import NodeRadios
 from relayscout.world.seeds import derive
 
@@ -38,10 +39,13 @@ class Air:
     def __init__(self, radios: NodeRadios, loss: float, latency_s: float, bandwidth: float | None, seed: int) -> None:
         self.radios = radios
         self.disturbances: list[Disturbance] = []
-        self.links: list[tuple[int, int]] = []  # pairs that can hear each other both ways, the lower index first
+        self.links: Indices = np.empty(
+            (0, 2), np.int64
+        )  # pairs that can hear each other both ways, the lower index first
         self.overflows = 0  # frames that a capped link had no room for
         self._loss, self.latency_s, self._bandwidth = loss, latency_s, bandwidth
-        self._chance: list[dict[int, float]] = []  # [sender][receiver], only where above zero
+        self._chance: Floats = np.zeros((0, 0))  # [sender, receiver]
+        self._rows: dict[int, dict[int, float]] = {}  # the same where it is above zero, for those who have asked
         self._timing: list[tuple[Disturbance, Mask]] = []
         self._busy_until: dict[tuple[int, int], float] = {}
         self._frames = random.Random(derive(seed, "frames"))
@@ -51,7 +55,7 @@ class Air:
     def pass_second(self) -> None:
         """Bursts start and end: each link is a two-state Markov chain that is down for a share `loss` of the time."""
         for trouble in self.disturbances:
-            if trouble.burst_s and self._chance:
+            if trouble.burst_s and len(self._chance):
                 draw = self._bursts.random((len(self._chance),) * 2)
                 ending = 1 / max(trouble.burst_s, 1.0, trouble.loss / max(1 - trouble.loss, 1e-9))
                 starting = ending * trouble.loss / max(1 - trouble.loss, 1e-9)
@@ -62,10 +66,8 @@ class Air:
 
     def update(self, grid: Grid, positions: Floats, alive: Sequence[bool]) -> None:
         """Work out every link anew."""
-        near = self.radios.in_range(positions)
-        senders, receivers = np.nonzero(near)
-        once = senders < receivers
-        senders, receivers = senders[once], receivers[once]
+        running = np.array(alive)
+        senders, receivers = np.nonzero(np.triu(self.radios.in_range(positions) & running & running[:, None], 1))
         ends = positions[senders], positions[receivers], senders, receivers
         forth = back = self.radios.links(grid, *ends) * (1 - self._loss)
         self._timing = []
@@ -76,33 +78,28 @@ class Air:
             forth, back = forth * spared[senders, receivers], back * spared[receivers, senders]
             if trouble.delay_s or trouble.jitter_s or trouble.duplication:
                 self._timing.append((trouble, affected))
-        self._chance = [{} for _ in alive]
-        chance = self._chance
-        self.links = []
-        for a, b, there, home in zip(senders.tolist(), receivers.tolist(), forth.tolist(), back.tolist(), strict=True):
-            if alive[a] and alive[b]:
-                if there > 0:
-                    chance[a][b] = there
-                if home > 0:
-                    chance[b][a] = home
-                    if there > 0:
-                        self.links.append((a, b))
+        self._chance, self._rows = np.zeros((len(alive),) * 2), {}
+        self._chance[senders, receivers], self._chance[receivers, senders] = forth, back
+        self.links = np.array([senders, receivers]).T[np.minimum(forth, back) > 0]
 
     def neighbours(self, sender: int) -> list[int]:
-        return list(self._chance[sender])
+        return list(self.chances_from(sender))
 
     def chances_from(self, sender: int) -> dict[int, float]:
         """For each node in range. An `update` leaves the old mapping as it was."""
-        return self._chance[sender]
+        if (chances := self._rows.get(sender)) is None:
+            row = self._chance[sender]
+            [receivers] = row.nonzero()
+            chances = self._rows[sender] = dict(zip(receivers.tolist(), row[receivers].tolist(), strict=True))
+        return chances
 
     def beacon_hearers(self, sender: int) -> list[int]:
         draw = self._beacons.random
-        return [receiver for receiver, chance in self._chance[sender].items() if chance >= 1 or draw() < chance]
+        return [receiver for receiver, chance in self.chances_from(sender).items() if chance >= 1 or draw() < chance]
 
     def transmit(self, now: float, sender: int, receiver: int, size: int) -> list[float]:
         """The delay of each copy of a frame that arrives: none, one, or more where frames are duplicated."""
-        chance = self._chance[sender].get(receiver)
-        if chance is None:
+        if not (chance := self._chance.item(sender, receiver) if receiver < len(self._chance) else 0.0):
             return []
         delay = self.latency_s
         if self._bandwidth:
@@ -115,7 +112,7 @@ class Air:
             delay += wait
         if chance < 1 and self._frames.random() >= chance:
             return []
-        return self.disturb(sender, receiver, delay)
+        return self.disturb(sender, receiver, delay) if self._timing else [delay]
 
     def disturb(self, sender: int, receiver: int, delay: float) -> list[float]:
         """The delay of each copy of a frame that has got across, under the faults that delay and duplicate."""
@@ -129,13 +126,19 @@ class Air:
 
     def connected_to(self, root: int) -> list[bool]:
         """Who has a chain of two-way links to `root`."""
-        chance = self._chance
-        reached = [False] * len(chance)
-        reached[root] = True
-        queue = [root]
-        for near in queue:
-            for far in chance[near]:
-                if not reached[far] and near in chance[far]:
-                    reached[far] = True
-                    queue.append(far)
-        return reached
+        reached = np.zeros(len(self._chance), np.bool_)
+        _spread_two_ways(self._chance, root, reached, np.empty(len(reached), np.int64))
+        return reached.tolist()
+
+
+@kernel
+def _spread_two_ways(chance: Floats, root: int, reached: Mask, queue: Indices) -> None:
+    reached[root], queue[0] = True, root
+    done, size = 0, 1
+    while done < size:
+        near = queue[done]
+        done += 1
+        for far in range(len(reached)):
+            if not reached[far] and chance[near, far] > 0 and chance[far, near] > 0:
+                reached[far], queue[size] = True, far
+                size += 1

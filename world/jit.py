@@ -42,7 +42,26 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the home folder can be written
         compiled = numba.njit(cache=_cache_in_a_temporary_folder(), **_OPTIONS)(function)
+    _load_without_the_compiler(compiled)
     return cast(Function, compiled)
+
+
+def _load_without_the_compiler(dispatcher: Any) -> None:
+    """Before it reads its cache, numba imports all that it can compile, with scipy.linalg. No cached kernel needs that.
+
+    With a numba whose cache works otherwise, nothing changes.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    if cache and hasattr(cache, "_load_overload") and hasattr(cache, "load_overload"):
+        load_as_usual = cache.load_overload
+
+        def load(signature: Any, context: Any) -> Any:
+            try:
+                return cache._load_overload(signature, context)
+            except Exception:
+                return load_as_usual(signature, context)
+
+        cache.load_overload = load
 
 
 def _cache_in_a_temporary_folder() -> bool:

@@ -25,6 +25,7 @@ class Body:
     heading: float
     hardware: Hardware
     travelled: float = 0.0
+    found: int = 0  # cells that it was the first to see
     error: Point = (0.0, 0.0)  # where the robot believes it is, less where it is
 
     @property
@@ -106,7 +107,7 @@ class Physics:
         hardware, resolution = body.hardware, self.grid.resolution
         span = min(hardware.field_of_view + stride.leftmost - stride.rightmost, math.tau)
         first = body.heading + stride.rightmost - hardware.field_of_view / 2
-        ranges = np.empty(int(span / hardware.ray_spacing + 1e-6) + 1)
+        ranges, seen_before = np.empty(int(span / hardware.ray_spacing + 1e-6) + 1), self._fresh_count
         self._fresh_count += cast_rays(
             self.grid.cells,
             body.x / resolution,
@@ -123,6 +124,7 @@ class Physics:
             spans = sector_spans(self.seen.shape, *pose, hardware.ray_spacing, ranges, reach)
             cells, fresh = self.grid.cells.ravel(), self._fresh[self._fresh_count :]
             self._fresh_count += mark_seen(cells, spans, self.seen.ravel(), fresh)
+        body.found += self._fresh_count - seen_before
         ranges *= resolution
         if hardware.range_noise:
             ranges = np.maximum(ranges + self._noise.normal(0, hardware.range_noise, len(ranges)), 0)

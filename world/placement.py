@@ -7,7 +7,7 @@ import numpy as np
 
 from relayscout.world.clearance import passable_cells, region_around, swept_cells
 from relayscout.world.errors import InputError, option
-from relayscout.world.grid import FREE, Grid, Mask, Point
+from relayscout.world.grid import FREE, Floats, Grid, Mask, Point
 from relayscout.world.main_floor import main_floor, runs_round_the_edge
 from relayscout.world.radio import Radio
 from relayscout.world.seeds import derive
@@ -45,19 +45,16 @@ def choose_site(grid: Grid, radius: float, base: Point | None, seed: int) -> Sit
 
 def place_robots(grid: Grid, site: Site, radio: Radio, count: int, radius: float) -> list[Point]:
     """Spots as near `site.base` as there is room, each in radio contact with it or with an earlier spot."""
-    rows, columns = np.nonzero(site.drivable)
-    spots = (np.column_stack([columns, rows]) + 0.5) * grid.resolution
-    spots = spots[
-        np.argsort(((spots - site.base) ** 2).sum(axis=1), kind="stable")[
-            : round((40 + 2 * count) * max(1, 5 * radius) ** 2 / grid.resolution**2) + 50 * count
-        ]
-    ]
+    wanted = round((40 + 2 * count) * max(1, 5 * radius) ** 2 / grid.resolution**2) + 50 * count
+    spots = _nearest_spots(grid, site, wanted)
+    xs, ys = np.ascontiguousarray(spots.T)
     for spacing in (max(0.8, 4 * radius), 2.1 * radius):
         placed = [site.base]
         spare, heard = np.ones(len(spots), np.bool_), np.zeros(len(spots), np.bool_)
         while len(placed) <= count:
-            spare &= np.hypot(*(spots - placed[-1]).T) >= spacing
-            asked = np.flatnonzero(spare & ~heard & radio.in_range(spots, np.array(placed[-1:]))[:, 0])
+            spare &= (xs - placed[-1][0]) ** 2 + (ys - placed[-1][1]) ** 2 >= spacing**2
+            asked = np.flatnonzero(spare & ~heard)
+            asked = asked[radio.in_range(spots[asked], np.array(placed[-1:]))[:, 0]]
             heard[asked] = radio.links(grid, spots[asked], np.tile(placed[-1], (len(asked), 1))) >= 0.5
             if not (spare & heard).any():
                 break
@@ -69,6 +66,19 @@ def place_robots(grid: Grid, site: Site, radio: Radio, count: int, radius: float
         f"robots: only {len(placed) - 1} of {count} fit in radio contact around {_shown(grid, site.base)}; "
         "use fewer robots, a longer `range` or a roomier spot"
     )
+
+
+def _nearest_spots(grid: Grid, site: Site, count: int) -> Floats:
+    """So many drivable cells' centres, the nearest to the base station first."""
+    (row, column), reach = grid.cell_at(site.base), math.isqrt(count)
+    while True:
+        low, left = max(row - reach - 1, 0), max(column - reach - 1, 0)
+        rows, columns = np.nonzero(site.drivable[low : row + reach + 2, left : column + reach + 2])
+        spots = (np.column_stack([columns + left, rows + low]) + 0.5) * grid.resolution
+        squares = (spots[:, 0] - site.base[0]) ** 2 + (spots[:, 1] - site.base[1]) ** 2
+        if np.count_nonzero(squares < (reach * grid.resolution) ** 2) >= count or reach > max(grid.cells.shape):
+            return spots[np.argsort(squares, kind="stable")[:count]]
+        reach *= 2
 
 
 def locate_start(grid: Grid, site: Site, start: Point, radius: float) -> Point:

@@ -1,9 +1,12 @@
 """An autonomous robot's map, and what comes from it: frontiers, distances and routes. In the grid's frame."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from relayscout.actors.autonomous.api import Services
 from relayscout.actors.autonomous.hope import HopefulRoutes
+from relayscout.actors.autonomous.shelf import Shelf, Shelved
 from relayscout.actors.maps import blank_map, is_last_look, merge_sent, ranges_at
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.scans import (
@@ -18,6 +21,7 @@ from relayscout.actors.messages.scans import (
 from relayscout.actors.messages.turns import Scan
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.roadmap import Field
+from relayscout.planning.mapping.tiles import NOWHERE
 from relayscout.world.grid import Floats, Indices
 from relayscout.world.hardware import Hardware
 
@@ -32,6 +36,7 @@ class Atlas:
         least_gain = services.least_gain or briefing.strategy.least_gain
         self.layers = LayeredMap(blank_map(briefing), hardware.safe_radius, hardware, least_gain)
         self.hope = HopefulRoutes(self.layers.grid, hardware.safe_radius)
+        self._shelf, self._team = Shelf(briefing), briefing.team_hardware()
         self.is_exhausted = False  # the last search of the whole map found nothing
         self._services, self._roadmap = services, self.layers.roadmap
         self._quantum = quantum_of(hardware, briefing.resolution)
@@ -52,7 +57,19 @@ class Atlas:
         news = [SKIPPED if dull else level for level, dull in zip(levels, known.dull_rays.tolist(), strict=False)]
         return SentScan(scan.x, scan.y, scan.first_angle, pack_levels(news), packed=True), len(changed)
 
-    def merge(self, scan: SentScan, sender: Hardware) -> int:
+    def move_to(self, position: Point) -> None:
+        self._unshelve(self._shelf.move_to(position))
+
+    def take(self, robot: int, scan: SentScan) -> int:
+        """A teammate's scan. Returns the cells that it adds."""
+        return scan.cells if self._shelf.keeps(robot, scan) else self._merge(scan, self._team[robot])
+
+    def _unshelve(self, shelved: Iterable[Shelved]) -> None:
+        for robot, scans in shelved:
+            for scan in scans:
+                self._merge(scan, self._team[robot])
+
+    def _merge(self, scan: SentScan, sender: Hardware) -> int:
         if not scan.ranges and sender.safe_radius <= self._hardware.safe_radius:
             self.looked_from((scan.x, scan.y), is_last_look(scan))
         if not (scan.ranges and self._services.mapping):
@@ -72,6 +89,12 @@ class Atlas:
         if field is None:
             return {}
         found = self.layers.frontiers.gains or last_look.offers
+        if self._shelf:
+            if sure := {point: gain for point, gain in found.items() if not self._shelf.may_cover(point)}:
+                self.is_exhausted = False
+                return sure
+            self._unshelve(self._shelf.toward_the_unknown(position))
+            return self.viewpoints(now, position)
         if not found and self._services.last_looks and not self._is_searched and now >= self._search_at:
             last_look.offer(last_look.thresholds(field))
             found = last_look.offers
@@ -95,8 +118,8 @@ class Atlas:
         self._catch_up()
         if len(starts) != 1:
             sources = self._nodes_near(starts)
-            length, _ = roadmap.spread(sources[sources >= 0])
-            return np.append(length, np.inf)[self._nodes_near(points)] * roadmap.grid.resolution
+            length, _ = roadmap.spread(sources[sources != NOWHERE])
+            return length[self._nodes_near(points)].astype(np.float64) * roadmap.grid.resolution
         field = self._field((float(starts[0, 0]), float(starts[0, 1])))
         return (
             roadmap.distances(field, points, self._nodes_near(points, field)) if field else np.full(len(points), np.inf)
@@ -142,7 +165,7 @@ class Atlas:
     def _nodes_near(self, points: Floats, joined_to: Field | None = None) -> Indices:
         roadmap = self._roadmap
         nodes = roadmap.node_of[tuple(self._cells_of(points).T)].astype(np.int64)
-        for index in np.flatnonzero(nodes < 0).tolist():
+        for index in np.flatnonzero(nodes == NOWHERE).tolist():
             if cell := roadmap.nearest_cell(tuple(points[index]), self._beside, joined_to):
                 nodes[index] = roadmap.node_of[cell]
         return nodes

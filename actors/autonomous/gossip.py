@@ -6,7 +6,7 @@ something asks one neighbour for it; if a frame is lost, the next beacon shows t
 
 import math
 from collections.abc import Callable
-from itertools import islice
+from functools import lru_cache
 
 from relayscout.actors.autonomous.api import Services
 from relayscout.actors.autonomous.messages import (
@@ -30,7 +30,24 @@ from relayscout.transport.mesh.node import BROADCAST, Mesh
 HEARSAY_PERIOD_S = 4  # between requests that are only for word of far robots
 BEACON_ROOM = 16 << 10  # bytes of scans
 MOST_SIGHTINGS = 100  # in one frame; the newest go first
+MOST_COMPARED = 12  # neighbours whose counts are read in one second
 DEFAULTS = Services()
+
+
+_NOTICES: Codec[Notice] = Codec(Notice)
+# Robots in one process hear the same beacons and carry the same scans. Nobody changes either, so they share them.
+_read_notice = lru_cache(maxsize=2048)(_NOTICES.decode)
+
+
+@lru_cache(maxsize=1 << 15)
+def _one_copy_of(scan: SentScan) -> SentScan:
+    return scan
+
+
+def _some_of(neighbours: list[int], now: float) -> list[int]:
+    """All of a few. In a crowd they take turns."""
+    stride = -(-len(neighbours) // MOST_COMPARED) or 1
+    return neighbours[round(now) % stride :: stride]
 
 
 class Gossip:
@@ -52,33 +69,35 @@ class Gossip:
         self._pushed_to: int | None = None  # in this second
         self._met_at: dict[int, float] = {}
         self._asked_at: dict[int, float] = {}
-        self._notice_codec: Codec[Notice] = Codec(Notice)
+        self._held: dict[int, int] = {}  # the length of each log
         self._codec: Codec[Message] = Codec(Message)
 
     @property
     def holds(self) -> Counts:
-        return [(stream, len(log)) for stream, log in self.logs.items()]
+        return list(self._held.items())
 
     def publish(self, stream: int, scan: SentScan) -> None:
         log = self.logs.setdefault(stream, [])
         self._latest = self._latest or (stream, len(log), [])
         self._latest[2].append(scan)
         log.append(scan)
+        self._held[stream] = len(log)
 
     def step(self, now: float, beacons: list[tuple[int, bytes]]) -> None:
         self._mesh.hear_beacons(now, beacons)
-        self.notices, self._pushed_to = {}, None
+        self.notices, self._pushed_to, last_second = {}, None, max(round(now) - 1, 0)
         for sender, data in self._mesh.notices:
             try:
-                self.notices[sender] = notice = self._notice_codec.decode(data)
+                self.notices[sender] = notice = _read_notice(data)
             except Malformed:
                 continue
-            self._learn_delivered(notice.at_base)
             if notice.position and sender in self._team:
                 seen = notice.position, notice.goal, notice.to_goal, notice.announcement
-                self.sightings[sender] = Sighting(sender, max(round(now) - 1, 0), *seen)
+                self.sightings[sender] = Sighting(sender, last_second, *seen)
             if notice.latest and self._services.sharing == "all":
                 self._add(*notice.latest)
+        for neighbour in _some_of([*self.notices], now):
+            self._learn_delivered(self.notices[neighbour].at_base)
         if round(now) % round(self._services.share_period_s) == 0:
             self._ask_around(now)
 
@@ -98,7 +117,7 @@ class Gossip:
         counts = self.holds if self._services.sharing != "none" else [], list(self.at_base.items())
         from_base = math.dist(position, self._briefing.base)
         notice = Notice(*counts, [], from_base, goal, to_goal, finished, position, announcement, latest)
-        return self._mesh.beacon(now, self._notice_codec.encode(notice))
+        return self._mesh.beacon(now, _NOTICES.encode(notice))
 
     def send(self, neighbour: int, message: Message) -> None:
         self._mesh.send_local(neighbour, self._codec.encode(message))
@@ -141,9 +160,12 @@ class Gossip:
             self._met_at[sender] = now
         if not neighbours or self._services.sharing != "all":
             return
-        held = dict(self.holds)
-        lacking = {n: sum(max(count - held.get(s, 0), 0) for s, count in self.notices[n].holds) for n in neighbours}
-        best, longest_ago = max(neighbours, key=lacking.__getitem__), min(neighbours, key=self._asked_at.__getitem__)
+        held = self._held.get
+        lacking = {
+            neighbour: sum([count - held(s, 0) for s, count in self.notices[neighbour].holds if count > held(s, 0)])
+            for neighbour in _some_of(neighbours, now)
+        }
+        best, longest_ago = max(lacking, key=lacking.__getitem__), min(neighbours, key=self._asked_at.__getitem__)
         if lacking[best]:
             self._ask(now, best)
         waited = now - self._asked_at[longest_ago]
@@ -185,24 +207,25 @@ class Gossip:
     def _add(self, stream: int, first: int, scans: list[SentScan]) -> None:
         if origin_of(stream)[0] in self._team:
             log = self.logs.setdefault(stream, [])
-            if fresh := list(continuation(len(log), first, scans)):
+            fresh = list(map(_one_copy_of, continuation(len(log), first, scans)))
+            self._held[stream] = len(log) + len(fresh)
+            if fresh:
                 log += fresh
                 self._on_scans(stream, len(log) - len(fresh), fresh)
 
     def _learn_delivered(self, counts: Counts) -> None:
-        for stream, count in counts:
-            if count > self.at_base.get(stream, 0):
-                self.at_base[stream] = count
+        known = self.at_base.get
+        self.at_base.update([(stream, count) for stream, count in counts if count > known(stream, 0)])
 
     def _beyond(self, held: dict[int, int]) -> Give:
         runs, room = [], self._briefing.network.largest_batch
-        for stream, log in self.logs.items():
-            first = held.get(stream, 0)
-            if first < len(log) and (scans := first_that_fit(islice(log, first, None), room)):
-                runs.append((stream, first, scans))
-                room -= sum(scan.size for scan in scans)
-            if first < len(log) and first + len(scans) < len(log):
-                return Give(runs, more=True)
+        for stream, count in self._held.items():
+            if (first := held.get(stream, 0)) < count:
+                if scans := first_that_fit(self.logs[stream][first:], room):
+                    runs.append((stream, first, scans))
+                    room -= sum([scan.size for scan in scans])
+                if first + len(scans) < count:
+                    return Give(runs, more=True)
         return Give(runs, more=False)
 
     def _unpacked(self, give: Give) -> Give:

@@ -4,6 +4,7 @@ Its *cargo* is its own findings and what it has been handed, less what it has ha
 """
 
 import bisect
+from array import array
 from collections.abc import Iterator, Mapping
 
 from relayscout.actors.autonomous.messages import Spans
@@ -13,19 +14,22 @@ from relayscout.actors.messages.scans import SentScan
 class Ledger:
     def __init__(self, logs: Mapping[int, list[SentScan]], at_base: Mapping[int, int], cell_area: float) -> None:
         self._logs, self._at_base, self._cell_area = logs, at_base, cell_area
-        self._cells: dict[int, list[int]] = {}  # for each stream, the cells that its first n scans added
+        self._known = 0
+        self._cells: dict[int, array[int]] = {}  # for each stream, the cells that its first n scans added
         self._cargo: dict[int, tuple[int, int]] = {}
 
-    def record(self, stream: int, cells: int, is_own: bool) -> None:
-        """The next scan of a stream has been merged."""
-        totals = self._cells.setdefault(stream, [0])
-        totals.append(totals[-1] + cells)
+    def record(self, stream: int, cells: list[int], is_own: bool) -> None:
+        """What the next scans of a stream have added."""
+        totals = self._cells.get(stream) or self._cells.setdefault(stream, array("q", [0]))
+        for count in cells:
+            totals.append(totals[-1] + count)
+            self._known += count
         if is_own:
-            self.take_on([(stream, len(totals) - 2, len(totals) - 1)])
+            self.take_on([(stream, len(totals) - 1 - len(cells), len(totals) - 1)])
 
     @property
     def known_m2(self) -> float:
-        return self._cell_area * sum(totals[-1] for totals in self._cells.values())
+        return self._cell_area * self._known
 
     @property
     def undelivered_m2(self) -> float:
@@ -35,8 +39,12 @@ class Ledger:
 
     @property
     def cargo(self) -> Spans:
-        spans = ((s, max(first, self._at_base.get(s, 0)), end) for s, (first, end) in self._cargo.items())
-        return [(stream, first, end) for stream, first, end in spans if first < end]
+        delivered = self._at_base.get
+        return [
+            (stream, max(first, delivered(stream, 0)), end)
+            for stream, (first, end) in self._cargo.items()
+            if first < end and delivered(stream, 0) < end
+        ]
 
     @property
     def cargo_m2(self) -> float:

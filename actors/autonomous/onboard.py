@@ -1,5 +1,7 @@
 """All that runs on an autonomous robot beneath its behaviour. In the grid's frame."""
 
+import msgspec
+
 from relayscout.actors.autonomous.api import Services
 from relayscout.actors.autonomous.atlas import Atlas
 from relayscout.actors.autonomous.gossip import Gossip
@@ -41,6 +43,7 @@ class Onboard:
         driver, navigator = self.driver, self.navigator
         self.now, self.sense, last_complaint, had_goal = now, sense, driver.complaint, navigator.goal
         driver.update(sense)
+        self.atlas.move_to(driver.position)
         if driver.complaint and not last_complaint:
             self.note("stuck", driver.complaint)
         if had_goal and driver.failed:
@@ -99,11 +102,9 @@ class Onboard:
         return self.driver.length_of(self.navigator.way_to(self.briefing.base))
 
     def _publish(self, scan: SentScan, cells: int) -> None:
-        scan.taken = round(self.now)
-        self.gossip.publish(self._stream, scan)
-        self.ledger.record(self._stream, cells, is_own=True)
+        self.gossip.publish(self._stream, msgspec.structs.replace(scan, taken=round(self.now), cells=cells))
+        self.ledger.record(self._stream, [cells], is_own=True)
 
     def _merge(self, stream: int, first: int, scans: list[SentScan]) -> None:
-        sender = self._team[origin_of(stream)[0]]
-        for scan in scans:
-            self.ledger.record(stream, self.atlas.merge(scan, sender), is_own=False)
+        robot, take = origin_of(stream)[0], self.atlas.take
+        self.ledger.record(stream, [take(robot, scan) for scan in scans], is_own=False)

@@ -39,6 +39,8 @@ class Robot:
         self._offered: dict[Point, Point] = {}  # frontiers, from the map's frame to the grid's
         self._frontiers: tuple[float, list[Frontier]] = -1.0, []
         self._teammates: dict[int, tuple[Sighting, Teammate]] = {}
+        self._sightings: dict[int, Sighting] = {}  # those that the next is made from
+        self._by_name: dict[str, Teammate] = {}
         self.name: str = self._names[briefing.address]
         self.team: tuple[str, ...] = tuple(self._names[1 : briefing.robots + 1])
         self.duration: int = briefing.duration
@@ -175,13 +177,17 @@ class Robot:
     def teammates(self) -> dict[str, Teammate]:
         """The robots that it has heard of, by name."""
         to_map, sightings = self._grid.to_map, self._onboard.gossip.sightings
+        if sightings == self._sightings:
+            return dict(self._by_name)
         for address, seen in sightings.items():
             if self._teammates.get(address, (None,))[0] is not seen:
                 with contextlib.suppress(ValueError):
                     announcement = parcels.unpack(seen.announcement) if seen.announcement else None
                     whereabouts = to_map(seen.position), to_map(seen.goal) if seen.goal else None, seen.to_goal
                     self._teammates[address] = seen, Teammate(self._names[address], seen.at, *whereabouts, announcement)
-        return {mate.name: mate for _, (_, mate) in sorted(self._teammates.items())}
+        self._sightings = dict(sightings)
+        self._by_name = {mate.name: mate for _, (_, mate) in sorted(self._teammates.items())}
+        return dict(self._by_name)
 
     # Its findings
 

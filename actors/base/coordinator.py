@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from relayscout.actors.base.dispatch import Dispatch
+from relayscout.actors.base.large_team import LEAST_PLAN_PERIOD_S, narrow_down, with_spares_sent_out
 from relayscout.actors.base.mixed_team import MixedTeamPlanner
 from relayscout.actors.base.policy import Policy
-from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
+from relayscout.actors.base.problem_builder import LARGE_TEAM, ProblemBuilder, TeamProblem
 from relayscout.actors.base.roster import Member, Roster, Task
 from relayscout.actors.messages.briefing import BASE, Briefing, name_of
 from relayscout.actors.messages.notes import Finished, Happened, Note, PlanIssued, Planned
@@ -63,7 +64,9 @@ class Coordinator:
         notes: list[Note] = []
         if self._draft is None:
             team = roster.team(now)
-            if self._policy.wants_plan(roster, team, self._builder.layers.has_news, now - self._planned_at):
+            since_last = now - self._planned_at
+            is_too_soon = len(team) > LARGE_TEAM and since_last < LEAST_PLAN_PERIOD_S
+            if not is_too_soon and self._policy.wants_plan(roster, team, self._builder.layers.has_news, since_last):
                 notes += self._draft_plan(now, team)
             members = roster.members.values()
             if (
@@ -97,7 +100,8 @@ class Coordinator:
             return []
         posed, goals = draft.posed, list(draft.plan.goals)
         states = [
-            self._state_shown(member, state) for member, state in zip(posed.team, posed.problem.states, strict=True)
+            self._state_shown(now, member, state)
+            for member, state in zip(posed.team, posed.problem.states, strict=True)
         ]
         scanned = {task.goal for task in roster.tasks.values() if task.gain and task.done}
         orders = {}
@@ -143,7 +147,7 @@ class Coordinator:
         if not free:
             roster.has_news = False
             return []
-        pending = [member.task for member in team if member.task and member not in free]
+        pending = [m.task for m, state in zip(team, states, strict=True) if m.task and state != "ready"]
         idle = len(roster.ready) == len(team)
         builder.refresh(team, pending, lambda: self._policy.more_vertices(builder, free))
         if broken := builder.broken_links(roster.tasks):
@@ -153,7 +157,9 @@ class Coordinator:
             return notes + self._draft_plan(now, roster.team(now))
         roster.has_news = False
         try:
-            solved = self._solve(now, team, states)
+            solved = self._solve_for_some(now, team, states) if len(team) > LARGE_TEAM else None
+            if solved is None and (idle or len(team) <= LARGE_TEAM):
+                solved = self._solve(now, team, states)
             if idle and solved is None:
                 is_floor_left = builder.look_further(team)
                 builder.refresh(team, pending, dict)
@@ -164,7 +170,7 @@ class Coordinator:
         if solved is None:
             return []
         posed, plan = solved
-        left_out = [member.address for member in team if member not in posed.team]
+        left_out = sorted(member.address for member in set(team).difference(posed.team))
         notes = [
             note for address in left_out for note in roster.release(now, address, "no linked place is known for it")
         ]
@@ -173,6 +179,15 @@ class Coordinator:
         self._draft = Draft(posed, plan, now + delay, dict(roster.tasks))
         is_saved = strategy.save_problems and not builder.is_mixed
         return [*notes, Planned(1000 * seconds, dump_problem(posed.problem).encode() if is_saved else b"")]
+
+    def _solve_for_some(self, now: float, team: list[Member], states: list[State]) -> tuple[TeamProblem, Plan] | None:
+        graph = self._builder.graph
+        is_open = graph.gain > 0
+        is_open[[self._builder.vertex_of(m) for m, state in zip(team, states, strict=True) if state != "ready"]] = False
+        some, their_states = narrow_down(team, states, graph.positions[is_open], self._briefing.strategy.theta)
+        solved = self._solve(now, some, their_states) if "ready" in their_states else None
+        spares = sorted(set(team).difference(some), key=lambda member: member.address)
+        return with_spares_sent_out(*solved, spares) if solved and spares and not self._builder.is_mixed else solved
 
     def _solve(self, now: float, team: list[Member], states: list[State]) -> tuple[TeamProblem, Plan] | None:
         """None if no frontier is in reach."""
@@ -224,5 +239,7 @@ class Coordinator:
             draft.plan = dataclasses.replace(draft.plan, goals=check_plan(problem, goals))
         return True
 
-    def _state_shown(self, member: Member, state: State) -> str:
+    def _state_shown(self, now: float, member: Member, state: State) -> str:
+        if state == "offline" and len(self._roster.members) > LARGE_TEAM and member.in_contact(now):
+            return "busy"  # the plan was not free to move it
         return "released" if state == "ready" and member.address not in self._roster.ready else state

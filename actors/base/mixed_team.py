@@ -10,12 +10,12 @@ import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from relayscout.actors.base.policy import Policy
 from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
 from relayscout.actors.base.roster import Member
 from relayscout.planning.mapping.chains import NOBODY
+from relayscout.planning.matching import linear_sum_assignment
 from relayscout.planning.paper.reach import Reach, is_solvable
 from relayscout.planning.problem import NEAREST_M, Plan, State, check_plan, checked_plan
 

@@ -25,8 +25,9 @@ FAILURES_TO_DROP = 2
 FAILURE_PATCH_M = 1.0
 OFFERS_AT_ONCE = 8
 LEAST_VIEW_M2 = 1.0  # for a last look, however high `least_gain` is
-MOST_FIELD_NODES = 200_000  # robots times roadmap nodes; above it, a busy robot's far distances are estimates
-BUSY_HORIZON_M = 25.0
+LARGE_TEAM = 128  # above it, see large_team.py
+MOST_FIELD_NODES = 200_000  # robots times roadmap nodes; above it, far distances are estimates
+BUSY_HORIZON_M, READY_HORIZON_M = 25.0, 50.0  # the latter is for a large team only
 
 
 @dataclass(frozen=True)
@@ -130,11 +131,10 @@ class ProblemBuilder:
         radios[number[[0, *held]]] = [self.base_radio, *(self.kind_of(member).radio for member in held.values())]
         positions, distance = graph.positions[vertices], np.zeros((len(team), len(vertices)))
         crowded = len(team) * self.terrain.roadmap.node_count > MOST_FIELD_NODES
+        horizons = {"busy": BUSY_HORIZON_M, "ready": READY_HORIZON_M if len(team) > LARGE_TEAM else math.inf}
         for row, (member, state) in enumerate(zip(team, states, strict=True)):
             if state != "offline":
-                distance[row] = self.effort(
-                    member, positions, BUSY_HORIZON_M if crowded and state == "busy" else math.inf
-                )
+                distance[row] = self.effort(member, positions, horizons[state] if crowded else math.inf)
             if state == "busy":
                 distance[row] += CHANGE_OF_COURSE_M
                 distance[row, number[goals[row]]] -= CHANGE_OF_COURSE_M

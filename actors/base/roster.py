@@ -124,7 +124,8 @@ class Roster:
         return [member for member in self.members.values() if member.task or member.is_available(now)]
 
     def link_by(self, task: Task) -> float:
-        return max([task.due, *(self.tasks[relay].due for relay in task.path)])
+        tasks = self.tasks
+        return max([tasks[relay].due for relay in task.path] + [task.due])
 
     def release(self, now: float, address: int, why: str) -> list[Note]:
         """Drop a robot's goal. Every robot whose forming path crosses it is preempted too (Section 8)."""
@@ -158,12 +159,13 @@ class Roster:
 
     def _update_readiness(self, now: float) -> list[Note]:
         unsettled = {a for a, task in self.tasks.items() if not (task.done and self.members[a].in_contact(now))}
-        waiting: dict[int, list[int]] = {address: [] for address in self.tasks if address not in unsettled}
+        awaited: dict[int, set[int]] = {address: set() for address in self.tasks if address not in unsettled}
         for address, task in self.tasks.items():
-            chain = [address, *task.path]
-            if late := unsettled.intersection(chain):
-                for relay in waiting.keys() & chain:
-                    waiting[relay] = sorted({*waiting[relay], *late})
+            if late := unsettled.intersection(chain := (address, *task.path)):
+                for relay in chain:
+                    if relay in awaited:
+                        awaited[relay] |= late
+        waiting = {address: sorted(late) for address, late in awaited.items()}
         for address, member in self.members.items():
             if member.task is None and member.is_available(now):
                 waiting[address] = []

@@ -9,9 +9,11 @@ from relayscout.actors.messages.briefing import Point
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.roadmap import Field
 from relayscout.planning.mapping.sensor_model import Changes
+from relayscout.planning.mapping.tiles import UNKNOWN_DETOUR
 from relayscout.world.grid import Floats, Mask
 
 NEAR_BASE_M = 1.5
+NEAR_M = 10.0  # a route is first looked for within twice the straight line and this
 
 
 class Terrain:
@@ -37,27 +39,27 @@ class Terrain:
     def reaches(self, points: Floats) -> Mask:
         if self.home is None:
             return np.zeros(len(points), np.bool_)
-        nodes = self.roadmap.nodes_at(points)
-        return (nodes >= 0) & (self.home.length[nodes] < np.inf)
+        return self.home.length[self.roadmap.nodes_at(points)] < np.inf
 
     def nearest_place(self, position: Point) -> Point | None:
         cell = self.roadmap.nearest_cell(position, joined_to=self.home)
         return self.layers.grid.centre(*cell) if cell else None
 
     def distances(self, origin: Point, points: Floats, horizon: float = math.inf) -> Floats:
-        field, roadmap = self._field(origin, horizon), self.roadmap
-        lengths = roadmap.distances(field, points, roadmap.nodes_at(points)) if field else np.full(len(points), np.inf)
-        if not (known := np.isfinite(lengths)).all():
-            # Beyond the horizon; or the map does not join them yet, and the robot will have to feel its way.
-            least = horizon if horizon < math.inf else 0.0
-            lengths = np.where(known, lengths, np.maximum(1.5 * np.hypot(*(points - origin).T), least))
-        return lengths
+        """Where no way is known, within the horizon or at all, the robot is taken to go half as far again."""
+        least = horizon if horizon < math.inf else 0.0
+        if field := self._field(origin, horizon):
+            return self.roadmap.distances(field, points, self.roadmap.nodes_at(points), least)
+        return np.maximum(UNKNOWN_DETOUR * np.hypot(*(points - origin).T), least)
 
     def route(self, origin: Point, goal: Point) -> list[Point]:
         if self.roadmap.is_straight(origin, goal):
             return [goal]
-        field = self._field(origin)
-        return (self.roadmap.route(field, goal) if field else None) or [goal]
+        for horizon in (2 * math.dist(origin, goal) + NEAR_M, math.inf):
+            field = self._fields.get((origin, math.inf)) or self._field(origin, horizon)
+            if field and (route := self.roadmap.route(field, goal)):
+                return route
+        return [goal]
 
     def way_home(self, origin: Point) -> list[Point]:
         start = self.nearest_place(origin)

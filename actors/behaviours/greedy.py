@@ -41,9 +41,8 @@ def best_frontier(robot: Robot) -> Frontier | None:
         return None
     positions = np.array([frontier.position for frontier in frontiers])
     utility = np.array([frontier.gain / max(frontier.distance, NEAREST_M) ** 2 for frontier in frontiers])
-    for claim in claims:
-        apart = np.hypot(*(positions - claim).T) / robot.sensor_range
-        utility *= np.where(apart < SAME_GOAL_RANGES, 0.0, np.minimum(apart / 2, 1.0) ** 2)
+    apart = np.hypot(*(positions[:, None] - np.reshape(claims, (-1, 2))).T) / robot.sensor_range
+    utility *= np.where(apart < SAME_GOAL_RANGES, 0.0, np.minimum(apart / 2, 1.0) ** 2).prod(axis=0)
     return frontiers[utility.argmax()] if utility.any() else None
 
 

@@ -130,7 +130,7 @@ class FaultInjector:
         """With no planned chain to go by: how many shortest routes to the base cross each robot."""
         import networkx
 
-        graph = networkx.Graph(self._air.links)
+        graph = networkx.Graph(self._air.links.tolist())
         graph.add_node(BASE)
         return networkx.betweenness_centrality_subset(graph, [BASE], list(graph))
 

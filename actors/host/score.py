@@ -10,7 +10,7 @@ import numpy as np
 
 from relayscout.actors.host.delays import Delays
 from relayscout.actors.messages.briefing import Point
-from relayscout.world.grid import Floats, Mask
+from relayscout.world.grid import Floats, Indices, Mask
 
 CRASHED = 5  # among the values of `Activity`
 
@@ -23,7 +23,7 @@ class Snapshot:
     poses: Floats  # x, y, heading
     connected: list[bool]
     activities: list[int]
-    links: list[tuple[int, int]]
+    links: Indices | list[tuple[int, int]]
     metrics: tuple[float, ...]  # in the order of METRICS
     team_cells: bytes  # int32 flat indices, first seen by any robot in this second
     base_cells: bytes  # the same for cells that changed in the base station's map

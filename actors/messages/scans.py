@@ -11,9 +11,10 @@ import struct
 import zlib
 
 import msgpack
+from msgspec import Struct
 
 from relayscout.actors.messages.turns import Scan
-from relayscout.transport.codec import Count, Finite, Record
+from relayscout.transport.codec import Count, Finite
 from relayscout.world.hardware import Hardware
 
 SKIPPED, MISSED, NEAREST = 0, 1, 2  # the levels of a ray that says nothing, that hit nothing, and that hit at once
@@ -21,13 +22,14 @@ MOST_RAYS = 4096
 _RAW_DEFLATE = -10  # a window of 1 KiB, with no header
 
 
-class SentScan(Record):
+class SentScan(Struct, array_like=True, gc=False, frozen=True):
     x: Finite
     y: Finite
     first_angle: Finite
     ranges: bytes
     packed: bool = False  # if not, the ranges are as the sensor gave them
     taken: Count = 0  # the second, where the receiver has a use for it
+    cells: Count = 0  # that it added to its sender's map, likewise
 
     @property
     def size(self) -> int:

@@ -81,9 +81,10 @@ class Robot:
             self._report(now)
         if not steering:
             return Reply(mesh.take_outgoing())
+        is_quiet = wake.sense is None or (self._reporting.is_answered(now) and mesh.keeps_quiet(now))
         return Reply(
             frames=mesh.take_outgoing(),
-            beacon=None if wake.sense is None else mesh.beacon(now),
+            beacon=None if is_quiet else mesh.beacon(now),
             motion=self._driver.motion(halted=now < self._halted_until),
             status=Status(self._activity(), self._reporting.outbox.released, self._accepted),
             notes=notes,

@@ -17,6 +17,7 @@ from relayscout.world.grid import FREE, SOLID, UNKNOWN, Cells, Floats, Indices, 
 from relayscout.world.hardware import Hardware
 from relayscout.world.jit import kernel
 from relayscout.world.rays import count_obstructions, start_walk, step_walk
+from relayscout.world.sparse import sparse_zeros
 
 SMALLEST_CLUSTER_M = 0.4
 VIEWPOINT_SEARCH_M = 1.5
@@ -155,8 +156,8 @@ class Frontiers:
         self._block = max(math.ceil(self._reach), 4)
         self._stale = np.zeros((-(-grid.height // self._block), -(-grid.width // self._block)), np.bool_)
         self._by_block: dict[int, dict[Point, float]] = {}
-        self._spent = np.zeros(grid.cells.shape, np.bool_)
-        self._was_reached = np.zeros(len(roadmap.spots), np.bool_)
+        self._spent = sparse_zeros(grid.cells.shape, np.bool_)
+        self._was_reached = sparse_zeros(len(roadmap.spots), np.bool_)
         self._marks = np.zeros((self._block + 2, self._block + 2), np.bool_)
         self._stack = np.empty(2 * self._block**2, np.int32)
         search = math.ceil(max(VIEWPOINT_SEARCH_M, 3 * hardware.radius) / grid.resolution)

@@ -10,6 +10,7 @@ from relayscout.planning.mapping.sensor_model import JOINED, SURE_FREE, SURE_SOL
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Cells, Grid, Mask
 from relayscout.world.hardware import Hardware
 from relayscout.world.sectors import sector_reach, sector_spans
+from relayscout.world.sparse import sparse_zeros
 
 WELL_SEEN = 6.0  # the evidence of a wall that needs no second look
 
@@ -32,10 +33,10 @@ def _model_of(hardware: Hardware, resolution: float, quantum: float) -> SensorMo
 
 class KnownMap:
     def __init__(self, shape: tuple[int, int], resolution: float, hardware: Hardware) -> None:
-        self.grid = Grid(np.full(shape, UNKNOWN, np.uint8), resolution)
-        self.evidence = np.zeros(shape, np.float32)
+        self.grid = Grid(sparse_zeros(shape, np.uint8), resolution)
+        self.evidence = sparse_zeros(shape, np.float32)
         self._hardware = hardware
-        self._was_passed = np.zeros(shape, np.bool_)  # by some ray
+        self._was_passed = sparse_zeros(shape, np.bool_)  # by some ray
         self._changed = np.empty(0, np.int32)
         self._candidates = np.empty(sensor_model.MOST_CANDIDATES, np.int64)
         self._work = np.empty((3, sensor_model.MOST_CANDIDATES))

@@ -18,6 +18,7 @@ from relayscout.planning.mapping.roadmap import Field, Roadmap, grown
 from relayscout.world.clearance import passable_cells, swept_cells
 from relayscout.world.grid import SOLID, UNKNOWN, Floats, Indices, Mask, Point
 from relayscout.world.hardware import Hardware
+from relayscout.world.sparse import sparse_zeros
 
 NEGLIGIBLE_SHARE = 0.01  # of the known floor: the smallest pockets may add up to this, and are left
 SECOND_LOOK_M = 1.5  # a wall this near to a robot that came to look at it is believed
@@ -33,8 +34,8 @@ class LastLook:
         self._known, self._roadmap, self._frontiers, self._hardware = known, roadmap, frontiers, hardware
         self._views: dict[Point, float] = {}  # the unknown area that each showed when it was offered
         self._doubt = 2 * math.hypot(hardware.range_noise, hardware.drift)  # in where a wall is
-        self._tried = np.zeros(known.grid.cells.shape, np.bool_)
-        self._believed = np.zeros(known.grid.cells.shape, np.bool_)
+        self._tried = sparse_zeros(known.grid.cells.shape, np.bool_)
+        self._believed = sparse_zeros(known.grid.cells.shape, np.bool_)
 
     def offer(self, gains: Mapping[Point, float], most: int | None = None) -> None:
         best = list(best_of_each_view(self._known.grid, gains, OFFERS_APART_M).items())[:most]

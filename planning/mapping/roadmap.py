@@ -1,7 +1,9 @@
 """Distances and routes through known free space, kept up to date where the map changes."""
 
 import math
+import threading
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.planning.mapping.tiles import NOWHERE, Ints, Lengths
 from relayscout.world.clearance import footprint
 from relayscout.world.grid import SOLID, Floats, Grid, Indices, Mask, Point
+from relayscout.world.sparse import sparse_zeros
 
 TILE_M = 1.0
 
@@ -34,25 +37,32 @@ def grown(marks: np.ndarray, cells: int = 1) -> np.ndarray:
     return marks
 
 
+@lru_cache(maxsize=2)
+def _scratch_for(cells: int, tile: int, thread: int) -> tuple[Ints, Ints]:
+    """Nothing stays in these between two calls, so all the roadmaps of a thread share them."""
+    return sparse_zeros(cells, np.int32), sparse_zeros(2 * cells + 2 * tile**2, np.int32)
+
+
 class Roadmap:
     def __init__(self, grid: Grid, radius: float, optimistic: bool = False) -> None:
         """An optimistic roadmap also runs through unknown cells."""
         shape = grid.cells.shape
         self.grid, self.radius = grid, radius
         self.tile = min(max(round(TILE_M / grid.resolution), 1), 20)
-        self.passable = np.zeros(shape, np.bool_)
-        self.node_of = np.full(shape, NOWHERE, np.int32)
+        self.passable, self.node_of = sparse_zeros(shape, np.bool_), sparse_zeros(shape, np.int32)
         self._optimistic, self._footprint = optimistic, footprint(radius, grid.resolution)
-        self._is_open, self._open_count = np.zeros(shape, np.bool_), np.zeros(shape, np.uint16)
+        self._is_open = sparse_zeros(shape, np.bool_)
+        self._open_count = sparse_zeros(shape, np.uint8 if len(self._footprint) < 256 else np.uint16)
         self._stale = np.zeros((-(-shape[0] // self.tile), -(-shape[1] // self.tile)), np.bool_)
-        self._nodes_in = np.full((self._stale.size, tiles.PATCHES_PER_TILE), NOWHERE, np.int32)
-        self.node_count = 0  # nodes are numbered as they appear, so a field is as small as the known space
-        self.spots = np.zeros((self._nodes_in.size, 2))
-        self._edges = np.zeros((self._nodes_in.size, tiles.EDGES_PER_NODE + 1), np.int32)
-        self._marks = np.zeros(self._nodes_in.size, np.bool_)
-        self._node_queue = np.empty(self._nodes_in.size + 1, np.int32)
-        self._cell_cost = np.zeros(grid.cells.size, np.int32)
-        self._cell_queue = np.empty(2 * grid.cells.size + 2 * self.tile**2, np.int32)
+        self._nodes_in = sparse_zeros((self._stale.size, tiles.PATCHES_PER_TILE), np.int32)
+        most_nodes = self._nodes_in.size + 1
+        self.node_count = (
+            1  # after NOWHERE, they are numbered as they appear, so a field is as small as the known space
+        )
+        self.spots = sparse_zeros((most_nodes, 2), np.float64)
+        self._edges = sparse_zeros((most_nodes, tiles.EDGES_PER_NODE + 1), np.int32)
+        self._marks, self._node_queue = sparse_zeros(most_nodes, np.bool_), sparse_zeros(most_nodes + 1, np.int32)
+        self._cell_cost, self._cell_queue = _scratch_for(grid.cells.size, self.tile, threading.get_ident())
         if optimistic:
             self._open_everything()
             self.update(np.flatnonzero(grid.cells == SOLID).astype(np.int32))
@@ -98,12 +108,13 @@ class Roadmap:
         self.passable[:] = self._open_count == len(self._footprint)
 
     def reached_cells(self, field: Field) -> Mask:
-        return np.append(field.length < np.inf, False)[self.node_of]  # NOWHERE picks the last
+        return (field.length < np.inf)[self.node_of]
 
     def nodes_at(self, points: Floats) -> Indices:
         """NOWHERE for a point where no robot fits."""
-        cells = (points / self.grid.resolution).astype(np.int64)
-        return self.node_of[cells[:, 1], cells[:, 0]].astype(np.int64)
+        nodes = np.empty(len(points), np.int64)
+        tiles.look_up_nodes(self.node_of, np.ascontiguousarray(points, np.float64), self.grid.resolution, nodes)
+        return nodes
 
     def nearest_cell(self, point: Point, within: float = 1.0, joined_to: Field | None = None) -> tuple[int, int] | None:
         """The passable cell nearest to a point; with `joined_to`, among those that its field reaches."""
@@ -151,12 +162,12 @@ class Roadmap:
         points = (np.floor(self.spots[nodes]) + 0.5) * self.grid.resolution
         return points[self.nodes_at(points) == nodes]
 
-    def distances(self, field: Field, points: Floats, nodes: Indices) -> Floats:
-        """Metres to each point: the exact straight line, plus the detour that the roadmap makes between their nodes."""
-        between = self.spots[nodes] - self.spots[self.node_of[field.entry]]
-        detour = np.maximum(field.length[nodes] - np.hypot(between[:, 0], between[:, 1]), 0)
-        straight = np.hypot(points[:, 0] - field.origin[0], points[:, 1] - field.origin[1])
-        return np.where(nodes == NOWHERE, np.inf, straight + detour * self.grid.resolution)
+    def distances(self, field: Field, points: Floats, nodes: Indices, least_guess: float = math.inf) -> Floats:
+        """Metres to each point. Where the field has no way, a guess of at least `least_guess`."""
+        metres, entry = np.empty(len(points)), int(self.node_of[field.entry])
+        ends = np.ascontiguousarray(points, np.float64), nodes
+        tiles.measure(self.spots, field.length, entry, *field.origin, *ends, self.grid.resolution, least_guess, metres)
+        return metres
 
     def is_straight(self, start: Point, goal: Point) -> bool:
         scale = self.grid.resolution

@@ -19,8 +19,9 @@ Lengths = NDArray[np.float32]
 
 PATCHES_PER_TILE = 12  # any more in one tile are slivers, and are left off the roadmap
 EDGES_PER_NODE = 15
-NOWHERE = -1
-_UNLABELLED = -2
+NOWHERE = 0  # a node that nothing reaches; memory that was never written to reads as it
+UNKNOWN_DETOUR = 1.5  # times the straight line
+_UNLABELLED = -1
 _SIDES = ((0, 1), (1, 0), (0, -1), (-1, 0))
 _MOVES = ((0, 1, 5), (1, 0, 5), (0, -1, 5), (-1, 0, 5), (1, 1, 7), (1, -1, 7), (-1, 1, 7), (-1, -1, 7))
 
@@ -32,7 +33,7 @@ def update_clearance(
     optimistic: bool,
     footprint: Indices,
     is_open: Mask,
-    open_count: NDArray[np.uint16],
+    open_count: NDArray[np.unsignedinteger],
     passable: Mask,
     tile: int,
     stale_tiles: Mask,
@@ -154,6 +155,38 @@ def spread_lengths(
                 if not queued[other]:
                     queued[other], queue[tail] = True, other
                     tail = tail + 1 if tail + 1 < len(queue) else 0
+
+
+@kernel
+def look_up_nodes(node_of: Ints, points: Floats, resolution: float, nodes: Indices) -> None:
+    """The points are in metres."""
+    for index in range(len(points)):
+        row, column = int(points[index, 1] / resolution), int(points[index, 0] / resolution)
+        is_inside = 0 <= row < node_of.shape[0] and 0 <= column < node_of.shape[1]
+        nodes[index] = node_of[row, column] if is_inside else NOWHERE
+
+
+@kernel
+def measure(
+    spots: Floats,
+    length: Lengths,
+    entry: int,
+    x: float,
+    y: float,
+    points: Floats,
+    nodes: Indices,
+    resolution: float,
+    least_guess: float,
+    metres: Floats,
+) -> None:
+    """From (x, y) to each point, in metres: the straight line, plus the detour between their nodes."""
+    for index in range(len(points)):
+        node, straight = nodes[index], math.sqrt((points[index, 0] - x) ** 2 + (points[index, 1] - y) ** 2)
+        if node == NOWHERE or length[node] == np.inf:
+            metres[index] = max(UNKNOWN_DETOUR * straight, least_guess)
+        else:
+            between = math.sqrt((spots[node, 0] - spots[entry, 0]) ** 2 + (spots[node, 1] - spots[entry, 1]) ** 2)
+            metres[index] = straight + max(length[node] - between, 0.0) * resolution
 
 
 @kernel

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
+from relayscout.planning.matching import linear_sum_assignment
 from relayscout.planning.problem import InvalidPlan, Problem
 from relayscout.world.grid import Floats
 

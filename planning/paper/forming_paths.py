@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relayscout.planning.network import FAR
+from relayscout.planning.network import FAR, Hops
 from relayscout.planning.problem import Problem
+from relayscout.world.grid import Floats, Indices, Mask
+from relayscout.world.jit import kernel
 
 
 def forming_paths(problem: Problem, goals: Sequence[int], arrivals: Sequence[float]) -> list[list[int]]:
@@ -14,12 +16,65 @@ def forming_paths(problem: Problem, goals: Sequence[int], arrivals: Sequence[flo
     Goals are occupied in order of arrival. When one first has a path to the base, it takes the shortest.
     """
     network = problem.network.restricted_to(np.array([problem.base, *goals]))  # robot r is vertex r + 1
-    occupied, joined = network.mask([0]), network.mask([0])
-    paths: list[list[int]] = [[] for _ in goals]
-    for time in sorted(set(arrivals)):
-        occupied[1:] = np.less_equal(arrivals, time)
-        hops = network.hops([0], through=occupied)
-        for vertex in np.flatnonzero((hops < FAR) & ~joined).tolist():
-            paths[vertex - 1] = [relay - 1 for relay in network.path_down(hops, vertex)[1:]]
-        joined = hops < FAR
-    return paths
+    order, times = np.argsort(arrivals, kind="stable") + 1, np.sort(np.asarray(arrivals, np.float64))
+    hops, is_occupied = np.full(network.size, FAR, np.int16), network.mask([0])
+    lengths, paths = np.zeros(network.size, np.int64), np.empty((network.size,) * 2, np.int16)
+    work = np.empty((2, network.size + 1), np.int64), np.zeros(network.size, np.bool_)
+    _join_in_turn(network.starts, network.adjacent, order, times, hops, is_occupied, *work, lengths, paths)
+    return [(path[:length] - 1).tolist() for path, length in zip(paths[1:], lengths[1:].tolist(), strict=True)]
+
+
+@kernel
+def _join_in_turn(
+    starts: Indices,
+    neighbours: Indices,
+    order: Indices,
+    times: Floats,
+    hops: Hops,
+    is_occupied: Mask,
+    work: Indices,
+    is_queued: Mask,
+    lengths: Indices,
+    paths: Hops,
+) -> None:
+    """Occupy the vertices in `order`, keep `hops` to vertex 0 up to date, and note each path when it first exists."""
+    queue, joined = work[0], work[1]
+    hops[0] = 0
+    head = tail = count = 0
+    for turn in range(len(order)):
+        is_occupied[order[turn]] = is_queued[order[turn]] = True
+        queue[tail], tail = order[turn], (tail + 1) % len(queue)
+        while head != tail:
+            vertex, head = queue[head], (head + 1) % len(queue)
+            is_queued[vertex] = False
+            offer = hops[_nearest_neighbour(starts, neighbours, hops, vertex)] + 1
+            if offer >= hops[vertex]:
+                continue
+            if hops[vertex] == FAR:
+                joined[count], count = vertex, count + 1
+            hops[vertex] = offer
+            for slot in range(starts[vertex], starts[vertex + 1]):
+                other = neighbours[slot]
+                if is_occupied[other] and hops[other] > offer + 1 and not is_queued[other]:
+                    is_queued[other], queue[tail], tail = True, other, (tail + 1) % len(queue)
+        if turn + 1 == len(order) or times[turn + 1] != times[turn]:
+            for index in range(count):
+                _trace(starts, neighbours, hops, joined[index], paths[joined[index]])
+                lengths[joined[index]] = hops[joined[index]] - 1
+            count = 0
+
+
+@kernel
+def _trace(starts: Indices, neighbours: Indices, hops: Hops, vertex: int, path: Hops) -> None:
+    for step in range(hops[vertex] - 1):
+        path[step] = _nearest_neighbour(starts, neighbours, hops, path[step - 1] if step else vertex)
+
+
+@kernel
+def _nearest_neighbour(starts: Indices, neighbours: Indices, hops: Hops, vertex: int) -> int:
+    """The vertex itself, if none is nearer."""
+    nearest = vertex
+    for slot in range(starts[vertex], starts[vertex + 1]):
+        if hops[neighbours[slot]] < hops[nearest]:
+            nearest = neighbours[slot]
+    return nearest

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
+from relayscout.planning.matching import linear_sum_assignment
 from relayscout.planning.paper.assignment import assign
 from relayscout.planning.problem import Plan, Problem
 from relayscout.planning.scout.search import Terms, move_each, move_pairs

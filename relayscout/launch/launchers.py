@@ -17,7 +17,7 @@ import zmq
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Reply, Wake
 from relayscout.actors.registry import in_memory
-from relayscout.launch.peers import run_actors
+from relayscout.launch.peers import make_shells, run_shells
 from relayscout.scenario.preparation import PreparedMission
 from relayscout.transport.session.hub import Hub, Seat
 from relayscout.transport.session.messages import SessionError
@@ -93,7 +93,9 @@ class _LocalLauncher(Launcher):
 
 class _InlineLauncher(_LocalLauncher):
     def start(self, context: zmq.Context, address: str) -> None:
-        self._task = asyncio.ensure_future(run_actors(context, address, [seat.name for seat in self.hub.seats], 1e9))
+        shells = make_shells([seat.name for seat in self.hub.seats], 1e9)
+        self.hub.nudge = lambda index: shells[index].answer_now()
+        self._task = asyncio.ensure_future(run_shells(context, address, shells))
         self._task.add_done_callback(self._ended)
 
     def _ended(self, task: asyncio.Future[dict[str, str]]) -> None:

@@ -23,6 +23,11 @@ def announce_compiling() -> None:
     print("relayscout: compiling its kernels, which takes some seconds and happens once", file=sys.stderr, flush=True)
 
 
+def make_shells(names: Sequence[str], join_s: float, trusted: Trusted = None) -> list[Shell]:
+    """One for each of these actors; "" is the next free one."""
+    return [Shell(name, partial(ActorLifecycle, trusted=trusted), Briefing, SignalWake, join_s) for name in names]
+
+
 async def run_actors(
     context: zmq.Context,
     address: str,
@@ -31,12 +36,17 @@ async def run_actors(
     trusted: Trusted = None,
     keys: Path | None = None,
 ) -> dict[str, str]:
-    """Play these actors ("" for the next free one) to the end. Returns each one's name and the host's parting word."""
-    shells = [Shell(name, partial(ActorLifecycle, trusted=trusted), Briefing, SignalWake, join_s) for name in names]
+    return await run_shells(context, address, make_shells(names, join_s, trusted), keys)
+
+
+async def run_shells(
+    context: zmq.Context, address: str, shells: Sequence[Shell], keys: Path | None = None
+) -> dict[str, str]:
+    """Play them to the end. Returns each one's name and the host's parting word."""
     with contextlib.ExitStack() as stack:
         sockets = []
         for shell in shells:
-            socket = stack.enter_context(Shell.dealer(context))
+            socket = stack.enter_context(Shell.dealer(context, is_inline=address.startswith("inproc://")))
             if address.startswith("tcp://"):
                 from relayscout.transport.session import security
 

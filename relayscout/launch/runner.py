@@ -28,6 +28,7 @@ from relayscout.scenario.preparation import PreparedMission, prepare
 from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError
 
+YIELD_PERIOD_S = 0.01
 Outcome = TypeVar("Outcome")
 Folder = str | os.PathLike[str] | None
 
@@ -150,12 +151,15 @@ async def host(
 
 
 async def _play(mission: Mission, launcher: Launcher, pacer: Pacer, folder: RunFolder, callbacks: RunCallbacks) -> None:
-    second = -1
+    second, yield_at = -1, 0.0
     while wakes := mission.due():
         if mission.seconds != second:
             second = mission.seconds
             callbacks.on_second(mission)
             await pacer.next_step(folder.flush)
+            if time.monotonic() > yield_at:  # inline actors answer at once, so nothing else would get a turn
+                await asyncio.sleep(0)
+                yield_at = time.monotonic() + YIELD_PERIOD_S
             while mission.killed:
                 await launcher.kill(mission.killed.pop())
             for address, wake in wakes.items():

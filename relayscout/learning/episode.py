@@ -38,6 +38,8 @@ class Progress:
     """Floor that the base station knows."""
     seen_m2: float
     """Floor that any robot has seen."""
+    found_m2: Mapping[str, float]
+    """What each robot was the first to see, walls included."""
     distance_m: Mapping[str, float]
     connected: Mapping[str, bool]
 
@@ -74,11 +76,14 @@ class Episode:
 
     def progress(self) -> Progress:
         mission, connected = self.mission, self.mission.air.connected_to(BASE)
+        bodies = {name: mission.physics.bodies[robot] for robot, name in self.names.items()}
+        cell_m2 = self.truth.grid.resolution**2
         return Progress(
             t=mission.seconds,
-            known_m2=mission.base_disk.explored * self.truth.grid.resolution**2,
+            known_m2=mission.base_disk.explored * cell_m2,
             seen_m2=mission.score.metrics[1] / 100 * self._floor_m2,
-            distance_m={name: mission.physics.bodies[robot].travelled for robot, name in self.names.items()},
+            found_m2={name: body.found * cell_m2 for name, body in bodies.items()},
+            distance_m={name: body.travelled for name, body in bodies.items()},
             connected={name: connected[robot] for robot, name in self.names.items()},
         )
 

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from relayscout.transport.codec import Codec, Count, Tagged
@@ -35,7 +35,7 @@ class Neighbour:
     heard_at: float
     quality: float
     unlisted: int = 0
-    serials: deque[int] = field(default_factory=lambda: deque(maxlen=48))
+    serials: deque[int] | None = None  # of its last frames; in a crowd most neighbours send none
 
 
 class Mesh(ABC):
@@ -50,6 +50,7 @@ class Mesh(ABC):
         self._repeats, self._usual_quality = repeats, 1.0
         self._queued_bytes = 0
         self._heard = self._heard_before = 0
+        self._quiet_at = -math.inf
         self._serial = round(now * 1e6)  # never reuses a number from before a restart
         self._frames: Codec[Any] = Codec(frames)
 
@@ -83,13 +84,19 @@ class Mesh(ABC):
             except ValueError:
                 continue
             neighbour = self._neighbours.get(sender) or self._greet(sender, now)
-            if frame.serial in neighbour.serials:
+            if neighbour.serials is None:
+                neighbour.serials = deque(maxlen=48)
+            elif frame.serial in neighbour.serials:
                 continue
             neighbour.serials.append(frame.serial)
             packet = (sender, frame.payload) if isinstance(frame, Local) else self._handle(now, sender, frame)
             if packet and not (self.intercept and self.intercept(*packet)):
                 arrived.append(packet)
         return arrived
+
+    def keeps_quiet(self, now: float) -> bool:
+        """Call in place of `beacon`, for an actor with no notice to give. If not, it must beacon after all."""
+        return False
 
     def send_local(self, neighbour: int, payload: bytes) -> None:
         self._transmit(neighbour, Local(0, payload))
@@ -112,9 +119,8 @@ class Mesh(ABC):
     def _note_beacon(self, now: float, sender: int, hears: bytes, notice: bytes) -> Neighbour:
         self._heard |= 1 << sender
         neighbour, byte = self._greet(sender, now), self.address >> 3
-        neighbour.unlisted = (
-            0 if len(hears) > byte and hears[byte] >> (self.address & 7) & 1 else neighbour.unlisted + 1
-        )
+        is_listed = len(hears) > byte and hears[byte] >> (self.address & 7) & 1
+        neighbour.unlisted = 0 if is_listed or now - self._quiet_at < 2.5 else neighbour.unlisted + 1
         if notice:
             self.notices.append((sender, notice))
         return neighbour

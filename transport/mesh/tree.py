@@ -8,6 +8,8 @@ Theory of operation:
   is the feasibility rule of DSDV and Babel, and it keeps the routes free of loops. When the root is cut off the
   numbers stop rising, and routes expire.
 - A node that gains a route says so at once in an `Advert`, so a whole chain comes up in milliseconds.
+- In a crowd, beacons would grow with its square. So a node keeps quiet if it hears enough others, as
+  long as nobody routes through it and no neighbour lacks a route.
 - An `Up` frame records its path. From those paths the root knows each node's parent, and source-routes `Down` frames.
 """
 
@@ -20,6 +22,8 @@ from relayscout.transport.mesh.node import BROADCAST, ONE_WAY_AFTER, ROOT, Local
 
 NO_ROUTE = 1e6
 HOLD_S = 3.5  # a parent that has offered nothing new for this long is dropped
+CROWD = 16  # beacons from lower addresses
+FORWARDER_S = 10.0  # for which a node goes on beaconing after it has forwarded a frame
 STICKINESS = 0.4  # a new parent must be cheaper by this much
 
 Path = Annotated[list[Annotated[int, Meta(ge=0, le=65535)]], Meta(max_length=2048)]
@@ -60,6 +64,7 @@ class TreeMesh(Mesh):
         self._sequence, self._cost, self._refreshed_at = -1, NO_ROUTE, now
         self._parents: dict[int, int] = {}  # kept by the root
         self._beacons: Codec[Beacon] = Codec(Beacon)
+        self._crowd, self._is_needed, self._forwarded_at = 0, False, -FORWARDER_S
 
     @property
     def parent(self) -> int | None:
@@ -71,15 +76,25 @@ class TreeMesh(Mesh):
         cost = self._cost if self.address == ROOT or self._parent is not None else NO_ROUTE
         return self._beacons.encode(Beacon(self._sequence, cost, self._whom_we_hear(), notice))
 
+    def keeps_quiet(self, now: float) -> bool:
+        crowd = CROWD // 2 if now - self._quiet_at < 1.5 else CROWD  # short silences would look like a bad link
+        if self._crowd < crowd or self._is_needed or self._parent is None or now - self._forwarded_at < FORWARDER_S:
+            return False
+        self._quiet_at = now
+        return True
+
     def hear_beacons(self, now: float, beacons: Packets) -> None:
         self._start_second()
         best: tuple[float, int, int, float] | None = None
+        self._crowd, self._is_needed = 0, False
         for sender, data in beacons:
             try:
                 beacon = self._beacons.decode(data)
             except Malformed:
                 continue
             neighbour = self._note_beacon(now, sender, beacon.hears, beacon.notice)
+            self._crowd += sender < self.address
+            self._is_needed |= beacon.cost >= NO_ROUTE
             if neighbour.unlisted < ONE_WAY_AFTER and self._feasible(beacon.sequence, beacon.cost):
                 cost = beacon.cost + 1 / neighbour.quality**2
                 rank = cost - STICKINESS if sender == self._parent else cost
@@ -105,6 +120,7 @@ class TreeMesh(Mesh):
                 self._parents.update(zip(frame.path, [*frame.path[1:], ROOT], strict=True))
                 return frame.path[0], frame.payload
             if self.address not in frame.path:
+                self._forwarded_at = now
                 self._send_up(frame.payload, frame.path)
         elif isinstance(frame, Down):
             if not frame.path:
@@ -139,5 +155,5 @@ class TreeMesh(Mesh):
     def _adopt(self, now: float, parent: int, sequence: int, cost: float) -> None:
         regained = self._parent is None
         self._parent, self._sequence, self._cost, self._refreshed_at = parent, sequence, cost, now
-        if regained:
+        if regained and self._crowd < CROWD:
             self._transmit(BROADCAST, Advert(0, sequence, cost))

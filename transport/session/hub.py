@@ -29,7 +29,7 @@ from relayscout.transport.session.messages import (
     Unable,
     Welcome,
 )
-from relayscout.transport.session.pump import Pump
+from relayscout.transport.session.pump import Pump, option_of, send
 
 Question = TypeVar("Question")
 Reply = TypeVar("Reply")
@@ -38,7 +38,7 @@ RESEND_TICKS = 2
 UNASKED_PER_TICK = 50  # messages that answer no turn; a peer's further ones go unread until the next tick
 LARGEST_UNASKED = 4096
 _MORE, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
-_HAS_MORE = int(zmq.RCVMORE)
+_HAS_MORE = zmq.SocketOption.RCVMORE
 
 
 @dataclass
@@ -60,6 +60,7 @@ class Hub(Generic[Question, Reply]):
         self.dropped: Counter[str] = Counter()
         self.on_seating: Callable[[int], None] = lambda index: None  # a seat was taken or given up
         self.on_unable: Callable[[str], None] = lambda reason: None
+        self.nudge: Callable[[int], bool] | None = None  # has a seat in this thread answer now; says if it did
         self._socket = socket
         self._codec: Codec[Any] = Codec(Hello | Ready | Unable | Busy | Ping | Answer[reply_type])
         self._seat_of: dict[bytes, int] = {}
@@ -94,7 +95,7 @@ class Hub(Generic[Question, Reply]):
 
     async def play(self, questions: Mapping[int, Question]) -> dict[int, Reply | None]:
         """Ask each seat its question and wait for all. The reply is None from a seat that is, or falls, empty."""
-        self._replies, self._expected = {}, len(questions)
+        self._replies, self._expected, nudge, answered = {}, len(questions), self.nudge, 0
         for index, question in questions.items():
             seat = self.seats[index]
             if seat.peer is None or not seat.ready:
@@ -103,7 +104,11 @@ class Hub(Generic[Question, Reply]):
             seat.turn += 1
             seat.unanswered, seat.waited_ticks = self._codec.encode(Turn(seat.turn, question)), 0
             self._transmit(seat.peer, seat.unanswered)
-        self._pump.drain()
+            answered += nudge(index) if nudge else 0
+        for _ in range(answered):
+            self._read_one()
+        if len(self._replies) < self._expected or not nudge:
+            self._pump.drain()
         if len(self._replies) < self._expected:
             self._all_in = self._loop.create_future()
             await self._all_in
@@ -126,14 +131,14 @@ class Hub(Generic[Question, Reply]):
 
     def _read_one(self) -> None:
         peer, data = self._socket.recv(), self._socket.recv()
-        if self._socket.get(_HAS_MORE):
-            while self._socket.get(_HAS_MORE):
+        if option_of(self._socket, _HAS_MORE):
+            while option_of(self._socket, _HAS_MORE):
                 self._socket.recv()
             self.dropped["malformed"] += 1
             return
         index = self._seat_of.get(peer)
         awaited = index is not None and self.seats[index].unanswered is not None
-        if self._unasked[peer] >= UNASKED_PER_TICK or (not awaited and len(data) > LARGEST_UNASKED):
+        if self._unasked.get(peer, 0) >= UNASKED_PER_TICK or (not awaited and len(data) > LARGEST_UNASKED):
             self.dropped["over the limits"] += 1
             return
         try:
@@ -222,5 +227,5 @@ class Hub(Generic[Question, Reply]):
 
     def _transmit(self, peer: bytes, data: bytes) -> None:
         # A ROUTER drops silently when the peer is away or its queue is full. The resend in `_tick` makes up for it.
-        self._socket.send(peer, _MORE)
-        self._socket.send(data, _NOW)
+        send(self._socket, peer, _MORE)
+        send(self._socket, data, _NOW)

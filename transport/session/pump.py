@@ -7,11 +7,17 @@ outside the callback.
 
 import asyncio
 from collections.abc import Callable
+from typing import Any
 
 import zmq
+import zmq.backend
 
 BATCH = 256  # messages before other tasks get a turn, so that a flood cannot hold the loop
-_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+_EVENTS, _READABLE = zmq.SocketOption.EVENTS, int(zmq.POLLIN)
+
+# These leave out the conveniences of pyzmq's own methods, which take as long as the sending does.
+_bare: Any = zmq.backend.Socket
+send, option_of = _bare.send, _bare.get
 
 
 class Pump:
@@ -24,7 +30,7 @@ class Pump:
 
     def drain(self) -> None:
         for _ in range(BATCH):
-            if not self._open or not int(self._socket.get(_EVENTS)) & _READABLE:
+            if not self._open or not option_of(self._socket, _EVENTS) & _READABLE:
                 return
             self._read_one()
         self._loop.call_soon(self.drain)

@@ -28,7 +28,7 @@ from relayscout.transport.session.messages import (
     Unable,
     Welcome,
 )
-from relayscout.transport.session.pump import Pump
+from relayscout.transport.session.pump import Pump, send
 
 Logic = Callable[[Any], Any]
 _NOW = int(zmq.DONTWAIT)
@@ -55,11 +55,11 @@ class Shell:
         self._outcome: asyncio.Future[str | BaseException] = asyncio.get_running_loop().create_future()
 
     @staticmethod
-    def dealer(context: zmq.Context) -> zmq.Socket:
+    def dealer(context: zmq.Context, is_inline: bool = False) -> zmq.Socket:
         socket = context.socket(zmq.DEALER)
         socket.routing_id = b"p" + os.urandom(16)  # names the session across reconnections, and cannot be guessed
         socket.maxmsgsize = LARGEST_TURN
-        socket.sndhwm = QUEUE_LENGTH
+        socket.sndhwm, socket.rcvhwm = (0, 0) if is_inline else (QUEUE_LENGTH, socket.rcvhwm)  # 0 drops nothing
         socket.linger = 200
         return socket
 
@@ -83,6 +83,19 @@ class Shell:
         finally:
             pump.stop()
 
+    def answer_now(self) -> bool:
+        """For a hub in this thread that has just sent a turn. Returns whether an answer is on its way.
+
+        It saves a round of the event loop, and the system calls with which ZeroMQ wakes a reader that ran dry.
+        """
+        before = self._answered
+        try:
+            while self._answered == before and not self._outcome.done():
+                self._read_one()
+        except zmq.Again:
+            return False
+        return not self._outcome.done()
+
     def report_busy(self) -> None:
         """Renew the hub's patience from inside a long computation."""
         if self._thread == threading.get_ident() and self._logic is not None and not self._outcome.done():
@@ -101,7 +114,7 @@ class Shell:
             self._send(Hello(self.name) if self._logic is None else Ping() if self._confirmed else Ready())
 
     def _read_one(self) -> None:
-        data = self._socket.recv()
+        data = self._socket.recv(_NOW)
         self._silent_ticks = 0
         try:
             if not self._outcome.done():
@@ -154,6 +167,6 @@ class Shell:
 
     def _transmit(self, data: bytes) -> None:
         try:  # noqa: SIM105 (`suppress` is too slow for every turn)
-            self._socket.send(data, _NOW)
+            send(self._socket, data, _NOW)
         except zmq.Again:
             pass  # the hub repeats its turn, and `_tick` repeats the rest

@@ -1,0 +1,21 @@
+"""Arrays that take up memory only where they have been written to."""
+
+import contextlib
+import math
+import mmap
+from typing import Any
+
+import numpy as np
+
+LEAST_BYTES = 1 << 20
+
+
+def sparse_zeros(shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:
+    """numpy asks for huge pages, so that one write to a large array costs two megabytes."""
+    size = math.prod(np.atleast_1d(shape).tolist()) * np.dtype(dtype).itemsize
+    if size < LEAST_BYTES:
+        return np.zeros(shape, dtype)
+    memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    with contextlib.suppress(AttributeError, OSError):
+        memory.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(memory, dtype).reshape(shape)
