@@ -19,8 +19,8 @@ PARTS = {
     "frontiers": ("/frontiers.py", "/graph.py"),
     "distances": ("/roadmap.py",),
     "solver": ("/exact/", "/two_stage_apx.py", "/assignment.py", "planning/scout"),
-    "actors": ("/actors/base/", "/actors/robot/", "/actors/behaviours/"),
-    "host and files": ("/actors/host/", "/folder.py", "/pictures/"),
+    "actors": ("/actors/base/", "/actors/robot/", "/actors/behaviours/", "/actors/autonomous/"),
+    "host and files": ("/actors/host/", "/runs/", "/pictures/"),
 }
 
 

@@ -3,8 +3,12 @@
 Set IRSIM_PYTHON to an interpreter that has ir-sim, if this one has not. docs/performance.md explains the tables.
 """
 
+import compileall
+import contextlib
 import json
 import os
+import re
+import resource
 import socket
 import subprocess
 import sys
@@ -18,16 +22,20 @@ import psutil
 from breakdown import PARTS
 from harness import COMMAND, Cost, heading, measure, row, shared
 
+import relayscout
 from relayscout import Result
 
+STUDY_RUNS = 60
 REPEATS = 3  # the best of them counts, as it does for the yardstick
 TWELVE = ("--robots=12", "--radio=los", "--delta=4")
-LARGE = ("--map=cluttered", "--set=generator.width=253", "--set=generator.height=190", "--set=base=null")
+SIDES = {100: (253, 190), 300: (440, 330), 1000: (590, 590)}  # metres
 CASES = {
-    "6 robots, disk, 2s-apx": (6, 10, ()),
-    "6 robots, disk, utility": (6, 10, ("--strategy=utility",)),
-    "12 robots, line of sight, 2s-apx": (12, 10, TWELVE),
-    "12 robots, line of sight, 1s-ilp": (12, 30, (*TWELVE, "--strategy=1s-ilp")),
+    "6 robots, disk, 2s-apx": (6, ()),
+    "6 robots, disk, scout": (6, ("--strategy=scout",)),
+    "6 robots, disk, utility": (6, ("--strategy=utility",)),
+    "6 robots, disk, ferry": (6, ("--strategy=ferry",)),
+    "12 robots, line of sight, 2s-apx": (12, TWELVE),
+    "12 robots, line of sight, 1s-ilp": (12, (*TWELVE, "--strategy=1s-ilp")),
 }
 SCRATCH = tempfile.TemporaryDirectory()
 OUT = Path(SCRATCH.name, "run")
@@ -49,79 +57,88 @@ def floor(robots: int) -> float:
     return float(measure(sys.executable, shared() / "bench/empty_lockstep.py", robots).output)
 
 
-def verdict(case: str, value: float, limit: float, unit: str, remark: str) -> None:
-    row(case, f"{value:.2f}{unit}", f"{limit:g}{unit}", "met" if value <= limit else "MISSED", remark)
+def generated(robots: int) -> tuple[str, ...]:
+    width, height = SIDES[robots]
+    return "--map=cluttered", f"--set=generator.width={width}", f"--set=generator.height={height}", "--set=base=null"
+
+
+def against_the_floor(case: str, robots: int, cost: Cost, remark: str) -> None:
+    ratio = f"{cost.seconds / floor(robots):.1f} F({robots})"
+    row(case, f"{cost.seconds:.3g}", ratio, f"{cost.megabytes:.0f}", f"{remark}; F = {floor(robots):.3g} s")
+
+
+def against(case: str, cost: Cost, other: Cost, name: str) -> None:
+    row(case, f"{cost.seconds:.3g}", f"{cost.seconds / other.seconds:.2f} times {name}", f"{cost.megabytes:.0f}", "")
 
 
 def missions() -> None:
-    for case, (robots, limit, flags) in CASES.items():
+    for case, (robots, flags) in CASES.items():
         cost, summary = mission(*flags)
-        remark = f"{cost.seconds:.2f} s, {summary['explored_pct']:.0f}% explored by {summary['sim_s']} s"
-        remark += f"; F = {floor(robots):.2f} s"
-        verdict(case, cost.seconds / floor(robots), limit, f" F({robots})", remark)
-    for team, flags in (("6", ()), ("12", TWELVE)):
-        seconds = mission(*flags, "--strategy=scout")[0].seconds
-        verdict(
-            f"scout against 2s-apx, {team} robots", seconds / mission(*flags)[0].seconds, 2, "x", f"{seconds:.2f} s"
-        )
-    seconds, size = mission(*TWELVE, report=True)[0].seconds, (OUT / "report.html").stat().st_size / 1e6
-    verdict("with report.html, 12 robots", seconds / mission(*TWELVE)[0].seconds, 1.25, "x", f"{size:.2f} MB")
+        against_the_floor(case, robots, cost, f"{summary['explored_pct']:.0f}% explored by {summary['sim_s']} s")
+    against("12 robots, with report.html", mission(*TWELVE, report=True)[0], mission(*TWELVE)[0], "without")
 
 
 def launching() -> None:
-    warm, seconds = mission()[0].seconds, mission("--launch=processes")[0].seconds
-    verdict("processes against inline", seconds / warm, 2.5, "x", f"{seconds:.2f} s")
+    warm = mission()[0]
+    against("6 robots, a process each", mission("--launch=processes")[0], warm, "inline")
     host, peak = psutil.Popen([COMMAND, "run", *arguments("--launch=processes")], stdout=subprocess.DEVNULL), 0.0
     while host.poll() is None:
-        try:
-            peak = max(
-                [peak, *(child.memory_info().rss / 2**20 for child in host.children() if "base" not in child.cmdline())]
-            )
-        except psutil.Error:
-            continue
+        with contextlib.suppress(psutil.Error):
+            robots = [child for child in host.children() if any(word == "r1" for word in child.cmdline())]
+            peak = max([peak, *(child.memory_info().rss / 2**20 for child in robots)])
         time.sleep(0.1)
-    verdict("memory of a robot's process", peak, 150, " MB", "")
-    cold = measure(COMMAND, "run", *arguments(), env={"NUMBA_CACHE_DIR": f"{SCRATCH.name}/cold"}).seconds
-    verdict("first run, less a warm one", (cold - warm) / floor(6), 40, " F(6)", f"{cold - warm:.1f} s")
-    seconds = min(measure(COMMAND, "--help").seconds for _ in range(REPEATS))
-    verdict("--help", seconds / floor(6), 1, " F(6)", f"{seconds:.2f} s")
+    row("one of those robots' processes", "", "", f"{peak:.0f}", "")
+    against("start-up: a mission of 8 s", mission("--duration=8")[0], warm, "one of 900 s")
+    cold = measure(COMMAND, "run", *arguments(), env={"NUMBA_CACHE_DIR": f"{SCRATCH.name}/cold"})
+    against("the first run, which compiles", cold, warm, "a warm one")
 
 
 def growth() -> None:
-    small, large = mission("--map=cluttered", "--set=base=null")[0], mission(*LARGE)[0]
-    verdict("ten times the area", large.seconds / small.seconds, 12, "x", f"{large.seconds:.2f} s")
+    small = mission("--map=cluttered", "--set=base=null")[0]
+    against("6 robots, ten times the area", mission(*generated(100))[0], small, "the usual")
     # At the usual speed the map is finished long before 9000 s, and the mission would end.
-    (short, _), (long, summary) = (
-        mission("--set=robot.speed=0.04", f"--duration={seconds}", repeats=1) for seconds in (900, 9000)
-    )
-    remark = f"{summary['sim_s']} s of slow robots; {short.megabytes:.0f} MB, then {long.megabytes:.0f} MB"
-    verdict("ten times the duration", long.seconds / short.seconds, 12, "x", remark)
+    short, long = (mission("--set=robot.speed=0.04", f"--duration={t}", repeats=1)[0] for t in (900, 9000))
+    against("6 slow robots, 9000 s", long, short, "900 s")
+
+
+def large_team(robots: int, strategy: str) -> None:
+    floor(robots)  # now, so that it is measured beside the mission
+    cost, summary = mission(*generated(robots), f"--robots={robots}", f"--strategy={strategy}", repeats=1)
+    rows = (OUT / "poses.csv").read_text().splitlines()[-robots - 1 :]
+    last = np.array([row.split(",")[2:4] for row in rows], np.float64)
+    explored = f"{summary['explored_pct']:.0f}% explored, {summary['team_explored_pct']:.0f}% seen"
+    remark = f"{explored}, the median robot {np.median(np.hypot(*(last[1:] - last[0]).T)):.0f} m out"
+    against_the_floor("{} robots, {} x {} m, {}".format(robots, *SIDES[robots], strategy), robots, cost, remark)
 
 
 def hundred() -> None:
-    cost, summary = mission(*LARGE, "--robots=100", repeats=1)
-    last = np.array([(pose["x"], pose["y"]) for pose in Result(OUT).poses[-101:]])
-    spread = np.median(np.hypot(*(last[1:] - last[0]).T))
-    remark = f"{cost.seconds:.0f} s, {summary['explored_pct']:.0f}% explored, the median robot {spread:.0f} m out"
-    verdict(
-        "100 robots, ten times the area", cost.seconds / floor(100), 20, " F(100)", f"{remark}; F = {floor(100):.1f} s"
-    )
-    verdict("the same, memory", cost.megabytes, 2048, " MB", "")
+    large_team(100, "2s-apx")
+
+
+def behaviours() -> None:
+    large_team(100, "utility")
+    large_team(100, "ferry")
+
+
+def three_hundred() -> None:
+    large_team(300, "2s-apx")
+
+
+def thousand() -> None:
+    large_team(1000, "2s-apx")
 
 
 def studies() -> None:
     definition = Path(SCRATCH.name, "study.yaml")
-    definition.write_text("scenario: {map: cluttered}\nseeds: 60")
-    one, two = (
-        measure(COMMAND, "study", definition, f"--out={SCRATCH.name}/{jobs}", f"--jobs={jobs}").seconds
-        for jobs in (1, 2)
-    )
+    definition.write_text(f"scenario: {{map: cluttered}}\nseeds: {STUDY_RUNS}")
+    seconds = measure(COMMAND, "study", definition, f"--out={SCRATCH.name}/study", "--jobs=2").seconds
+    remark = f"{60 * STUDY_RUNS / seconds:.0f} missions a minute, with start-up and the report"
     row(
-        "a study on two cores against one",
-        f"{one / two:.2f}x",
-        "1.7x or more",
-        "met" if one / two >= 1.7 else "MISSED",
-        "60 runs, with start-up and the report",
+        f"a study of {STUDY_RUNS} such missions on two cores",
+        f"{seconds:.3g}",
+        f"{seconds / floor(6):.0f} F(6)",
+        "",
+        remark,
     )
 
 
@@ -131,49 +148,39 @@ def lan() -> None:
     measure(COMMAND, "keys", keys := f"{SCRATCH.name}/keys")
     joining = [[COMMAND, "join", address, "--keys", keys, "--actors", names] for names in ("base,r1,r2,r3", "r4,r5,r6")]
     peers = [subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for words in joining]
-    seconds = measure(COMMAND, "serve", *arguments(), "--bind", address, "--keys", keys).seconds
+    cost = measure(COMMAND, "serve", *arguments(), "--bind", address, "--keys", keys)
     for peer in peers:
         peer.wait()
-    rounds = Result(OUT).rounds
-    row(
-        "serve and two joins on loopback, against inline",
-        f"{seconds / mission()[0].seconds:.2f}x",
-        "",
-        "",
-        f"{seconds:.2f} s, {rounds} rounds",
-    )
+    against("6 robots, `serve` and two `join`s on loopback", cost, mission()[0], "inline")
 
 
 def irsim() -> None:
     python = os.environ.get("IRSIM_PYTHON", sys.executable)
     if subprocess.run([python, "-c", "import irsim"], capture_output=True).returncode:
-        return row("IR-SIM", "not installed", "", "", "")
-    step = float(
-        measure(python, shared() / "bench/irsim_steps.py", shared() / "maps/cluttered.png", 6).output.split()[-1]
-    )
-    row(
-        "IR-SIM's 900 steps against our mission",
-        f"{900 * step / mission()[0].seconds:.0f}x",
-        "",
-        "",
-        f"{step:.3f} s a step",
-    )
+        return row("IR-SIM", "", "", "", "not installed")
+    steps = measure(python, shared() / "bench/irsim_steps.py", shared() / "maps/cluttered.png", 6)
+    seconds = 900 * float(steps.output.split()[-1])
+    row("IR-SIM, 900 steps", f"{seconds:.3g}", f"{seconds / mission()[0].seconds:.0f} times ours", "", "from 20 steps")
 
 
 def breakdown() -> None:
     heading("share of the time (%)", *PARTS)
-    for case, (_, _, flags) in CASES.items():
+    for case, (_, flags) in CASES.items():
         output = measure(sys.executable, Path(__file__).with_name("breakdown.py"), "run", *arguments(*flags)).output
         row(case, *(f"{100 * share:.0f}" for share in json.loads(output.splitlines()[-1]).values()))
 
 
-SECTIONS = {
-    section.__name__: section for section in (missions, launching, growth, hundred, studies, lan, irsim, breakdown)
-}
+ALL = missions, launching, growth, studies, lan, irsim, hundred, behaviours, three_hundred, thousand, breakdown
+SECTIONS = {section.__name__: section for section in ALL}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
         sys.exit(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
-    heading("case", "measured", "target", "", "")
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 8192), most_files))  # the yardstick's sockets
+    compileall.compile_dir(
+        Path(relayscout.__file__).parent.parent, rx=re.compile(r"/\.|/tests/"), quiet=2
+    )  # as pip does
+    heading("case", "seconds", "ratio", "MB", "remark")
     for name in sys.argv[1:] or SECTIONS:
         SECTIONS[name]()

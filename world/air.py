@@ -66,8 +66,11 @@ class Air:
 
     def update(self, grid: Grid, positions: Floats, alive: Sequence[bool]) -> None:
         """Work out every link anew."""
-        running = np.array(alive)
-        senders, receivers = np.nonzero(np.triu(self.radios.in_range(positions) & running & running[:, None], 1))
+        senders, receivers = self.radios.in_range(positions).nonzero()
+        counts = senders < receivers
+        if not all(alive):
+            counts &= np.take(alive, senders) & np.take(alive, receivers)
+        senders, receivers = senders[counts], receivers[counts]
         ends = positions[senders], positions[receivers], senders, receivers
         forth = back = self.radios.links(grid, *ends) * (1 - self._loss)
         self._timing = []

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from relayscout.world.seeds import derive
 ROOMY_M = (1.5, 0.9, 0.5)  # clearances to try, in turn, for a start that the seed picks
 POCKET_SHARE = 0.1  # of the main floor
 NOTABLE_SHARE = 0.03
+
+# By map and radius. A study asks again for each seed.
+_roomy_floors: WeakKeyDictionary[Grid, dict[float, Mask]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ def choose_site(grid: Grid, radius: float, base: Point | None, seed: int) -> Sit
         raise InputError(
             f"no robot of radius {radius} m fits anywhere; check `resolution`, or look with `relayscout map`"
         )
-    cell = _pick_roomy(grid, passable, seed) if base is None else _locate(grid, base)
+    cell = _pick_roomy(grid, passable, radius, seed) if base is None else _locate(grid, base)
     spot = grid.centre(*cell)
     rows, columns = grid.disc(spot, max(1.0, 3 * radius))
     explorable = region_around(free, *cell)
@@ -159,16 +163,21 @@ def _closed_by_the_cells(grid: Grid, site: Site, covered: Mask, radius: float) -
     )
 
 
-def _pick_roomy(grid: Grid, passable: Mask, seed: int) -> tuple[int, int]:
+def _pick_roomy(grid: Grid, passable: Mask, radius: float, seed: int) -> tuple[int, int]:
+    if radius not in (known := _roomy_floors.setdefault(grid, {})):
+        known[radius] = _roomy_floor(grid, passable)
+    return divmod(int(np.random.default_rng(derive(seed, "start")).choice(np.flatnonzero(known[radius]))), grid.width)
+
+
+def _roomy_floor(grid: Grid, passable: Mask) -> Mask:
     from scipy import ndimage
 
     floor = main_floor(grid.cells == FREE, passable, grid.resolution)
     for room in ROOMY_M:
         roomy = ndimage.minimum_filter(floor, size=2 * round(room / grid.resolution) + 1, mode="constant")
         if roomy.any():
-            floor = roomy
-            break
-    return divmod(int(np.random.default_rng(derive(seed, "start")).choice(np.flatnonzero(floor))), grid.width)
+            return roomy
+    return floor
 
 
 def _locate(grid: Grid, base: Point) -> tuple[int, int]:

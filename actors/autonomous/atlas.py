@@ -1,5 +1,6 @@
 """An autonomous robot's map, and what comes from it: frontiers, distances and routes. In the grid's frame."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -28,6 +29,7 @@ from relayscout.world.hardware import Hardware
 SEARCH_PERIOD_S = 30  # between last looks that find nothing
 BESIDE_M = 1.5  # a point where no robot fits, such as the base station's, stands for the nearest where one does
 MOST_FIELDS_KEPT = 64
+SLACK_M = 5.0  # a field's lengths run between the middles of tiles
 
 
 class Atlas:
@@ -112,15 +114,19 @@ class Atlas:
     def gains_around(self, point: Point) -> Floats:
         return self.layers.frontiers.view_from(self._cells_of(np.array([point])))[0]
 
-    def distances(self, starts: Floats, points: Floats) -> Floats:
-        """Metres to each point from the nearest start; infinite where no way is known."""
+    def distances(self, starts: Floats, points: Floats, horizon: float = math.inf) -> Floats:
+        """Metres to each point from the nearest start; infinite where no way is known, or perhaps past the horizon."""
         roadmap = self._roadmap
         self._catch_up()
         if len(starts) != 1:
             sources = self._nodes_near(starts)
-            length, _ = roadmap.spread(sources[sources != NOWHERE])
+            length, _ = roadmap.spread(sources[sources != NOWHERE], horizon + SLACK_M)
             return length[self._nodes_near(points)].astype(np.float64) * roadmap.grid.resolution
-        field = self._field((float(starts[0, 0]), float(starts[0, 1])))
+        origin = float(starts[0, 0]), float(starts[0, 1])
+        if horizon == math.inf or origin in self._fields:
+            field = self._field(origin)
+        else:
+            field = roadmap.field(origin, self._beside, horizon=horizon + SLACK_M)
         return (
             roadmap.distances(field, points, self._nodes_near(points, field)) if field else np.full(len(points), np.inf)
         )

@@ -30,7 +30,7 @@ from relayscout.transport.mesh.node import BROADCAST, Mesh
 HEARSAY_PERIOD_S = 4  # between requests that are only for word of far robots
 BEACON_ROOM = 16 << 10  # bytes of scans
 MOST_SIGHTINGS = 100  # in one frame; the newest go first
-MOST_COMPARED = 12  # neighbours whose counts are read in one second
+MOST_COUNTS_READ = 250  # from the beacons of one second
 DEFAULTS = Services()
 
 
@@ -42,12 +42,6 @@ _read_notice = lru_cache(maxsize=2048)(_NOTICES.decode)
 @lru_cache(maxsize=1 << 15)
 def _one_copy_of(scan: SentScan) -> SentScan:
     return scan
-
-
-def _some_of(neighbours: list[int], now: float) -> list[int]:
-    """All of a few. In a crowd they take turns."""
-    stride = -(-len(neighbours) // MOST_COMPARED) or 1
-    return neighbours[round(now) % stride :: stride]
 
 
 class Gossip:
@@ -66,6 +60,7 @@ class Gossip:
         self._briefing, self._mesh, self._on_scans, self._services = briefing, mesh, on_scans, services
         self._team = briefing.team_hardware()
         self._latest: Run | None = None
+        self._last_read: Counts = []
         self._pushed_to: int | None = None  # in this second
         self._met_at: dict[int, float] = {}
         self._asked_at: dict[int, float] = {}
@@ -96,8 +91,10 @@ class Gossip:
                 self.sightings[sender] = Sighting(sender, last_second, *seen)
             if notice.latest and self._services.sharing == "all":
                 self._add(*notice.latest)
-        for neighbour in _some_of([*self.notices], now):
-            self._learn_delivered(self.notices[neighbour].at_base)
+        for neighbour in self._some_of([*self.notices], now):
+            if (counts := self.notices[neighbour].at_base) != self._last_read:
+                self._learn_delivered(counts)
+                self._last_read = counts
         if round(now) % round(self._services.share_period_s) == 0:
             self._ask_around(now)
 
@@ -151,6 +148,11 @@ class Gossip:
                 others.append((sender, message))
         return others
 
+    def _some_of(self, neighbours: list[int], now: float) -> list[int]:
+        """Whose counts to read now. In a large team the counts are long, and the neighbours take turns."""
+        stride = -(-len(neighbours) // max(MOST_COUNTS_READ // len(self._team), 1)) or 1
+        return neighbours[round(now) % stride :: stride]
+
     def _ask_around(self, now: float) -> None:
         """The neighbour that has most to give; else one that is newly met, or that may have word of the others."""
         neighbours = [sender for sender in self.notices if self._mesh.hears_us(sender)]
@@ -163,7 +165,7 @@ class Gossip:
         held = self._held.get
         lacking = {
             neighbour: sum([count - held(s, 0) for s, count in self.notices[neighbour].holds if count > held(s, 0)])
-            for neighbour in _some_of(neighbours, now)
+            for neighbour in self._some_of(neighbours, now)
         }
         best, longest_ago = max(lacking, key=lacking.__getitem__), min(neighbours, key=self._asked_at.__getitem__)
         if lacking[best]:
@@ -205,13 +207,14 @@ class Gossip:
             self._ask(now, giver)
 
     def _add(self, stream: int, first: int, scans: list[SentScan]) -> None:
-        if origin_of(stream)[0] in self._team:
-            log = self.logs.setdefault(stream, [])
-            fresh = list(map(_one_copy_of, continuation(len(log), first, scans)))
-            self._held[stream] = len(log) + len(fresh)
-            if fresh:
-                log += fresh
-                self._on_scans(stream, len(log) - len(fresh), fresh)
+        if stream not in self.logs:
+            if origin_of(stream)[0] not in self._team:
+                return
+            self.logs[stream], self._held[stream] = [], 0
+        if fresh := list(map(_one_copy_of, continuation(held := self._held[stream], first, scans))):
+            self.logs[stream] += fresh
+            self._held[stream] += len(fresh)
+            self._on_scans(stream, held, fresh)
 
     def _learn_delivered(self, counts: Counts) -> None:
         known = self.at_base.get

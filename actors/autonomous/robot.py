@@ -1,6 +1,5 @@
 """What a behaviour can ask of its robot, and tell it to do. It holds only what the robot has sensed or heard."""
 
-import contextlib
 import math
 import random
 from collections.abc import Sequence
@@ -38,9 +37,8 @@ class Robot:
         self._grid = onboard.atlas.layers.grid.read_only(briefing.origin)
         self._offered: dict[Point, Point] = {}  # frontiers, from the map's frame to the grid's
         self._frontiers: tuple[float, list[Frontier]] = -1.0, []
-        self._teammates: dict[int, tuple[Sighting, Teammate]] = {}
         self._sightings: dict[int, Sighting] = {}  # those that the next is made from
-        self._by_name: dict[str, Teammate] = {}
+        self._teammates: dict[str, Teammate] = {}
         self.name: str = self._names[briefing.address]
         self.team: tuple[str, ...] = tuple(self._names[1 : briefing.robots + 1])
         self.duration: int = briefing.duration
@@ -134,10 +132,13 @@ class Robot:
         """About how long `go_to` would take. Infinite if no way is known."""
         return float(self.travel_times([point])[0])
 
-    def travel_times(self, points: Points, starts: Points | None = None) -> Floats:
-        """`seconds_to` for each point: from here, or from the nearest of `starts`."""
+    def travel_times(self, points: Points, starts: Points | None = None, within_m: float = math.inf) -> Floats:
+        """`seconds_to` for each point: from here, or from the nearest of `starts`.
+
+        With `within_m` it is quicker, and may give infinity for a point that is farther than that.
+        """
         origins = np.array([self._onboard.driver.position]) if starts is None else self._many(starts)
-        metres = self._onboard.atlas.distances(origins, self._many(points))
+        metres = self._onboard.atlas.distances(origins, self._many(points), within_m)
         return metres / self.speed + (np.minimum(metres, math.pi / 2) + TURNING_PER_M * metres) / self.turn_rate
 
     def route_to(self, point: Point, start: Point | None = None) -> list[Point] | None:
@@ -176,18 +177,20 @@ class Robot:
     @property
     def teammates(self) -> dict[str, Teammate]:
         """The robots that it has heard of, by name."""
-        to_map, sightings = self._grid.to_map, self._onboard.gossip.sightings
-        if sightings == self._sightings:
-            return dict(self._by_name)
-        for address, seen in sightings.items():
-            if self._teammates.get(address, (None,))[0] is not seen:
-                with contextlib.suppress(ValueError):
+        to_map, known, is_sorted = self._grid.to_map, self._teammates, True
+        for address, seen in self._onboard.gossip.sightings.items():
+            if self._sightings.get(address) is not seen:
+                self._sightings[address], name = seen, self._names[address]
+                try:
                     announcement = parcels.unpack(seen.announcement) if seen.announcement else None
-                    whereabouts = to_map(seen.position), to_map(seen.goal) if seen.goal else None, seen.to_goal
-                    self._teammates[address] = seen, Teammate(self._names[address], seen.at, *whereabouts, announcement)
-        self._sightings = dict(sightings)
-        self._by_name = {mate.name: mate for _, (_, mate) in sorted(self._teammates.items())}
-        return dict(self._by_name)
+                except ValueError:
+                    continue
+                whereabouts = to_map(seen.position), seen.goal and to_map(seen.goal), seen.to_goal
+                is_sorted &= name in known
+                known[name] = Teammate(name, seen.at, *whereabouts, announcement)
+        if not is_sorted:
+            self._teammates = {name: known[name] for name in self.team if name in known}
+        return dict(self._teammates)
 
     # Its findings
 

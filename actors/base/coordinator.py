@@ -100,8 +100,7 @@ class Coordinator:
             return []
         posed, goals = draft.posed, list(draft.plan.goals)
         states = [
-            self._state_shown(now, member, state)
-            for member, state in zip(posed.team, posed.problem.states, strict=True)
+            self._state_shown(member, state) for member, state in zip(posed.team, posed.problem.states, strict=True)
         ]
         scanned = {task.goal for task in roster.tasks.values() if task.gain and task.done}
         orders = {}
@@ -239,7 +238,7 @@ class Coordinator:
             draft.plan = dataclasses.replace(draft.plan, goals=check_plan(problem, goals))
         return True
 
-    def _state_shown(self, now: float, member: Member, state: State) -> str:
-        if state == "offline" and len(self._roster.members) > LARGE_TEAM and member.in_contact(now):
+    def _state_shown(self, member: Member, state: State) -> str:
+        if state == "offline" and len(self._roster.members) > LARGE_TEAM and member.in_contact(self._planned_at):
             return "busy"  # the plan was not free to move it
         return "released" if state == "ready" and member.address not in self._roster.ready else state

@@ -60,8 +60,8 @@ def _is_lost(robot: Robot, target: Frontier) -> bool:
         return False
     mine, neighbours = math.fsum(map(math.dist, [robot.position, *route], route)), robot.neighbours
     near = SAME_GOAL_RANGES * robot.sensor_range
-    for mate in robot.teammates.values():
-        if mate.name in neighbours and mate.goal and math.dist(target.position, mate.goal) < near:
+    for mate in filter(None, map(robot.teammates.get, neighbours)):
+        if mate.goal and math.dist(target.position, mate.goal) < near:
             # Its figure is a second old. Within a step of each other, the name decides.
             lead = mine - (mate.to_goal - robot.speed)
             if mate.goal != robot.base and (lead > robot.speed or (lead > -robot.speed and mate.name < robot.name)):

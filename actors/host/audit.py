@@ -1,6 +1,7 @@
 """The invariants, checked against the truth during every mission. None of the planners' code is used here."""
 
 import math
+import struct
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
@@ -15,6 +16,8 @@ from relayscout.world.air import Air
 from relayscout.world.grid import FREE, UNKNOWN, Floats
 from relayscout.world.physics import STEP_S, Physics
 
+_FIRST_RANGE = struct.Struct("<f")
+
 
 class Auditor:
     def __init__(
@@ -22,7 +25,7 @@ class Auditor:
     ) -> None:
         self.paths: dict[int, list[int]] = {}  # forming paths in force
         self._truth, self._physics, self._air, self._base_disk, self._report = truth, physics, air, base_disk, report
-        self._names = truth.names
+        self._names, self._ranges = truth.names, np.array([radio.range for radio in air.radios.models])[air.radios.rank]
         exact = not any(hardware.range_noise or hardware.drift for hardware in truth.team)
         # Under orders robots forward every scan, so the base station's numbers for them are the world's.
         self._probes_scans = exact and truth.centralised
@@ -46,7 +49,7 @@ class Auditor:
         if self._probes_scans:
             sensor_range, resolution = self._truth.team[robot - 1].sensor_range, self._physics.grid.resolution
             # Short of the end by a tenth of a cell at least, since the radio rounds a range.
-            reach = min(float(np.frombuffer(scan.ranges, "<f4", 1)[0]), sensor_range) * 0.9 - 0.1 * resolution
+            reach = min(_FIRST_RANGE.unpack_from(scan.ranges)[0], sensor_range) * 0.9 - 0.1 * resolution
             seen = scan.x + reach * math.cos(scan.first_angle), scan.y + reach * math.sin(scan.first_angle)
             cell = self._physics.grid.cell_at(seen)
             if reach > 0 and self._physics.seen[cell] and _is_well_inside(seen, resolution):
@@ -72,15 +75,12 @@ class Auditor:
             return
         senders, receivers = np.array(listed).T
         a, b, radios = positions[senders], positions[receivers], self._air.radios
-        ranges = np.array([radio.range for radio in radios.models])[
-            np.minimum(radios.rank[senders], radios.rank[receivers])
-        ]
-        holds = ((a - b) ** 2).sum(axis=1) <= ranges**2 + 1e-6
+        holds = np.hypot(*(a - b).T) <= np.minimum(self._ranges[senders], self._ranges[receivers]) + 1e-7
         holds &= radios.links(self._physics.grid, a, b, senders, receivers) > 0
         for trouble in self._air.disturbances:
             if trouble.loss == 1 and not trouble.burst_s:
                 holds &= ~trouble.affected(positions)[senders, receivers]
-        for index in np.flatnonzero(~holds).tolist():
+        for index in () if holds.all() else np.flatnonzero(~holds).tolist():
             sender, receiver = (self._names[node] for node in listed[index])
             self._report("link", f"a frame went from {sender} to {receiver} with no link")
 
@@ -176,4 +176,4 @@ class Auditor:
 
 def _is_well_inside(point: Point, resolution: float) -> bool:
     """Near a cell's edge, rounding could name the cell beside the one that the ray crossed."""
-    return all(0.01 < value / resolution % 1 < 0.99 for value in point)
+    return 0.01 < point[0] / resolution % 1 < 0.99 and 0.01 < point[1] / resolution % 1 < 0.99

@@ -1,9 +1,31 @@
 """The base station's disk. The world host keeps it, and scores the mission by the map in it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relayscout.actors.messages.turns import Journal
-from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid, Mask
+from relayscout.world.grid import FREE, SOLID, UNKNOWN, Cells, Grid, Mask
+from relayscout.world.jit import kernel
+
+
+@kernel
+def _are_valid(cells: NDArray[np.int32], states: Cells, size: int) -> bool:
+    for index in range(len(cells)):  # noqa: SIM110 (a kernel cannot use `all`)
+        if not 0 <= cells[index] < size or states[index] > SOLID:
+            return False
+    return True
+
+
+@kernel
+def _overwrite(flat: Cells, explorable: Mask, cells: NDArray[np.int32], states: Cells) -> tuple[int, int]:
+    """Returns how many more cells are known, and how many more explorable ones are known to be free."""
+    known = explored = 0
+    for index in range(len(cells)):
+        before, flat[cells[index]] = flat[cells[index]], states[index]
+        known += int(states[index] != UNKNOWN) - int(before != UNKNOWN)
+        if explorable[cells[index]]:
+            explored += int(states[index] == FREE) - int(before == FREE)
+    return known, explored
 
 
 class BaseDisk:
@@ -20,14 +42,10 @@ class BaseDisk:
         flat = self.grid.cells.ravel()
         cells, states = np.frombuffer(journal.cells, "<i4"), np.frombuffer(journal.states, np.uint8)
         if len(cells) or len(states):
-            if len(cells) != len(states) or cells.min() < 0 or cells.max() >= len(flat) or states.max() > SOLID:
+            if len(cells) != len(states) or not _are_valid(cells, states, len(flat)):
                 raise ValueError("cells outside the map")
-            before, counted = flat[cells], self._explorable[cells]
-            self.known += int(np.count_nonzero(states)) - int(np.count_nonzero(before))
-            self.explored += int(np.count_nonzero(counted & (states == FREE))) - int(
-                np.count_nonzero(counted & (before == FREE))
-            )
-            flat[cells] = states
+            known, explored = _overwrite(flat, self._explorable, cells, states)
+            self.known, self.explored = self.known + known, self.explored + explored
             self._writes.append(journal)
         self.stored.update(((robot, boot), count) for robot, boot, count in journal.stored)
         self._entries.update(journal.entries)

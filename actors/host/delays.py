@@ -16,7 +16,8 @@ class Delays:
     def sample(self, now: int, newly_seen: np.ndarray, written: np.ndarray) -> None:
         """The cells are flat indices."""
         self._now = self._seen_at[newly_seen] = now
-        self._known_at[written] = np.minimum(self._known_at[written], now)
+        if len(written):
+            self._known_at[written] = np.minimum(self._known_at[written], now)
 
     def figures(self) -> dict[str, float]:
         """Over the floor that was seen, in whole seconds. What never arrived counts until the end."""

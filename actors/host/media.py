@@ -29,8 +29,12 @@ class IdealMedium:
         air = self._air
         for neighbour in air.neighbours(sender) if receiver == BROADCAST else (receiver,):
             overflows, delays = air.overflows, air.transmit(now, sender, neighbour, len(data))
-            fate: Fate = "delivered" if delays else "queue full" if air.overflows > overflows else "lost"
-            self._traffic.met(now + delays[0] if delays else now, sender, neighbour, len(data), fate)
+            if not delays:
+                self._traffic.met(
+                    now, sender, neighbour, len(data), "queue full" if air.overflows > overflows else "lost"
+                )
+                continue
+            self._traffic.met(now + delays[0], sender, neighbour, len(data), "delivered")
             for delay in delays:
                 self._deliver(now + delay, sender, neighbour, data)
 

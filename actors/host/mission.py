@@ -70,7 +70,8 @@ class Mission:
         self._faults = FaultInjector(truth.faults, truth.names, self.physics, self.air, self._emit)
         self._notes = NoteTaker(truth, self.physics, self._auditor, self.score, observer, self._emit)
         self._clock: VirtualClock[tuple[int, int, int, bytes]] = VirtualClock()
-        self._clock.schedule(0, (_STEP, 0, 0, b""))
+        self._next_step = 0.0
+        self._clock.schedule(self._next_step, (_STEP, 0, 0, b""))
         self._slots = [_Slot() for _ in bodies]
         self._positions = np.array(truth.starts)
         self._carried: set[tuple[int, int]] = set()
@@ -83,8 +84,9 @@ class Mission:
                 self._medium.step()
             events = self._clock.advance()
             now = self._clock.now
-            if any(event[0] == _STEP for event in events):
+            if now == self._next_step:
                 wakes = self._step(now)
+            delivered: list[bytes] = []
             for kind, actor, sender, data in events:
                 slot = self._slots[actor]
                 if kind == _STEP or not slot.alive or (kind == _TIMER and now < slot.timer - 1e-6):
@@ -92,10 +94,11 @@ class Mission:
                 wake = wakes.get(actor) or wakes.setdefault(actor, Wake(now, []))
                 if kind == _FRAME:
                     wake.frames.append((sender, data))
-                    self.score.digest.update(_DELIVERY.pack(now, sender, actor) + data)
-                    self.score.counts["frames"] += 1
+                    delivered += _DELIVERY.pack(now, sender, actor), data
                 else:
                     slot.timer = math.inf
+            self.score.digest.update(b"".join(delivered))
+            self.score.counts["frames"] += len(delivered) // 2
         return {} if self.end_reason else wakes
 
     def settle(self, replies: Mapping[int, Reply | None]) -> None:
@@ -113,7 +116,7 @@ class Mission:
                 self._medium.send_beacon(now, actor, reply.beacon)
             if reply.motion is not None:
                 slot.motion = reply.motion
-            if reply.status is not None and actor in self._truth.robots:
+            if reply.status is not None and 0 < actor <= len(self._truth.team):
                 slot.activity = int(reply.status.activity)
                 self._auditor.heard_status(actor, reply.status)
             if reply.timer is not None:
@@ -163,7 +166,8 @@ class Mission:
 
     def _step(self, now: float) -> dict[int, Wake]:
         self.seconds = round(now)
-        self._clock.schedule(now + 1, (_STEP, 0, 0, b""))
+        self._next_step = now + 1
+        self._clock.schedule(self._next_step, (_STEP, 0, 0, b""))
         physics, slots = self.physics, self._slots
         self._auditor.carried(self._carried, self._positions)
         self._carried = set()

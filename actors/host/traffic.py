@@ -1,7 +1,7 @@
 """The accounts of the network: for each node, for each link and second, and for the robots' streams."""
 
 from array import array
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -31,7 +31,7 @@ class Traffic:
     def __init__(self, nodes: int, log: FrameLog | None) -> None:
         self.stations: Sequence[Station] = ()  # of a shared channel
         self._accounts, self._log = [_Account() for _ in range(nodes)], log
-        self._load: Counter[tuple[int, int]] = Counter()
+        self._load: defaultdict[tuple[int, int], int] = defaultdict(int)
 
     def sent(self, sender: int, size: int) -> None:
         account = self._accounts[sender]
@@ -58,7 +58,7 @@ class Traffic:
 
     def take_load(self) -> list[tuple[int, int, int]]:
         """(node, node, bytes) for the frames that each link has carried, either way, since the last call."""
-        load, self._load = self._load, Counter()
+        load, self._load = self._load, defaultdict(int)
         return [(a, b, size) for (a, b), size in load.items() if size]
 
     def take(self, now: float, actor: int, note: NetworkNote) -> None:

@@ -19,6 +19,7 @@ from relayscout.world.hardware import Hardware
 
 SKIPPED, MISSED, NEAREST = 0, 1, 2  # the levels of a ray that says nothing, that hit nothing, and that hit at once
 MOST_RAYS = 4096
+_pack = msgpack.Packer().pack  # making one takes longer than using it
 _RAW_DEFLATE = -10  # a window of 1 KiB, with no header
 
 
@@ -57,7 +58,7 @@ def differences_of(levels: list[int]) -> list[int]:
 
 def pack_levels(levels: list[int]) -> bytes:
     packer = zlib.compressobj(6, zlib.DEFLATED, _RAW_DEFLATE, 4)
-    return packer.compress(msgpack.packb(differences_of(levels))) + packer.flush()
+    return packer.compress(_pack(differences_of(levels))) + packer.flush()
 
 
 def unpack_differences(packed: bytes) -> list[int]:

@@ -188,8 +188,8 @@ class Frontiers:
         self._stale[changed // (grid.width * block), changed % grid.width // block] = True
         blocks = np.flatnonzero(grown(self._stale))
         self._stale[:] = False
-        for index in blocks.tolist():
-            self._by_block.pop(index, None)
+        for index in self._by_block.keys() & blocks.tolist():
+            del self._by_block[index]
         clusters = np.empty((4 * block * len(blocks), 3), np.int64)
         near = self._tiles_near(reached), self._roadmap.tile
         count = cluster_middles(

@@ -36,6 +36,7 @@ class KnownMap:
         self.grid = Grid(sparse_zeros(shape, np.uint8), resolution)
         self.evidence = sparse_zeros(shape, np.float32)
         self._hardware = hardware
+        self._last_model = hardware, 0.0, _model_of(hardware, resolution, 0.0)
         self._was_passed = sparse_zeros(shape, np.bool_)  # by some ray
         self._changed = np.empty(0, np.int32)
         self._candidates = np.empty(sensor_model.MOST_CANDIDATES, np.int64)
@@ -53,7 +54,9 @@ class KnownMap:
     ) -> Changes:
         """`sensor` is for a scan that another robot took, and `quantum` for one whose ranges were rounded."""
         grid, sensor = self.grid, sensor or self._hardware
-        model = _model_of(sensor, grid.resolution, quantum)
+        if sensor is not self._last_model[0] or quantum != self._last_model[1]:  # hashing a sensor is slow
+            self._last_model = sensor, quantum, _model_of(sensor, grid.resolution, quantum)
+        model = self._last_model[2]
         cells, evidence = grid.cells.ravel(), self.evidence.ravel()
         rays = min(len(ranges) // 4, int(math.tau / model.spacing) + 2)
         measured = np.divide(np.frombuffer(ranges, "<f4", rays), grid.resolution, dtype=np.float64)

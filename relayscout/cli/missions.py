@@ -16,9 +16,11 @@ from relayscout.cli.options import build_scenario, mission_options
 if TYPE_CHECKING:
     from relayscout.launch.launchers import Lan
     from relayscout.runs.result import Result
+    from relayscout.scenario.settings import Scenario
 
 WATCHING_PACE = 10.0
 FAILURES_SHOWN = 10
+MOST_STARTED_EARLY = 32  # the map may yet turn out to be bad
 
 
 def say(text: str) -> None:
@@ -53,6 +55,15 @@ def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bo
     gc.disable()  # importing makes many objects and no garbage
     scenario = build_scenario(**options)
 
+    from relayscout.actors.messages.briefing import actor_names
+    from relayscout.launch.children import starting_early
+
+    has_children = lan is None and scenario.launch == "processes"
+    with starting_early(actor_names(scenario.team_size)[:MOST_STARTED_EARLY] if has_children else ()):
+        _host(scenario, lan, out, overwrite, watch)
+
+
+def _host(scenario: "Scenario", lan: "Lan | None", out: Path | None, overwrite: bool, watch: bool) -> None:
     from relayscout.launch.pacing import Pacer
     from relayscout.launch.peers import announce_compiling
     from relayscout.launch.runner import RunCallbacks, block_on, host

@@ -1,6 +1,7 @@
-"""One actor's process under `--launch processes`: python -m relayscout.launch.actor_process ADDRESS NAME PATIENCE"""
+"""One actor's process under `--launch processes`, as `children.Child` starts it."""
 
 import gc
+import importlib
 import os
 import sys
 import threading
@@ -8,9 +9,19 @@ import threading
 import uvloop
 import zmq
 
+from relayscout.launch.children import batch_scheduling
 from relayscout.launch.peers import announce_compiling, run_actors
 from relayscout.transport.session.messages import SessionError
 from relayscout.world import compiling
+
+
+def _read_invitation() -> tuple[str, float]:
+    """The world host's address, and how long to wait for it."""
+    text = b""
+    while not text.endswith(b"\0"):
+        text += os.read(sys.stdin.fileno(), 4096) or os._exit(1)
+    patience_s, _, address = os.fsdecode(text[:-1]).partition(" ")
+    return address, float(patience_s)
 
 
 def _exit_with_parent() -> None:
@@ -18,14 +29,20 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
-def main(address: str, name: str, patience_s: str) -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    gc.set_threshold(20_000)  # most objects here come from imports, and are no garbage
+def main(name: str, exit_sign: str) -> None:
+    os.set_inheritable(int(exit_sign), False)
+    gc.disable()  # importing makes many objects and no garbage
     if name == "base":
         compiling.callbacks.append(announce_compiling)
-    with zmq.Context() as context:
+    importlib.import_module("relayscout.actors." + ("base.station" if name == "base" else "robot.under_orders"))
+    gc.freeze()
+    gc.set_threshold(20_000)
+    gc.enable()
+    address, patience_s = _read_invitation()
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    with batch_scheduling(), zmq.Context() as context:
         try:
-            uvloop.run(run_actors(context, address, [name], float(patience_s)))
+            uvloop.run(run_actors(context, address, [name], patience_s))
         except SessionError:
             sys.exit(2)  # the host has been told why, or is gone
 

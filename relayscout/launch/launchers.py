@@ -3,11 +3,9 @@
 import asyncio
 import contextlib
 import copy
-import os
-import sys
 import tempfile
 import uuid
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +15,7 @@ import zmq
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Reply, Wake
 from relayscout.actors.registry import in_memory
+from relayscout.launch.children import Child, batch_scheduling
 from relayscout.launch.peers import make_shells, run_shells
 from relayscout.scenario.preparation import PreparedMission
 from relayscout.transport.session.hub import Hub, Seat
@@ -110,52 +109,36 @@ class _InlineLauncher(_LocalLauncher):
 
 
 class _ProcessLauncher(_LocalLauncher):
-    async def start(self, address: str) -> None:
+    def start(self, address: str) -> None:
         self._address = address
-        self._children: dict[int, asyncio.subprocess.Process] = {}
-        self._watchers: list[asyncio.Future[None]] = []
+        self._children: dict[int, Child] = {}
+        self._watchers: dict[Child, asyncio.Future[None]] = {}
         self._played: set[int] = set()
         for index in range(len(self.hub.seats)):
-            await self._spawn(index)
+            self._spawn(index)
 
     async def kill(self, address: int) -> None:
         if child := self._children.pop(address, None):
-            with contextlib.suppress(ProcessLookupError):
-                child.kill()
-            await child.wait()
+            child.kill()
+            await self._watchers.pop(child)
         self.hub.vacate(address)
 
     async def revive(self, address: int) -> None:
         if not self.hub.seats[address].ready:
             await self.kill(address)
-            await self._spawn(address)
+            self._spawn(address)
             await self.wait_for_actors([address])
 
     async def stop(self) -> None:
         for child in self._children.values():
-            with contextlib.suppress(ProcessLookupError):
-                child.kill()  # an actor keeps nothing that needs saving
-        await asyncio.gather(*self._watchers)
+            child.kill()  # an actor keeps nothing that needs saving
+        await asyncio.gather(*self._watchers.values())
 
-    async def _spawn(self, address: int) -> None:
-        paths = os.pathsep.join(map(os.path.abspath, sys.path))
-        child = self._children[address] = await asyncio.create_subprocess_exec(
-            *(
-                sys.executable,
-                "-P",
-                "-m",
-                "relayscout.launch.actor_process",
-                self._address,
-                self.hub.seats[address].name,
-                str(self._join_s),
-            ),
-            stdin=asyncio.subprocess.PIPE,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": paths},
-            start_new_session=True,  # Ctrl-C goes to the host alone, which ends the children itself
-        )
-        self._watchers.append(asyncio.ensure_future(self._watch(address, child)))
+    def _spawn(self, address: int) -> None:
+        child = self._children[address] = Child.joining(self.hub.seats[address].name, self._address, self._join_s)
+        self._watchers[child] = asyncio.ensure_future(self._watch(address, child))
 
-    async def _watch(self, address: int, child: asyncio.subprocess.Process) -> None:
+    async def _watch(self, address: int, child: Child) -> None:
         status = await child.wait()
         if self._children.get(address) is child:
             if address not in self._played:
@@ -171,8 +154,7 @@ class _ProcessLauncher(_LocalLauncher):
         if self.hub.seats[address].ready:
             self._played.add(address)
         elif address in self._played and (child := self._children.get(address)):
-            with contextlib.suppress(ProcessLookupError):
-                child.kill()  # it hung
+            child.kill()  # it hung
 
 
 @contextlib.asynccontextmanager
@@ -185,10 +167,10 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
         seats = [Seat(name, briefing, silence) for name, briefing in zip(prepared.truth.names, briefings, strict=True)]
         seats[0].patience_s *= EXACT_PATIENCE if scenario.planner.exact else 1
         if not inline:
-            stack.enter_context(_batch_scheduling())
+            stack.enter_context(batch_scheduling())
         context = stack.enter_context(zmq.Context())
         context.max_sockets = 2 * len(seats) + 64
-        _allow_open_files(4 * len(seats) + 256)
+        _allow_open_files(6 * len(seats) + 256)
         socket = stack.enter_context(Hub.router(context))
         address = _address(stack, context, socket, lan, say) if not inline else f"inproc://{uuid.uuid4()}"
         Hub.bind(socket, address)
@@ -205,7 +187,7 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
         else:
             launcher = _ProcessLauncher(hub, prepared, lambda text: None)
             stack.push_async_callback(launcher.stop)
-            await launcher.start(address)
+            launcher.start(address)
         yield launcher
 
 
@@ -238,17 +220,6 @@ def _address(
     if lan.keys:
         stack.enter_context(security.guard(context, socket, lan.keys, say))
     return address
-
-
-@contextlib.contextmanager
-def _batch_scheduling() -> Iterator[None]:
-    """On Linux, keep each message from preempting its sender. ZeroMQ's threads and the children inherit the policy."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(AttributeError, OSError):
-            if os.sched_getscheduler(0) == os.SCHED_OTHER:
-                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-                stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
-        yield
 
 
 def _allow_open_files(needed: int) -> None:

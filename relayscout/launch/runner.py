@@ -27,6 +27,7 @@ from relayscout.runs.result import Result
 from relayscout.scenario.preparation import PreparedMission, prepare
 from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError
+from relayscout.world.files.maps import LoadedMap
 
 YIELD_PERIOD_S = 0.01
 Outcome = TypeVar("Outcome")
@@ -73,10 +74,10 @@ def _can_be_set_aside(folder: Path) -> bool:
     return is_run and not any(folder.glob("*.ipynb"))
 
 
-def run_quietly(scenario: Scenario) -> Result:
+def run_quietly(scenario: Scenario, loaded: LoadedMap | None = None) -> Result:
     """For batches, where a warning about the map would come once for every run."""
     gc.collect()  # the last mission's grids hang in reference cycles
-    return block_on(_host_in_temporary_folder(prepare(scenario)))
+    return block_on(_host_in_temporary_folder(prepare(scenario, loaded)))
 
 
 async def _host_in_temporary_folder(prepared: PreparedMission) -> Result:

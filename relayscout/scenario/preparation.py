@@ -49,8 +49,9 @@ def _generator_of(scenario: Scenario) -> GeneratorSettings:
     return GeneratorSettings(**usual | scenario.generator.plain(only_given=True))
 
 
-def prepare(scenario: Scenario) -> PreparedMission:
-    loaded = load_map(scenario)
+def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMission:
+    """`loaded` is the scenario's map, if the caller has it."""
+    loaded = loaded or load_map(scenario)
     grid = loaded.grid
     check_fit(scenario, grid)
     true_radio, link = radio_of(scenario), scenario.link

@@ -6,7 +6,6 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,13 +14,13 @@ import filelock
 
 from relayscout import __version__
 from relayscout.actors.registry import in_memory
-from relayscout.launch.runner import run_quietly
 from relayscout.runs.files import replacing, writing
 from relayscout.runs.notebook import in_notebook
 from relayscout.scenario.preparation import load_map
 from relayscout.scenario.settings import GENERATED_MAPS, ImageSettings, Scenario
 from relayscout.study.cluster import on_cluster
 from relayscout.study.definition import Case, Study
+from relayscout.study.job import Job, perform
 from relayscout.study.plugin_files import pack_plugin
 from relayscout.study.result import StudyResult
 from relayscout.study.tables import Table, mixed_releases
@@ -30,39 +29,6 @@ from relayscout.world.errors import InputError, option
 from relayscout.world.files.ros import write_map
 
 FORMAT = 1
-
-
-@dataclass(frozen=True)
-class Job:
-    """All that a worker needs, so that it needs no shared disk."""
-
-    settings: dict[str, Any]
-    files: dict[str, bytes]
-    every: int
-
-    @property
-    def key(self) -> str:
-        """Changes with any input. `settings` leaves out defaults, so a setting added by a later release does not."""
-        contents = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items() if name != "world.png"}
-        return hashlib.sha256(json.dumps([self.settings, contents, self.every], sort_keys=True).encode()).hexdigest()[
-            :20
-        ]
-
-
-def perform(job: Job) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory(prefix="relayscout-job-") as scratch:
-        for name, data in (
-            job.files | {"scenario.json": json.dumps(job.settings, ensure_ascii=False).encode()}
-        ).items():
-            Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
-            Path(scratch, name).write_bytes(data)
-        scenario = Scenario.from_file(Path(scratch, "scenario.json"))
-        result = run_quietly(scenario)
-    last = result.sim_s
-    times = sorted({*range(0, scenario.duration, job.every), scenario.duration})
-    # A mission that ends early keeps its last figures, so that every run of a study has every time.
-    series = {name: [values[min(t, last)] for t in times] for name, values in result.metrics.items()} | {"t": times}
-    return {"release": __version__, "summary": result.summary, "failures": result.failures[:10], "series": series}
 
 
 def run_study(

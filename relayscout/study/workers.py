@@ -1,5 +1,7 @@
 """Runs many independent jobs on this machine's cores."""
 
+import gc
+import importlib
 import os
 import signal
 import threading
@@ -9,6 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import TypeVar
 
+# loky would take the kernels and maps that a worker keeps for a leak, and restart it.
+WORKER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "8e9"}
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
@@ -20,9 +24,7 @@ def on_local_cores(
     import loky
 
     def new_worker() -> "loky.ProcessPoolExecutor":
-        return loky.ProcessPoolExecutor(
-            1, initializer=_settle_in, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
-        )
+        return loky.ProcessPoolExecutor(1, initializer=_settle_in, initargs=(os.getpid(),), env=WORKER_ENVIRONMENT)
 
     queue = deque((job, 0) for job in jobs)
     idle = [new_worker() for _ in range(min(cores or loky.cpu_count(), len(jobs)))]
@@ -53,3 +55,9 @@ def _settle_in(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends its workers
     threading.Thread(target=exit_with_parent, daemon=True).start()
+    gc.disable()
+    for module in ("launch.runner", "actors.base.station", "actors.autonomous.actor"):
+        importlib.import_module(f"relayscout.{module}")
+    gc.freeze()  # so that collecting after each job need not look through all that was imported
+    gc.set_threshold(20_000)
+    gc.enable()

@@ -10,6 +10,8 @@ from relayscout.runs.recording import STATES
 from relayscout.runs.replay import Replay
 from relayscout.world.grid import FREE, SOLID
 
+MOST_LINKS = 5000  # in one second; a crowd has too many to draw, and shows an even share
+
 
 def header(replay: Replay) -> dict[str, Any]:
     grid, settings = replay.truth, replay.settings
@@ -56,10 +58,11 @@ def chunk(replay: Replay, first_second: int, first_event: int) -> dict[str, Any]
 
 def _second(replay: Replay, t: int) -> dict[str, Any]:
     second, before = replay.seconds[t], replay.seconds[t - 1] if t else None
+    links = np.frombuffer(second.links, "<u2").reshape(-1, 2)
     entry: dict[str, Any] = {
         "poses": np.rint(replay.poses(t) * 100).astype(np.int64).ravel().tolist(),
         "states": replay.states(t),
-        "links": np.frombuffer(second.links, "<u2").tolist(),
+        "links": links[:: len(links) // MOST_LINKS + 1].ravel().tolist(),
         "metrics": replay.metrics(t),
     }
     if second.load:

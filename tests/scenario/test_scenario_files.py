@@ -138,6 +138,10 @@ def test_the_schemas_accept_the_examples_and_a_run_folder_and_refuse_a_typo():
 
 def test_the_reference_lists_every_setting():
     reference = (ROOT / "docs/scenarios.md").read_text()
-    for name, value in Scenario().plain().items():
-        for key in [f"{name}.{inner}" for inner in value] if isinstance(value, dict) and name != "expect" else [name]:
-            assert f"`{key}`" in reference
+
+    def keys_of(settings, prefix=""):
+        for name, value in settings.items():
+            is_group = isinstance(value, dict) and value and name != "expect"
+            yield from keys_of(value, f"{prefix}{name}.") if is_group else [prefix + name]
+
+    assert [key for key in keys_of(Scenario().plain()) if f"`{key}`" not in reference] == []

@@ -76,7 +76,7 @@ def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) 
     """
 
     def share_left(claim: Point) -> Array:
-        away_m = robot.travel_times(points, [claim]) * robot.speed
+        away_m = robot.travel_times(points, [claim], 2 * robot.sensor_range) * robot.speed
         return 0.05 + 0.95 * np.minimum(away_m / (2 * robot.sensor_range), 1)
 
     words = words_heard(robot, math.inf)

@@ -1,0 +1,65 @@
+"""What changes when there are very many robots: quiet crowds, plans for part of the team, and maps of what is near."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import SMALL
+
+import relayscout
+from relayscout import Fault, Scenario
+from relayscout.actors.autonomous import shelf
+from relayscout.actors.base import coordinator, large_team
+from relayscout.transport.mesh.tree import CROWD
+
+OPEN = Scenario(map="open", generator={"width": 70, "height": 70}, base=(35, 35), report=False)
+
+
+def test_a_crowd_sends_few_beacons_and_still_relays_for_whoever_needs_it():
+    quiet_ones = [f"r{number}" for number in range(CROWD + 10, 41)]
+    deaf_to_the_rest = [
+        Fault(kind="cut", actors=["r40", name], at=12) for name in ("base", *(f"r{n}" for n in range(1, CROWD + 10)))
+    ]
+    scenario = OPEN.replace(
+        robots=40, duration=30, link={"log_frames": True}, faults=deaf_to_the_rest, robot={"speed": 0.05}
+    )
+    result = relayscout.run(scenario).check()
+    frames = result.to_frame("frames")
+    beaconing = frames[(frames.kind == "beacon") & frames.t.between(8, 12)].sender.unique()
+    assert CROWD // 2 <= len(beaconing) <= CROWD + 2
+    assert set(frames[(frames.sender == "r40") & (frames.t > 20) & (frames.kind == "frame")].receiver) & set(quiet_ones)
+    assert not result.events("lost") and not result.events("fallback")
+
+
+@pytest.mark.parametrize("strategy", ["2s-apx", "scout"])
+def test_a_team_that_is_planned_in_parts_keeps_the_invariants_and_comes_to_an_end(monkeypatch, strategy):
+    monkeypatch.setattr(coordinator, "LARGE_TEAM", 6)
+    monkeypatch.setattr(large_team, "MOST_READY", 4)
+    monkeypatch.setattr(large_team, "MOST_BUSY", 2)
+    faults = [
+        Fault(kind="crash", actor="busiest_relay", at=50, for_=20),
+        Fault(kind="crash", actor="base", at=90, for_=9),
+    ]
+    result = relayscout.run(SMALL.replace(robots=12, strategy=strategy, duration=900, faults=faults, loss=0.1)).check()
+    assert (result.end_reason, result.warnings) == ("complete", [])
+    plans = result.events("plan")
+    assert len(plans[0]["goals"]) < 12 == len(plans[-1]["goals"])
+
+
+@pytest.mark.long
+def test_a_team_of_two_hundred_spreads_out():
+    result = relayscout.run(
+        OPEN.replace(robots=200, duration=200, generator={"width": 120, "height": 120}, base=(60, 59))
+    )
+    away = [math.dist((pose["x"], pose["y"]), (60, 59)) for pose in result.check().poses[-200:]]
+    assert np.median(away) > 15
+
+
+@pytest.mark.parametrize("strategy", ["utility", "ferry"])
+def test_robots_that_map_only_what_is_near_still_finish_the_map(monkeypatch, strategy):
+    scenario = SMALL.replace(strategy=strategy, range=100, duration=900, sensor={"fov": 360, "range": 4, "step": 2})
+    whole = relayscout.run(scenario)
+    monkeypatch.setattr(shelf, "MOST_CELLS_MAPPED", 0)
+    near = relayscout.run(scenario).check()
+    assert near.end_reason == "complete" and near.digest != whole.digest
+    assert near.mean_explored_pct > 0.95 * whole.mean_explored_pct
