@@ -41,9 +41,9 @@ SCRATCH = tempfile.TemporaryDirectory()
 OUT = Path(SCRATCH.name, "run")
 
 
-def arguments(*flags: str, report: bool = False) -> list[str]:
+def arguments(*flags: str, report: bool = False) -> tuple[str, ...]:
     common = [f"--map={shared() / 'maps/cluttered.png'}", "--base=5,30", "--seed=1", f"--out={OUT}", "--overwrite"]
-    return [*common, *([] if report else ["--no-report"]), *flags]
+    return *common, *([] if report else ["--no-report"]), *flags
 
 
 @cache
@@ -52,9 +52,14 @@ def mission(*flags: str, report: bool = False, repeats: int = REPEATS) -> tuple[
     return min(costs, key=lambda cost: cost.seconds), Result(OUT).summary
 
 
-@cache
 def floor(robots: int) -> float:
     return float(measure(sys.executable, shared() / "bench/empty_lockstep.py", robots).output)
+
+
+def in_turn(*commands: tuple[str, ...]) -> list[Cost]:
+    """The best of each. A machine's speed drifts, so what is compared is run in alternation."""
+    rounds = [[measure(COMMAND, "run", *command) for command in commands] for _ in range(REPEATS)]
+    return [min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True)]
 
 
 def generated(robots: int) -> tuple[str, ...]:
@@ -62,9 +67,9 @@ def generated(robots: int) -> tuple[str, ...]:
     return "--map=cluttered", f"--set=generator.width={width}", f"--set=generator.height={height}", "--set=base=null"
 
 
-def against_the_floor(case: str, robots: int, cost: Cost, remark: str) -> None:
-    ratio = f"{cost.seconds / floor(robots):.1f} F({robots})"
-    row(case, f"{cost.seconds:.3g}", ratio, f"{cost.megabytes:.0f}", f"{remark}; F = {floor(robots):.3g} s")
+def against_the_floor(case: str, robots: int, cost: Cost, floor_s: float, remark: str) -> None:
+    ratio = f"{cost.seconds / floor_s:.1f} F({robots})"
+    row(case, f"{cost.seconds:.3g}", ratio, f"{cost.megabytes:.0f}", f"{remark}; F = {floor_s:.3g} s")
 
 
 def against(case: str, cost: Cost, other: Cost, name: str) -> None:
@@ -73,14 +78,18 @@ def against(case: str, cost: Cost, other: Cost, name: str) -> None:
 
 def missions() -> None:
     for case, (robots, flags) in CASES.items():
-        cost, summary = mission(*flags)
-        against_the_floor(case, robots, cost, f"{summary['explored_pct']:.0f}% explored by {summary['sim_s']} s")
-    against("12 robots, with report.html", mission(*TWELVE, report=True)[0], mission(*TWELVE)[0], "without")
+        costs, floors = zip(
+            *((measure(COMMAND, "run", *arguments(*flags)), floor(robots)) for _ in range(REPEATS)), strict=True
+        )
+        remark = "{explored_pct:.0f}% explored by {sim_s} s".format(**Result(OUT).summary)
+        against_the_floor(case, robots, min(costs, key=lambda cost: cost.seconds), min(floors), remark)
+    with_report, without = in_turn(arguments(*TWELVE, report=True), arguments(*TWELVE))
+    against("12 robots, with report.html", with_report, without, "without")
 
 
 def launching() -> None:
-    warm = mission()[0]
-    against("6 robots, a process each", mission("--launch=processes")[0], warm, "inline")
+    warm, apart, short = in_turn(arguments(), arguments("--launch=processes"), arguments("--duration=8"))
+    against("6 robots, a process each", apart, warm, "inline")
     host, peak = psutil.Popen([COMMAND, "run", *arguments("--launch=processes")], stdout=subprocess.DEVNULL), 0.0
     while host.poll() is None:
         with contextlib.suppress(psutil.Error):
@@ -88,7 +97,7 @@ def launching() -> None:
             peak = max([peak, *(child.memory_info().rss / 2**20 for child in robots)])
         time.sleep(0.1)
     row("one of those robots' processes", "", "", f"{peak:.0f}", "")
-    against("start-up: a mission of 8 s", mission("--duration=8")[0], warm, "one of 900 s")
+    against("start-up: a mission of 8 s", short, warm, "one of 900 s")
     cold = measure(COMMAND, "run", *arguments(), env={"NUMBA_CACHE_DIR": f"{SCRATCH.name}/cold"})
     against("the first run, which compiles", cold, warm, "a warm one")
 
@@ -102,13 +111,15 @@ def growth() -> None:
 
 
 def large_team(robots: int, strategy: str) -> None:
-    floor(robots)  # now, so that it is measured beside the mission
+    floor_s = floor(robots)
     cost, summary = mission(*generated(robots), f"--robots={robots}", f"--strategy={strategy}", repeats=1)
     rows = (OUT / "poses.csv").read_text().splitlines()[-robots - 1 :]
     last = np.array([row.split(",")[2:4] for row in rows], np.float64)
     explored = f"{summary['explored_pct']:.0f}% explored, {summary['team_explored_pct']:.0f}% seen"
     remark = f"{explored}, the median robot {np.median(np.hypot(*(last[1:] - last[0]).T)):.0f} m out"
-    against_the_floor("{} robots, {} x {} m, {}".format(robots, *SIDES[robots], strategy), robots, cost, remark)
+    against_the_floor(
+        "{} robots, {} x {} m, {}".format(robots, *SIDES[robots], strategy), robots, cost, floor_s, remark
+    )
 
 
 def hundred() -> None:
