@@ -11,6 +11,7 @@ from relayscout.actors.autonomous.robot import Robot
 from relayscout.actors.behaviours.greedy import GreedyExplorer, wait_at_home
 
 WORTH_HANDING_M2 = 10.0
+USUAL_TEAM = 12  # a larger one splits its findings among so many carriers that none would ever hold enough
 
 
 class Utility(Behaviour):
@@ -19,7 +20,8 @@ class Utility(Behaviour):
         self._explorer = GreedyExplorer()
 
     def step(self, robot: Robot) -> None:
-        is_due = robot.cargo_m2 > (1 - self._return_ratio) * robot.known_m2 + 1e-6
+        share = (1 - self._return_ratio) * min(USUAL_TEAM / len(robot.team), 1)
+        is_due = robot.cargo_m2 > share * robot.known_m2 + 1e-6
         carrier = _nearer_teammate(robot) if is_due or robot.cargo_m2 > WORTH_HANDING_M2 else None
         if carrier:
             robot.hand_over(carrier)
