@@ -16,6 +16,7 @@ SAME_GOAL_M, LOYALTY = 2.5, 1.3  # the goal in hand counts for this much more
 AROUND_M, OUTLOOK_POWER = 15, 1.4
 NEIGHBOUR_AGE_S = 2
 MOST_TEAMMATES = 6  # the nearest
+MANY_ROBOTS, MATES_HORIZON_M = 24, 25.0  # in a larger team, a neighbour is taken to pick a frontier this near to it
 
 
 @dataclass(frozen=True)
@@ -79,13 +80,13 @@ def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) 
         away_m = robot.travel_times(points, [claim], 2 * robot.sensor_range) * robot.speed
         return 0.05 + 0.95 * np.minimum(away_m / (2 * robot.sensor_range), 1)
 
-    words = words_heard(robot, math.inf)
+    words, horizon_m = words_heard(robot, math.inf), MATES_HORIZON_M if len(robot.team) > MANY_ROBOTS else math.inf
     mates = [mate for mate in robot.teammates.values() if mate.name in words and not words[mate.name].post]
     appeals = {robot.name: _appeal(robot, points, there, robot.goal)}
     for mate in sorted(mates, key=lambda mate: math.dist(mate.position, robot.position))[:MOST_TEAMMATES]:
         word, age = words[mate.name], robot.now - mate.heard_at
         if age <= NEIGHBOUR_AGE_S and not word.is_delivering:
-            theirs = np.minimum(robot.travel_times(points, [mate.position]), FAR_S)
+            theirs = np.minimum(robot.travel_times(points, [mate.position], horizon_m), FAR_S)
             appeals[mate.name] = _appeal(robot, points, theirs, mate.goal)
         elif word.wish:
             worth = worth * share_left(word.wish)
