@@ -1,4 +1,4 @@
-"""The colours of every picture and page. The hues are Okabe and Ito's, which colour-blind readers can tell apart."""
+"""The colours of every picture and page. The states have Okabe and Ito's, which colour-blind readers can tell apart."""
 
 STATE_COLOURS = {
     "ready": "#009E73",
@@ -18,5 +18,6 @@ MAP_COLOURS = {
     "wall": "#232A34",
 }
 LEFT = "#F4B6A0"  # floor that a robot could still have shown the base station
-LINK, PLAN, FRONTIER, TRAIL, INK = "#009E73", "#5B4B9A", "#CC79A7", "#A9C6DC", "#1B222C"
+LINK, PLAN, FRONTIER, TRAIL, INK = "#009E73", "#5B4B9A", "#7A9E00", "#A9C6DC", "#1B222C"
+FAULT = "#B2182B"
 SERIES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

@@ -1,13 +1,14 @@
 """A study's figures, in the manner of the paper's Figures 5 to 12: means over the seeds, with deviation bars."""
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from relayscout.pictures.palette import SERIES
 from relayscout.runs.files import replacing
@@ -19,7 +20,9 @@ CURVES = {
     "distance_m": "Distance (m per robot)",
 }
 DASHES, MARKERS = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1))), "osD^v"
-BARS = 6
+BARS, LONGEST_LABEL, NARROW_INCHES = 6, 18, 3.8
+Rivals = Mapping[str, list[Row]]
+Series = Mapping[str, dict[str, list[float]]]
 STYLE: Any = {
     "text.parse_math": False,
     "svg.fonttype": "none",
@@ -29,53 +32,72 @@ STYLE: Any = {
 }
 
 
-def draw_panel(
-    title: str, rivals: Mapping[str, list[Row]], series: Mapping[str, dict[str, list[float]]], stem: Path
-) -> None:
-    """Writes `stem` as .svg and .pdf."""
+def draw_panel(title: str, rivals: Rivals, series: Series, stem: Path) -> None:
+    """Writes `stem` as .svg and .pdf, and in one column for a phone."""
     with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=(11, 7))
-        figure.subplots_adjust(left=0.06, right=0.8, top=0.92, bottom=0.07, hspace=0.25)
-        *plots, timing = figure.subplots(2, 2).flat
-        handles = []
-        for place, (rows, style) in enumerate(zip(rivals.values(), _styles(list(rivals)), strict=True)):
-            runs = [series[row["run"]] for row in rows]
-            times = runs[0]["t"]
-            gap = max(len(times) // BARS, 1)
-            every = (place * gap // len(rivals), gap)  # staggered, so that the bars of rivals do not hide one another
-            for plot, name in zip(plots, CURVES, strict=True):
-                values = np.array([np.interp(times, run["t"], run[name]) for run in runs])
-                spread = values.std(axis=0, ddof=1) if len(runs) > 1 else None
-                line = plot.errorbar(
-                    times,
-                    values.mean(axis=0),
-                    spread,
-                    errorevery=every,
-                    markevery=every,
-                    ms=3,
-                    lw=1.3,
-                    elinewidth=0.6,
-                    **style,
-                )
-            handles.append(line)
-            median, high = (np.mean([row[name] for row in rows]) for name in ("plan_ms_p50", "plan_ms_p95"))
-            if median:
-                timing.errorbar([place], [median], [[0], [high - median]], capsize=3, **style)
-        for plot, label in zip(plots, CURVES.values(), strict=True):
-            plot.set(xlabel="Mission time (s)", ylabel=label, ylim=(0, None))
-        timing.set(ylabel="Planning time (ms)", xlabel="Median, and up to the 95th percentile", xticks=[])
-        if timing.lines:
-            timing.set_yscale("log")
-            timing.yaxis.set_major_formatter("{x:g}")  # the default needs mathtext, which is off for users' labels
-            timing.yaxis.set_minor_formatter(LogFormatter())
-        for plot in (*plots, timing):
-            plot.grid(alpha=0.25)
-            plot.spines[["top", "right"]].set_visible(False)
-        figure.suptitle(title)
-        figure.legend(
-            handles, list(rivals), loc="center left", bbox_to_anchor=(0.805, 0.5), frameon=False, handlelength=3
-        )
-        save_figure(figure, stem)
+        legend_inches = 0.2 * len(rivals)
+        wide = Figure(figsize=(11, 7 + legend_inches / 3), layout="constrained")
+        wide.suptitle(title)
+        _draw(wide, wide.subplots(2, 2).flat, rivals, series, columns=3)
+        save_figure(wide, stem)
+        narrow = Figure(figsize=(NARROW_INCHES, 9 + 2 * legend_inches), layout="constrained")
+        _draw(narrow, narrow.subplots(4, height_ratios=[2.4, 2.4, 2.4, 0.8 + legend_inches]), rivals, series, columns=1)
+        save_narrow(narrow, stem)
+
+
+def _draw(figure: Figure, axes: Iterable[Any], rivals: Rivals, series: Series, columns: int) -> None:
+    *plots, timing = axes
+    styles, handles = _styles(list(rivals)), []
+    for place, (rows, style) in enumerate(zip(rivals.values(), styles, strict=True)):
+        runs = [series[row["run"]] for row in rows]
+        times = runs[0]["t"]
+        gap = max(len(times) // BARS, 1)
+        every = (place * gap // len(rivals), gap)  # staggered, so that the bars of rivals do not hide one another
+        for plot, name in zip(plots, CURVES, strict=True):
+            values = np.array([np.interp(times, run["t"], run[name]) for run in runs])
+            spread = values.std(axis=0, ddof=1) if len(runs) > 1 else None
+            marks = {"errorevery": every, "markevery": every, "ms": 3, "lw": 1.3, "elinewidth": 0.6}
+            line = plot.errorbar(times, values.mean(axis=0), spread, **marks, **style)
+        handles.append(line)
+    for plot, label in zip(plots, CURVES.values(), strict=True):
+        plot.set(xlabel="Mission time (s)", ylabel=label, ylim=(0, None))
+    _draw_timing(timing, rivals, styles)
+    for plot in (*plots, timing):
+        plot.grid(alpha=0.25)
+        plot.spines[["top", "right"]].set_visible(False)
+    about = "Means over the seeds, with bars\nof one standard deviation each way".replace(
+        "\n", " " if columns > 1 else "\n"
+    )
+    figure.legend(
+        handles, list(rivals), loc="outside lower center", ncols=columns, frameon=False, handlelength=3, title=about
+    )
+
+
+def _draw_timing(plot: Any, rivals: Rivals, styles: list[dict[str, Any]]) -> None:
+    for place, (rows, style) in enumerate(zip(rivals.values(), styles, strict=True)):
+        median, high = (np.mean([row[name] for row in rows]) for name in ("plan_ms_p50", "plan_ms_p95"))
+        if median:
+            plot.errorbar([median], [place], xerr=[[0], [high - median]], capsize=3, **style)
+        else:
+            plot.text(0.02, place, "no plans", transform=plot.get_yaxis_transform(), va="center")
+    plot.set_yticks(range(len(rivals)), [textwrap.fill(name, LONGEST_LABEL, max_lines=2) for name in rivals])
+    plot.set(
+        xlabel="Time for a plan (ms): the median,\nand a bar to the 95th percentile", ylim=(len(rivals) - 0.5, -0.5)
+    )
+    if plot.lines:
+        plot.set_xscale("log")
+        plot.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        plot.xaxis.set_major_formatter("{x:g}")  # the default needs mathtext, which is off for users' labels
+        plot.xaxis.set_minor_formatter(NullFormatter())
+        low, high = plot.get_xlim()
+        plot.set_xlim(low / 2, high * 2)
+    else:
+        plot.set_xticks([])
+
+
+def save_narrow(figure: Figure, stem: Path) -> None:
+    with replacing(stem.with_name(f"{stem.name}-narrow.svg")) as draft:
+        figure.savefig(draft, metadata={"Date": None})
 
 
 def save_figure(figure: Figure, stem: Path) -> None:

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from relayscout.pictures.palette import SERIES
-from relayscout.study.figures import MARKERS, STYLE, save_figure
+from relayscout.study.figures import MARKERS, NARROW_INCHES, STYLE, save_figure, save_narrow
 from relayscout.study.statistics import paired
 from relayscout.study.tables import Row, sample
 
@@ -43,29 +43,36 @@ def as_lines(table: list[list[str]]) -> str:
 
 
 def draw_overview(rivals: Mapping[str, list[Row]], stem: Path) -> None:
-    """Writes `stem` as .svg and .pdf."""
+    """Writes `stem` as .svg and .pdf, and narrow for a phone."""
     with matplotlib.rc_context(STYLE | {"font.size": 11}):
-        figure = Figure(figsize=(7, 5), layout="constrained")
-        plot = figure.subplots()
-        handles: list[Any] = [
-            plot.errorbar(
-                _mean(rows, DELAY),
-                _mean(rows, AREA),
-                xerr=_standard_error(rows, DELAY),
-                yerr=_standard_error(rows, AREA),
-                color=SERIES[place % len(SERIES)],
-                marker=MARKERS[place % len(MARKERS)],
-                linestyle="",
-                elinewidth=0.8,
-            )
-            for place, rows in enumerate(rivals.values())
-        ]
-        plot.set(xlabel="Delay within which 95% of the area arrives (s)", xlim=(0, None))
-        plot.set(ylabel="Area at the base, time-average (%)", title="Up and to the left is better")
-        plot.grid(alpha=0.25)
-        plot.spines[["top", "right"]].set_visible(False)
-        figure.legend(handles, list(rivals), loc="outside lower center", ncols=3, frameon=False)
-        save_figure(figure, stem)
+        save_figure(_overview(rivals, (7, 5), columns=3), stem)
+    with matplotlib.rc_context(STYLE):
+        save_narrow(_overview(rivals, (NARROW_INCHES, 3.8 + 0.2 * len(rivals)), columns=1), stem)
+
+
+def _overview(rivals: Mapping[str, list[Row]], inches: tuple[float, float], columns: int) -> Figure:
+    figure = Figure(figsize=inches, layout="constrained")
+    plot = figure.subplots()
+    handles: list[Any] = [
+        plot.errorbar(
+            _mean(rows, DELAY),
+            _mean(rows, AREA),
+            xerr=_standard_error(rows, DELAY),
+            yerr=_standard_error(rows, AREA),
+            color=SERIES[place % len(SERIES)],
+            marker=MARKERS[place % len(MARKERS)],
+            linestyle="",
+            elinewidth=0.8,
+        )
+        for place, rows in enumerate(rivals.values())
+    ]
+    plot.set(xlabel="Delay within which 95% of the area arrives (s)", xlim=(0, None))
+    plot.set(ylabel="Area at the base, time-average (%)", title="Up and to the left is better")
+    plot.grid(alpha=0.25)
+    plot.spines[["top", "right"]].set_visible(False)
+    about = "Means, with bars of one standard error"
+    figure.legend(handles, list(rivals), loc="outside lower center", ncols=columns, frameon=False, title=about)
+    return figure
 
 
 def _mean(rows: list[Row], figure: str) -> float:

@@ -23,11 +23,19 @@ HEADINGS = (
     "Map known (%)",
     "Sent (MB)",
 )
+LONG_CELL = 40  # letters
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b222c; max-width: 1100px; margin: 2rem auto; padding: 0 1rem }
-img { width: 100% } .overview { max-width: 700px } th { vertical-align: bottom } td { white-space: nowrap }
-.scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-td, th { padding: .25rem .45rem; border-bottom: 1px solid #d3d8df; text-align: left; font-size: 13px }
+h1, h2, td:first-child, td.long { overflow-wrap: anywhere } img { width: 100% } .overview { max-width: 700px }
+table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }
+td, th { padding: .25rem .4rem; border-bottom: 1px solid #d3d8df; text-align: left; font-size: 13px }
+th { vertical-align: bottom } td { vertical-align: top } td:first-child { font-weight: 600; min-width: 7em }
+@media (max-width: 950px) {
+  thead, td:empty { display: none }
+  tr { display: grid; grid-template-columns: repeat(auto-fill, minmax(150px, 1fr)); margin-bottom: 1rem }
+  td:first-child, td.long { grid-column: 1 / -1 } td:first-child { background: #eef1f5 }
+  td:not(:first-child)::before { content: attr(data-heading); display: block; color: #566170; font-size: 12px }
+}
 """
 
 
@@ -50,7 +58,7 @@ def write_report(table: Table, folder: Path) -> None:
         headings, *rows = overview_table(table.overall)
         parts += [
             _table(headings, rows),
-            '<img class="overview" src="figures/overview.svg" alt="Area against delay">',
+            _picture("overview", "Area against delay"),
             "<p>Means over all maps and seeds. A difference is in points of average area from the first row, with its",
             "paired 95% interval, corrected (Bonferroni) for the number of rows. Bars are one standard error.</p>",
         ]
@@ -67,7 +75,8 @@ def write_report(table: Table, folder: Path) -> None:
         first = next(iter(rivals.values()))
         commands = [(name, row["seed"], row["command"]) for name, rows in rivals.items() for row in rows]
         parts += [
-            f'<h2>{escape(title)}</h2><img src="figures/panel-{number}.svg" alt="Curves for {escape(title)}">',
+            f"<h2>{escape(title)}</h2>",
+            _picture(f"panel-{number}", f"Curves for {title}"),
             _table(
                 ("", "Runs", "Difference", "p", *HEADINGS),
                 [_summary(name, rows, first, math.comb(len(rivals), 2)) for name, rows in rivals.items()],
@@ -92,12 +101,23 @@ def _summary(name: str, rows: list[Row], first: list[Row], comparisons: int) -> 
         cells[2:] = difference, "" if math.isnan(difference.p) else f"{difference.p:.2g}"
     for figure in COMPARED:
         values = [row[figure] / (1e6 if figure == "bytes_sent" else 1) for row in rows if figure in row]
-        spread = f" ± {statistics.stdev(values):.1f}" if len(values) > 1 else ""
+        spread = f" ±\N{NO-BREAK SPACE}{statistics.stdev(values):.1f}" if len(values) > 1 else ""
         cells.append(f"{statistics.mean(values):.1f}{spread}" if values else "")
     return cells
 
 
+def _picture(name: str, description: str) -> str:
+    narrow = f'<source media="(max-width: 700px)" srcset="figures/{name}-narrow.svg">'
+    return f'<picture>{narrow}<img class="{name}" src="figures/{name}.svg" alt="{escape(description)}"></picture>'
+
+
 def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """On a narrow screen each row becomes a card, whose cells show their own headings."""
+
+    def cell(heading: str, value: object) -> str:
+        kind = ' class="long"' if len(str(value)) > LONG_CELL else ""
+        return f'<td data-heading="{escape(heading)}"{kind}>{escape(str(value))}</td>'
+
     head = "".join(f"<th>{escape(heading)}</th>" for heading in headings)
-    body = "".join(f"<tr>{''.join(f'<td>{escape(str(cell))}</td>' for cell in row)}</tr>" for row in rows)
-    return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
+    body = "".join(f"<tr>{''.join(map(cell, headings, row))}</tr>" for row in rows)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"

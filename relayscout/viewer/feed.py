@@ -8,8 +8,10 @@ import numpy as np
 from relayscout.pictures import palette
 from relayscout.runs.recording import STATES
 from relayscout.runs.replay import Replay
+from relayscout.runs.scans import team_of
 from relayscout.world.grid import FREE, SOLID
 
+FIGURES = ("end_reason", "delay_s", "delay_p95_s", "map_known_pct", "bytes_sent", "digest", "missed", "warnings")
 MOST_LINKS = 5000  # in one second; a crowd has too many to draw, and shows an even share
 
 
@@ -18,7 +20,12 @@ def header(replay: Replay) -> dict[str, Any]:
     return {
         "settings": {key: settings[key] for key in ("name", "strategy", "theta", "radio", "range", "seed", "duration")}
         | {"robots": replay.robots},
-        "figures": _figures(replay),
+        "figures": figures(replay),
+        "expect": _expectations(settings.get("expect") or {}),
+        "sensors": [
+            {"range": each.sensor_range, "fov": each.field_of_view, "step": each.ray_spacing}
+            for each in team_of(replay)
+        ],
         "centralised": replay.is_centralised,
         "field": replay.is_field,
         "names": replay.names,
@@ -35,18 +42,27 @@ def header(replay: Replay) -> dict[str, Any]:
             "plan": palette.PLAN,
             "frontier": palette.FRONTIER,
             "trail": palette.TRAIL,
+            "fault": palette.FAULT,
             "ink": palette.INK,
         },
     }
 
 
-def _figures(replay: Replay) -> dict[str, Any]:
+def figures(replay: Replay) -> dict[str, Any]:
     """Those of the whole mission, once it has ended."""
     try:
         summary = json.loads((replay.folder / "summary.json").read_text(encoding="utf-8"))
-        return {key: summary[key] for key in ("delay_s", "delay_p95_s", "map_known_pct", "bytes_sent")}
-    except (OSError, ValueError, LookupError, TypeError):
+        return {key: summary[key] for key in FIGURES if key in summary}
+    except (OSError, ValueError, TypeError):
         return {}
+
+
+def _expectations(expect: dict[str, Any]) -> list[str]:
+    def in_words(value: Any) -> str:
+        return ", ".join(f"{key} {part}" for key, part in value.items()) if isinstance(value, dict) else str(value)
+
+    lines = [f"{key}: {in_words(value)}" for key, value in expect.items() if key != "events"]
+    return lines + [f"event: {in_words(event)}" for event in expect.get("events", ())]
 
 
 def chunk(replay: Replay, first_second: int, first_event: int) -> dict[str, Any]:

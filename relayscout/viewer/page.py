@@ -14,7 +14,7 @@ from relayscout.runs.replay import Replay
 from relayscout.viewer import feed
 
 STATIC = Path(__file__).parent / "static"
-SCRIPTS = ("mission.js", "map.js", "charts.js", "lanes.js", "explain.js", "app.js")
+SCRIPTS = ("mission", "faults", "own_view", "map", "charts", "lanes", "explain", "events", "app")
 
 
 def render(replay: Replay, live: bool) -> str:
@@ -26,7 +26,7 @@ def render(replay: Replay, live: bool) -> str:
         title=escape(str(replay.settings["name"])),
         styles=_read(charts / "uPlot.min.css") + _read(STATIC / "style.css"),
         data=base64.b64encode(packed).decode(),
-        scripts="\n".join(map(_read, [charts / "uPlot.iife.js", *(STATIC / name for name in SCRIPTS)])),
+        scripts="\n".join(map(_read, [charts / "uPlot.iife.js", *(STATIC / f"{name}.js" for name in SCRIPTS)])),
     )
 
 

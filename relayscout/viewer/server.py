@@ -76,7 +76,9 @@ class Viewer:
             self._replay.catch_up()
             news = feed.chunk(self._replay, first_second, first_event)
             last = self._replay.events[-1] if self._replay.events else {}
-            news["ended"] = last.get("type") == "end" and len(self._replay.seconds) > int(last["t"])
+            is_over = last.get("type") == "end" and len(self._replay.seconds) > int(last["t"])
+            news["figures"] = feed.figures(self._replay) if is_over else {}
+            news["ended"] = news["figures"].get("end_reason", "unfinished") != "unfinished"
         self._polled_at = time.monotonic()
         return news | (self._controls.status() if self._controls else {})
 

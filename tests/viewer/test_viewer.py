@@ -1,6 +1,7 @@
 """The replay page in a real browser, its server, and the exports."""
 
 import http.client
+import itertools
 import re
 import socket
 from urllib.parse import urlsplit
@@ -186,3 +187,86 @@ def test_a_report_shows_what_robots_log_as_text_and_the_load_on_links(page, tmp_
     assert page.locator("#map").screenshot() != loaded
     page.fill("#scrub", "3")
     expect(page.locator("#log li")).to_have_count(0)
+
+
+@pytest.fixture(scope="module")
+def troubled(tmp_path_factory):
+    faults = [Fault(kind="partition", actors=["base"], at=40, for_=30), Fault(kind="stall", actor="r3", at=90, for_=20)]
+    scenario = SMALL.replace(robots=12, faults=faults, expect={"explored_pct": {"min": 100}, "plans": {"min": 1}})
+    return relayscout.run(scenario.replace(duration=120), tmp_path_factory.mktemp("viewer") / "run")
+
+
+def opened(page, result, width=1366, height=768):
+    page.set_viewport_size({"width": width, "height": height})
+    page.goto((result.folder / "report.html").as_uri())
+    expect(page.locator("#clock")).to_contain_text(f"of {result.sim_s} s")
+    return page
+
+
+def test_a_fault_is_named_on_the_timeline_on_the_map_and_as_a_robots_reason(page, troubled):
+    opened(page, troubled).fill("#scrub", "55")
+    assert page.evaluate("app.lanes.faults.map((each) => each.text)") == ["partition base", "stall r3"]
+    expect(page.locator("#faults")).to_have_text("partition: no frame passes between base and the rest")
+    assert "base (partition)" in page.evaluate("app.map.labels.map((label) => label.text)")
+    page.get_by_role("button", name="r5").click()
+    expect(page.locator("#why")).to_contain_text("Since 40 s there is a fault, partition")
+    page.fill("#scrub", "95")
+    expect(page.locator("#why")).not_to_contain_text("fault")
+
+
+def test_events_filter_and_jump_and_the_result_is_shown(page, troubled):
+    opened(page, troubled).get_by_role("tab", name="Events").click()
+    page.select_option("#event-type", "plan")
+    expect(page.locator("#events li")).to_have_count(troubled.plans)
+    page.select_option("#event-type", "all")
+    page.fill("#event-text", "r3 wheels stall")
+    page.locator("#events button").click()
+    assert (now(page), page.evaluate("app.selected")) == (90, 3)
+    page.get_by_role("tab", name="Result (1 failed)").click()
+    for words in (troubled.digest, troubled.missed[0], "plans: min 1"):
+        expect(page.locator("#result-panel")).to_contain_text(words)
+
+
+def test_a_robots_own_view_holds_what_it_alone_has_seen(page, tmp_path):
+    def cells_seen(result):
+        opened(page, result).select_option("#knowledge", "own")
+        own, team = "app.map.ownView.seen", "app.mission.team"
+        return [page.evaluate(f"{cells}.reduce((sum, cell) => sum + cell, 0)") for cells in (own, team)]
+
+    own, team = cells_seen(relayscout.run(SMALL.replace(robots=1, duration=60), tmp_path / "alone"))
+    assert own == pytest.approx(team, rel=0.05)
+    own, team = cells_seen(relayscout.run(SMALL.replace(duration=60), tmp_path / "team"))
+    assert 0 < own < 0.8 * team and page.evaluate("app.map.ownView.scan(1, 60).length") >= 61
+
+
+def test_the_lanes_fit_a_laptop_and_neither_labels_nor_marks_collide(page, troubled):
+    opened(page, troubled).fill("#scrub", "3")
+    lanes = page.locator("#lanes").bounding_box()
+    assert lanes["y"] + lanes["height"] <= 768 and page.locator("#map").bounding_box()["height"] > 350
+    for a, b in itertools.combinations(page.evaluate("app.map.labels"), 2):
+        assert a["right"] <= b["left"] or b["right"] <= a["left"] or a["bottom"] <= b["top"] or b["bottom"] <= a["top"]
+    on_a_laptop = page.evaluate("app.lanes.marks.flat().length")
+    opened(page, troubled, 390, 800)
+    assert page.evaluate("app.lanes.marks.flat().length") < on_a_laptop / 2
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_study_report_fits_every_width_and_has_figures_for_a_phone(page, tmp_path):
+    grid = {"strategy": ["2s-apx", "utility"]}
+    study = relayscout.Study(name=NAME, scenario=SMALL.replace(duration=20).plain(only_given=True), grid=grid, seeds=2)
+    relayscout.run_study(study, tmp_path, cores=1)
+    for width in (1366, 960, 700, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto((tmp_path / "report.html").as_uri())
+        assert (
+            page.evaluate(
+                "Math.max(...[...document.querySelectorAll('td')].map((td) => td.getBoundingClientRect().right))"
+            )
+            <= width
+        )
+        shown = page.evaluate(
+            "[...document.images].map((image) => [image.currentSrc, image.width / image.naturalWidth])"
+        )
+        assert all(("narrow" in source) == (width <= 700) and scale > 0.8 for source, scale in shown)
+    figure = (tmp_path / "figures/panel-1.svg").read_text()
+    assert figure.count(">utility<") == 2 and "standard deviation" in figure and "no plans" in figure

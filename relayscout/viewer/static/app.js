@@ -1,7 +1,6 @@
 // The controls, and the clock that drives every view. On a live page the controls steer the mission itself.
 
 const POLL_MS = 150, LOG_LINES = 5;
-const byId = (id) => document.getElementById(id);
 
 async function unpack(base64) {
   const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
@@ -25,9 +24,10 @@ class App {
     this.map = new MapView(byId("map"), mission, (actor) => this.select(actor), () => this.draw());
     this.charts = new Charts(document.querySelectorAll(".plot"), mission, (t) => this.seek(t));
     this.lanes = new Lanes(byId("lanes"), mission, (actor, t) => { this.selected = actor; this.seek(t); });
+    this.eventList = new EventList(mission, (event) => this.jumpTo(event));
     document.body.classList.toggle("field", mission.field);
     this.buildLegend();
-    this.showFigures();
+    showResult(mission);
     this.bindControls();
     this.draw();
     if (live) this.poll();
@@ -49,11 +49,17 @@ class App {
       Object.assign(legendEntry(byId("robots"), "button", name, "", "round"), { onclick: () => this.select(index + 1) }));
   }
 
-  showFigures() {
-    const { delay_s, delay_p95_s, map_known_pct, bytes_sent } = this.mission.figures;
-    if (bytes_sent === undefined) return;
-    byId("figures").textContent = [`mean delay ${delay_s.toFixed(0)} s`, `95% within ${delay_p95_s.toFixed(0)} s`,
-      `${map_known_pct.toFixed(1)}% of all cells known`, `${(bytes_sent / 1e6).toFixed(2)} MB sent`].join(" \u00b7 ");
+  showPanel(name) {
+    for (const tab of document.querySelectorAll("[role=tab]")) {
+      tab.setAttribute("aria-selected", tab.id === `${name}-tab`);
+      byId(tab.getAttribute("aria-controls")).hidden = tab.id !== `${name}-tab`;
+    }
+  }
+
+  jumpTo(event) {
+    const actor = this.mission.names.indexOf(event.actor ?? event.actors?.[0]);
+    this.selected = actor > 0 ? actor : this.selected;
+    this.seek(Math.ceil(event.t));
   }
 
   showLog(t) {
@@ -72,6 +78,7 @@ class App {
     byId("speed").onchange = ({ target }) => this.command({ speed: Number(target.value) });
     byId("scrub").oninput = ({ target }) => this.seek(Number(target.value));
     byId("knowledge").onchange = ({ target }) => { this.knowledge = target.value; this.draw(); };
+    for (const name of ["view", "events", "result"]) byId(`${name}-tab`).onclick = () => this.showPanel(name);
     byId("zoom-in").onclick = () => map.zoomBy(1.5);
     byId("zoom-out").onclick = () => map.zoomBy(1 / 1.5);
     byId("zoom-fit").onclick = () => map.fit();
@@ -89,7 +96,7 @@ class App {
       w: () => map.panBy(0, 40), a: () => map.panBy(40, 0), s: () => map.panBy(0, -40), d: () => map.panBy(-40, 0),
     };
     window.onkeydown = (event) => {
-      const isControls = event.target.matches("select") || (event.key === " " && event.target.matches("button, [type=checkbox]"));
+      const isControls = event.target.matches("select, [type=search]") || (event.key === " " && event.target.matches("button, [type=checkbox]"));
       if (!keys[event.key] || isControls || event.ctrlKey || event.metaKey || event.altKey) return;
       event.preventDefault();
       keys[event.key](event.shiftKey ? 10 : 1);
@@ -145,6 +152,7 @@ class App {
       const news = await (await fetch(`news?second=${mission.seconds.length}&event=${mission.events.length}`)).json();
       mission.append(news);
       this.live = !news.ended;
+      if (news.ended) showResult(Object.assign(mission, { figures: news.figures }));
       this.playing = this.live && !news.paused;
       this.commanded = news.command;
       this.showSpeed(news.speed);
@@ -164,6 +172,7 @@ class App {
   }
 
   draw() {
+    if (this.knowledge === "own" && !(this.selected && this.selected <= this.mission.settings.robots)) this.selected = 1;
     const { mission, selected } = this, t = Math.floor(this.time);
     if (mission.last < 0) return;
     const { strategy, robots, radio, range, seed } = mission.settings, plain = (name) => name.split(/[\\/]/).at(-1);
@@ -177,7 +186,9 @@ class App {
     byId("clock").textContent = `${t} s of ${mission.last} s`;
     Object.assign(byId("scrub"), { max: mission.last, value: t });
     byId("why").textContent = explain(mission, selected, t);
+    byId("faults").replaceChildren(...mission.faultsAt(t).map((fault) => element("li", describeFault(fault))));
     this.showLog(t);
+    this.eventList.draw(t);
     this.buttons.forEach((button, index) => {
       [button.title, button.firstChild.style.background] = mission.state(index + 1, t);
       button.setAttribute("aria-pressed", index + 1 === selected);

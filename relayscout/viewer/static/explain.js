@@ -13,6 +13,11 @@ const DECIDING = { ready: "stands still", driving: "is driving to its goal", rel
 
 function explain(mission, actor, t) {
   if (!actor) return "Click a robot to see what it is waiting for.";
+  const faults = faultsOn(mission, actor, t).map((fault) => ` Since ${fault.t} s there is a fault, ${describeFault(fault)}.`);
+  return explainState(mission, actor, t) + faults.join("");
+}
+
+function explainState(mission, actor, t) {
   const name = mission.names[actor], [state] = mission.state(actor, t);
   if (actor > mission.settings.robots) return `${name} is a fixed relay, and ${DOING[state] ?? "has a route to the base"}.`;
   if (!mission.centralised) return `${name} ${DECIDING[state] ?? DOING[state]}. It decides for itself.`;

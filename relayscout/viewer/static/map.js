@@ -1,6 +1,6 @@
 // The map: cells, trails, links, the planned tree and the robots. Drag to pan, scroll to zoom.
 
-const TRAIL_S = 120, SPEECH_S = 8, SPEECH_LETTERS = 28, ROBOT_PX = 7, PICK_PX = 16;
+const TRAIL_S = 120, SPEECH_S = 8, SPEECH_LETTERS = 28, ROBOT_PX = 7, PICK_PX = 16, LABEL_PX = 13, CROWD = 26;
 const UNSEEN_FLOOR = 0, UNSEEN_WALL = 1, TEAM_ONLY = 2, FLOOR = 3, WALL = 4;
 
 // For each choice of whose map to show: a cell's colour from (truly solid, seen by the team, state at the base).
@@ -9,11 +9,12 @@ const SHADING = {
   base: (solid, team, base) => (base ? FLOOR + base - 1 : UNSEEN_WALL),
   team: (solid, team) => (team ? FLOOR + solid : UNSEEN_WALL),
   truth: (solid) => FLOOR + solid,
+  own: (solid, seen) => (seen ? FLOOR + solid : UNSEEN_WALL),
 };
 
 class MapView {
   constructor(canvas, mission, onPick, onChange) {
-    Object.assign(this, { canvas, mission, onChange, zoom: 1, pan: [0, 0], spots: [] });
+    Object.assign(this, { canvas, mission, onChange, zoom: 1, pan: [0, 0], spots: [], ownView: new OwnView(mission) });
     this.cells = Object.assign(document.createElement("canvas"), { width: mission.width, height: mission.height });
     this.image = new ImageData(mission.width, mission.height);
     const bytes = mission.mapColours.flatMap(([, hex]) => [...[1, 3, 5].map((at) => parseInt(hex.substr(at, 2), 16)), 255]);
@@ -57,20 +58,27 @@ class MapView {
     const bottom = (canvas.clientHeight + cell * mission.height) / 2 + this.pan[1];
     const metre = cell / mission.resolution, onScreen = ([x, y]) => [left + x * metre, bottom - y * metre];
 
-    this.shade(t, knowledge);
+    const viewer = knowledge === "own" ? selected : null;
+    this.labels = [];
+    this.shade(t, knowledge, viewer);
     pen.fillStyle = mission.mapColours[knowledge === "truth" ? WALL : UNSEEN_WALL][1];
     pen.fillRect(0, 0, canvas.clientWidth, canvas.clientHeight);
     pen.imageSmoothingEnabled = cell < 2;
     pen.drawImage(this.cells, left, bottom - cell * mission.height, cell * mission.width, cell * mission.height);
 
-    for (const fault of mission.faults()) {
-      if (fault.center && !fault.clear && fault.t <= t && t < fault.until) {
-        const centre = onScreen(mission.fromMap(fault.center));
-        this.disc(centre, fault.radius * metre, fault.kind === "jam" ? "#d55e0030" : "#232a3499", "#d55e00");
-        this.label(fault.kind, centre[0], centre[1]);
+    this.spots = mission.names.map((_, actor) => onScreen(mission.pose(actor, time)));
+    for (const fault of mission.faultsAt(t).filter((each) => each.center && !each.clear)) {
+      const centre = onScreen(mission.fromMap(fault.center));
+      this.disc(centre, fault.radius * metre, fault.kind === "jam" ? `${colours.fault}30` : "#232a3499", colours.fault);
+      this.labelBeside(fault.kind, centre, true);
+    }
+    if (viewer && mission.state(viewer, t)[0] !== "crashed") {
+      const from = onScreen(mission.pose(viewer, t));
+      for (const [x, y, isHit] of this.ownView.scan(viewer, t)) {
+        this.stroke([from, onScreen([x, y])], "#56b4e944", 1);
+        if (isHit) this.disc(onScreen([x, y]), 1.5, colours.fault);
       }
     }
-    this.spots = mission.names.map((_, actor) => onScreen(mission.pose(actor, time)));
     for (let actor = 1; layers.trails && actor < this.spots.length; actor++) {
       const track = [];
       for (let s = actor === selected ? 0 : Math.max(t - TRAIL_S, 0); s <= t; s++) track.push(onScreen(mission.pose(actor, s)));
@@ -81,7 +89,7 @@ class MapView {
       const [a, b, bytes] = second.load.slice(i, i + 3);
       this.stroke([this.spots[a], this.spots[b]], colours.load, Math.max(4 * Math.log10(bytes) - 6, 2));
       if (a === selected || b === selected) {
-        this.label(`${(bytes * 0.008).toFixed(bytes < 1250 ? 1 : 0)} kb/s`, ...[0, 1].map((axis) => (this.spots[a][axis] + this.spots[b][axis]) / 2));
+        this.labelBeside(`${(bytes * 0.008).toFixed(bytes < 1250 ? 1 : 0)} kb/s`, [0, 1].map((axis) => (this.spots[a][axis] + this.spots[b][axis]) / 2));
       }
     }
     for (let i = 0; layers.links && i < second.links.length; i += 2) {
@@ -95,6 +103,7 @@ class MapView {
       if (name === mission.names[selected]) this.stroke([this.spots[selected], goalOf(name)], colours.ink, 1, [2, 3]);
     }
     this.drawActors(time, selected);
+    this.nameActors(t, selected);
     const length = [1, 2, 5, 10, 20, 50, 100, 500].findLast((metres) => metres * metre < 120) ?? 1, y = canvas.clientHeight - 14;
     this.stroke([[12, y], [12 + length * metre, y]], colours.ink, 3);
     this.label(`${length} m`, 18 + length * metre, y + 4);
@@ -102,10 +111,8 @@ class MapView {
 
   drawActors(time, selected) {
     const { mission, pen } = this, ink = mission.colours.ink;
-    const recent = mission.logUpTo(Math.floor(time)).filter((event) => event.t > time - SPEECH_S);
-    const said = Object.fromEntries(recent.map((event) => [event.actor, event.detail]));
     this.spots.forEach(([x, y], actor) => {
-      const [state, colour] = mission.state(actor, Math.floor(time));
+      const [, colour] = mission.state(actor, Math.floor(time));
       if (actor === selected) this.disc([x, y], ROBOT_PX + 5, "#ffffffaa", ink);
       if (actor > mission.settings.robots) {
         this.disc([x, y], ROBOT_PX - 2, colour, ink);
@@ -118,18 +125,47 @@ class MapView {
         pen.fillStyle = ink;
         pen.fillRect(x - ROBOT_PX, y - ROBOT_PX, 2 * ROBOT_PX, 2 * ROBOT_PX);
       }
-      const name = mission.names[actor] + (state === "crashed" ? " (crashed)" : "");
-      if (!actor || actor === selected || this.spots.length < 26 * this.zoom) this.label(name, x + 9, y - 8);
-      if (said[name]) this.label(said[name].length > SPEECH_LETTERS ? `${said[name].slice(0, SPEECH_LETTERS)}\u2026` : said[name], x + 9, y + 16);
     });
   }
 
-  shade(t, knowledge) {
-    const { mission } = this;
-    if (!mission.mapTo(t) && knowledge === this.shaded) return;
+  // The selected robot comes first, then those with a fault. A name with no room is left out until the map is zoomed in.
+  nameActors(t, selected) {
+    const { mission } = this, faults = mission.faultsAt(t);
+    const kindsOn = (name) => faults.filter((fault) => namedIn(fault).includes(name)).map((fault) => fault.kind);
+    const rank = (actor) => (actor === selected ? 0 : kindsOn(mission.names[actor]).length ? 1 : 2);
+    for (const actor of [...this.spots.keys()].sort((a, b) => rank(a) - rank(b))) {
+      const name = mission.names[actor], kinds = kindsOn(name);
+      if (!kinds.length && mission.state(actor, t)[0] === "crashed") kinds.push("crashed");
+      if (kinds.length) this.disc(this.spots[actor], ROBOT_PX + 3, "transparent", mission.colours.fault);
+      this.labelBeside(kinds.length ? `${name} (${kinds.join(", ")})` : name, this.spots[actor], actor === selected);
+    }
+    const recent = mission.logUpTo(t).filter((event) => event.t > t - SPEECH_S);
+    for (const [name, words] of new Map(recent.map((event) => [event.actor, event.detail]))) {
+      this.labelBeside(words.length > SPEECH_LETTERS ? `${words.slice(0, SPEECH_LETTERS)}\u2026` : words, this.spots[mission.names.indexOf(name)]);
+    }
+  }
+
+  // At the first corner where it covers no other label and, if possible, no robot.
+  labelBeside(text, [x, y], isNeeded = false) {
+    const width = this.pen.measureText(text).width, gap = ROBOT_PX + 1;
+    const boxes = [[gap, -gap - LABEL_PX / 2], [gap, gap - LABEL_PX / 2], [-gap - width, -gap - LABEL_PX / 2], [-gap - width, gap - LABEL_PX / 2]]
+      .map(([over, down]) => ({ text, left: x + over, top: y + down, right: x + over + width, bottom: y + down + LABEL_PX }));
+    const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+    const free = boxes.filter((box) => box.left >= 0 && box.right <= this.canvas.clientWidth && !this.labels.some((other) => overlap(box, other)));
+    const coversRobot = (box) => this.spots.some(([x, y]) => overlap(box, { left: x - 4, top: y - 4, right: x + 4, bottom: y + 4 }));
+    const box = free.find((each) => !coversRobot(each)) ?? (isNeeded || this.spots.length < CROWD ? free[0] : null) ?? (isNeeded ? boxes[0] : null);
+    if (!box) return;
+    this.labels.push(box);
+    this.label(text, box.left, box.bottom - 3);
+  }
+
+  shade(t, knowledge, viewer) {
+    const { mission } = this, team = viewer ? this.ownView.seen : mission.team;
+    const hasChanged = [mission.mapTo(t), viewer && this.ownView.mapTo(viewer, t)].some(Boolean);
+    if (!hasChanged && knowledge === this.shaded) return;
     this.shaded = knowledge;
     const table = Uint32Array.from({ length: 12 }, (_, key) => this.palette[SHADING[knowledge](key & 1, (key >> 1) & 1, key >> 2)]);
-    const pixels = new Uint32Array(this.image.data.buffer), { width, height, truth, team, base } = mission;
+    const pixels = new Uint32Array(this.image.data.buffer), { width, height, truth, base } = mission;
     for (let row = 0; row < height; row++) {
       for (let from = row * width, to = (height - 1 - row) * width, end = from + width; from < end; from++, to++) {
         pixels[to] = table[truth[from] | (team[from] << 1) | (base[from] << 2)];

@@ -1,6 +1,7 @@
 // The run's data, and what it says about any one second.
 
 const KNOWN_FREE = 1, KNOWN_WALL = 2;
+const byId = (id) => document.getElementById(id);
 
 function fillRuns(cells, runs, value) {
   let at = 0;
@@ -18,6 +19,7 @@ class Mission {
     this.events = [];
     this.plans = [];
     this.logged = [];
+    this.faults = [];
     const size = this.width * this.height;
     this.truth = new Uint8Array(size);
     this.team = new Uint8Array(size);
@@ -37,6 +39,7 @@ class Mission {
     }
     for (const event of chunk.events) {
       this.events.push(event);
+      if (event.type === "fault" || event.type === "healed") this.noteFault(event);
       if (event.type === "plan") this.plans.push(event);
       if (["log", "battery", "error"].includes(event.type)) this.logged.push(event);
     }
@@ -78,15 +81,13 @@ class Mission {
     return [cos * (x - left) + sin * (y - bottom), cos * (y - bottom) - sin * (x - left)];
   }
 
-  // Each fault, with the time at which it healed.
-  faults() {
-    const found = [];
-    const identity = (event) => JSON.stringify({ ...event, t: 0, type: "" });
-    for (const event of this.events) {
-      if (event.type === "fault") found.push({ ...event, until: Infinity, identity: identity(event) });
-      if (event.type === "healed") found.find((fault) => fault.until === Infinity && fault.identity === identity(event)).until = event.t;
-    }
-    return found;
+  faultsAt(t) { return this.faults.filter((fault) => fault.t <= t && t < fault.until); }
+
+  // Each fault gets the time at which it healed.
+  noteFault(event) {
+    const identity = JSON.stringify({ ...event, t: 0, type: "" });
+    if (event.type === "fault") this.faults.push({ ...event, until: event.clear ? event.t + 1 : Infinity, identity });
+    else Object.assign(this.faults.find((fault) => fault.until === Infinity && fault.identity === identity) ?? {}, { until: event.t });
   }
 }
 
