@@ -23,6 +23,7 @@ class Lanes {
 
   draw(t, selected) {
     const { canvas, backdrop, mission } = this;
+    if (!canvas.clientWidth) return;  // as in a notebook's hidden frame
     const key = [canvas.clientWidth, window.devicePixelRatio, mission.last, mission.events.length, selected].join();
     if (key !== this.drawn) this.layOut();
     const pen = sharpContext(canvas);
