@@ -6,7 +6,6 @@ address, and turns them into later events. Nothing else has any say, so the same
 """
 
 import math
-import random
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,8 +29,7 @@ from relayscout.actors.messages.turns import Journal, Motion, Reply, Scan, Sense
 from relayscout.transport.session.clock import VirtualClock
 from relayscout.world.air import Air
 from relayscout.world.errors import BehaviourError
-from relayscout.world.physics import FLAT_M, Body, Physics, Stride
-from relayscout.world.seeds import derive
+from relayscout.world.physics import FLAT_M, Physics, Stride
 
 SOONEST_TIMER_S = 0.001
 _STEP, _TIMER, _FRAME = range(3)
@@ -49,10 +47,7 @@ class _Slot:
 
 class Mission:
     def __init__(self, truth: GroundTruth, observer: Observer) -> None:
-        headings = random.Random(derive(truth.seed, "headings"))
-        bodies = [Body(x, y, 0.0, truth.team[0]) for x, y in truth.starts]
-        for robot, hardware in zip(truth.robots, truth.team, strict=True):
-            bodies[robot].heading, bodies[robot].hardware = headings.uniform(-math.pi, math.pi), hardware
+        bodies = truth.bodies_at_the_start()
         self.physics = Physics(truth.grid, bodies, len(truth.team), truth.seed)
         self.air = Air(truth.radios, truth.loss, truth.latency_s, truth.bandwidth, truth.seed)
         self.base_disk = BaseDisk(truth.grid, truth.explorable)

@@ -1,5 +1,7 @@
 """The truth that a mission starts from."""
 
+import math
+import random
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,7 +9,9 @@ from relayscout.actors.host.script import Fault
 from relayscout.actors.messages.briefing import Point, actor_names
 from relayscout.world.grid import Grid, Mask
 from relayscout.world.hardware import Hardware
+from relayscout.world.physics import Body
 from relayscout.world.radio import NodeRadios
+from relayscout.world.seeds import derive
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,13 @@ class GroundTruth:
     @property
     def relays(self) -> range:
         return range(len(self.team) + 1, len(self.starts))
+
+    def bodies_at_the_start(self) -> list[Body]:
+        headings = random.Random(derive(self.seed, "headings"))
+        bodies = [Body(x, y, 0.0, self.team[0]) for x, y in self.starts]
+        for robot, hardware in zip(self.robots, self.team, strict=True):
+            bodies[robot].heading, bodies[robot].hardware = headings.uniform(-math.pi, math.pi), hardware
+        return bodies
 
     @property
     def names(self) -> list[str]:

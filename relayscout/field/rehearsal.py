@@ -1,7 +1,6 @@
 """A scenario's robots as wheels and lidars alone, in steps of a tenth of a second. Whoever drives them is elsewhere."""
 
 import math
-import random
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from relayscout.world.air import Air
 from relayscout.world.grid import FREE, Floats, Grid
 from relayscout.world.physics import Body, Physics, Stride
 from relayscout.world.rolling import ranges_to_bodies, roll
-from relayscout.world.seeds import derive
 
 TICKS_PER_SECOND = 10
 COMMAND_LASTS_TICKS = 5  # as on a real base, whose wheels stop when commands do
@@ -24,10 +22,7 @@ PLAYABLE_FAULTS = ("stall", "obstacle")
 
 class Rehearsal:
     def __init__(self, truth: GroundTruth, observer: Observer) -> None:
-        headings = random.Random(derive(truth.seed, "headings"))
-        self.bodies = [Body(x, y, 0.0, truth.team[0]) for x, y in truth.starts]
-        for robot, hardware in zip(truth.robots, truth.team, strict=True):
-            self.bodies[robot].heading, self.bodies[robot].hardware = headings.uniform(-math.pi, math.pi), hardware
+        self.bodies = truth.bodies_at_the_start()
         self.ticks = 0
         self.score = Score(truth.explorable, len(truth.team))
         self.known = Grid(np.zeros_like(truth.grid.cells), truth.grid.resolution, truth.grid.origin)
