@@ -61,7 +61,7 @@ class Member:
         return report.epoch > 0 or report.phase > Phase.SCANNING
 
     def missing_since(self, now: float) -> float:
-        """When it was lost, got stuck, fell silent with no goal or began to look round after a start, if that lasts."""
+        """Since when a robot that may yet rejoin the team has been kept from it. Minus infinity for any other."""
         report = self.report
         if self.lost_at is not None:
             return self.lost_at
@@ -69,8 +69,8 @@ class Member:
             return self.stuck_at
         if report is None or self.task or report.retired:
             return -math.inf
-        is_starting = report.epoch == 0 and (report.phase <= Phase.SCANNING or not self.delivered)
-        return self.heard_at if is_starting or not self.in_contact(now) else -math.inf
+        is_starting = report.epoch == 0 and report.phase <= Phase.SCANNING
+        return self.heard_at if is_starting or not (self.delivered and self.in_contact(now)) else -math.inf
 
     @property
     def position(self) -> Point:

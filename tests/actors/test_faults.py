@@ -234,3 +234,11 @@ def test_no_link_is_blamed_for_the_time_that_the_base_station_was_down():
         relayscout.run(SMALL.replace(faults=[Fault(kind="crash", actor="base", at=at, for_=70)])) for at in (9, 40)
     ]
     assert all(result.events("abort") and not result.events("link_failed") for result in results)
+
+
+def test_a_mission_waits_for_the_backlog_of_a_robot_that_has_come_back(tmp_path):
+    hall = floor_plan(tmp_path / "hall.png", 36, 12, (0.5, 3, 35.5, 9))
+    slow = {"robot": {"speed": 0.06}, "sensor": {"range": 4, "fov": 360}}  # so that many scans pile up
+    scenario = Scenario(map=hall, base=(2, 6), robots=2, range=8, duration=1200, **slow)
+    result = run(Fault(kind="partition", actors=["r2"], at=200, for_=200), scenario=scenario)
+    assert result.events("returned", "r2") and result.explored_pct > relayscout.run(scenario).explored_pct - 3
