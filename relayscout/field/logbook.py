@@ -76,6 +76,7 @@ class Logbook:
             self.emit(now, plan_event(note, self._names, self._site.grid))
 
     def emit(self, now: float, event: dict[str, Any]) -> None:
+        now = min(now, self._site.scenario.duration)  # a real clock is always read a little late
         self._last_event_at = max(self._last_event_at, now)
         self._recorder.on_event({"t": round(now, 3), **event})
 

@@ -87,6 +87,14 @@ def test_a_run_folder_that_was_cut_off_anywhere_resumes_with_its_journal(tmp_pat
     assert result.write_report().stat().st_size and result.picture(tmp_path / "end.png").stat().st_size
 
 
+def test_a_mission_that_runs_out_of_time_ends_at_its_duration(tmp_path):
+    logbook = Logbook(tmp_path, read_site(SITE.replace(duration=9), Path("site.yaml")), None, {})
+    logbook.record(8)
+    logbook.emit(9.04, {"type": "command", "actor": "base", "detail": "end"})
+    logbook.close("time_limit")
+    assert Result(tmp_path).sim_s == 9
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
