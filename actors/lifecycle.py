@@ -69,9 +69,8 @@ def _robot_factory(briefing: Briefing, trusted: Trusted) -> Factory:
 def _relay_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     from relayscout.actors.relay import Relay, StoringRelay
 
-    return lambda now, position, journal, mesh: (StoringRelay if briefing.strategy.is_behaviour else Relay)(
-        briefing, mesh
-    )
+    relay = StoringRelay if briefing.strategy.is_behaviour else Relay
+    return lambda now, position, journal, mesh: relay(briefing, mesh)
 
 
 def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:

@@ -20,23 +20,37 @@ NEAREST_M = 0.1  # the floor under the distance in U(f)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Vertices are numbered from 0. A `busy` robot is in contact but not ready; an `offline` one is out of contact."""
+    """What a planner is asked.
 
-    gain: Floats  # g(v); above 0 marks a frontier
-    links: Indices  # (n, 2): the undirected communication edges
+    Vertices are numbered from 0. A `busy` robot is in contact but not ready; an `offline` one is out of contact.
+    """
+
+    gain: Floats
+    """g(v) for each vertex. A gain above 0 marks a frontier."""
+    links: Indices
+    """The undirected communication edges, as an (n, 2) array."""
     states: Sequence[State]
-    goals: Sequence[int]  # what the last plan gave each robot
-    distance: Floats  # [robot, vertex] in metres; an offline robot's row means nothing
+    """For each robot: `ready`, `busy` or `offline`."""
+    goals: Sequence[int]
+    """The vertex that the last plan gave each robot."""
+    distance: Floats
+    """Metres, as [robot, vertex]. The row of an offline robot means nothing."""
     base: int = 0
+    """The base station's vertex."""
     alpha: float = 0.5
-    positions: Floats | None = None  # (x, y) of each vertex, where the problem comes from a mission
-    map: Grid | None = None  # these three too. It is the base station's own, so it goes on changing.
-    robot_positions: Floats | None = None  # as last reported, in the frame of `positions`
+    """The weight of travel against gain in Equation (1)."""
+    positions: Floats | None = None
+    """In a mission, the (x, y) of each vertex, in metres from the grid's corner."""
+    map: Grid | None = None
+    """In a mission, the base station's map. It is read-only, and goes on changing."""
+    robot_positions: Floats | None = None
+    """In a mission, where the robots last reported, in the frame of `positions`."""
     now: float | None = None
+    """In a mission, the time."""
 
     @cached_property
     def graph(self) -> "networkx.Graph":
-        """Frozen. Each vertex has its `gain`, and in a mission its `position`."""
+        """The vertices and links, frozen. Each vertex has its `gain`, and in a mission its `position`."""
         import networkx
 
         graph = networkx.Graph()
@@ -52,10 +66,12 @@ class Problem:
 
     @cached_property
     def ready(self) -> list[int]:
+        """The robots that may be sent anywhere."""
         return [robot for robot, state in enumerate(self.states) if state == "ready"]
 
     @cached_property
     def online(self) -> list[int]:
+        """The robots that are in contact."""
         return [robot for robot, state in enumerate(self.states) if state != "offline"]
 
     @cached_property
@@ -86,26 +102,33 @@ class Problem:
         return gain_weight * self.gain - self.alpha / (distance.max(initial=0.0) or 1.0) * distance
 
     def neighbours(self, vertex: int) -> list[int]:
+        """The vertices that have a link to this one."""
         return self.network.neighbours(vertex).tolist()
 
 
 @dataclass(frozen=True)
 class Plan:
-    goals: Sequence[int]  # the deployment: a vertex for each robot
+    """What a planner returns, if it has more to tell than the goals."""
+
+    goals: Sequence[int]
+    """The deployment: a vertex for each robot."""
     objective: float | None = None
-    optimal: bool = False  # proved so
-    gap: float | None = None  # the most by which a better plan could exceed `objective`
+    """Its worth, by the planner's own measure."""
+    optimal: bool = False
+    """Whether it is proved to be the best."""
+    gap: float | None = None
+    """The most by which a better plan could exceed `objective`."""
 
 
 Planner = Callable[[Problem], Plan | Sequence[int] | None]
 
 
 class InvalidPlan(ValueError):
-    """The message names the constraint that the plan breaks."""
+    """A plan breaks a constraint. The message names it."""
 
 
 def check_plan(problem: Problem, goals: Sequence[int]) -> list[int]:
-    """The goals as plain numbers, if they are a valid deployment."""
+    """The goals as plain numbers. Raises `InvalidPlan` unless they meet Constraints I to IV."""
     try:
         vertices = [operator.index(goal) for goal in goals]
     except TypeError:

@@ -42,6 +42,7 @@ def dump_problem(problem: Problem) -> str:
 
 
 def read_problem(path: str | os.PathLike[str]) -> Problem:
+    """The problem in a JSON file, such as `planner.save_problems` writes."""
     try:
         file = msgspec.json.decode(read_text(Path(path), LARGEST_PROBLEM), type=_File)
     except (msgspec.DecodeError, RecursionError) as error:

@@ -39,9 +39,7 @@ class Air:
     def __init__(self, radios: NodeRadios, loss: float, latency_s: float, bandwidth: float | None, seed: int) -> None:
         self.radios = radios
         self.disturbances: list[Disturbance] = []
-        self.links: Indices = np.empty(
-            (0, 2), np.int64
-        )  # pairs that can hear each other both ways, the lower index first
+        self.links: Indices = np.empty((0, 2), np.int64)  # the pairs that hear each other, the lower index first
         self.overflows = 0  # frames that a capped link had no room for
         self._loss, self.latency_s, self._bandwidth = loss, latency_s, bandwidth
         self._chance: Floats = np.zeros((0, 0))  # [sender, receiver]

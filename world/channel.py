@@ -195,10 +195,8 @@ class Channel:
             if not station.has_got_through:
                 self._on_fate(frame, frame.receiver, "lost")
             parts_done = 1 if station.has_got_through else frame.parts_left
-            frame.parts_left, station.queued_packets = (
-                frame.parts_left - parts_done,
-                station.queued_packets - parts_done,
-            )
+            frame.parts_left -= parts_done
+            station.queued_packets -= parts_done
             station.tries, station.has_got_through = 0, False
             if not frame.parts_left:
                 station.queue.popleft()

@@ -21,11 +21,16 @@ Indices = NDArray[np.int64]
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`cells[row, column]` is UNKNOWN, FREE or SOLID. Row 0 is the bottom."""
+    """An occupancy grid. `cells[row, column]` is UNKNOWN, FREE or SOLID, and row 0 is the bottom.
+
+    Its methods take points in its own frame: metres from its bottom-left corner.
+    """
 
     cells: Cells
     resolution: float
+    """The side of a cell, in metres."""
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """The x, y and yaw of its bottom-left corner, in the map's frame."""
 
     @property
     def height(self) -> int:
@@ -40,6 +45,7 @@ class Grid:
         return Grid(np.asarray(memoryview(self.cells).toreadonly()), self.resolution, origin)  # type: ignore[arg-type]
 
     def contains(self, point: Point) -> bool:
+        """Whether a point lies within the grid."""
         return 0 <= point[0] / self.resolution < self.width and 0 <= point[1] / self.resolution < self.height
 
     def cell_at(self, point: Point) -> tuple[int, int]:
@@ -48,9 +54,11 @@ class Grid:
         return min(max(row, 0), self.height - 1), min(max(column, 0), self.width - 1)
 
     def centre(self, row: int, column: int) -> Point:
+        """The middle of a cell."""
         return (int(column) + 0.5) * self.resolution, (int(row) + 0.5) * self.resolution
 
     def to_map(self, point: Point) -> Point:
+        """From the grid's frame to the map's."""
         x, y, yaw = self.origin
         if not yaw:
             return x + point[0], y + point[1]
@@ -58,6 +66,7 @@ class Grid:
         return x + cos * point[0] - sin * point[1], y + sin * point[0] + cos * point[1]
 
     def from_map(self, point: Point) -> Point:
+        """From the map's frame to the grid's."""
         x, y, yaw = self.origin
         cos, sin = math.cos(yaw), math.sin(yaw)
         return cos * (point[0] - x) + sin * (point[1] - y), cos * (point[1] - y) - sin * (point[0] - x)
@@ -70,3 +79,8 @@ class Grid:
         across = (np.arange(low[1], high[1] + 1) + 0.5) * self.resolution - centre[0]
         rows, columns = np.nonzero(up[:, None] ** 2 + across**2 <= radius**2)
         return rows + low[0], columns + low[1]
+
+
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    """[i, j] is that between the points a[i] and b[j]."""
+    return (a[:, :1] - b[:, 0]) ** 2 + (a[:, 1:] - b[:, 1]) ** 2

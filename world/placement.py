@@ -87,10 +87,8 @@ def _nearest_spots(grid: Grid, site: Site, count: int) -> Floats:
 
 def locate_start(grid: Grid, site: Site, start: Point, radius: float) -> Point:
     """A robot's own start, from the map's frame. `site` is for the smallest robot of the team."""
-    point, passable = (
-        locate_inside(grid, start),
-        passable_cells(site.explorable, radius, grid.resolution) & site.drivable,
-    )
+    point = locate_inside(grid, start)
+    passable = passable_cells(site.explorable, radius, grid.resolution) & site.drivable
     if not passable[cell := grid.cell_at(point)]:
         why = "is too near a wall for this robot" if site.explorable[cell] else "is walled off from the base station"
         if grid.cells[cell] != FREE:

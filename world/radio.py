@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relayscout.world.grid import Floats, Grid, Indices, Point
+from relayscout.world.grid import Floats, Grid, Indices, Point, squared_distances
 from relayscout.world.rays import obstructions_between
 from relayscout.world.seeds import derive
 
 
 class Radio:
-    """Subclass this and write `link`, or `links` to answer for many pairs at once.
+    """A model of links. Subclass it and write `link`, or `links` to answer for many pairs at once.
 
     A model must be symmetric and give the same answer for the same question. It is never asked about points farther
     apart than `range`. Treat a cell that is not FREE as a wall: then a prediction on a partial map is a safe one.
@@ -35,7 +35,7 @@ class Radio:
 
     def in_range(self, a: Floats, b: Floats) -> np.ndarray:
         """[i, j] says whether a[i] is within range of b[j]."""
-        return (a[:, :1] - b[:, 0]) ** 2 + (a[:, 1:] - b[:, 1]) ** 2 <= self.range**2
+        return squared_distances(a, b) <= self.range**2
 
 
 class NodeRadios:
@@ -54,8 +54,7 @@ class NodeRadios:
         if len(self.models) == 1:
             return self.models[0].in_range(positions, positions)
         reach = np.array([radio.range for radio in self.models])[self.rank if nodes is None else self.rank[nodes]]
-        offsets = positions[:, None] - positions
-        return (offsets**2).sum(axis=2) <= np.minimum(reach[:, None], reach) ** 2
+        return squared_distances(positions, positions) <= np.minimum(reach[:, None], reach) ** 2
 
     def links(self, grid: Grid, a: Floats, b: Floats, nodes_a: Indices, nodes_b: Indices) -> Floats:
         """The chance of a frame between each pair of nodes, which are at `a` and `b` and in range."""

@@ -13,17 +13,24 @@ Point = tuple[float, float]
 class Services:
     """What comes with the robot. Set a behaviour's `services` to tune these or to turn them off."""
 
-    looks_first: bool = True  # it turns a full circle after each start, before it does what it is told
-    mapping: bool = True  # if not, its map stays blank, and it passes on every scan
-    least_gain: float | None = None  # square metres that a frontier must promise; None: `planner.least_gain`
-    last_looks: bool = True  # when the frontiers run out, it searches for tight doors and doubtful walls
-    routes: Literal["known", "hopeful", "straight"] = (
-        "known"  # hopeful ones, but for the way home, cut through the unknown
-    )
-    recovery: bool = True  # it gets round what it bumps into, and gives way to other robots
-    sharing: Literal["all", "base", "none"] = "all"  # who gets its scans without a `hand_over`
-    share_period_s: int = 1  # between its requests for what its neighbours hold
-    saves_battery: bool = True  # it drives home when its battery is low, whatever it is told
+    looks_first: bool = True
+    """It turns a full circle after each start, before it does what it is told."""
+    mapping: bool = True
+    """If this is off, its map stays blank, and it passes on every scan."""
+    least_gain: float | None = None
+    """The square metres that a frontier must promise. None stands for `planner.least_gain`."""
+    last_looks: bool = True
+    """When the frontiers run out, it searches for tight doors and doubtful walls."""
+    routes: Literal["known", "hopeful", "straight"] = "known"
+    """Hopeful routes cut through unknown space, except on the way home. Straight ones are not planned at all."""
+    recovery: bool = True
+    """It gets round what it bumps into, and gives way to other robots."""
+    sharing: Literal["all", "base", "none"] = "all"
+    """Who gets its scans without a `hand_over`."""
+    share_period_s: int = 1
+    """The seconds between its requests for what its neighbours hold."""
+    saves_battery: bool = True
+    """It drives home when its battery is low, whatever it is told."""
 
     def __post_init__(self) -> None:
         if self.sharing not in ("all", "base", "none"):
@@ -38,6 +45,7 @@ class Behaviour:
     """The decisions of one robot. Each robot builds its own, with `planner.options` as keywords, at every start."""
 
     services = Services()
+    """What comes with the robot."""
 
     def step(self, robot: "Robot") -> None:
         """Called each second, after the robot has moved and scanned."""
@@ -56,8 +64,10 @@ class Frontier:
     """A place to look from."""
 
     position: Point
-    gain: float  # the unknown square metres in view from it, if they are all open
-    distance: float  # metres along the known way
+    gain: float
+    """The unknown square metres in view from it, if they are all open."""
+    distance: float
+    """Metres along the known way."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,8 +75,11 @@ class Teammate:
     """Another robot as it was last heard of, directly or through others."""
 
     name: str
-    heard_at: float  # when this was true
+    heard_at: float
+    """The time at which all this was true."""
     position: Point
     goal: Point | None
-    to_goal: float  # metres
-    announcement: Any  # what it last passed to `announce`
+    to_goal: float
+    """The metres that it had still to drive."""
+    announcement: Any
+    """What it last passed to `announce`."""

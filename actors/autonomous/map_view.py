@@ -24,6 +24,7 @@ class MapView:
         return np.array(self.cells, dtype, copy=copy)
 
     def contains(self, point: Point) -> bool:
+        """Whether a point lies within the map."""
         return self._grid.contains(self._grid.from_map(point))
 
     def cell_at(self, point: Point) -> tuple[int, int]:
@@ -31,9 +32,11 @@ class MapView:
         return self._grid.cell_at(self._grid.from_map(point))
 
     def centre(self, row: int, column: int) -> Point:
+        """The middle of a cell."""
         return self._grid.to_map(self._grid.centre(row, column))
 
     def state_at(self, point: Point) -> int:
+        """The state of the cell under a point. All outside the map is UNKNOWN."""
         return int(self.cells[self.cell_at(point)]) if self.contains(point) else UNKNOWN
 
     def to_grid(self, points: Floats) -> Floats:

@@ -27,7 +27,10 @@ Points = Sequence[Point] | Floats
 
 
 class Robot:
-    """Positions are metres in the map's frame, angles radians, and times mission seconds."""
+    """What a behaviour can ask of its robot, and tell it to do.
+
+    Positions are metres in the map's frame, angles are radians, and times are mission seconds.
+    """
 
     def __init__(self, onboard: Onboard, radios: NodeRadios) -> None:
         briefing = onboard.briefing
@@ -40,35 +43,54 @@ class Robot:
         self._sightings: dict[int, Sighting] = {}  # those that the next is made from
         self._teammates: dict[str, Teammate] = {}
         self.name: str = self._names[briefing.address]
+        """Such as `r1`."""
         self.team: tuple[str, ...] = tuple(self._names[1 : briefing.robots + 1])
+        """The names of all the robots."""
         self.duration: int = briefing.duration
+        """The length of the mission."""
         self.base: Point = self._grid.to_map(briefing.base)
+        """The position of the base station."""
         self.relays: dict[str, Point] = {
             name: self._grid.to_map(point)
             for name, point in zip(self._names[briefing.robots + 1 :], briefing.relays, strict=True)
         }
-        self.map = MapView(onboard.atlas.layers.grid, briefing.origin)
-        self.random = random.Random(derive(briefing.seed, "behaviour", briefing.address, round(onboard.now)))
+        """The positions of the fixed relays, by name."""
+        self.map: MapView = MapView(onboard.atlas.layers.grid, briefing.origin)
+        """What it knows of the place, from its own scans and from those that have reached it."""
+        self.random: random.Random = random.Random(
+            derive(briefing.seed, "behaviour", briefing.address, round(onboard.now))
+        )
+        """Its own seeded source of random numbers."""
         self.speed: float = briefing.hardware.speed
+        """Metres a second."""
         self.radius: float = briefing.hardware.radius
+        """Of its round body."""
         self.sensor_range: float = briefing.hardware.sensor_range
+        """How far its sensor sees."""
         self.field_of_view: float = briefing.hardware.field_of_view
+        """How wide its sensor sees."""
         self.turn_rate: float = briefing.hardware.turn_rate
+        """Radians a second."""
         self.relink_s: float = onboard.mesh.relink_s
+        """How long the routing may take to find a new route."""
         self.radio_range: float = briefing.hardware.radio_range or briefing.strategy.radio.range
+        """How far its radio is expected to reach."""
 
     # Itself
 
     @property
     def now(self) -> float:
+        """The mission's time."""
         return self._onboard.now
 
     @property
     def position(self) -> Point:
+        """Where it believes that it is."""
         return self._grid.to_map(self._onboard.driver.position)
 
     @property
     def heading(self) -> float:
+        """The way that it faces, counter-clockwise from the x axis."""
         return math.remainder(self._onboard.sense.heading + self._grid.origin[2], math.tau)
 
     @property
@@ -78,6 +100,7 @@ class Robot:
 
     @property
     def goal(self) -> Point | None:
+        """Where it is going, or None."""
         goal = self._onboard.navigator.goal
         return self._grid.to_map(goal) if goal else None
 
@@ -196,6 +219,7 @@ class Robot:
 
     @property
     def known_m2(self) -> float:
+        """The area of its map."""
         return self._onboard.ledger.known_m2
 
     @property
@@ -205,7 +229,7 @@ class Robot:
 
     @property
     def cargo_m2(self) -> float:
-        """The part of that which it answers for: what it found or was handed, and has not handed on."""
+        """The undelivered area that it answers for: what it found or was handed, and has not handed on."""
         return self._onboard.ledger.cargo_m2
 
     def cargo_since(self, ignoring_m2: float = 0.0) -> float | None:
@@ -231,6 +255,7 @@ class Robot:
         self._onboard.navigator.turn(float(angle))
 
     def stop(self) -> None:
+        """Give up the goal, and stand still."""
         self._onboard.navigator.stop()
 
     def send(self, message: Any, to: str | None = None) -> None:

@@ -31,7 +31,7 @@ class Draft:
     plan: Plan
     release_at: float
     tasks: dict[int, Task]  # the deployment that it builds on
-    changed: list[int] = dataclasses.field(default_factory=list)  # rows of the posed
+    changed: list[int] = dataclasses.field(default_factory=list)  # rows of the problem
 
 
 class Coordinator:

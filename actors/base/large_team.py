@@ -15,7 +15,7 @@ from relayscout.actors.base.problem_builder import TeamProblem
 from relayscout.actors.base.roster import Member
 from relayscout.planning.matching import linear_sum_assignment
 from relayscout.planning.problem import Plan, Problem, State
-from relayscout.world.grid import Floats
+from relayscout.world.grid import Floats, squared_distances
 
 MOST_READY, MOST_BUSY = 48, 80  # in one plan; theta may ask for more ready ones
 SPARES_AT_ONCE, SPARES_APART_M = 16, 5.0
@@ -94,4 +94,4 @@ def _nearest_first(rows: np.ndarray, positions: Floats, targets: Floats) -> np.n
 
 
 def _squares_to_nearest(points: Floats, targets: Floats) -> Floats:
-    return ((points[:, :1] - targets[:, 0]) ** 2 + (points[:, 1:] - targets[:, 1]) ** 2).min(axis=1, initial=np.inf)
+    return squared_distances(points, targets).min(axis=1, initial=np.inf)

@@ -49,9 +49,8 @@ class MapStore:
             if scan.ranges:
                 self._changed.append(merge_sent(self.layers.known, scan, hardware))
                 self._note(self._changed[-1])
-            elif (
-                hardware.safe_radius == self.layers.roadmap.radius
-            ):  # a larger robot may have failed where it would not
+            elif hardware.safe_radius == self.layers.roadmap.radius:
+                # Only the smallest robots count: a larger one may have failed where they would not.
                 self.looked_from((scan.x, scan.y), is_last_look(scan))
         if count > self.stored.get((robot, boot), 0):
             self.stored[robot, boot] = count

@@ -17,7 +17,7 @@ from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.network import Network
 from relayscout.planning.problem import Problem, State
-from relayscout.world.grid import Floats, Mask
+from relayscout.world.grid import Floats, Mask, squared_distances
 from relayscout.world.radio import NodeRadios
 
 CHANGE_OF_COURSE_M = 1.0  # what turning round costs a busy robot; it also keeps near-ties from flipping goals
@@ -223,5 +223,5 @@ class ProblemBuilder:
         return {point: gain for each in self._terrains.values() for point, gain in each.layers.frontiers.gains.items()}
 
     def _is_given_up(self, points: Floats) -> Mask:
-        offsets = points[:, None] - np.reshape(self._given_up, (-1, 2))
-        return ((offsets**2).sum(axis=2) < FAILURE_PATCH_M**2).any(axis=1)
+        squares = squared_distances(points, np.reshape(self._given_up, (-1, 2)))
+        return squares.min(axis=1, initial=np.inf) < FAILURE_PATCH_M**2

@@ -17,7 +17,7 @@ from relayscout.planning.mapping.frontiers import GAIN_RAYS
 from relayscout.planning.problem import Plan, State
 from relayscout.planning.scout import planner as scout
 from relayscout.world.errors import InputError, did_you_mean
-from relayscout.world.grid import Floats, Mask
+from relayscout.world.grid import Floats, Mask, squared_distances
 
 RELAY_LATTICE_TILES, MOST_LATTICE_POINTS = 2, 1500
 UNSEEN_SHARE = 0.03  # of a viewpoint's gain, that a shorter turn may leave out
@@ -40,8 +40,7 @@ def read_tuning(options: dict[str, Any]) -> scout.Tuning:
 
 
 def _is_near(points: Floats, others: Sequence[Point], metres: float) -> Mask:
-    x, y = np.array(others).T
-    return ((points[:, :1] - x) ** 2 + (points[:, 1:] - y) ** 2).min(axis=1) < metres**2
+    return squared_distances(points, np.array(others)).min(axis=1) < metres**2
 
 
 def _relay_lattice(terrain: Terrain) -> Floats:
@@ -85,20 +84,16 @@ class ScoutPolicy(Policy):
         cells = [layers.roadmap.nearest_cell(member.position, joined_to=builder.terrain.home) for member in free]
         cells += [layers.grid.cell_at(member.task.goal) for member in free if member.task]
         if self._tuning.viewpoints and layers.frontiers.gains:
-            posts, reach = (
-                builder.graph.positions[builder.graph.alive & (builder.graph.gain == 0)],
-                self._hardware.sensor_range,
-            )
+            posts = builder.graph.positions[builder.graph.alive & (builder.graph.gain == 0)]
+            reach = self._hardware.sensor_range
             posts = posts[_is_near(posts, [member.position for member in free], 3 * reach)]
             posts = posts[_is_near(posts, list(layers.frontiers.gains), 0.8 * reach)]
             cells += map(layers.grid.cell_at, posts.tolist())
         if listed := [cell for cell in cells if cell]:
-            for cell, gain in zip(
-                listed, layers.frontiers.view_from(np.array(listed)).sum(axis=1).tolist(), strict=True
-            ):
-                places[layers.grid.centre(*cell)] = (
-                    gain if gain >= self._least_gain and not layers.frontiers.is_spent(cell) else 0.0
-                )
+            gains = layers.frontiers.view_from(np.array(listed)).sum(axis=1).tolist()
+            for cell, gain in zip(listed, gains, strict=True):
+                is_worth_a_look = gain >= self._least_gain and not layers.frontiers.is_spent(cell)
+                places[layers.grid.centre(*cell)] = gain if is_worth_a_look else 0.0
         if self._tuning.relay_lattice:
             side = RELAY_LATTICE_TILES * layers.roadmap.tile * layers.grid.resolution
             for x, y in _relay_lattice(builder.terrain).tolist():
@@ -119,10 +114,8 @@ class ScoutPolicy(Policy):
         if not self._tuning.partial_turns or math.dist(before, route[-1]) < 0.3:
             return math.tau
         areas = builder.layers.frontiers.view_from(np.array([builder.layers.grid.cell_at(route[-1])]))[0]
-        heading, half = (
-            math.atan2(route[-1][1] - before[1], route[-1][0] - before[0]),
-            member.hardware.field_of_view / 2,
-        )
+        heading = math.atan2(route[-1][1] - before[1], route[-1][0] - before[0])
+        half = member.hardware.field_of_view / 2
         bearings, turns = (np.arange(GAIN_RAYS) + 0.5) * math.tau / GAIN_RAYS - heading, []
         for side in (1, -1):
             needed = np.maximum((side * bearings + half) % math.tau - 2 * half + math.pi / GAIN_RAYS, 0)

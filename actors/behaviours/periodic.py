@@ -31,9 +31,8 @@ class Periodic(Behaviour):
         self._trail: list[Point] = []
         self._trails: dict[str, list[Point]] = {}  # the teammates'
         self._paths: dict[str, list[Point]] = {}
-        self._told: dict[
-            str, tuple[float, int, list[Point]]
-        ] = {}  # when each was last told, of how much trail, and the route
+        # For each teammate: when it was last told, of how much trail, and of what route.
+        self._told: dict[str, tuple[float, int, list[Point]]] = {}
 
     @classmethod
     def check_options(cls, options: dict[str, Any]) -> None:

@@ -42,6 +42,8 @@ def _named_event(value: Any) -> Any:
 
 
 class Fault(Settings):
+    """One entry of a fault script. Its keywords are those of the file, with `for_` in place of `for`."""
+
     kind: Annotated[Kind, Lowered]
     at: Number | None = Field(None, ge=0, description="Start time in seconds.")
     when: Annotated[Trigger | None, BeforeValidator(_named_event)] = Field(None, description="Start on an event.")

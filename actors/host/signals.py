@@ -9,9 +9,8 @@ from relayscout.world.radio import NodeRadios, SignalStrength
 
 def signal_strengths(radios: NodeRadios, grid: Grid, positions: Floats, heard: list[Heard]) -> list[list[int]]:
     """Whole decibels above the level at which half the frames arrive, in the order of `heard`."""
-    pairs = np.array([(node, sender) for node, beacons in enumerate(heard) for sender, _ in beacons], int).reshape(
-        -1, 2
-    )
+    listed = [(node, sender) for node, beacons in enumerate(heard) for sender, _ in beacons]
+    pairs = np.array(listed, int).reshape(-1, 2)
     weaker, margins = radios.rank[pairs].min(axis=1), np.zeros(len(pairs))
     for rank, radio in enumerate(radios.models):
         assert isinstance(radio, SignalStrength)

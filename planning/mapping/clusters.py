@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from relayscout.planning.problem import Problem
-from relayscout.world.grid import Grid, Point
+from relayscout.world.grid import Grid, Point, squared_distances
 from relayscout.world.radio import obstructions
 
 WIDEST_CLUSTER_M = 5.0  # or the sensor's range, if that is shorter
@@ -43,7 +43,7 @@ def best_of_each_view(
     """
     ranked = [*taken, *sorted(gains, key=gains.__getitem__, reverse=True)]
     points = np.array(ranked).reshape(-1, 2)
-    near = (points[:, :1] - points[:, 0]) ** 2 + (points[:, 1:] - points[:, 1]) ** 2 < apart**2
+    near = squared_distances(points, points) < apart**2
     better, worse = np.nonzero(np.triu(near, 1))
     in_sight = obstructions(known, points[better], points[worse], 0)[:, 0] == 0
     dropped = set()

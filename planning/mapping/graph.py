@@ -10,7 +10,7 @@ import numpy as np
 
 from relayscout.planning.mapping.chains import Carrier, Chains
 from relayscout.planning.mapping.sensor_model import Changes
-from relayscout.world.grid import FREE, SOLID, Floats, Grid, Indices, Mask, Point
+from relayscout.world.grid import FREE, SOLID, Floats, Grid, Indices, Mask, Point, squared_distances
 from relayscout.world.radio import NodeRadios, Radio, obstructions
 
 RELAY_SPACING_M = 2.5  # an old frontier this close to a relay candidate, and in sight of it, adds nothing
@@ -76,10 +76,10 @@ class PlanningGraph:
         """`pending` frontiers keep the gain that they were chosen for. No vertex in `goals` is dropped."""
         self.gain[:] = 0
         if gains:
-            fresh = np.array(list(gains))
-            taken = self.positions[list(pending)]
-            apart = (fresh[:, :1] - taken[:, 0]) ** 2 + (fresh[:, 1:] - taken[:, 1]) ** 2 > SAME_FRONTIER_M**2
-            for (point, gain), is_new in zip(gains.items(), apart.all(axis=1).tolist(), strict=True):
+            apart = squared_distances(np.array(list(gains)), self.positions[list(pending)])
+            for (point, gain), is_new in zip(
+                gains.items(), (apart.min(axis=1, initial=np.inf) > SAME_FRONTIER_M**2).tolist(), strict=True
+            ):
                 if is_new and (vertex := self.vertex_at(point)):
                     self.gain[vertex] = gain
         self.gain[list(pending)] = list(pending.values())
@@ -192,7 +192,7 @@ class PlanningGraph:
             return
         others = np.array([*sorted(self._relays), *old_frontiers])
         mine, theirs = self.positions[old_frontiers], self.positions[others]
-        near = (mine[:, :1] - theirs[:, 0]) ** 2 + (mine[:, 1:] - theirs[:, 1]) ** 2 < RELAY_SPACING_M**2
+        near = squared_distances(mine, theirs) < RELAY_SPACING_M**2
         rows, columns = np.nonzero(near)
         in_sight = obstructions(self._known, mine[rows], theirs[columns], 0)[:, 0] == 0
         rivals: dict[int, list[int]] = {}

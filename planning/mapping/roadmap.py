@@ -56,9 +56,8 @@ class Roadmap:
         self._stale = np.zeros((-(-shape[0] // self.tile), -(-shape[1] // self.tile)), np.bool_)
         self._nodes_in = sparse_zeros((self._stale.size, tiles.PATCHES_PER_TILE), np.int32)
         most_nodes = self._nodes_in.size + 1
-        self.node_count = (
-            1  # after NOWHERE, they are numbered as they appear, so a field is as small as the known space
-        )
+        # After NOWHERE, nodes are numbered as they appear, so a field is as small as the known space.
+        self.node_count = 1
         self.spots = sparse_zeros((most_nodes, 2), np.float64)
         self._edges = sparse_zeros((most_nodes, tiles.EDGES_PER_NODE + 1), np.int32)
         self._marks, self._node_queue = sparse_zeros(most_nodes, np.bool_), sparse_zeros(most_nodes + 1, np.int32)

@@ -76,7 +76,7 @@ def ros_world(out: Path | None, overwrite: bool, watch: bool, **options: Any) ->
     check_for_rclpy()
     prepared, out = prepare(build_scenario(**options)), out or new_folder()
     unplayed = sorted({fault.kind for fault in prepared.scenario.faults}.difference(PLAYABLE_FAULTS))
-    for warning in prepared.warnings + [f"a {kind} fault is not played, for no actor runs here" for kind in unplayed]:
+    for warning in prepared.warnings + [f"a {kind} fault is not played, since no actor runs here" for kind in unplayed]:
         say(f"warning: {warning}")
     world = RosWorld(prepared, out, overwrite)
     say(f"for each of {', '.join(prepared.truth.names[:4])}{', ...' * (len(prepared.truth.names) > 4)}, run:")

@@ -1,7 +1,6 @@
 """`run`, and what it shares with `serve`."""
 
 import contextlib
-import gc
 import os
 import sys
 import time
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from relayscout.cli.options import build_scenario, mission_options
+from relayscout.launch.garbage import hold_collection, resume_collection
 
 if TYPE_CHECKING:
     from relayscout.launch.launchers import Lan
@@ -52,7 +52,7 @@ def run(**options: Any) -> None:
 
 
 def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bool, **options: Any) -> None:
-    gc.disable()  # importing makes many objects and no garbage
+    hold_collection()
     scenario = build_scenario(**options)
 
     from relayscout.actors.messages.briefing import actor_names
@@ -75,9 +75,7 @@ def _host(scenario: "Scenario", lan: "Lan | None", out: Path | None, overwrite: 
     for warning in prepared.warnings:
         say(f"warning: {warning}")
     out = out or new_folder()
-    gc.freeze()
-    gc.set_threshold(20_000)
-    gc.enable()
+    resume_collection()
     with contextlib.ExitStack() as stack:
         callbacks = RunCallbacks(say)
         if watch:

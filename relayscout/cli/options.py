@@ -1,6 +1,6 @@
 """The flags that describe a scenario, and how they are laid over a scenario file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from relayscout.scenario.settings import Scenario
 
 AnyPath = click.Path(path_type=Path, readable=False)
-Decorator = Callable[[Any], Any]
 
 resolution_option = click.option("--resolution", metavar="M", help="Metres a cell, for a map that does not say.")
 base_option = click.option("--base", metavar="X,Y", help="The base station. Default: the seed picks a roomy spot.")

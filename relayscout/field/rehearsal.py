@@ -121,10 +121,8 @@ class Rehearsal:
             self._touching.discard(robot)
             if body.hardware.drift:
                 self._physics.let_drift(body, body.travelled - before)
-        moved, turned = (
-            math.copysign(body.travelled - before, forward),
-            math.remainder(body.heading - heading, math.tau),
-        )
+        moved = math.copysign(body.travelled - before, forward)
+        turned = math.remainder(body.heading - heading, math.tau)
         self.velocities[robot] = moved * TICKS_PER_SECOND, turned * TICKS_PER_SECOND
 
     def _near(self, robot: int, metres: float) -> list[Body]:

@@ -1,6 +1,5 @@
 """One actor's process under `--launch processes`, as `children.Child` starts it."""
 
-import gc
 import importlib
 import os
 import sys
@@ -10,6 +9,7 @@ import uvloop
 import zmq
 
 from relayscout.launch.children import batch_scheduling
+from relayscout.launch.garbage import hold_collection, resume_collection
 from relayscout.launch.peers import announce_compiling, run_actors
 from relayscout.transport.session.messages import SessionError
 from relayscout.world import compiling
@@ -31,13 +31,11 @@ def _exit_with_parent() -> None:
 
 def main(name: str, exit_sign: str) -> None:
     os.set_inheritable(int(exit_sign), False)
-    gc.disable()  # importing makes many objects and no garbage
+    hold_collection()
     if name == "base":
         compiling.callbacks.append(announce_compiling)
     importlib.import_module("relayscout.actors." + ("base.station" if name == "base" else "robot.under_orders"))
-    gc.freeze()
-    gc.set_threshold(20_000)
-    gc.enable()
+    resume_collection()
     address, patience_s = _read_invitation()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with batch_scheduling(), zmq.Context() as context:

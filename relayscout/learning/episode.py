@@ -34,6 +34,7 @@ class Progress:
     """The truth about a mission at one moment, for a reward. The mappings go by robots' names."""
 
     t: int
+    """The mission's time."""
     known_m2: float
     """Floor that the base station knows."""
     seen_m2: float
@@ -41,7 +42,9 @@ class Progress:
     found_m2: Mapping[str, float]
     """What each robot was the first to see, walls included."""
     distance_m: Mapping[str, float]
+    """How far each robot has driven."""
     connected: Mapping[str, bool]
+    """Whether each robot has a chain of links to the base station."""
 
 
 class Episode:

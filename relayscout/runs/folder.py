@@ -3,7 +3,6 @@
 import contextlib
 import csv
 import json
-import operator
 import os
 import shutil
 import tempfile
@@ -17,14 +16,13 @@ from relayscout.actors.registry import in_memory
 from relayscout.runs.files import Stream, replacing, writing
 from relayscout.runs.recorder import FORMAT, STREAMS, Recorder
 from relayscout.scenario.preparation import PreparedMission
-from relayscout.scenario.settings import Scenario
+from relayscout.scenario.settings import CODE_SETTINGS, Scenario
 from relayscout.world.errors import InputError, option
 from relayscout.world.files.documents import dump_document
 from relayscout.world.files.ros import write_map
 from relayscout.world.grid import Grid, Mask
 
 SUMMARY_ROOM = 4000  # bytes held from the start, so that a summary can still be written to a full disk
-CODE = ("strategy", "radio", "planner.radio", "link.routing")  # the settings that may name a user's code
 FILES = (
     *STREAMS,
     "scenario.yaml",
@@ -41,7 +39,7 @@ FILES = (
     "journal.sqlite",
     "journal.sqlite-wal",
     "report.html",
-    *(f"{key}.pickle" for key in CODE),
+    *(f"{key}.pickle" for key in CODE_SETTINGS),
 )
 
 
@@ -67,7 +65,10 @@ def check_folder(path: Path, overwrite: bool) -> list[str]:
 def clear_folder(path: Path, overwrite: bool) -> None:
     with writing(path):
         for name in check_folder(path, overwrite):
-            shutil.rmtree(path / name) if name == "problems" else (path / name).unlink()
+            if name == "problems":
+                shutil.rmtree(path / name)
+            else:
+                (path / name).unlink()
         path.mkdir(parents=True, exist_ok=True)
 
 
@@ -102,8 +103,8 @@ class RunFolder(Recorder):
     def _save_code(self, scenario: Scenario) -> dict[str, str]:
         """Pickle what was passed as itself, where that can be done, so that the run can be repeated."""
         names = {}
-        for key in CODE:
-            if in_memory.is_in_memory(name := operator.attrgetter(key)(scenario) or ""):
+        for key, name in scenario.code_names().items():
+            if in_memory.is_in_memory(name):
                 with contextlib.suppress(InputError):
                     (self.path / f"{key}.pickle").write_bytes(in_memory.pickled(name))
                     names[key] = f"{key}.pickle:{name.partition(':')[2]}"

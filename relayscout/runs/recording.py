@@ -27,7 +27,7 @@ class Second(NamedTuple):
     base_states: bytes
     waiting: list[tuple[int, list[int]]] | None
     frontiers: list[tuple[float, float]] | None
-    load: bytes = b""  # uint32 triples: node, node, bytes; release 1.0 has none
+    load: bytes = b""  # uint32 triples: node, node, bytes; release 1 has none
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "Second":

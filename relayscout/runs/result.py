@@ -31,16 +31,17 @@ def whole_lines(path: Path) -> Iterator[str]:
 
 
 class Result:
-    """Each figure of summary.json is an attribute too: `result.explored_pct`."""
+    """A run, read from its folder. Each figure of summary.json is an attribute too: `result.explored_pct`."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
+        """The run folder."""
         try:
             self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_text(encoding="utf-8"))
             version = int(self.summary["format"])
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(
-                f"{folder}: not a run folder, for it has no readable summary.json; name the folder that a run wrote"
+                f"{folder}: not a run folder, since it has no readable summary.json; name the folder that a run wrote"
             ) from None
         if version > FORMAT:
             raise InputError(f"{folder}: its format {version} is from a later release; upgrade RelayScout")
@@ -57,6 +58,7 @@ class Result:
 
     @cached_property
     def scenario(self) -> Scenario:
+        """Every setting of the run. `relayscout.run` repeats it."""
         return Scenario.from_file(self.folder / "scenario.yaml")
 
     @cached_property
@@ -72,6 +74,7 @@ class Result:
         return [{key: value if key == "actor" else float(value) for key, value in row.items()} for row in rows]
 
     def events(self, type: str | None = None, actor: str | None = None) -> list[dict[str, Any]]:
+        """The lines of events.jsonl; or only those of one type, or of one actor."""
         return [
             event
             for event in map(json.loads, whole_lines(self.folder / "events.jsonl"))
@@ -81,7 +84,7 @@ class Result:
     @cached_property
     def network(self) -> list[dict[str, Any]]:
         """The rows of network.csv, with None where a figure does not apply."""
-        rows = csv.DictReader(self._lines("network.csv", "only a run that came to its end has one, since release 1.1"))
+        rows = csv.DictReader(self._lines("network.csv", "only a run that came to its end has one, since release 2"))
         return [{k: v if k == "actor" else json.loads(v or "null") for k, v in row.items()} for row in rows]
 
     def link_graph(self, t: float | None = None) -> "networkx.Graph":
@@ -98,6 +101,7 @@ class Result:
         return graph
 
     def to_frame(self, table: Table = "metrics") -> "pandas.DataFrame":
+        """One of the run's tables, as a pandas data frame."""
         import pandas
 
         tables = {
@@ -132,6 +136,7 @@ class Result:
         return Path(path)
 
     def write_report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write the replay, by default to report.html in the run folder."""
         from relayscout.viewer.page import write_report
 
         target = Path(path) if path else self.folder / "report.html"

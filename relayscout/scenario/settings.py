@@ -1,5 +1,6 @@
 """A scenario: every setting of a mission. The table in docs/scenarios.md comes from the descriptions here."""
 
+import operator
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,6 +25,7 @@ from relayscout.world.files.settings import Lowered, Misfit, Number, Position, S
 FORMAT = 1
 GENERATED_MAPS = ("office", "open", "cluttered", "corridors", "long-office")
 LONGEST_MISSION_S = 1_000_000
+CODE_SETTINGS = ("strategy", "radio", "planner.radio", "link.routing")  # those that may name a user's code
 
 
 def _map_name(value: Any) -> Any:
@@ -182,6 +184,9 @@ class Scenario(Settings):
         if self.map == "long-office" and (given := self.generator.plain(only_given=True)):
             settings["generator"] = given
         return settings
+
+    def code_names(self) -> dict[str, str]:
+        return {key: operator.attrgetter(key)(self) or "" for key in CODE_SETTINGS}
 
     def anchored(self) -> Self:
         """A copy whose paths no longer depend on the working directory."""

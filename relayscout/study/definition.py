@@ -84,6 +84,7 @@ class Study(Settings):
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Read YAML or JSON. Paths in it are relative to the file."""
         file = Path(path)
         document = read_document(file)
         if isinstance(document.data, dict):

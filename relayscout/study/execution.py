@@ -41,7 +41,17 @@ def run_study(
     on_progress: Callable[[int, int], None] = lambda done, total: None,
     on_warning: Callable[[str], None] = warnings.warn,
 ) -> StudyResult:
-    """Run what `out` does not hold yet, write the tables and the report, and return the rows of runs.csv."""
+    """Run what `out` does not hold yet, write the tables and the report, and return the rows of runs.csv.
+
+    Args:
+        study: The missions.
+        out: The study folder.
+        cores: How many missions run at once. The default is one for each core.
+        scheduler: The address of a Dask scheduler, to run them on its cluster.
+        update: Accept a changed definition, and keep the runs that still apply.
+        on_progress: Called with the number of runs that are done, and their total.
+        on_warning: Called with the text of each warning.
+    """
     from relayscout.study.report import write_report
 
     folder, cases = Path(out), study.cases()
@@ -87,14 +97,9 @@ def _job(case: Case, every: int, pack_map: Callable[..., dict[str, bytes]]) -> J
     if scenario.map not in GENERATED_MAPS:
         files |= pack_map(scenario.map, scenario.resolution, scenario.image)
         scenario = scenario.replace(map="world.yaml", name=scenario.title, image=ImageSettings().plain())
-    for key, name in (
-        ("strategy", scenario.strategy),
-        ("radio", scenario.radio),
-        ("planner.radio", scenario.planner.radio),
-        ("link.routing", scenario.link.routing),
-    ):
-        source, _, attribute = (name or "").rpartition(":")
-        if in_memory.is_in_memory(name or "") or source.endswith(".pickle"):
+    for key, name in scenario.code_names().items():
+        source, _, attribute = name.rpartition(":")
+        if in_memory.is_in_memory(name) or source.endswith(".pickle"):
             files[f"{key}.pickle"] = _read_pickle(source, attribute)
             scenario = scenario.replace(name=scenario.title, **{key: f"{key}.pickle:{attribute}"})
         elif source.endswith(".py"):
@@ -116,9 +121,8 @@ def _pack_map(name: str, resolution: float | None, image: ImageSettings) -> dict
     with tempfile.TemporaryDirectory() as scratch:
         write_map(grid, Path(scratch, "world.yaml"), ".png")
         files = {path.name: path.read_bytes() for path in sorted(Path(scratch).iterdir())}
-    return files | {
-        "world.sha256": hashlib.sha256(grid.cells.tobytes()).digest()
-    }  # a PNG's bytes depend on the zlib that wrote it
+    # The bytes of a PNG depend on the zlib that wrote it, so a run is known by this hash of the cells.
+    return files | {"world.sha256": hashlib.sha256(grid.cells.tobytes()).digest()}
 
 
 def _claim(folder: Path, study: Study, keys: list[str], update: bool) -> filelock.AcquireReturnProxy:

@@ -65,8 +65,8 @@ def _draw(figure: Figure, axes: Iterable[Any], rivals: Rivals, series: Series, c
     for plot in (*plots, timing):
         plot.grid(alpha=0.25)
         plot.spines[["top", "right"]].set_visible(False)
-    about = "Means over the seeds, with bars\nof one standard deviation each way".replace(
-        "\n", " " if columns > 1 else "\n"
+    about = (" " if columns > 1 else "\n").join(
+        ["Means over the seeds, with bars", "of one standard deviation each way"]
     )
     figure.legend(
         handles, list(rivals), loc="outside lower center", ncols=columns, frameon=False, handlelength=3, title=about

@@ -29,16 +29,14 @@ class Job:
     def key(self) -> str:
         """Changes with any input. `settings` leaves out defaults, so a setting added by a later release does not."""
         contents = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items() if name != "world.png"}
-        return hashlib.sha256(json.dumps([self.settings, contents, self.every], sort_keys=True).encode()).hexdigest()[
-            :20
-        ]
+        inputs = json.dumps([self.settings, contents, self.every], sort_keys=True)
+        return hashlib.sha256(inputs.encode()).hexdigest()[:20]
 
 
 def perform(job: Job) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="relayscout-job-") as scratch:
-        for name, data in (
-            job.files | {"scenario.json": json.dumps(job.settings, ensure_ascii=False).encode()}
-        ).items():
+        files = job.files | {"scenario.json": json.dumps(job.settings, ensure_ascii=False).encode()}
+        for name, data in files.items():
             Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
             Path(scratch, name).write_bytes(data)
         scenario = Scenario.from_file(Path(scratch, "scenario.json"))

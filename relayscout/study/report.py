@@ -72,6 +72,7 @@ def write_report(table: Table, folder: Path) -> None:
     for number, (title, rivals) in enumerate(table.panels.items(), 1):
         draw_panel(title, rivals, table.series, folder / "figures" / f"panel-{number}")
         p_value = anova([sample(rows, "explored_pct") for rows in rivals.values()])
+        as_in_the_paper = f"The paper's one-way ANOVA, which ignores the pairing: p = {p_value:.2g}."
         first = next(iter(rivals.values()))
         commands = [(name, row["seed"], row["command"]) for name, rows in rivals.items() for row in rows]
         parts += [
@@ -81,12 +82,7 @@ def write_report(table: Table, folder: Path) -> None:
                 ("", "Runs", "Difference", "p", *HEADINGS),
                 [_summary(name, rows, first, math.comb(len(rivals), 2)) for name, rows in rivals.items()],
             ),
-            "<p>"
-            + (
-                ""
-                if math.isnan(p_value)
-                else f"The paper's one-way ANOVA, which ignores the pairing: p = {p_value:.2g}. "
-            ),
+            "<p>" if math.isnan(p_value) else f"<p>{as_in_the_paper}",
             f'<a href="figures/panel-{number}.pdf">The figure as PDF</a></p>',
             f"<details><summary>Replay a run</summary>{_table(('', 'Seed', 'Command'), commands)}</details>",
         ]

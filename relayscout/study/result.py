@@ -18,6 +18,7 @@ class StudyResult(list[Row]):
         self.table, self.folder = table, folder
 
     def to_frame(self, table: Literal["runs", "series", "comparisons"] = "runs") -> "pandas.DataFrame":
+        """One of the study's tables, as a pandas data frame."""
         import pandas
 
         tables = self.table.by_name()

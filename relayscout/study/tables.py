@@ -18,7 +18,7 @@ from relayscout.study.definition import Case, Study
 from relayscout.study.statistics import Sample, anova, paired
 
 Row = dict[str, Any]
-LATER = ("delay_s", "delay_p95_s", "map_known_pct", "bytes_sent")  # figures that runs of release 1.0 lack
+LATER = ("delay_s", "delay_p95_s", "map_known_pct", "bytes_sent")  # figures that runs of release 1 lack
 COMPARED = ("explored_pct", "mean_explored_pct", "disconnected_s", "distance_m", "plan_ms_p50", *LATER)
 FIGURES = (
     "end_reason",

@@ -1,6 +1,5 @@
 """Runs many independent jobs on this machine's cores."""
 
-import gc
 import importlib
 import os
 import signal
@@ -10,6 +9,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import TypeVar
+
+from relayscout.launch.garbage import hold_collection, resume_collection
 
 # loky would take the kernels and maps that a worker keeps for a leak, and restart it.
 WORKER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "8e9"}
@@ -55,9 +56,7 @@ def _settle_in(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends its workers
     threading.Thread(target=exit_with_parent, daemon=True).start()
-    gc.disable()
+    hold_collection()
     for module in ("launch.runner", "actors.base.station", "actors.autonomous.actor"):
         importlib.import_module(f"relayscout.{module}")
-    gc.freeze()  # so that collecting after each job need not look through all that was imported
-    gc.set_threshold(20_000)
-    gc.enable()
+    resume_collection()

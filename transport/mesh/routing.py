@@ -9,11 +9,13 @@ class Routing:
     It is built at each start of its node, with `link.routing_options` as keywords. The node forwards packets for it.
     """
 
-    relink_s: float = 0.0  # how long a route may take to follow a change; the actors' time-outs grow by this
+    relink_s: float = 0.0
+    """How long a route may take to follow a change. The actors' time-outs grow by this."""
 
     def __init__(self, address: int, random: random.Random) -> None:
         self.address, self.random = address, random
-        self.broadcasts: list[bytes] = []  # append to send to the neighbours at once
+        self.broadcasts: list[bytes] = []
+        """Append bytes to send them to the neighbours at once."""
 
     def on_second(self, now: float) -> bytes | None:
         """Called each second. What it returns rides on the node's beacon, and is heard at the next second."""

@@ -162,7 +162,7 @@ def _load_secret(path: Path) -> tuple[bytes, bytes]:
     if secret is None:
         raise SessionError(f"{path}: holds no secret key; `relayscout keys DIR` makes the keys")
     if zmq.curve_public(secret) != public:
-        raise SessionError(f"{path}: the key is damaged, for its halves do not match; copy it again")
+        raise SessionError(f"{path}: the key is damaged, since its halves do not match; copy it again")
     if path.stat().st_mode & 0o077:
         raise SessionError(f"{path}: other users can read this secret; run chmod 600 on it")
     return public, secret

@@ -78,9 +78,8 @@ class _Model:
         self._first_row = lp.solver.NumConstraints()
         below = -lp.solver.infinity()
         self._robot_rows = [lp.solver.Constraint(below, 1) for _ in range(robots)]  # (5)
-        self._slot_rows = [
-            lp.solver.Constraint(below, int(column < self._busy)) for column in range(columns)
-        ]  # (4), (7)
+        # (4) and (7)
+        self._slot_rows = [lp.solver.Constraint(below, int(column < self._busy)) for column in range(columns)]
         for row, share in zip(self._slot_rows[self._busy :], lp.shares, strict=True):
             row.SetCoefficient(share, -1)
         wanted = self._present.copy()
