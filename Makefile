@@ -3,7 +3,7 @@ BIN := .venv/bin
 # pip does this for any install but an editable one, and Python may be told to keep no bytecode of its own.
 COMPILE := $(BIN)/python -m compileall -q relayscout actors planning transport world
 
-.PHONY: run test test-long test-ros test-slow lint docs bench
+.PHONY: run test test-long test-ros test-slow lint docs site bench
 
 run: .venv/product
 	$(BIN)/relayscout run $(ARGS)
@@ -28,6 +28,9 @@ lint: .venv/dev
 
 docs: .venv/product
 	$(BIN)/python docs/generate.py
+
+site: .venv/dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 bench: .venv/dev
 	$(BIN)/python benchmarks/speed.py $(ARGS)

@@ -1,16 +1,15 @@
-"""The figures of docs/ferry.md: python benchmarks/ferry.py ablation|floors|bounds OUT
+"""The figures of docs/ferry.md: python benchmarks/ferry.py ablation|floors|periodic|bounds OUT
 
-`floors` and `bounds` need RELAYSCOUT_SHARED. Each is a study, so it resumes.
+All but the ablation need RELAYSCOUT_SHARED. Each is a study, so it resumes.
 """
 
-import os
 import statistics
 import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from harness import heading, row
+from harness import heading, row, shared
 
 import relayscout
 from relayscout.actors.behaviours.ferry.behaviour import Ferry
@@ -77,12 +76,24 @@ def ablation(out: Path) -> None:
             row(name, mean(rows, figure, rival=name), difference, mean(rows, "delay_p95_s", rival=name))
 
 
-def floors(out: Path) -> None:
-    folder = Path(os.environ["RELAYSCOUT_SHARED"], "floors").absolute()
-    places = [
-        {"label": name, "map": str(folder / f"{name}.png"), "base": [1.55, y], "duration": seconds}
+def competition_floors() -> list[dict[str, Any]]:
+    return [
+        {"label": name, "map": str(shared() / f"floors/{name}.png"), "base": [1.55, y], "duration": seconds}
         for name, (y, seconds) in FLOORS.items()
     ]
+
+
+def periodic(out: Path) -> None:
+    rivals = [{"label": f"{speed} m/s", "strategy": "periodic", "robot.speed": speed} for speed in (0.25, 0.3)]
+    rows = study(out, COMPETITION | {"robots": 3}, list(range(1, 7)), place=competition_floors(), rival=rivals)
+    heading("speed", *FLOORS, "mean")
+    for name in (rival["label"] for rival in rivals):
+        each = [mean(rows, "map_known_pct", rival=name, place=floor) for floor in FLOORS]
+        row(name, *each, mean(rows, "map_known_pct", rival=name))
+
+
+def floors(out: Path) -> None:
+    places = competition_floors()
     rivals = [{"label": name, "strategy": name} for name in ("ferry", "periodic")]
     heading("robots", "strategy", *FLOORS, "mean", "wall_s")
     for robots, seeds in ((3, [1, 2, 3]), (1, [1]), (2, [1]), (5, [1])):
@@ -93,8 +104,7 @@ def floors(out: Path) -> None:
 
 
 def bounds(out: Path) -> None:
-    folder = Path(os.environ["RELAYSCOUT_SHARED"], "maps").absolute()
-    places = [{"label": name, "map": str(folder / f"{name}.png")} for name in MAPS]
+    places = [{"label": name, "map": str(shared() / f"maps/{name}.png")} for name in MAPS]
     rivals: list[dict[str, Any]] = [{"label": f"ferry {s} s", "strategy": "ferry", BOUND: s} for s in (300, 120, 60)]
     rivals += [{"label": name, "strategy": name} for name in ("utility", "role-based", "periodic", "scout", "2s-apx")]
     rows = [
@@ -122,4 +132,4 @@ def bounds(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    {"ablation": ablation, "floors": floors, "bounds": bounds}[sys.argv[1]](Path(sys.argv[2]))
+    {"ablation": ablation, "floors": floors, "periodic": periodic, "bounds": bounds}[sys.argv[1]](Path(sys.argv[2]))

@@ -64,7 +64,7 @@ class Robot:
         self.speed: float = briefing.hardware.speed
         """Metres a second."""
         self.radius: float = briefing.hardware.radius
-        """Of its round body."""
+        """The radius of its round body."""
         self.sensor_range: float = briefing.hardware.sensor_range
         """How far its sensor sees."""
         self.field_of_view: float = briefing.hardware.field_of_view
@@ -131,7 +131,7 @@ class Robot:
     # Its map
 
     def frontiers(self) -> list[Frontier]:
-        """Those that it knows a way to, the nearest first."""
+        """The frontiers that it knows a way to, the nearest first."""
         onboard = self._onboard
         if self._frontiers[0] != self.now:
             gains = onboard.atlas.viewpoints(self.now, onboard.driver.position)
@@ -259,7 +259,7 @@ class Robot:
         self._onboard.navigator.stop()
 
     def send(self, message: Any, to: str | None = None) -> None:
-        """To all robots in range, or to one: a far one only if the mesh has a route. Nothing tells of a loss."""
+        """Send to all robots in range, or to one. A far one needs a route. Nothing tells of a loss."""
         receiver = BROADCAST if to is None else self._address_of(to)
         self._onboard.gossip.send_far(receiver, Said(parcels.pack(message, LARGEST_MESSAGE)))
 
@@ -272,11 +272,11 @@ class Robot:
         self._onboard.hand_over(self._address_of(to))
 
     def log(self, text: object) -> None:
-        """An event in the run folder and the replay."""
+        """Write an event, which the run folder keeps and the replay shows."""
         self._onboard.note("log", str(text)[:LONGEST_LOG].encode(errors="replace").decode())
 
     def show_as(self, state: Literal["returning", "relaying"] | None) -> None:
-        """Its colour in the replay, until it is called with None."""
+        """Choose its colour in the replay, until this is called with None."""
         self._onboard.shown_as = {None: None, "returning": Activity.RETURNING, "relaying": Activity.RELAYING}[state]
 
     def _address_of(self, name: str) -> int:

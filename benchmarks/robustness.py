@@ -1,0 +1,51 @@
+"""What faults and noise cost, for docs/faults.md and docs/mapping.md: python benchmarks/robustness.py OUT
+
+It needs RELAYSCOUT_SHARED. Each part is a study, so it resumes.
+"""
+
+import statistics
+import sys
+from pathlib import Path
+from typing import Any
+
+from harness import heading, row, shared
+
+import relayscout
+
+CASES: dict[str, dict[str, Any]] = {
+    "healthy": {},
+    "five healthy robots": {"robots": 5},
+    **{f"r{n} crashed at 120 s": {"faults": [{"kind": "crash", "actor": f"r{n}", "at": 120}]} for n in range(1, 7)},
+    "two robots cut off for 60 s": {"faults": [{"kind": "partition", "actors": ["r3", "r4"], "at": 300, "for": 60}]},
+    "the base station down for 30 s": {"faults": [{"kind": "crash", "actor": "base", "at": 200, "for": 30}]},
+    "a fifth of all frames lost": {"loss": 0.2},
+}
+NOISE_M = 0.02
+
+
+def explored(rows: list[dict[str, Any]], **wanted: Any) -> float:
+    return statistics.mean(run["explored_pct"] for run in rows if wanted.items() <= run.items())
+
+
+def recovery(out: Path) -> None:
+    scenario = {"map": str(shared() / "maps/cluttered.png"), "base": [5, 30]}
+    grid = {"case": [{"label": label, **settings} for label, settings in CASES.items()]}
+    rows = relayscout.run_study(relayscout.Study(name="Recovery", scenario=scenario, grid=[grid], seeds=3), out)
+    heading("case", "explored (%)")
+    for label in CASES:
+        row(label, f"{explored(rows, case=label):.1f}")
+
+
+def noise(out: Path) -> None:
+    maps = sorted([*shared().glob("maps/*.png"), *shared().glob("maps/*.yaml")])
+    grid = {"map": list(map(str, maps)), "sensor.noise": [0, NOISE_M]}
+    rows = relayscout.run_study(relayscout.Study(name="Range noise", grid=[grid], seeds=5), out)
+    heading("map", "exact (%)", "noisy (%)", "ratio")
+    for path in maps:
+        exact, noisy = (explored(rows, map=path.name, **{"sensor.noise": metres}) for metres in (0, NOISE_M))
+        row(path.name, f"{exact:.1f}", f"{noisy:.1f}", f"{noisy / exact:.0%}")
+
+
+if __name__ == "__main__":
+    recovery(Path(sys.argv[1], "recovery"))
+    noise(Path(sys.argv[1], "noise"))

@@ -1,0 +1,83 @@
+"""What release 2 offers and stores works in every later one. Its files are under `stored/`, and are never edited."""
+
+import contextlib
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+import relayscout
+from relayscout import Result, Scenario
+from relayscout.cli import main
+from relayscout.field.logbook import Logbook
+from relayscout.field.memory import Memory
+from relayscout.field.site import read_site
+
+STORED = ROOT / "tests/stored/release-2"
+INTERFACE = json.loads((STORED / "interface.json").read_text())
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+
+
+def test_every_name_is_still_there_with_its_parameters_in_order():
+    for name, parameters in INTERFACE["python"].items():
+        offered = relayscout
+        for part in name.split("."):
+            offered = getattr(offered, part)
+        assert not parameters or list(inspect.signature(offered).parameters)[: len(parameters)] == parameters, name
+
+
+def test_every_command_still_has_its_flags():
+    for name, flags in INTERFACE["commands"].items():
+        assert set(flags) <= {flag for parameter in main.commands[name].params for flag in parameter.opts}, name
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "examples/mixed_team.yaml",
+        "--strategy=examples/my_behaviour.py:Claims --set=link.routing=examples/my_routing.py:DistanceVector",
+        "--strategy=examples/map_planner.py:toward_the_unknown",
+    ],
+)
+def test_its_examples_run(cli, tmp_path, flags):
+    cli("run", *flags.split(), "--duration=20", "--no-report", "--out=again")
+    assert Result(tmp_path / "again").distance_m > 1
+
+
+def test_its_run_folder_opens_whole(tmp_path):
+    result = Result(tmp_path / "run")
+    assert result.metrics["explored_pct"][-1] == result.explored_pct and result.poses[-1]["actor"] == "relay1"
+    assert sum(row["bytes_sent"] for row in result.network) == result.bytes_sent and len(result.to_frame("frames"))
+    assert result.events("restart", "r1") and result.link_graph().has_edge("base", "relay1")
+    assert result.write_report().exists() and result.picture(tmp_path / "end.png").exists()
+    assert relayscout.run(result.scenario).check().sim_s == 20
+
+
+def test_its_study_folder_resumes_with_its_runs(tmp_path):
+    folder = tmp_path / "study"
+    before = {path.stem: json.loads(path.read_text())["summary"]["wall_s"] for path in folder.glob("runs/*.json")}
+    rows = relayscout.run_study(relayscout.Study(**json.loads((folder / "study.json").read_text())["study"]), folder)
+    assert {row["run"]: row["wall_s"] for row in rows} == before
+
+
+def test_the_folder_of_its_real_base_station_opens_and_resumes(tmp_path):
+    folder, before = tmp_path / "field", Result(tmp_path / "field")
+    assert before.write_report().exists()
+    site = read_site(Scenario.from_file(folder / "site.yaml"), Path("site.yaml"))
+    with contextlib.closing(Memory(folder)) as memory:
+        assert memory.checkpoint().site == site.fingerprint
+        logbook = Logbook(folder, site, memory.journals(), {})
+        logbook.close("interrupted")
+    after = Result(folder)
+    assert (after.known_m2, after.scans_stored) == (before.known_m2, before.scans_stored)
+
+
+def test_its_site_file_is_read(tmp_path):
+    assert read_site(Scenario.from_file(tmp_path / "examples/site.yaml"), Path("site.yaml")).names[-1] == "r3"
