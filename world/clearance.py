@@ -14,7 +14,8 @@ def footprint(radius: float, resolution: float, on_corners: bool = False) -> Ind
     reach = math.ceil(radius / resolution + 0.5)
     offsets = np.arange(-reach, reach + 1)
     gaps = np.maximum(np.abs(offsets + 0.5 * on_corners) - 0.5, 0) * resolution
-    return np.ascontiguousarray(np.argwhere(gaps[:, None] ** 2 + gaps**2 < radius**2 - 1e-12) - reach)
+    is_under = gaps[:, None] ** 2 + gaps**2 < max(radius**2 - 1e-12, 1e-24)  # the tiniest robot still stands on a cell
+    return np.ascontiguousarray(np.argwhere(is_under) - reach)
 
 
 def passable_cells(free: Mask, radius: float, resolution: float, on_corners: bool = False) -> Mask:

@@ -94,3 +94,12 @@ class KnownMap:
     def doubtful(self) -> Mask:
         """Solid cells that may be noise or debris: those barely seen, and those that a ray once passed."""
         return (self.grid.cells == SOLID) & ((self.evidence < WELL_SEEN) | self._was_passed)
+
+    def backs_of_walls(self) -> Mask:
+        """Solid cells right behind a wall's face. Noisy ranges that overshoot a thin wall put them on open floor."""
+        solid, free = self.grid.cells == SOLID, self.grid.cells == FREE
+        backs = np.zeros_like(solid)
+        for turns in range(4):
+            is_solid, is_free, is_back = (np.rot90(mask, turns) for mask in (solid, free, backs))
+            is_back[2:-1] |= is_free[:-3] & is_solid[1:-2] & is_solid[2:-1] & ~is_solid[3:]
+        return backs

@@ -18,10 +18,11 @@ from relayscout.planning.mapping.roadmap import Field, Roadmap, grown
 from relayscout.world.clearance import passable_cells, swept_cells
 from relayscout.world.grid import SOLID, UNKNOWN, Floats, Indices, Mask, Point
 from relayscout.world.hardware import Hardware
+from relayscout.world.radio import obstructions
 from relayscout.world.sparse import sparse_zeros
 
 NEGLIGIBLE_SHARE = 0.01  # of the known floor: the smallest pockets may add up to this, and are left
-SECOND_LOOK_M = 1.5  # a wall this near to a robot that came to look at it is believed
+SECOND_LOOK_M = 1.5  # a wall this near to a robot that came to look, and in its sight, is believed
 OFFERS_APART_M = 1.5
 SEEN_MEANWHILE = 0.3  # an offer lapses when this share of its view is left
 FINEST_LATTICE_M, MOST_LATTICE_POINTS = 0.2, 4000
@@ -56,7 +57,7 @@ class LastLook:
         # With an exact sensor a look settles the cells next to the robot, and the very next cell may be a threshold.
         radius = max(radius, self._doubt)
         self._tried[grid.disc(point, radius)] = self._tried[grid.cell_at(point)] = True
-        self._believed[grid.disc(point, SECOND_LOOK_M + hardware.radius + grid.resolution)] = True
+        self._believed[self._in_sight_of(point, SECOND_LOOK_M + hardware.radius + grid.resolution)] = True
         self.offers = {offer: gain for offer, gain in self.offers.items() if not self._tried[grid.cell_at(offer)]}
 
     def thresholds(self, field: Field) -> dict[Point, float]:
@@ -106,12 +107,21 @@ class LastLook:
 
     def _maybe_passable(self) -> Mask:
         known, resolution, radius = self._known, self._known.grid.resolution, self._roadmap.radius
-        maybe_open = (known.grid.cells != SOLID) | (known.doubtful() & ~self._believed)
+        doubtful = known.doubtful() | known.backs_of_walls() if self._doubt else known.doubtful()
+        maybe_open = (known.grid.cells != SOLID) | (doubtful & ~self._believed)
         passable = passable_cells(maybe_open, radius, resolution)
         # A smear is thicker than its wall, and must not close a tight door.
         if self._doubt and (slimmer := radius - self._doubt - resolution) > 0:
             passable &= passable_cells(~known.smears(), slimmer, resolution)
         return passable
+
+    def _in_sight_of(self, point: Point, radius: float) -> tuple[Indices, Indices]:
+        """The cells so near a point, but for those behind another wall than their own."""
+        grid = self._known.grid
+        rows, columns = grid.disc(point, radius)
+        ends = (np.column_stack([columns, rows]) + 0.5) * grid.resolution
+        walls = obstructions(grid, np.tile(grid.centre(*grid.cell_at(point)), (len(ends), 1)), ends)[:, 1]
+        return rows[walls <= 1], columns[walls <= 1]
 
     def _view_from(self, points: list[Point]) -> list[float]:
         cells = np.array([self._known.grid.cell_at(point) for point in points], np.int64).reshape(-1, 2)

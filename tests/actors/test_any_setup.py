@@ -170,3 +170,16 @@ def test_a_crashed_robot_counts_as_out_of_contact_but_not_among_those_running():
 @pytest.mark.long
 def test_a_slice_of_the_sweep_holds(cli):
     assert "10 of 10 missions hold" in cli(ROOT / "benchmarks/sweep.py", 10, command=(sys.executable,))
+
+
+@pytest.mark.parametrize("mission", [686, 734])
+def test_noise_behind_a_thin_wall_or_out_of_sight_gets_a_second_look(cli, shared, mission):
+    """Two mazes of the sweep whose corridors a robot only just fits. Its draws depend on the real maps."""
+    assert "1 of 1 missions hold" in cli(ROOT / "benchmarks/sweep.py", 1, mission, command=(sys.executable,))
+
+
+def test_a_radius_that_the_noise_and_a_cell_just_use_up(tmp_path):
+    room = floor_plan(tmp_path / "room.png", 4, 4, (0.5, 0.5, 3.5, 3.5), resolution=0.05)
+    for radius in (1e-9, 0.05 + 2 * 0.05 + 1e-9):
+        scenario = Scenario(map=room, resolution=0.05, robots=1, robot={"radius": radius}, sensor={"noise": 0.05})
+        assert relayscout.run(scenario).end_reason == "complete"
