@@ -27,6 +27,7 @@ def other_python():
     return pytest.skip("no second version of Python is installed")
 
 
+@pytest.mark.timeout(900)  # it installs every dependency, and compiles every kernel
 def test_digests_are_equal_also_between_serve_and_join(tmp_path, start, cli):
     subprocess.run([other_python(), "-m", "venv", tmp_path / "env"], check=True)
     same_libraries = [f"{name}=={metadata.version(name)}" for name in NUMERICAL]

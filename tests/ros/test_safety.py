@@ -89,6 +89,7 @@ def test_a_node_without_the_key_moves_nothing_and_learns_nothing(lab, site):
     base = lab.actor("base", "--out=base", *on_the_wall_clock, site=site)
     bench.wait_to_say("moved")
     wait_for(lambda: lab.summary("base").get("known_m2", 0) > 20)
+    wait_for(lambda: "r1" in lab.summary("base")["dropped_datagrams"])  # its telemetry may come after its first scan
     with lab.inside(), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as meddler:
         for option in (socket.SO_REUSEADDR, socket.SO_BROADCAST):
             meddler.setsockopt(socket.SOL_SOCKET, option, 1)
