@@ -11,6 +11,7 @@ import time
 from collections import Counter
 from types import FrameType
 
+INTERVAL_S = 0.001
 PARTS = {
     "start-up": ("importlib", "/numba/", "/preparation.py"),
     "sensing": ("/physics.py", "/known_map.py", "/map_store.py"),
@@ -43,13 +44,14 @@ def main() -> None:
         nonlocal last
         seconds[part_of(frame)] += time.perf_counter_ns() - last
         last = time.perf_counter_ns()
+        signal.setitimer(signal.ITIMER_REAL, INTERVAL_S)  # a repeating timer would interrupt a slow sample, without end
 
     signal.signal(signal.SIGALRM, sample)
-    signal.setitimer(signal.ITIMER_REAL, 0.001, 0.001)
+    signal.setitimer(signal.ITIMER_REAL, INTERVAL_S)
     from relayscout.cli import main as command
 
     command(sys.argv[1:], standalone_mode=False)
-    signal.setitimer(signal.ITIMER_REAL, 0)
+    signal.signal(signal.SIGALRM, signal.SIG_IGN)
     print(json.dumps({part: seconds[part] / seconds.total() for part in PARTS}))
 
 
