@@ -93,7 +93,7 @@ class _LocalLauncher(Launcher):
 class _InlineLauncher(_LocalLauncher):
     def start(self, context: zmq.Context, address: str) -> None:
         shells = make_shells([seat.name for seat in self.hub.seats], 1e9)
-        self.hub.nudge = lambda index: shells[index].answer_now()
+        self.hub.wake_peer = lambda index: shells[index].wake()
         self._task = asyncio.ensure_future(run_shells(context, address, shells))
         self._task.add_done_callback(self._ended)
 

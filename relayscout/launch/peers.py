@@ -1,4 +1,4 @@
-"""Runs actors in this process, each in its shell on a DEALER socket. Every launch mode ends up here."""
+"""Runs actors in this process, each in a task of its own on a DEALER socket. Every launch mode ends up here."""
 
 import asyncio
 import contextlib
@@ -61,7 +61,7 @@ async def run_shells(
             compiling.callbacks.append(shell.report_busy)
             stack.callback(compiling.callbacks.remove, shell.report_busy)
             sockets.append(socket)
-        running = [asyncio.ensure_future(shell.run(socket)) for shell, socket in zip(shells, sockets, strict=True)]
+        running = [asyncio.create_task(shell.run(socket)) for shell, socket in zip(shells, sockets, strict=True)]
         try:
             reasons = await asyncio.gather(*running)
         finally:

@@ -29,7 +29,6 @@ from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError
 from relayscout.world.files.maps import LoadedMap
 
-YIELD_PERIOD_S = 0.01
 Outcome = TypeVar("Outcome")
 Folder = str | os.PathLike[str] | None
 
@@ -152,15 +151,12 @@ async def host(
 
 
 async def _play(mission: Mission, launcher: Launcher, pacer: Pacer, folder: RunFolder, callbacks: RunCallbacks) -> None:
-    second, yield_at = -1, 0.0
+    second = -1
     while wakes := mission.due():
         if mission.seconds != second:
             second = mission.seconds
             callbacks.on_second(mission)
             await pacer.next_step(folder.flush)
-            if time.monotonic() > yield_at:  # inline actors answer at once, so nothing else would get a turn
-                await asyncio.sleep(0)
-                yield_at = time.monotonic() + YIELD_PERIOD_S
             while mission.killed:
                 await launcher.kill(mission.killed.pop())
             for address, wake in wakes.items():

@@ -1,4 +1,4 @@
-"""The ROUTER side of a session: seats peers, and plays turns with them in lockstep."""
+"""The ROUTER side of a session: gives each peer a seat, and plays turns with them in lockstep."""
 
 import asyncio
 import contextlib
@@ -29,7 +29,7 @@ from relayscout.transport.session.messages import (
     Unable,
     Welcome,
 )
-from relayscout.transport.session.pump import Pump, option_of, send
+from relayscout.transport.session.pump import Pump
 
 Question = TypeVar("Question")
 Reply = TypeVar("Reply")
@@ -38,11 +38,12 @@ RESEND_TICKS = 2
 UNASKED_PER_TICK = 50  # messages that answer no turn; a peer's further ones go unread until the next tick
 LARGEST_UNASKED = 4096
 _MORE, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
-_HAS_MORE = zmq.SocketOption.RCVMORE
 
 
 @dataclass
 class Seat:
+    """The place of one actor, and the state of the peer that has taken it."""
+
     name: str
     briefing: Any
     patience_s: float
@@ -60,7 +61,7 @@ class Hub(Generic[Question, Reply]):
         self.dropped: Counter[str] = Counter()
         self.on_seating: Callable[[int], None] = lambda index: None  # a seat was taken or given up
         self.on_unable: Callable[[str], None] = lambda reason: None
-        self.nudge: Callable[[int], bool] | None = None  # has a seat in this thread answer now; says if it did
+        self.wake_peer: Callable[[int], None] | None = None  # for peers on this event loop
         self._socket = socket
         self._codec: Codec[Any] = Codec(Hello | Ready | Unable | Busy | Ping | Answer[reply_type])
         self._seat_of: dict[bytes, int] = {}
@@ -95,22 +96,25 @@ class Hub(Generic[Question, Reply]):
 
     async def play(self, questions: Mapping[int, Question]) -> dict[int, Reply | None]:
         """Ask each seat its question and wait for all. The reply is None from a seat that is, or falls, empty."""
-        self._replies, self._expected, nudge, answered = {}, len(questions), self.nudge, 0
+        self._replies = {}
+        self._expected = len(questions)
         for index, question in questions.items():
             seat = self.seats[index]
             if seat.peer is None or not seat.ready:
                 self._replies[index] = None
                 continue
             seat.turn += 1
-            seat.unanswered, seat.waited_ticks = self._codec.encode(Turn(seat.turn, question)), 0
+            seat.unanswered = self._codec.encode(Turn(seat.turn, question))
+            seat.waited_ticks = 0
             self._transmit(seat.peer, seat.unanswered)
-            answered += nudge(index) if nudge else 0
-        for _ in range(answered):
-            self._read_one()
-        if len(self._replies) < self._expected or not nudge:
-            self._pump.drain()
+            if self.wake_peer:
+                self.wake_peer(index)
+        if self.wake_peer:
+            await asyncio.sleep(0)  # the tasks just woken all run before this one goes on
+            self._read_answers()
         if len(self._replies) < self._expected:
             self._all_in = self._loop.create_future()
+            self._pump.drain()
             await self._all_in
         return self._replies
 
@@ -129,10 +133,19 @@ class Hub(Generic[Question, Reply]):
         for peer in self._seat_of:
             self._send(peer, Goodbye(self.parting_word))
 
+    def _read_answers(self) -> None:
+        """Read no further than the last answer: a socket that runs dry costs system calls to wake again."""
+        try:
+            while len(self._replies) < self._expected:
+                self._read_one()
+        except zmq.Again:
+            pass
+
     def _read_one(self) -> None:
-        peer, data = self._socket.recv(), self._socket.recv()
-        if option_of(self._socket, _HAS_MORE):
-            while option_of(self._socket, _HAS_MORE):
+        peer = self._socket.recv(_NOW)
+        data = self._socket.recv(_NOW)
+        if self._socket.get(zmq.RCVMORE):
+            while self._socket.get(zmq.RCVMORE):
                 self._socket.recv()
             self.dropped["malformed"] += 1
             return
@@ -227,5 +240,5 @@ class Hub(Generic[Question, Reply]):
 
     def _transmit(self, peer: bytes, data: bytes) -> None:
         # A ROUTER drops silently when the peer is away or its queue is full. The resend in `_tick` makes up for it.
-        send(self._socket, peer, _MORE)
-        send(self._socket, data, _NOW)
+        self._socket.send(peer, _MORE)
+        self._socket.send(data, _NOW)

@@ -1,4 +1,4 @@
-"""The DEALER side of a session: the one asyncio shell in which any actor's logic runs."""
+"""The DEALER side of a session: the asyncio task in which an actor's logic runs, in every launch mode."""
 
 import asyncio
 import os
@@ -28,14 +28,17 @@ from relayscout.transport.session.messages import (
     Unable,
     Welcome,
 )
-from relayscout.transport.session.pump import Pump, send
+from relayscout.transport.session.pump import Pump
 
 Logic = Callable[[Any], Any]
 _NOW = int(zmq.DONTWAIT)
 
 
 class Shell:
-    """Takes a seat, builds the logic from the briefing with `prepare`, and answers turns until the hub says goodbye."""
+    """Joins a hub, builds the logic from its briefing with `prepare`, and answers turns until the hub says goodbye.
+
+    Callbacks of the event loop only wake the task that awaits `run`. All reading, and so all logic, happens in it.
+    """
 
     def __init__(
         self, name: str, prepare: Callable[[Any], Logic], briefing_type: Any, question_type: Any, join_s: float
@@ -47,12 +50,16 @@ class Shell:
             Welcome[briefing_type] | Turn[question_type] | Refusal | Pong | Evicted | Goodbye
         )
         self._logic: Logic | None = None
-        self._confirmed = self._ever_seated = False
+        self._confirmed = False
+        self._ever_seated = False
         self._patience_s = join_s
         self._silent_ticks = 0
-        self._answered, self._answer = 0, b""
-        # An error is held as a result: asyncio prints a traceback for an exception that nobody has come to collect.
-        self._outcome: asyncio.Future[str | BaseException] = asyncio.get_running_loop().create_future()
+        self._answered = 0  # the number of the last turn
+        self._answer = b""
+        self._outcome: str | BaseException | None = None
+        self._loop = asyncio.get_running_loop()
+        self._woken: asyncio.Future[None] = self._loop.create_future()
+        self._may_have_messages = True
 
     @staticmethod
     def dealer(context: zmq.Context, is_inline: bool = False) -> zmq.Socket:
@@ -66,66 +73,84 @@ class Shell:
     async def run(self, socket: zmq.Socket) -> str:
         """Returns the hub's parting reason. Raises SessionError if refused or left in silence."""
         self._socket = socket
-        pump = Pump(socket, self._read_one)
+        self._timer = self._loop.call_later(TICK_S, self._tick)
+        pump = Pump(socket, self._read_one, self._on_readable)
         try:
             self._send(Hello(self.name))
-            while not self._outcome.done():
-                pump.drain()
-                await asyncio.wait([self._outcome], timeout=TICK_S)
-                self._tick()
-            if isinstance(outcome := self._outcome.result(), BaseException):
-                raise outcome
-            return outcome
+            while True:
+                if self._may_have_messages:
+                    self._may_have_messages = False
+                    pump.drain()
+                else:
+                    self._read_turn()
+                if self._outcome is not None:
+                    break
+                self._woken = self._loop.create_future()
+                await self._woken
         except asyncio.CancelledError:
             if not self._answered:
                 self._send(Unable(""))  # frees the seat for a second try
             raise
         finally:
+            self._timer.cancel()
             pump.stop()
+        if isinstance(self._outcome, BaseException):
+            raise self._outcome
+        return self._outcome
 
-    def answer_now(self) -> bool:
-        """For a hub in this thread that has just sent a turn. Returns whether an answer is on its way.
-
-        It saves a round of the event loop, and the system calls with which ZeroMQ wakes a reader that ran dry.
-        """
-        before = self._answered
-        try:
-            while self._answered == before and not self._outcome.done():
-                self._read_one()
-        except zmq.Again:
-            return False
-        return not self._outcome.done()
+    def wake(self) -> None:
+        """Schedule the task. A hub on the same loop calls this after sending a turn, to save polling the socket."""
+        if not self._woken.done():
+            self._woken.set_result(None)
 
     def report_busy(self) -> None:
         """Renew the hub's patience from inside a long computation."""
-        if self._thread == threading.get_ident() and self._logic is not None and not self._outcome.done():
+        if self._thread == threading.get_ident() and self._logic is not None and self._outcome is None:
             self._send(Busy())
 
     def fail(self, error: BaseException) -> None:
-        if not self._outcome.done():
-            self._outcome.set_result(error)
+        if self._outcome is None:
+            self._outcome = error
+            self.wake()
+
+    def _on_readable(self) -> None:
+        self._may_have_messages = True
+        self.wake()
 
     def _tick(self) -> None:
+        self._timer = self._loop.call_later(TICK_S, self._tick)
         self._silent_ticks += 1
         if self._silent_ticks * TICK_S > self._patience_s:
             what = "the world host has been silent" if self._ever_seated else "no world host has answered"
             self.fail(SessionError(f"{what} for {self._patience_s:g} s"))
-        elif self._silent_ticks > 1 and not self._outcome.done():
+        elif self._silent_ticks > 1 and self._outcome is None:
             self._send(Hello(self.name) if self._logic is None else Ping() if self._confirmed else Ready())
+        self._on_readable()
+
+    def _read_turn(self) -> None:
+        """Read no further than the next turn: a socket that runs dry costs system calls to wake again."""
+        before = self._answered
+        try:
+            while self._answered == before and self._outcome is None:
+                self._read_one()
+        except zmq.Again:
+            pass
 
     def _read_one(self) -> None:
         data = self._socket.recv(_NOW)
         self._silent_ticks = 0
+        if self._outcome is not None:
+            return
         try:
-            if not self._outcome.done():
-                self._handle(self._codec.decode(data))
+            message = self._codec.decode(data)
         except WrongVersion as error:
-            self.fail(SessionError(f"{error}; install the same release on both machines"))
+            raise SessionError(f"{error}; install the same release on both machines") from None
         except Malformed as error:
             if heading_of(data)[:1] in (["welcome"], ["turn"]):
-                self.fail(self._resign(f"{self.name} has stopped: it cannot read the world host's message ({error})"))
-        except Exception as error:
-            self.fail(error)
+                reason = f"{self.name} has stopped: it cannot read the world host's message ({error})"
+                raise self._resign(reason) from None
+        else:
+            self._handle(message)
 
     def _handle(self, message: object) -> None:
         if isinstance(message, Turn):
@@ -146,12 +171,16 @@ class Shell:
             self._logic, self._confirmed = None, False
             self._send(Hello(self.name))
         elif isinstance(message, Goodbye):
-            self._outcome.set_result(message.reason)
+            self._outcome = message.reason
         elif isinstance(message, Refusal):
             raise SessionError(f"refused: {message.reason}")
 
     def _take_seat(self, welcome: Welcome[Any]) -> None:
-        self.name, self._patience_s, self._ever_seated = welcome.name, welcome.patience_s, True
+        self.name = welcome.name
+        self._patience_s = welcome.patience_s
+        self._ever_seated = True
+        if task := asyncio.current_task():
+            task.set_name(self.name)
         try:
             self._logic = self._prepare(welcome.briefing)
         except ValueError as error:
@@ -167,6 +196,6 @@ class Shell:
 
     def _transmit(self, data: bytes) -> None:
         try:  # noqa: SIM105 (`suppress` is too slow for every turn)
-            send(self._socket, data, _NOW)
+            self._socket.send(data, _NOW)
         except zmq.Again:
             pass  # the hub repeats its turn, and `_tick` repeats the rest
