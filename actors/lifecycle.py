@@ -6,11 +6,11 @@ from typing import Protocol
 
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.turns import Journal, Reply, Wake
-from relayscout.actors.networked import Networked
 from relayscout.actors.registry.meshes import mesh_factory
 from relayscout.actors.registry.plugins import Trusted
 from relayscout.actors.registry.radios import expected_radios
 from relayscout.actors.registry.strategies import behaviour_factory, find_strategy, load_strategy, make_planner
+from relayscout.actors.streams import Streams
 from relayscout.transport.mesh.node import Mesh
 
 
@@ -22,27 +22,30 @@ Factory = Callable[[float, Point, Journal, Mesh], Actor]
 
 
 class ActorLifecycle:
+    """One actor across its restarts. It is called with each wake, and builds the actor anew when a wake boots it."""
+
     def __init__(self, briefing: Briefing, trusted: Trusted = None) -> None:
         is_robot = briefing.address <= briefing.robots
         make_factory = _base_factory if briefing.address == BASE else _robot_factory if is_robot else _relay_factory
         self._factory = make_factory(briefing, trusted)
-        self._briefing, self._make_mesh = briefing, mesh_factory(briefing, trusted)
+        self._briefing = briefing
+        self._make_mesh = mesh_factory(briefing, trusted)
         self.actor: Actor | None = None
         self.mesh: Mesh | None = None
-        self._networked: Networked | None = None
+        self._streams: Streams | None = None
         self._booted_by: Wake | None = None
 
     def __call__(self, wake: Wake) -> Reply:
         if wake.boot is not None:
             self._boot(wake, wake.boot)
-        return self._networked.handle(wake) if self._networked else Reply([])
+        return self._streams.handle(wake) if self._streams else Reply([])
 
     def begin(self, wake: Wake) -> Actor | None:
         """What comes before the actor's own part of a wake, for a caller that stops half way through it."""
         if wake.boot is not None:
             self._boot(wake, wake.boot)
-        if self._networked:
-            self._networked.stream(wake.t)
+        if self._streams:
+            self._streams.stream(wake.t)
         return self.actor
 
     def _boot(self, wake: Wake, journal: Journal) -> None:
@@ -50,15 +53,15 @@ class ActorLifecycle:
             position = (wake.sense.x, wake.sense.y) if wake.sense else self._briefing.base
             self._booted_by, self.mesh = wake, self._make_mesh(wake.t)
             self.actor = self._factory(wake.t, position, journal, self.mesh)
-            self._networked = Networked(self._briefing, wake.t, self.mesh, self.actor.handle)
+            self._streams = Streams(self._briefing, wake.t, self.mesh, self.actor.handle)
 
 
 def _robot_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     if not briefing.strategy.is_behaviour:
-        from relayscout.actors.robot.under_orders import Robot
+        from relayscout.actors.robot.ordered.actor import OrderedRobot
 
-        return lambda now, position, journal, mesh: Robot(briefing, now, position, journal.odometer, mesh)
-    from relayscout.actors.autonomous.actor import AutonomousRobot
+        return lambda now, position, journal, mesh: OrderedRobot(briefing, now, position, journal.odometer, mesh)
+    from relayscout.actors.robot.autonomous.actor import AutonomousRobot
 
     make_behaviour, radios = behaviour_factory(briefing.strategy, trusted), expected_radios(briefing, trusted)
     return lambda now, position, journal, mesh: AutonomousRobot(
@@ -84,7 +87,7 @@ def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:
 
     def make_policy() -> Policy:
         if find_strategy(settings.name).kind == "policy":
-            return load_strategy(settings.name, trusted)(briefing)
+            return load_strategy(settings.name, trusted)(settings, briefing.hardware)
         planner = make_planner(settings.name, settings.delta, settings.budget, settings.options, trusted)
         return ThresholdPolicy(settings.theta, planner)
 

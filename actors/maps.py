@@ -25,7 +25,7 @@ def ranges_at(differences: list[int], quantum: float) -> bytes:
 
 @lru_cache(maxsize=2048)  # all the robots in one process unpack the same scans
 def ranges_of(scan: SentScan, quantum: float) -> bytes:
-    """As a sensor gives them. A scan that will not unpack has none."""
+    """A sent scan's ranges as a sensor gives them. A scan that will not unpack has none."""
     if not scan.packed:
         return scan.ranges
     try:

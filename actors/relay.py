@@ -1,13 +1,13 @@
 """A fixed relay: a radio that stands still and passes on what others say."""
 
-from relayscout.actors.autonomous.gossip import Gossip
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Reply, Wake
+from relayscout.actors.sharing.gossip import gossip_for
 from relayscout.transport.mesh.node import Mesh
 
 
 class Relay:
-    """Among robots under orders, it forwards frames."""
+    """A relay among robots under orders. It only forwards frames."""
 
     def __init__(self, briefing: Briefing, mesh: Mesh) -> None:
         self._mesh = mesh
@@ -20,11 +20,11 @@ class Relay:
 
 
 class StoringRelay:
-    """Among robots that decide for themselves, it also keeps their scans for whoever comes by next."""
+    """A relay among autonomous robots. It also keeps their scans for whoever comes by next."""
 
     def __init__(self, briefing: Briefing, mesh: Mesh) -> None:
         self._mesh = mesh
-        self._gossip = Gossip(briefing, self._mesh, lambda stream, first, scans: None)
+        self._gossip = gossip_for(briefing, mesh, lambda stream, first, scans: None)
         self._position = briefing.relays[briefing.address - briefing.robots - 1]
 
     def handle(self, wake: Wake) -> Reply:

@@ -20,7 +20,7 @@ PARTS = {
     "frontiers": ("/frontiers.py", "/graph.py"),
     "distances": ("/roadmap.py",),
     "solver": ("/exact/", "/two_stage_apx.py", "/assignment.py", "planning/scout"),
-    "actors": ("/actors/base/", "/actors/robot/", "/actors/behaviours/", "/actors/autonomous/"),
+    "actors": ("/actors/base/", "/actors/robot/", "/actors/behaviours/", "/actors/sharing/"),
     "host and files": ("/actors/host/", "/runs/", "/pictures/"),
 }
 

@@ -29,7 +29,7 @@ Rows = list[dict[str, Any]]
 
 
 def without(**changes: Any) -> type[Ferry]:
-    return type("Variant", (Ferry,), {"ideas": replace(Ferry.ideas, **changes)})
+    return type("Variant", (Ferry,), {"tuning": replace(Ferry.tuning, **changes)})
 
 
 ferry = without()

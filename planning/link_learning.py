@@ -26,6 +26,8 @@ WORTH_CHANGING_DB = 1.0
 
 
 class LearnedRadio(SignalStrength):
+    """A path-loss model with fitted weights."""
+
     def __init__(self, first_range: float, weights: Floats) -> None:
         level, exponent, wall_db, solid_db, _ = weights.tolist()
         nominal = first_range * 10 ** (level / (10 * exponent))
@@ -37,6 +39,8 @@ class LearnedRadio(SignalStrength):
 
 
 class LinkLearner:
+    """Fits the model to samples by least squares, with the pairs that heard nothing as censored data."""
+
     def __init__(self, known: Grid, first_model: Radio) -> None:
         first = first_model if isinstance(first_model, SignalStrength) else SignalStrength(first_model.range)
         self._known, self._range = known, first.nominal
@@ -45,7 +49,7 @@ class LinkLearner:
         self._fit_at = float(FIRST_FIT)
 
     def add(self, a: Point, b: Point, strength_db: float | None, reach: float = 1.0) -> None:
-        """None if they did not hear each other. `reach` is their radio's range over that of the first model."""
+        """Add a sample. `strength` is None if they did not hear each other; `reach` scales the radio's range."""
         if math.dist(a, b) >= NEAREST_M and self._known.contains(a) and self._known.contains(b):
             key = tuple(int(value / PATCH_M) for point in sorted((a, b)) for value in point)
             if len(self._samples) < MOST_SAMPLES and (strength_db is not None or key not in self._samples):

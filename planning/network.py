@@ -28,7 +28,7 @@ def sort_links(links: Indices, starts: Indices, neighbours: Indices) -> None:
 
 @kernel
 def spread_hops(starts: Indices, neighbours: Indices, allowed: Mask, hops: Hops, limit: int) -> None:
-    """Lower each allowed vertex to one more than its lowest neighbour, up to `limit`."""
+    """Breadth-first search: lower each allowed vertex to one more than its lowest neighbour, up to `limit`."""
     level = 0
     while level < limit:
         next_level = FAR
@@ -85,6 +85,8 @@ def sum_along_paths(
 
 
 class Network:
+    """An undirected graph as compressed sparse rows."""
+
     def __init__(self, size: int, links: Indices) -> None:
         self.size = size
         self.links = links

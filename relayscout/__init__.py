@@ -16,15 +16,15 @@ _HOMES = {
     "Fault": "relayscout.actors.host.script",
     "run": "relayscout.launch.runner",
     "run_async": "relayscout.launch.runner",
-    "Result": "relayscout.runs.result",
+    "Result": "relayscout.results.result",
     "Study": "relayscout.study.definition",
     "run_study": "relayscout.study.execution",
     "InputError": "relayscout.world.errors",
-    "Behaviour": "relayscout.actors.autonomous.api",
-    "Services": "relayscout.actors.autonomous.api",
-    "Frontier": "relayscout.actors.autonomous.api",
-    "Teammate": "relayscout.actors.autonomous.api",
-    "Robot": "relayscout.actors.autonomous.robot",
+    "Behaviour": "relayscout.actors.robot.autonomous.api",
+    "Services": "relayscout.actors.robot.services",
+    "Frontier": "relayscout.actors.robot.autonomous.records",
+    "Teammate": "relayscout.actors.robot.autonomous.records",
+    "Robot": "relayscout.actors.robot.autonomous.robot",
     "BehaviourError": "relayscout.world.errors",
     "parallel_env": "relayscout.learning.factory",
     "Agent": "relayscout.learning.agent",
@@ -46,12 +46,12 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from relayscout.actors.autonomous.api import Behaviour as Behaviour
-    from relayscout.actors.autonomous.api import Frontier as Frontier
-    from relayscout.actors.autonomous.api import Services as Services
-    from relayscout.actors.autonomous.api import Teammate as Teammate
-    from relayscout.actors.autonomous.robot import Robot as Robot
     from relayscout.actors.host.script import Fault as Fault
+    from relayscout.actors.robot.autonomous.api import Behaviour as Behaviour
+    from relayscout.actors.robot.autonomous.api import Frontier as Frontier
+    from relayscout.actors.robot.autonomous.api import Services as Services
+    from relayscout.actors.robot.autonomous.api import Teammate as Teammate
+    from relayscout.actors.robot.autonomous.robot import Robot as Robot
     from relayscout.launch.runner import run as run
     from relayscout.launch.runner import run_async as run_async
     from relayscout.learning.agent import Agent as Agent
@@ -63,7 +63,7 @@ if TYPE_CHECKING:
     from relayscout.planning.problem import Problem as Problem
     from relayscout.planning.problem import check_plan as check_plan
     from relayscout.planning.problem_file import read_problem as read_problem
-    from relayscout.runs.result import Result as Result
+    from relayscout.results.result import Result as Result
     from relayscout.scenario.settings import Scenario as Scenario
     from relayscout.study.definition import Study as Study
     from relayscout.study.execution import run_study as run_study

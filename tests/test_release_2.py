@@ -3,18 +3,20 @@
 import contextlib
 import inspect
 import json
+import re
 import shutil
 from pathlib import Path
 
+import cloudpickle
 import pytest
 from helpers import ROOT
 
 import relayscout
 from relayscout import Result, Scenario
 from relayscout.cli import main
-from relayscout.field.logbook import Logbook
-from relayscout.field.memory import Memory
+from relayscout.field.recorder import FieldRecorder
 from relayscout.field.site import read_site
+from relayscout.field.storage import Storage
 
 STORED = ROOT / "tests/stored/release-2"
 INTERFACE = json.loads((STORED / "interface.json").read_text())
@@ -71,13 +73,30 @@ def test_the_folder_of_its_real_base_station_opens_and_resumes(tmp_path):
     folder, before = tmp_path / "field", Result(tmp_path / "field")
     assert before.write_report().exists()
     site = read_site(Scenario.from_file(folder / "site.yaml"), Path("site.yaml"))
-    with contextlib.closing(Memory(folder)) as memory:
-        assert memory.checkpoint().site == site.fingerprint
-        logbook = Logbook(folder, site, memory.journals(), {})
-        logbook.close("interrupted")
+    with contextlib.closing(Storage(folder)) as storage:
+        assert storage.checkpoint().site == site.fingerprint
+        recorder = FieldRecorder(folder, site, storage.journals(), {})
+        recorder.close("interrupted")
     after = Result(folder)
     assert (after.known_m2, after.scans_stored) == (before.known_m2, before.scans_stored)
 
 
 def test_its_site_file_is_read(tmp_path):
     assert read_site(Scenario.from_file(tmp_path / "examples/site.yaml"), Path("site.yaml")).names[-1] == "r3"
+
+
+def test_a_behaviour_that_it_pickled_into_a_run_folder_runs(tmp_path):
+    """A pickle holds code for one version of Python, so this one is made here, with release 2's names in it."""
+
+    class Wanderer(relayscout.Behaviour):
+        services = relayscout.Services(looks_first=False)
+
+        def step(self, robot: relayscout.Robot):
+            robot.turn(1)
+
+    data = cloudpickle.dumps(Wanderer, protocol=3)  # it has module names as lines of text
+    old = re.sub(rb"relayscout.actors.robot.(autonomous.api|services)\n", b"relayscout.actors.autonomous.api\n", data)
+    old = old.replace(b"relayscout.actors.robot.autonomous.robot\n", b"relayscout.actors.autonomous.robot\n")
+    assert old.count(b"relayscout.actors.autonomous.") == 3
+    (tmp_path / "strategy.pickle").write_bytes(old)
+    assert relayscout.run(Scenario(strategy=f"{tmp_path}/strategy.pickle:Wanderer", duration=5)).explored_pct > 0

@@ -15,11 +15,11 @@ Finite = Annotated[float, msgspec.Meta(ge=-1e9, le=1e9)]
 
 
 class Record(msgspec.Struct, array_like=True, gc=False):
-    """Encoded as an array of its fields, in order."""
+    """A message that is encoded as an array of its fields, in order."""
 
 
 class Tagged(Record, tag=str.lower, tag_field="tag"):
-    """Encoded as an array of its class's name in lower case, then its fields."""
+    """A message that is encoded as an array of its tag, then its fields. The tag is its class's name in lower case."""
 
 
 class Malformed(ValueError):
@@ -63,7 +63,7 @@ def _decoder_for(kind: Any) -> Callable[[bytes], tuple[int, Any]]:
 
 
 def _version_of(data: bytes) -> int:
-    """Of a message that would not decode; ours, unless it plainly has another."""
+    """The version of a message that would not decode: ours, unless it plainly has another."""
     try:
         plain = msgpack.unpackb(data)
     except (ValueError, TypeError, msgpack.UnpackException):

@@ -36,6 +36,8 @@ class Disturbance:
 
 
 class Air:
+    """The chance that a frame crosses each directed link, with the faults that disturb it."""
+
     def __init__(self, radios: NodeRadios, loss: float, latency_s: float, bandwidth: float | None, seed: int) -> None:
         self.radios = radios
         self.disturbances: list[Disturbance] = []
@@ -51,7 +53,7 @@ class Air:
         self._bursts = np.random.default_rng(derive(seed, "bursts"))
 
     def pass_second(self) -> None:
-        """Bursts start and end: each link is a two-state Markov chain that is down for a share `loss` of the time."""
+        """Advance the Gilbert channel of each link: two states, of which the bad one holds for a share `loss`."""
         for trouble in self.disturbances:
             if trouble.burst_s and len(self._chance):
                 draw = self._bursts.random((len(self._chance),) * 2)
@@ -87,7 +89,7 @@ class Air:
         return list(self.chances_from(sender))
 
     def chances_from(self, sender: int) -> dict[int, float]:
-        """For each node in range. An `update` leaves the old mapping as it was."""
+        """The chance that each node in range hears a sender. An `update` leaves the old mapping as it was."""
         if (chances := self._rows.get(sender)) is None:
             row = self._chance[sender]
             [receivers] = row.nonzero()
@@ -126,7 +128,7 @@ class Air:
         return delays
 
     def connected_to(self, root: int) -> list[bool]:
-        """Who has a chain of two-way links to `root`."""
+        """For each node, whether it has a chain of two-way links to `root`, by breadth-first search."""
         reached = np.zeros(len(self._chance), np.bool_)
         _spread_two_ways(self._chance, root, reached, np.empty(len(reached), np.int64))
         return reached.tolist()

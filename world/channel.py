@@ -46,6 +46,8 @@ class _Signal:
 
 @dataclass(slots=True, eq=False)
 class Station:
+    """One node's queue and backoff state."""
+
     airtime_us: int = 0
     retries: int = 0
     queue: deque[Frame] = field(default_factory=deque)
@@ -62,7 +64,7 @@ class Station:
 
 
 class Channel:
-    """Times are whole microseconds. `hearers` gives, for a sender, the chance that each node in range reads it."""
+    """CSMA/CA as discrete events, in whole microseconds. `hearers` gives the chance that each node reads a sender."""
 
     def __init__(
         self,
@@ -92,7 +94,7 @@ class Channel:
         self._schedule(max(at, self.now), self._enqueue, frame)
 
     def switch_off(self, node: int) -> None:
-        """All that it has queued is lost, but for the packet that is on the air."""
+        """Drop all that a node has queued, but for the packet that is on the air."""
         station = self.stations[node]
         while len(station.queue) > station.is_sending:
             station.queued_packets -= station.queue.pop().parts_left
@@ -187,7 +189,7 @@ class Channel:
         self._settle(node, False)
 
     def _settle(self, node: int, is_acknowledged: bool) -> None:
-        """A try is over. Whatever comes next waits for a new count."""
+        """End a transmission attempt. The next one waits for a new backoff."""
         station = self.stations[node]
         station.is_sending, station.tries = False, station.tries + 1
         if is_acknowledged or station.tries == wifi.MOST_TRIES:

@@ -1,4 +1,4 @@
-"""Where a round robot fits."""
+"""Where a round robot fits: the inflation of obstacles by its radius."""
 
 import math
 
@@ -45,7 +45,7 @@ def swept_cells(centres: Mask, radius: float, resolution: float) -> Mask:
 
 @kernel
 def flood(mask: Mask, region: Mask, queue: NDArray[np.int32]) -> None:
-    """Spread `region` through `mask` from the cell whose flat index starts `queue`."""
+    """Flood fill: spread `region` through `mask` from the cell whose flat index starts `queue`."""
     height, width = mask.shape
     done, size = 0, 1
     while done < size:

@@ -1,4 +1,4 @@
-"""Who wants to know when a kernel starts to compile. It stands apart from `jit` so that signing up loads no numba."""
+"""Callbacks for when a kernel starts to compile. They stand apart from `jit`, so that adding one loads no numba."""
 
 from collections.abc import Callable
 

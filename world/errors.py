@@ -17,7 +17,7 @@ class BehaviourError(RuntimeError):
 
 
 def printable(text: str) -> str:
-    """With nothing that a terminal would take for a command."""
+    """The text without anything that a terminal would take for a command."""
     return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
 
 

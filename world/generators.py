@@ -16,7 +16,7 @@ DOOR_M = 1.3
 
 
 class Canvas:
-    """Starts solid."""
+    """A grid to draw floor on, in metres. It starts solid."""
 
     def __init__(self, width: float, height: float, resolution: float) -> None:
         self.width, self.height, self.resolution = width, height, resolution

@@ -53,6 +53,11 @@ class Grid:
         row, column = int(point[1] / self.resolution), int(point[0] / self.resolution)
         return min(max(row, 0), self.height - 1), min(max(column, 0), self.width - 1)
 
+    def cells_at(self, points: Floats) -> Indices:
+        """`cell_at` for each row of `points`."""
+        cells = np.minimum(np.maximum(points[:, ::-1] / self.resolution, 0), (self.height - 1, self.width - 1))
+        return cells.astype(np.int64, order="C")
+
     def centre(self, row: int, column: int) -> Point:
         """The middle of a cell."""
         return (int(column) + 0.5) * self.resolution, (int(row) + 0.5) * self.resolution

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Hardware:
-    """Metres, seconds and radians."""
+    """A robot's body, sensor, radio and battery, in metres, seconds and radians."""
 
     radius: float
     speed: float
@@ -23,5 +23,5 @@ class Hardware:
 
     @property
     def safe_radius(self) -> float:
-        """A robot that is unsure of its position keeps farther from walls."""
+        """The radius to plan with. A robot that is unsure of its position keeps farther from walls."""
         return self.radius + self.drift

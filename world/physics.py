@@ -20,6 +20,8 @@ DRIFT_MEMORY_M = 10.0  # a pose error fades over about this much travel, as unde
 
 @dataclass(slots=True)
 class Body:
+    """The true state of a robot, a relay or the base station."""
+
     x: float
     y: float
     heading: float
@@ -38,8 +40,8 @@ class Body:
 
 
 @dataclass(slots=True)
-class Stride:
-    """What one step did."""
+class StepResult:
+    """What a body did in one step."""
 
     reached: int = 0  # waypoints
     turned: float = 0.0  # of the turn that follows the last waypoint
@@ -51,6 +53,8 @@ class Stride:
 
 
 class Physics:
+    """The true map with the bodies on it."""
+
     def __init__(self, grid: Grid, bodies: Sequence[Body], robots: int, seed: int) -> None:
         """`bodies` are the base station, so many robots, and then the fixed relays."""
         self.grid = Grid(grid.cells.copy(), grid.resolution, grid.origin)
@@ -74,39 +78,39 @@ class Physics:
             grid.cells[under] = self._pristine.cells[under]
         self._find_passable()
 
-    def move(self, body: Body, waypoints: Sequence[Point], turn: float) -> Stride:
+    def move(self, body: Body, waypoints: Sequence[Point], turn: float) -> StepResult:
         """For one step: turn on the spot toward each waypoint and drive to it; after the last, turn by `turn`."""
-        stride, time_left, before, hardware = Stride(), STEP_S, body.travelled, body.hardware
+        result, time_left, before, hardware = StepResult(), STEP_S, body.travelled, body.hardware
         if body.battery_left <= FLAT_M:
-            return stride
+            return result
         for believed_x, believed_y in waypoints:
             x, y = believed_x - body.error[0], believed_y - body.error[1]
             if (length := math.hypot(x - body.x, y - body.y)) > 1e-9:
                 bearing = math.atan2(y - body.y, x - body.x)
-                time_left = self._turn(body, math.remainder(bearing - body.heading, math.tau), time_left, stride)
+                time_left = self._turn(body, math.remainder(bearing - body.heading, math.tau), time_left, result)
                 if (
-                    self._drive(body, bearing, min(length, time_left * hardware.speed, body.battery_left), stride)
+                    self._drive(body, bearing, min(length, time_left * hardware.speed, body.battery_left), result)
                     < length
                 ):
                     break
                 time_left = max(time_left - length / hardware.speed, 0.0)
                 body.x, body.y = x, y
-            stride.reached += 1
+            result.reached += 1
         else:
-            spare = self._turn(body, turn, time_left, stride)
-            stride.turned = turn if spare else math.copysign(time_left * hardware.turn_rate, turn)
+            spare = self._turn(body, turn, time_left, result)
+            result.turned = turn if spare else math.copysign(time_left * hardware.turn_rate, turn)
         if hardware.drift and body.travelled > before:
             self.let_drift(body, body.travelled - before)
-        if stride.by_robot and hardware.bump_drift and body.travelled > before + FLAT_M:
+        if result.by_robot and hardware.bump_drift and body.travelled > before + FLAT_M:
             x, y = self._drift.normal(0, hardware.bump_drift, 2).tolist()
             body.error = body.error[0] + x, body.error[1] + y
-        return stride
+        return result
 
-    def scan(self, body: Body, stride: Stride) -> tuple[float, bytes]:
-        """(first ray's angle, float32 ranges) over every direction that the sensor faced during the stride."""
+    def scan(self, body: Body, result: StepResult) -> tuple[float, bytes]:
+        """(first ray's angle, float32 ranges) over every direction that the sensor faced during the step."""
         hardware, resolution = body.hardware, self.grid.resolution
-        span = min(hardware.field_of_view + stride.leftmost - stride.rightmost, math.tau)
-        first = body.heading + stride.rightmost - hardware.field_of_view / 2
+        span = min(hardware.field_of_view + result.leftmost - result.rightmost, math.tau)
+        first = body.heading + result.rightmost - hardware.field_of_view / 2
         ranges, seen_before = np.empty(int(span / hardware.ray_spacing + 1e-6) + 1), self._fresh_count
         self._fresh_count += cast_rays(
             self.grid.cells,
@@ -140,17 +144,17 @@ class Physics:
         free, radii = self.grid.cells == FREE, {body.hardware.radius for body in self.robots}
         self.passable = {radius: passable_cells(free, radius, self.grid.resolution) for radius in radii}
 
-    def _turn(self, body: Body, angle: float, time_left: float, stride: Stride) -> float:
+    def _turn(self, body: Body, angle: float, time_left: float, result: StepResult) -> float:
         if abs(angle) < 1e-9:
             return time_left
         most = time_left * body.hardware.turn_rate
         done = max(-most, min(most, angle))
         body.heading = math.remainder(body.heading + done, math.tau)
-        stride.rightmost, stride.leftmost = min(stride.rightmost - done, 0.0), max(stride.leftmost - done, 0.0)
-        stride.moved |= done != 0
+        result.rightmost, result.leftmost = min(result.rightmost - done, 0.0), max(result.leftmost - done, 0.0)
+        result.moved |= done != 0
         return time_left - abs(done) / body.hardware.turn_rate if done == angle else 0.0
 
-    def _drive(self, body: Body, bearing: float, length: float, stride: Stride) -> float:
+    def _drive(self, body: Body, bearing: float, length: float, result: StepResult) -> float:
         if length <= 0:
             return 0.0
         resolution, cos, sin = self.grid.resolution, math.cos(bearing), math.sin(bearing)
@@ -159,22 +163,22 @@ class Physics:
         if run < cells:
             length = run * resolution
             ahead = length + body.hardware.radius + resolution
-            stride.contact = body.x + body.error[0] + ahead * cos, body.y + body.error[1] + ahead * sin
+            result.contact = body.x + body.error[0] + ahead * cos, body.y + body.error[1] + ahead * sin
         if body.hardware.blocking:
-            length = self._stop_at_robots(body, cos, sin, length, stride)
+            length = self._stop_at_robots(body, cos, sin, length, result)
         body.x, body.y = body.x + length * cos, body.y + length * sin
         body.travelled += length
-        stride.moved |= length > 0
+        result.moved |= length > 0
         return length
 
-    def _stop_at_robots(self, body: Body, cos: float, sin: float, length: float, stride: Stride) -> float:
+    def _stop_at_robots(self, body: Body, cos: float, sin: float, length: float, result: StepResult) -> float:
         for other in self.robots:
             apart = body.hardware.radius + other.hardware.radius
             along = (other.x - body.x) * cos + (other.y - body.y) * sin
             aside = (other.y - body.y) * cos - (other.x - body.x) * sin
             if along > 0 and abs(aside) < apart and (room := along - math.sqrt(apart**2 - aside**2)) < length:
                 length = max(room - 1e-6, 0.0)
-                stride.contact, stride.by_robot = (other.x + body.error[0], other.y + body.error[1]), True
+                result.contact, result.by_robot = (other.x + body.error[0], other.y + body.error[1]), True
         return length
 
     def let_drift(self, body: Body, distance: float) -> None:

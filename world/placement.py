@@ -23,6 +23,8 @@ _roomy_floors: WeakKeyDictionary[Grid, dict[float, Mask]] = WeakKeyDictionary()
 
 @dataclass(frozen=True)
 class Site:
+    """The base station's place, and the floor that is joined to it."""
+
     base: Point
     explorable: Mask  # free cells 4-connected to the base: what `explored_pct` is a share of
     drivable: Mask  # cells that a robot's centre can get to
@@ -86,7 +88,7 @@ def _nearest_spots(grid: Grid, site: Site, count: int) -> Floats:
 
 
 def locate_start(grid: Grid, site: Site, start: Point, radius: float) -> Point:
-    """A robot's own start, from the map's frame. `site` is for the smallest robot of the team."""
+    """A robot's own start in the grid's frame. `site` is for the smallest robot of the team."""
     point = locate_inside(grid, start)
     passable = passable_cells(site.explorable, radius, grid.resolution) & site.drivable
     if not passable[cell := grid.cell_at(point)]:

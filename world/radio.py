@@ -75,14 +75,14 @@ def obstructions(grid: Grid, a: Floats, b: Floats, most: int = 1 << 30) -> Indic
 
 
 class Disk(Radio):
-    """Any two radios within range hear each other, walls or not."""
+    """A radio with which any two nodes within range hear each other, walls or not."""
 
     def links(self, grid: Grid, a: Floats, b: Floats) -> Floats:
         return np.ones(len(a))
 
 
 class LineOfSight(Radio):
-    """Within range, and with at most `tolerance` metres of wall in the way (the relaxation of Section 8)."""
+    """A radio that needs range, and at most `tolerance` metres of wall in the way (as in Section 8)."""
 
     def __init__(self, range: float, seed: int = 0, tolerance: float = 0.0) -> None:
         super().__init__(range, seed)

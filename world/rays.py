@@ -1,4 +1,4 @@
-"""Walking straight lines over a grid. Lengths here are in cells.
+"""Straight lines over a grid, by the digital differential analyser (DDA) of Amanatides and Woo. Lengths are in cells.
 
 A walk moves one row or one column at a time, never both, so nothing slips through a diagonal wall one cell thick.
 """

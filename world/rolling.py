@@ -10,7 +10,7 @@ from relayscout.world.physics import Body
 
 
 def roll(grid: Grid, body: Body, others: Sequence[Body], forward: float, turning: float, seconds: float) -> bool:
-    """Returns whether it ran into something. It then turns, and stays where it was."""
+    """Move a body for a short time. Returns whether it ran into something; it then turns, and stays where it was."""
     hardware = body.hardware
     length = min(abs(forward), hardware.speed) * seconds
     length = math.copysign(min(length, body.battery_left), forward)
@@ -27,7 +27,7 @@ def roll(grid: Grid, body: Body, others: Sequence[Body], forward: float, turning
 
 
 def ranges_to_bodies(origin: Point, bearings: Floats, bodies: Sequence[Body]) -> Floats:
-    """Infinite for a ray that meets none of them."""
+    """The range along each ray to the nearest body, or infinity."""
     ranges = np.full(len(bearings), np.inf)
     for body in bodies:
         distance = math.dist(origin, body.position)

@@ -41,7 +41,7 @@ def _outline(x: float, y: float, first: float, spacing: float, ranges: Floats, r
 
 @kernel
 def _cross_rows(height: int, width: int, corners: Floats, crossings: Indices) -> int:
-    """The flat index of the first cell to the right of each place where a closed outline crosses a row's middle."""
+    """Scanline fill: the flat index of the first cell to the right of each crossing of a row by the outline."""
     count = 0
     for corner in range(len(corners)):
         x, y, to_x, to_y = corners[corner - 1, 0], corners[corner - 1, 1], corners[corner, 0], corners[corner, 1]

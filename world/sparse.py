@@ -11,7 +11,7 @@ LEAST_BYTES = 1 << 20
 
 
 def sparse_zeros(shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:
-    """numpy asks for huge pages, so that one write to a large array costs two megabytes."""
+    """Zeros in small pages. numpy asks for huge ones, so that one write to a large array costs two megabytes."""
     size = math.prod(np.atleast_1d(shape).tolist()) * np.dtype(dtype).itemsize
     if size < LEAST_BYTES:
         return np.zeros(shape, dtype)

@@ -2,27 +2,31 @@
 
 import math
 
-from relayscout.actors.autonomous.atlas import SEARCH_PERIOD_S
-from relayscout.actors.autonomous.gossip import Gossip
-from relayscout.actors.autonomous.messages import Stored, origin_of, stream_of
+from relayscout.actors.base.floor import ReachableFloor
 from relayscout.actors.base.map_store import MapStore
-from relayscout.actors.base.terrain import Terrain
+from relayscout.actors.maps import blank_map
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.notes import Finished, Note
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Journal, Reply, Wake
+from relayscout.actors.sharing.gossip import gossip_for
+from relayscout.actors.sharing.messages import Stored, origin_of, stream_of
+from relayscout.planning.mapping.last_look import SEARCH_PERIOD_S
 from relayscout.transport.mesh.node import Mesh
 
 END_CHECK_PERIOD_S = 20
 
 
 class Collector:
+    """Stores the scans that gossip brings, acknowledges them, and decides when the map is complete."""
+
     def __init__(self, briefing: Briefing, journal: Journal, mesh: Mesh) -> None:
-        self._briefing = briefing
+        self._position = briefing.base
+        self._robots = briefing.robots
         self._mesh = mesh
-        self._map_store = MapStore(briefing, journal)
-        self._terrain = Terrain(self._map_store.layers, briefing.base)
-        self._gossip = Gossip(briefing, self._mesh, self._store)
+        self._map_store = MapStore(blank_map(briefing), briefing.team_hardware(), briefing.strategy.least_gain, journal)
+        self._floor = ReachableFloor(self._map_store.layers, briefing.base)
+        self._gossip = gossip_for(briefing, mesh, self._store)
         self._all_finished_since = math.inf
         self._has_news = True
 
@@ -37,7 +41,7 @@ class Collector:
             while gossip.unconfirmed:
                 gossip.send(gossip.unconfirmed.pop(), Stored(list(gossip.at_base.items())))
         if wake.beacons is not None:
-            beacon = gossip.beacon(now, self._briefing.base)
+            beacon = gossip.beacon(now, self._position)
             if round(now) % END_CHECK_PERIOD_S == 0 and not self._map_store.has_backlog and self._is_complete(now):
                 notes.append(Finished("complete"))
         return Reply(self._mesh.take_outgoing(), beacon, notes=notes, journal=self._map_store.take_writes())
@@ -47,13 +51,13 @@ class Collector:
         self._has_news = True
 
     def _is_complete(self, now: float) -> bool:
-        """Its own map shows nothing left; or every robot has come home and finds nothing on its own."""
-        all_finished = sum(notice.finished for notice in self._gossip.notices.values()) == self._briefing.robots
+        """Whether its own map shows nothing left, or every robot has come home and finds nothing."""
+        all_finished = sum(notice.finished for notice in self._gossip.notices.values()) == self._robots
         self._all_finished_since = min(self._all_finished_since, now) if all_finished else math.inf
         if now - self._all_finished_since > SEARCH_PERIOD_S:
             return True
         if not self._has_news:
             return False
-        self._has_news, terrain, layers = False, self._terrain, self._terrain.layers
-        terrain.refresh([])
-        return terrain.home is not None and not layers.frontiers.gains and not layers.last_look.thresholds(terrain.home)
+        self._has_news, floor, layers = False, self._floor, self._floor.layers
+        floor.refresh([])
+        return floor.home is not None and not layers.frontiers.gains and not layers.last_look.thresholds(floor.home)

@@ -9,17 +9,18 @@ from relayscout.actors.base.dispatch import Dispatch
 from relayscout.actors.base.large_team import LEAST_PLAN_PERIOD_S, narrow_down, with_spares_sent_out
 from relayscout.actors.base.mixed_team import MixedTeamPlanner
 from relayscout.actors.base.policy import Policy
-from relayscout.actors.base.problem_builder import LARGE_TEAM, ProblemBuilder, TeamProblem
+from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
 from relayscout.actors.base.roster import Member, Roster, Task
-from relayscout.actors.messages.briefing import BASE, Briefing, name_of
+from relayscout.actors.messages.briefing import BASE, StrategySettings, name_of
 from relayscout.actors.messages.notes import Finished, Happened, Note, PlanIssued, Planned
 from relayscout.actors.messages.orders import Order
-from relayscout.planning.mapping.roadmap import route_length
 from relayscout.planning.paper.assignment import assign
 from relayscout.planning.paper.forming_paths import forming_paths
 from relayscout.planning.paper.reach import is_solvable
 from relayscout.planning.problem import InvalidPlan, Plan, State, check_plan, checked_plan
 from relayscout.planning.problem_file import dump_problem
+from relayscout.size_rules import LARGE_TEAM
+from relayscout.world.paths import route_length
 
 WAIT_FOR_LOST_S = 150.0  # before the mission may end without a robot that has gone missing
 DRIVING_MARGIN = 1.1
@@ -27,6 +28,8 @@ DRIVING_MARGIN = 1.1
 
 @dataclass
 class Draft:
+    """A plan that has been made and not yet committed."""
+
     posed: TeamProblem
     plan: Plan
     release_at: float
@@ -35,17 +38,23 @@ class Draft:
 
 
 class Coordinator:
+    """Runs the planning cycle. It holds at most one draft."""
+
     def __init__(
         self,
-        briefing: Briefing,
+        strategy: StrategySettings,
         roster: Roster,
         builder: ProblemBuilder,
         dispatch: Dispatch,
         policy: Policy,
         stopwatch: Callable[[], float],
     ) -> None:
-        self._briefing, self._roster, self._builder, self._dispatch = briefing, roster, builder, dispatch
-        self._policy, self._stopwatch = policy, stopwatch
+        self._strategy = strategy
+        self._roster = roster
+        self._builder = builder
+        self._dispatch = dispatch
+        self._policy = policy
+        self._stopwatch = stopwatch
         self._draft: Draft | None = None
         self._planned_at = -math.inf
         self._dead_end: Finished | None = None
@@ -59,7 +68,7 @@ class Coordinator:
         return self._draft is not None
 
     def advance(self, now: float) -> list[Note]:
-        """Call with the roster just reviewed."""
+        """Draft a plan if one is due, and propose it once its time has come. Review the roster first."""
         roster = self._roster
         notes: list[Note] = []
         if self._draft is None:
@@ -85,7 +94,7 @@ class Coordinator:
         return [self._draft.posed.team[row] for row in self._draft.changed] if self._draft else []
 
     def withdraw(self) -> list[Note]:
-        """The proposal timed out."""
+        """Take back a proposal that has timed out."""
         silent = self._dispatch.awaited
         for member in silent:
             member.silent = True
@@ -93,7 +102,7 @@ class Coordinator:
         return [Happened("withdrawn", BASE, f"no answer from {', '.join(name_of(m.address) for m in silent)}")]
 
     def commit(self, now: float) -> list[Note]:
-        """Every robot has accepted. Nothing is issued if the deployment has changed under the plan meanwhile."""
+        """Issue the orders of an accepted proposal, unless the deployment has changed under it meanwhile."""
         draft, self._draft, roster = self._draft, None, self._roster
         if draft is None or draft.tasks != roster.tasks:
             self._dispatch.withdraw()
@@ -108,8 +117,8 @@ class Coordinator:
         for row in draft.changed:
             member, goal = posed.team[row], posed.points[goals[row]]
             gain = 0.0 if goal in scanned else float(posed.problem.gain[goals[row]])
-            terrain, hardware = self._builder.terrain_of(member), member.hardware
-            route = terrain.route(member.position, goal)
+            floor, hardware = self._builder.floor_of(member), member.hardware
+            route = floor.route(member.position, goal)
             sweep = self._policy.sweep(self._builder, member, route) if gain else 0.0
             turning = (abs(sweep) + math.pi + 0.5 * len(route)) / hardware.turn_rate
             due = now + DRIVING_MARGIN * route_length(member.position, route) / hardware.speed + turning
@@ -117,7 +126,7 @@ class Coordinator:
                 notes.append(Happened("preempt", member.address, "given another goal"))
             boot = member.report.boot if member.report else 0
             roster.assign(member.address, Task(self._dispatch.epoch, boot, goal, gain, due))
-            orders[member] = Order(self._dispatch.epoch, boot, route, sweep, terrain.way_home(member.position), due)
+            orders[member] = Order(self._dispatch.epoch, boot, route, sweep, floor.way_home(member.position), due)
         tasks = [roster.tasks[member.address] for member in posed.team]
         arrivals = [0.0 if task.done else task.due for task in tasks]
         for task, path in zip(tasks, forming_paths(posed.problem, goals, arrivals), strict=True):
@@ -165,7 +174,7 @@ class Coordinator:
                 if (solved := self._solve(now, team, states)) is None:
                     self._dead_end = Finished("out_of_reach" if is_floor_left else "complete")
         except InvalidPlan as error:
-            return [Finished("invalid_plan", f"{self._briefing.strategy.name}: {error}"[:2000])]
+            return [Finished("invalid_plan", f"{self._strategy.name}: {error}"[:2000])]
         if solved is None:
             return []
         posed, plan = solved
@@ -173,23 +182,24 @@ class Coordinator:
         notes = [
             note for address in left_out for note in roster.release(now, address, "no linked place is known for it")
         ]
-        seconds, strategy = self._stopwatch() - started, self._briefing.strategy
+        seconds, strategy = self._stopwatch() - started, self._strategy
         delay = seconds if strategy.planning_time == "measured" else strategy.planning_time
         self._draft = Draft(posed, plan, now + delay, dict(roster.tasks))
         is_saved = strategy.save_problems and not builder.is_mixed
-        return [*notes, Planned(1000 * seconds, dump_problem(posed.problem).encode() if is_saved else b"")]
+        problem = dump_problem(posed.problem).encode() if is_saved else b""
+        return [*notes, Planned(1000 * seconds, problem, builder.has_estimated)]
 
     def _solve_for_some(self, now: float, team: list[Member], states: list[State]) -> tuple[TeamProblem, Plan] | None:
         graph = self._builder.graph
         is_open = graph.gain > 0
         is_open[[self._builder.vertex_of(m) for m, state in zip(team, states, strict=True) if state != "ready"]] = False
-        some, their_states = narrow_down(team, states, graph.positions[is_open], self._briefing.strategy.theta)
+        some, their_states = narrow_down(team, states, graph.positions[is_open], self._strategy.theta)
         solved = self._solve(now, some, their_states) if "ready" in their_states else None
         spares = sorted(set(team).difference(some), key=lambda member: member.address)
         return with_spares_sent_out(*solved, spares) if solved and spares and not self._builder.is_mixed else solved
 
     def _solve(self, now: float, team: list[Member], states: list[State]) -> tuple[TeamProblem, Plan] | None:
-        """None if no frontier is in reach."""
+        """The problem and its plan, or None if no frontier is in reach."""
         builder, policy = self._builder, self._policy
         if builder.is_mixed:
             return MixedTeamPlanner(now, builder, policy, team, states).plan()

@@ -18,6 +18,8 @@ TRIES = 8  # on a quick mesh they all fit before the robots' next step
 
 
 class Dispatch:
+    """The base station's side of the two-phase commit: proposals, then orders, each repeated until answered."""
+
     def __init__(self, mesh: Mesh) -> None:
         self.epoch = 0
         self.awaited: list[Member] = []

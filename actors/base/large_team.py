@@ -26,17 +26,17 @@ def narrow_down(
     team: Sequence[Member], states: Sequence[State], frontiers: Floats, theta: int
 ) -> tuple[list[Member], list[State]]:
     """The ready robots nearest to a frontier, and the busy ones nearest to those. One with no goal yet is left out."""
+    import networkx
+
     positions = np.array([member.position for member in team])
     ready, busy = (np.flatnonzero(np.equal(states, state)) for state in ("ready", "busy"))
     staying = {member.address for member, state in zip(team, states, strict=True) if state != "ready"}
     leaving: set[int] = set()
     # The goals that stay must reach the base station through one another, so a relay leaves only after its dependants.
-    dependants: dict[int, list[int]] = {}
-    for member in team:
-        for relay in member.task.path if member.task else ():
-            dependants.setdefault(relay, []).append(member.address)
+    serves = networkx.DiGraph((relay, member.address) for member in team if member.task for relay in member.task.path)
+    serves.add_nodes_from(member.address for member in team)
     for row in _nearest_first(ready, positions, frontiers).tolist():
-        branch = _with_dependants(team[row].address, dependants, leaving)
+        branch = {team[row].address, *networkx.descendants(serves, team[row].address)} - leaving
         if staying.isdisjoint(branch) and len(leaving) + len(branch) <= max(MOST_READY, theta):
             leaving |= branch
     chosen = [row for row in ready.tolist() if team[row].address in leaving]
@@ -78,15 +78,6 @@ def _places_for_spares(problem: Problem, goals: Sequence[int], settled: Sequence
             _squares_to_nearest(problem.positions[places], problem.positions[chosen[-1:]]) > SPARES_APART_M**2
         ]
     return chosen
-
-
-def _with_dependants(address: int, dependants: dict[int, list[int]], gone: set[int]) -> set[int]:
-    branch, waiting = set[int](), [address]
-    while waiting:
-        if (address := waiting.pop()) not in branch and address not in gone:
-            branch.add(address)
-            waiting += dependants.get(address, ())
-    return branch
 
 
 def _nearest_first(rows: np.ndarray, positions: Floats, targets: Floats) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Pairs up what robots heard with where the others were at that second, and keeps the learned radio models."""
 
-from relayscout.actors.messages.briefing import BASE, Briefing, Point
+from relayscout.actors.messages.briefing import BASE, Point
 from relayscout.actors.messages.orders import Listening
 from relayscout.planning.link_learning import LinkLearner
 from relayscout.world.grid import Grid
@@ -11,10 +11,12 @@ MOST_UNHEARD = 12  # pairs for one listening; a large team has many more, and th
 
 
 class LinkSurvey:
-    def __init__(self, briefing: Briefing, known: Grid, radios: NodeRadios) -> None:
+    """Turns robots' signal measurements into samples for the `LinkLearner`."""
+
+    def __init__(self, fixed: dict[int, Point], known: Grid, radios: NodeRadios) -> None:
         self._learner, self._rank = LinkLearner(known, radios.of(BASE)), radios.rank.tolist()
         self._reach = [radio.range / radios.of(BASE).range for radio in radios.models]
-        self._fixed: dict[int, Point] = {BASE: briefing.base} | dict(enumerate(briefing.relays, briefing.robots + 1))
+        self._fixed = fixed  # the positions of the base station and the relays
         self._by_second: dict[int, dict[int, Listening]] = {}
 
     def add(self, robot: int, listening: Listening) -> None:
@@ -31,5 +33,5 @@ class LinkSurvey:
         self._by_second = {t: each for t, each in self._by_second.items() if t > listening.t - SECONDS_KEPT}
 
     def new_models(self) -> list[SignalStrength] | None:
-        """For each rank of radio, if what has been learned has changed."""
+        """A radio model for each rank of radio, or None if what has been learned has not changed."""
         return [self._learner.model(reach) for reach in self._reach] if self._learner.refit() else None

@@ -5,15 +5,16 @@ A change too large for one reply is written over several, and the acknowledgemen
 """
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Literal
 
 import numpy as np
 
-from relayscout.actors.maps import blank_map, is_last_look, merge_sent
-from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.maps import is_last_look, merge_sent
+from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Journal
+from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.hardware import Hardware
@@ -22,9 +23,11 @@ MOST_CELLS_PER_WRITE = 1_000_000  # five bytes each, in a reply of limited size
 
 
 class MapStore:
-    def __init__(self, briefing: Briefing, journal: Journal) -> None:
-        self._team, known = briefing.team_hardware(), blank_map(briefing)
-        sensor, least_gain = _weakest_sensor(self._team.values()), briefing.strategy.least_gain
+    """The base station's map, with a write-ahead journal of its changes."""
+
+    def __init__(self, known: KnownMap, team: Mapping[int, Hardware], least_gain: float, journal: Journal) -> None:
+        self._team = team
+        sensor = _weakest_sensor(team.values())
         sizes = sorted({(hardware.safe_radius, hardware.radius) for hardware in self._team.values()})
         self.layers_for = {
             safe: LayeredMap(known, safe, dataclasses.replace(sensor, radius=radius), least_gain)
@@ -90,7 +93,7 @@ class MapStore:
 
 
 def _weakest_sensor(team: Iterable[Hardware]) -> Hardware:
-    """Frontiers are judged by it, so that any robot will see what was promised."""
+    """The team's worst sensor. Frontiers are judged by it, so that any robot will see what was promised."""
     team = list(team)
     noise, drift = max(hardware.range_noise for hardware in team), max(hardware.drift for hardware in team)
     return dataclasses.replace(min(team, key=lambda hardware: hardware.sensor_range), range_noise=noise, drift=drift)

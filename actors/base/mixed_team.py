@@ -21,6 +21,8 @@ from relayscout.planning.problem import NEAREST_M, Plan, State, check_plan, chec
 
 
 class MixedTeamPlanner:
+    """One plan for a mixed team, built up kind by kind."""
+
     def __init__(
         self, now: float, builder: ProblemBuilder, policy: Policy, team: list[Member], states: Sequence[State]
     ) -> None:
@@ -29,7 +31,7 @@ class MixedTeamPlanner:
         self._goals = {member: builder.vertex_of(member) for member in team if self._states[member] != "ready"}
 
     def plan(self) -> tuple[TeamProblem, Plan] | None:
-        """None if no goal would be a frontier. A robot for which no linked place is known is left out."""
+        """The plan, or None if no goal would be a frontier. A robot with no linked place is left out."""
         for kind in sorted({self._builder.kind_of(member) for member in self._spare}, reverse=True):
             self._solve_for([member for member in self._states if self._builder.kind_of(member) == kind])
         while self._spare and self._add_chain():
@@ -59,7 +61,7 @@ class MixedTeamPlanner:
                 self._goals[member] = builder.graph.vertex_at(posed.points[goal])
 
     def _add_chain(self) -> bool:
-        """To the frontier of the highest utility that the spare robots reach together."""
+        """Add a chain to the frontier of the highest utility that the spare robots reach together."""
         builder, graph, spare = self._builder, self._builder.graph, self._spare
         vertices, anchors = self._places()
         efforts = {member: builder.effort(member, graph.positions[vertices]) for member in spare}
@@ -83,7 +85,7 @@ class MixedTeamPlanner:
         return False
 
     def _park_one(self) -> bool:
-        """The robot that is nearest to a linked place takes it."""
+        """Give a linked place to the spare robot that is nearest to one."""
         vertices, anchors = self._places()
         points, offers = self._builder.graph.positions[vertices], []
         for member in self._spare:

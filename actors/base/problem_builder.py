@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relayscout.actors.base.floor import ReachableFloor
 from relayscout.actors.base.roster import Member, Task
-from relayscout.actors.base.terrain import Terrain
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.planning.mapping.chains import NOBODY, Carrier, Chains
-from relayscout.planning.mapping.clusters import lesser_frontiers
 from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.network import Network
+from relayscout.planning.paper.big_clusters import lesser_frontiers
 from relayscout.planning.problem import Problem, State
+from relayscout.size_rules import LARGE_TEAM, MOST_FIELD_NODES
 from relayscout.world.grid import Floats, Mask, squared_distances
 from relayscout.world.radio import NodeRadios
 
@@ -25,8 +26,6 @@ FAILURES_TO_DROP = 2
 FAILURE_PATCH_M = 1.0
 OFFERS_AT_ONCE = 8
 LEAST_VIEW_M2 = 1.0  # for a last look, however high `least_gain` is
-LARGE_TEAM = 128  # above it, see large_team.py
-MOST_FIELD_NODES = 200_000  # robots times roadmap nodes; above it, far distances are estimates
 BUSY_HORIZON_M, READY_HORIZON_M = 25.0, 50.0  # the latter is for a large team only
 
 
@@ -40,17 +39,19 @@ class TeamProblem:
 
 
 class Kind(NamedTuple):
-    """Robots of one kind have the same vertices and the same links."""
+    """A class of robots that have the same vertices and the same links."""
 
     radio: int  # its rank
     radius: float
 
 
 class ProblemBuilder:
+    """Keeps the planning graph up to date, and poses problems on it."""
+
     def __init__(self, briefing: Briefing, layers_for: Mapping[float, LayeredMap], radios: NodeRadios) -> None:
-        self._terrains = {radius: Terrain(layers, briefing.base) for radius, layers in layers_for.items()}
-        self.terrain = self._terrains[min(layers_for)]  # the smallest robot's, which has all places of the others
-        self.layers = layers = self.terrain.layers
+        self._floors = {radius: ReachableFloor(layers, briefing.base) for radius, layers in layers_for.items()}
+        self.floor = self._floors[min(layers_for)]  # the smallest robot's, which has all places of the others
+        self.layers = layers = self.floor.layers
         self.graph = PlanningGraph(
             layers.grid, briefing.base, radios, briefing.strategy.least_delivery, briefing.relays
         )
@@ -58,7 +59,11 @@ class ProblemBuilder:
         team = briefing.team_hardware()
         self._kinds = {robot: Kind(int(radios.rank[robot]), each.safe_radius) for robot, each in team.items()}
         self.is_mixed = len(set(self._kinds.values())) > 1
-        self._briefing, self._map = briefing, layers.grid.read_only(briefing.origin)
+        self.has_estimated = False
+        self._base = briefing.base
+        self._alpha = briefing.strategy.alpha
+        self._first_speed = briefing.hardware.speed
+        self._map = layers.grid.read_only(briefing.origin)
         self._least_view = min(briefing.strategy.least_gain, LEAST_VIEW_M2)
         self._sensor_range = min(hardware.sensor_range for hardware in team.values())
         self._failures: Counter[tuple[int, int]] = Counter()
@@ -67,17 +72,17 @@ class ProblemBuilder:
     def kind_of(self, member: Member) -> Kind:
         return self._kinds[member.address]
 
-    def terrain_of(self, member: Member) -> Terrain:
-        return self._terrains[member.hardware.safe_radius]
+    def floor_of(self, member: Member) -> ReachableFloor:
+        return self._floors[member.hardware.safe_radius]
 
     def count_failure(self, goal: Point) -> bool:
-        """A robot could not get here. Returns whether the place is now given up."""
+        """Count a robot's failure to get here. Returns whether the place is now given up."""
         patch = int(goal[0] / FAILURE_PATCH_M), int(goal[1] / FAILURE_PATCH_M)
         self._failures[patch] += 1
         if self._failures[patch] < FAILURES_TO_DROP:
             return False
-        for terrain in self._terrains.values():
-            terrain.layers.give_up(goal, FAILURE_PATCH_M)
+        for floor in self._floors.values():
+            floor.layers.give_up(goal, FAILURE_PATCH_M)
         self._given_up.append(goal)
         return True
 
@@ -89,8 +94,8 @@ class ProblemBuilder:
         `pending` are the tasks that must stay as they are. `more` offers vertices, with gains, on the refreshed map.
         """
         changes = [
-            terrain.refresh([member.position for member in team if self.terrain_of(member) is terrain])
-            for terrain in self._terrains.values()
+            floor.refresh([member.position for member in team if self.floor_of(member) is floor])
+            for floor in self._floors.values()
         ]
         graph = self.graph
         goals = {self.vertex_of(member) for member in team}
@@ -118,7 +123,7 @@ class ProblemBuilder:
     def pose(
         self, now: float, team: list[Member], states: Sequence[State], goals: Sequence[int], thinned: bool
     ) -> TeamProblem:
-        """`goals` are vertices of the graph. The robots that are not offline must be of one kind."""
+        """The problem for a team whose `goals` are vertices. The robots that are not offline must be of one kind."""
         graph = self.graph
         movable = next((member for member, state in zip(team, states, strict=True) if state != "offline"), None)
         held = {goal: member for goal, member, state in zip(goals, team, states, strict=True) if state != "ready"}
@@ -130,7 +135,8 @@ class ProblemBuilder:
         radios = np.full(len(vertices), self.kind_of(movable or team[0]).radio)
         radios[number[[0, *held]]] = [self.base_radio, *(self.kind_of(member).radio for member in held.values())]
         positions, distance = graph.positions[vertices], np.zeros((len(team), len(vertices)))
-        crowded = len(team) * self.terrain.roadmap.node_count > MOST_FIELD_NODES
+        crowded = len(team) * self.floor.roadmap.node_count > MOST_FIELD_NODES
+        self.has_estimated |= crowded
         horizons = {"busy": BUSY_HORIZON_M, "ready": READY_HORIZON_M if len(team) > LARGE_TEAM else math.inf}
         for row, (member, state) in enumerate(zip(team, states, strict=True)):
             if state != "offline":
@@ -146,7 +152,7 @@ class ProblemBuilder:
             list(states),
             number[goals].tolist(),
             distance,
-            alpha=self._briefing.strategy.alpha,
+            alpha=self._alpha,
             positions=positions,
             map=self._map,
             robot_positions=robot_positions,
@@ -160,21 +166,21 @@ class ProblemBuilder:
     def open_to(self, member: Member) -> Mask:
         """The vertices that a robot can drive to."""
         usable = self.graph.alive.copy()
-        usable[usable] = self.terrain_of(member).reaches(self.graph.positions[usable])
+        usable[usable] = self.floor_of(member).reaches(self.graph.positions[usable])
         usable[[0, *self.graph.fixed]] = False
         return usable
 
     def effort(self, member: Member, points: Floats, horizon: float = math.inf) -> Floats:
         """Travel time, as the metres that the team's first robot covers in it."""
-        slowness = self._briefing.hardware.speed / member.hardware.speed
-        return self.terrain_of(member).distances(member.position, points, horizon) * slowness
+        slowness = self._first_speed / member.hardware.speed
+        return self.floor_of(member).distances(member.position, points, horizon) * slowness
 
     def chains(
         self, places: Floats, anchors: Mapping[int, int], robots: Sequence[Member]
     ) -> Iterator[tuple[Chains, list[Member]]]:
-        """With long radios first, and then with small robots last. Each comes with its order of robots."""
-        kinds = {self.kind_of(member): self.terrain_of(member) for member in robots}
-        carriers = {kind: Carrier(kind.radio, terrain.reaches(places)) for kind, terrain in kinds.items()}
+        """Relay chains, with long radios first, and then with small robots last. Each has its order of robots."""
+        kinds = {self.kind_of(member): self.floor_of(member) for member in robots}
+        carriers = {kind: Carrier(kind.radio, floor.reaches(places)) for kind, floor in kinds.items()}
         by_radio = sorted(robots, key=self.kind_of, reverse=True)
         by_size = sorted(robots, key=lambda member: self.kind_of(member)[::-1], reverse=True)
         for order in [by_radio] if by_radio == by_size else [by_radio, by_size]:
@@ -187,12 +193,12 @@ class ProblemBuilder:
         """
         targets: dict[Point, float] = {}
         lattices = []
-        for terrain in self._terrains.values():
-            if terrain.home:
-                targets |= terrain.layers.last_look.thresholds(terrain.home)
-                lattices.append(terrain.layers.last_look.lattice(terrain.home))
+        for floor in self._floors.values():
+            if floor.home:
+                targets |= floor.layers.last_look.thresholds(floor.home)
+                lattices.append(floor.layers.last_look.lattice(floor.home))
         targets |= self._frontiers()
-        places = np.concatenate([[self._briefing.base], np.reshape(list(targets), (-1, 2)), *lattices])
+        places = np.concatenate([[self._base], np.reshape(list(targets), (-1, 2)), *lattices])
         places = places[np.append(True, ~self._is_given_up(places[1:]))]
         for chains, _ in self.chains(places, {0: self.base_radio}, team):
             if self._offer_through(chains, places, targets, len(team)):
@@ -200,14 +206,14 @@ class ProblemBuilder:
         return bool(targets)
 
     def vertex_of(self, member: Member) -> int:
-        """Its goal, or else where it stands."""
-        place = member.task.goal if member.task else self.terrain_of(member).nearest_place(member.position)
+        """The vertex of a robot's goal, or else of where it stands."""
+        place = member.task.goal if member.task else self.floor_of(member).nearest_place(member.position)
         return self.graph.vertex_at(place) if place else 0
 
     def _offer_through(self, chains: Chains, places: Floats, targets: dict[Point, float], robots: int) -> bool:
         last_look, taken = self.layers.last_look, np.flatnonzero(chains.holder != NOBODY)
         in_reach = {(x, y): index for index, (x, y) in zip(taken.tolist(), places[taken].tolist(), strict=True)}
-        in_reach.pop(self._briefing.base, None)  # no robot may share the base station's vertex
+        in_reach.pop(self._base, None)  # no robot may share the base station's vertex
         gains = {point: gain for point, gain in targets.items() if point in in_reach}
         gains = gains or last_look.viewpoints(np.reshape(list(in_reach), (-1, 2)), self._least_view)
         last_look.offer(gains, most=max(robots, OFFERS_AT_ONCE))
@@ -220,7 +226,7 @@ class ProblemBuilder:
         return bool(last_look.offers)
 
     def _frontiers(self) -> dict[Point, float]:
-        return {point: gain for each in self._terrains.values() for point, gain in each.layers.frontiers.gains.items()}
+        return {point: gain for each in self._floors.values() for point, gain in each.layers.frontiers.gains.items()}
 
     def _is_given_up(self, points: Floats) -> Mask:
         squares = squared_distances(points, np.reshape(self._given_up, (-1, 2)))

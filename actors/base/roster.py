@@ -1,10 +1,10 @@
 """What the base station believes about each robot: who is in contact, who is ready (Section 6), and who is overdue."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from relayscout.actors.messages.briefing import Briefing, Point, name_of
+from relayscout.actors.messages.briefing import Point, name_of
 from relayscout.actors.messages.notes import BecameReady, Happened, Note, Waiting
 from relayscout.actors.messages.orders import HEARTBEAT_PERIOD_S, REPORT_PERIOD_S, Phase, Report
 from relayscout.world.hardware import Hardware
@@ -27,6 +27,8 @@ class Task:
 
 @dataclass(slots=True, eq=False)
 class Member:
+    """What the base station believes about one robot."""
+
     address: int
     hardware: Hardware
     report: Report | None = None  # the latest, without its scans
@@ -48,7 +50,7 @@ class Member:
         return now - self.heard_at < period + 0.5
 
     def is_available(self, now: float) -> bool:
-        """For one that has no task: whether it can be given one."""
+        """Whether a robot that has no task can be given one."""
         report = self.report
         if (
             report is None
@@ -78,10 +80,14 @@ class Member:
 
 
 class Roster:
-    def __init__(self, briefing: Briefing, now: float, relink_s: float) -> None:
+    """The team's members, their tasks, and the set of ready robots."""
+
+    def __init__(
+        self, team: Mapping[int, Hardware], base: Point, starts_apart: Iterable[int], now: float, relink_s: float
+    ) -> None:
         self._overdue_s = OVERDUE_S + relink_s
-        self.members = {address: Member(address, hardware) for address, hardware in briefing.team_hardware().items()}
-        for address in briefing.starts_apart:
+        self.members = {address: Member(address, hardware) for address, hardware in team.items()}
+        for address in starts_apart:
             self.members[address].lost_at = now  # so that the mission does not end before it can come
         self.tasks: dict[int, Task] = {}
         self.ready: set[int] = set()
@@ -89,7 +95,8 @@ class Roster:
         self.scanned: list[Point] = []  # these three are for the caller to empty
         self.unreachable: list[tuple[Member, Point]] = []
         self.failed_links: list[tuple[Point, Point]] = []
-        self._base, self._started_at = briefing.base, now
+        self._base = base
+        self._started_at = now
         self._waiting: dict[int, list[int]] = {}
 
     def assign(self, address: int, task: Task) -> None:

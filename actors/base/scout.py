@@ -7,17 +7,18 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from relayscout.actors.base.floor import ReachableFloor
 from relayscout.actors.base.policy import MAP_NEWS_PERIOD_S, Policy
 from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
 from relayscout.actors.base.roster import Member, Roster
-from relayscout.actors.base.terrain import Terrain
-from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.messages.briefing import Point, StrategySettings
 from relayscout.actors.messages.orders import Phase
 from relayscout.planning.mapping.frontiers import GAIN_RAYS
 from relayscout.planning.problem import Plan, State
 from relayscout.planning.scout import planner as scout
 from relayscout.world.errors import InputError, did_you_mean
 from relayscout.world.grid import Floats, Mask, squared_distances
+from relayscout.world.hardware import Hardware
 
 RELAY_LATTICE_TILES, MOST_LATTICE_POINTS = 2, 1500
 UNSEEN_SHARE = 0.03  # of a viewpoint's gain, that a shorter turn may leave out
@@ -43,26 +44,29 @@ def _is_near(points: Floats, others: Sequence[Point], metres: float) -> Mask:
     return squared_distances(points, np.array(others)).min(axis=1) < metres**2
 
 
-def _relay_lattice(terrain: Terrain) -> Floats:
+def _relay_lattice(floor: ReachableFloor) -> Floats:
     """Reachable spots, about one to each square of tiles; farther apart on a large map."""
-    roadmap = terrain.roadmap
-    points = roadmap.places(terrain.home) if terrain.home else np.empty((0, 2))
+    roadmap = floor.roadmap
+    points = roadmap.places(floor.home) if floor.home else np.empty((0, 2))
     tiles = max(RELAY_LATTICE_TILES, math.ceil(math.sqrt(len(points) / MOST_LATTICE_POINTS)))
     side = tiles * roadmap.tile * roadmap.grid.resolution
     return points[np.unique((points // side) @ (1, 1e6), return_index=True)[1]]
 
 
 class ScoutPolicy(Policy):
+    """When `scout` plans, which robots it may move, and which places it offers them."""
+
     thins_frontiers = False  # it weighs overlapping views itself
 
-    def __init__(self, briefing: Briefing) -> None:
-        self._tuning = read_tuning(briefing.strategy.options)
-        self._hardware, self._least_gain = briefing.hardware, briefing.strategy.least_gain
+    def __init__(self, strategy: StrategySettings, hardware: Hardware) -> None:
+        self._tuning = read_tuning(strategy.options)
+        self._hardware = hardware
+        self._least_gain = strategy.least_gain
         self._offered: set[tuple[float, float]] = set()
         self._scanned: set[tuple[int, int]] = set()
 
     def wants_plan(self, roster: Roster, team: Sequence[Member], map_changed: bool, since_last: float) -> bool:
-        """Whenever a robot has finished a scan, and now and then as the map grows."""
+        """Plan whenever a robot has finished a scan, and now and then as the map grows."""
         scanned = {(address, task.epoch) for address, task in roster.tasks.items() if task.gain and task.done}
         is_new, self._scanned = not scanned <= self._scanned, scanned
         return bool(team) and (is_new or roster.has_news or (map_changed and since_last >= MAP_NEWS_PERIOD_S))
@@ -81,7 +85,7 @@ class ScoutPolicy(Policy):
     def more_vertices(self, builder: ProblemBuilder, free: Sequence[Member]) -> dict[Point, float]:
         """Relay posts everywhere. Those near a frontier, and each free robot's place and goal, gain what they see."""
         layers, places = builder.layers, {}
-        cells = [layers.roadmap.nearest_cell(member.position, joined_to=builder.terrain.home) for member in free]
+        cells = [layers.roadmap.nearest_cell(member.position, joined_to=builder.floor.home) for member in free]
         cells += [layers.grid.cell_at(member.task.goal) for member in free if member.task]
         if self._tuning.viewpoints and layers.frontiers.gains:
             posts = builder.graph.positions[builder.graph.alive & (builder.graph.gain == 0)]
@@ -96,7 +100,7 @@ class ScoutPolicy(Policy):
                 places[layers.grid.centre(*cell)] = gain if is_worth_a_look else 0.0
         if self._tuning.relay_lattice:
             side = RELAY_LATTICE_TILES * layers.roadmap.tile * layers.grid.resolution
-            for x, y in _relay_lattice(builder.terrain).tolist():
+            for x, y in _relay_lattice(builder.floor).tolist():
                 if (square := (x // side, y // side)) not in self._offered:
                     self._offered.add(square)
                     places.setdefault((x, y), 0.0)

@@ -15,6 +15,7 @@ from relayscout.actors.base.map_store import MapStore
 from relayscout.actors.base.policy import Policy
 from relayscout.actors.base.problem_builder import ProblemBuilder
 from relayscout.actors.base.roster import Member, Roster, Task
+from relayscout.actors.maps import blank_map
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.notes import Happened, Note
 from relayscout.actors.messages.orders import REPORT_PERIOD_S, Ack, Report
@@ -46,11 +47,13 @@ class BaseStation:
         stopwatch: Callable[[], float],
     ) -> None:
         self._mesh = mesh
-        self._map_store = MapStore(briefing, journal)
-        self._roster = Roster(briefing, now, mesh.relink_s)
+        self._map_store = MapStore(blank_map(briefing), briefing.team_hardware(), briefing.strategy.least_gain, journal)
+        self._roster = Roster(briefing.team_hardware(), briefing.base, briefing.starts_apart, now, mesh.relink_s)
         self._builder = ProblemBuilder(briefing, self._map_store.layers_for, radios)
         self._dispatch = Dispatch(self._mesh)
-        self._coordinator = Coordinator(briefing, self._roster, self._builder, self._dispatch, policy, stopwatch)
+        self._coordinator = Coordinator(
+            briefing.strategy, self._roster, self._builder, self._dispatch, policy, stopwatch
+        )
         self._reports: Codec[Report] = Codec(Report)
         self._tasks: Codec[list[tuple[int, Task]]] = Codec(list[tuple[int, Task]])
         self._links: Codec[list[tuple[Point, Point]]] = Codec(list[tuple[Point, Point]])
@@ -63,7 +66,8 @@ class BaseStation:
         if briefing.strategy.learns_links:
             from relayscout.actors.base import link_survey
 
-            self._survey = link_survey.LinkSurvey(briefing, self._map_store.layers.grid, radios)
+            fixed = {BASE: briefing.base} | dict(enumerate(briefing.relays, briefing.robots + 1))
+            self._survey = link_survey.LinkSurvey(fixed, self._map_store.layers.grid, radios)
         self._recover(now)
 
     def handle(self, wake: Wake) -> Reply:
@@ -96,7 +100,7 @@ class BaseStation:
         return Reply(frames=mesh.take_outgoing(), beacon=beacon, timer=self._new_timer(), notes=notes, journal=journal)
 
     def _new_timer(self) -> float | None:
-        """None leaves the last one in force."""
+        """The next timer, or None to leave the last one in force."""
         timer = min(self._review_at, self._dispatch.retry_at, self._coordinator.release_at)
         is_new, self._timer = timer != self._timer, timer
         return min(timer, NEVER) if is_new else None
@@ -144,13 +148,13 @@ class BaseStation:
         return notes
 
     def _learn(self, now: float) -> list[Note]:
-        """Draw the lessons from what robots have reported."""
+        """Update frontiers and predicted links from the scans, aborts and failed links that robots have reported."""
         roster, graph, layers = self._roster, self._builder.graph, self._map_store.layers
         notes: list[Note] = []
         for goal in roster.scanned:
             self._map_store.looked_from(goal, layers.last_look.has_offered(goal))
         for member, goal in roster.unreachable:
-            if not self._builder.terrain_of(member).is_joined(member.position):
+            if not self._builder.floor_of(member).is_joined(member.position):
                 member.rests_until = now + WALLED_IN_REST_S  # no fault of the goal's: let the others have it
             elif self._builder.count_failure(goal):
                 notes.append(Happened("frontier_dropped", BASE, "robots keep failing to get there"))

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from relayscout.actors.autonomous.api import Frontier
-from relayscout.actors.autonomous.robot import Robot
+from relayscout.actors.robot.autonomous.api import Frontier, Robot
 
 CLAIM_LIFE_S = 45.0
 NEAREST_M = 0.1
@@ -16,6 +15,8 @@ SEEN_SHARE = 0.1  # of a goal's gain: when no more is left to see there, the rob
 
 
 class GreedyExplorer:
+    """Drives to the best frontier, and picks another when a teammate takes it or it has been seen."""
+
     def __init__(self) -> None:
         self._target: Frontier | None = None
         self._rethink_at = 0.0
@@ -33,7 +34,7 @@ class GreedyExplorer:
 
 
 def best_frontier(robot: Robot) -> Frontier | None:
-    """By g / d^2, and less the nearer it lies to where a teammate is going."""
+    """The frontier of the highest g / d^2, discounted near teammates' goals."""
     claims = [mate.goal for mate in robot.teammates.values() if mate.goal and robot.now - mate.heard_at < CLAIM_LIFE_S]
     claims = [claim for claim in claims if claim != robot.base]
 
@@ -47,7 +48,7 @@ def best_frontier(robot: Robot) -> Frontier | None:
 
 
 def wait_at_home(robot: Robot) -> None:
-    """Go as far as the base station's radio reaches."""
+    """Drive toward the base station, and stop once it is in radio range."""
     if "base" in robot.neighbours:
         robot.stop()
     else:
@@ -55,7 +56,7 @@ def wait_at_home(robot: Robot) -> None:
 
 
 def _is_lost(robot: Robot, target: Frontier) -> bool:
-    """A teammate is nearer to it, or what was to be seen from there has been seen."""
+    """Whether a teammate is nearer to the target, or what was to be seen from there has been seen."""
     if robot.now % CHECK_PERIOD_S or not (route := robot.route):
         return False
     mine, neighbours = math.fsum(map(math.dist, [robot.position, *route], route)), robot.neighbours

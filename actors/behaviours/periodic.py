@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from relayscout.actors.autonomous.api import Behaviour, Frontier, Point, Services
-from relayscout.actors.autonomous.robot import Robot
 from relayscout.actors.behaviours.greedy import wait_at_home
+from relayscout.actors.robot.autonomous.api import Behaviour, Frontier, Point, Robot, Services
 from relayscout.world.errors import InputError
 
 STAGGER_S, EARLY_S = 5, 10

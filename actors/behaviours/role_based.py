@@ -7,9 +7,8 @@ A robot with no partner, or whose partner fails to come, does both jobs until th
 
 from typing import NamedTuple
 
-from relayscout.actors.autonomous.api import Behaviour, Point, Teammate
-from relayscout.actors.autonomous.robot import Robot
 from relayscout.actors.behaviours.greedy import GreedyExplorer, best_frontier, wait_at_home
+from relayscout.actors.robot.autonomous.api import Behaviour, Point, Robot, Teammate
 
 PATIENCE_S = 30.0  # after the agreed time
 LEAST_WORK_S = 30.0  # of exploring between two meetings

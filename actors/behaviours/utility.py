@@ -6,12 +6,11 @@ handed to a teammate nearer the base counts as delivered, and that teammate answ
 
 import math
 
-from relayscout.actors.autonomous.api import Behaviour
-from relayscout.actors.autonomous.robot import Robot
 from relayscout.actors.behaviours.greedy import GreedyExplorer, wait_at_home
+from relayscout.actors.robot.autonomous.api import Behaviour, Robot
+from relayscout.size_rules import USUAL_TEAM
 
 WORTH_HANDING_M2 = 10.0
-USUAL_TEAM = 12  # a larger one splits its findings among so many carriers that none would ever hold enough
 
 
 class Utility(Behaviour):
@@ -20,6 +19,7 @@ class Utility(Behaviour):
         self._explorer = GreedyExplorer()
 
     def step(self, robot: Robot) -> None:
+        # A large team splits its findings among so many carriers that none would ever hold enough.
         share = (1 - self._return_ratio) * min(USUAL_TEAM / len(robot.team), 1)
         is_due = robot.cargo_m2 > share * robot.known_m2 + 1e-6
         carrier = _nearer_teammate(robot) if is_due or robot.cargo_m2 > WORTH_HANDING_M2 else None

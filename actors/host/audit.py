@@ -20,6 +20,8 @@ _FIRST_RANGE = struct.Struct("<f")
 
 
 class Auditor:
+    """Checks the invariants. `report` is called with the name of one that is broken, and the details."""
+
     def __init__(
         self, truth: GroundTruth, physics: Physics, air: Air, base_disk: BaseDisk, report: Callable[[str, str], None]
     ) -> None:
@@ -57,7 +59,7 @@ class Auditor:
         self._scans[robot] += 1
 
     def moved(self) -> None:
-        """No robot in a wall or over speed."""
+        """Check that no robot is in a wall or over speed."""
         physics = self._physics
         for robot, hardware in enumerate(self._truth.team, 1):
             position = physics.bodies[robot].position
@@ -70,7 +72,7 @@ class Auditor:
             self._note_arrival(robot)
 
     def carried(self, pairs: Iterable[tuple[int, int]], positions: Floats) -> None:
-        """No frame without a true link."""
+        """Check that each pair that carried a frame had a true link."""
         if not (listed := sorted(pairs)):
             return
         senders, receivers = np.array(listed).T
@@ -85,7 +87,7 @@ class Auditor:
             self._report("link", f"a frame went from {sender} to {receiver} with no link")
 
     def heard_status(self, robot: int, status: Status) -> None:
-        """Nothing acknowledged is lost: a robot lets go only of what is on the base station's disk."""
+        """Check that a robot lets go only of scans that are on the base station's disk."""
         self._accepted[robot] = max(status.accepted, self._accepted.get(robot, 0))
         if status.released > (stored := self._base_disk.stored.get((robot, self._boot[robot]), 0)):
             self._report(
@@ -93,7 +95,7 @@ class Auditor:
             )
 
     def journalled(self, journal: Journal) -> None:
-        """Nothing acknowledged is lost: stored scans are in the map, and the map survives a restart."""
+        """Check that acknowledged scans are in the map, and that the map would survive a restart."""
         if journal.known != self._base_disk.known:
             self._report(
                 "acknowledged", f"the base knows {journal.known} cells, and its journal holds {self._base_disk.known}"
@@ -112,7 +114,7 @@ class Auditor:
             record.pop(robot, None)
 
     def declared_ready(self, robot: int) -> None:
-        """A robot declared ready really was (Section 6)."""
+        """Check that a robot which is declared ready really is (Section 6)."""
         self._declared_ready.add(robot)
         for owner, path in self.paths.items():
             if robot == owner or robot in path:
@@ -130,7 +132,7 @@ class Auditor:
         return None
 
     def planned(self, plan: PlanIssued) -> None:
-        """Constraints I to IV."""
+        """Check Constraints I to IV."""
         if not self._is_connected(plan.robots, plan.goals):
             self._report("constraint I", "the goals are not connected to the base station")
         if plan.frontiers and set(plan.frontiers).isdisjoint(plan.goals):
@@ -156,7 +158,7 @@ class Auditor:
             self._scans_on_arrival[robot], self._boot_on_arrival[robot] = self._scans[robot], self._boot[robot]
 
     def _is_connected(self, robots: Sequence[int], goals: Sequence[Point]) -> bool:
-        """Where the planner's link model may be wrong, a plan answers only for its range."""
+        """Constraint I. Where the planner's link model may be wrong, only its range is checked."""
         truth, points = self._truth, [self._positions[BASE], *goals]
         if len(set(points)) < len(points) or not all(map(truth.grid.contains, points)):
             return False

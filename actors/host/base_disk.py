@@ -29,6 +29,8 @@ def _overwrite(flat: Cells, explorable: Mask, cells: NDArray[np.int32], states: 
 
 
 class BaseDisk:
+    """The base station's journal and the map in it, which outlive its crashes."""
+
     def __init__(self, truth: Grid, explorable: Mask) -> None:
         self.grid = Grid(np.full(truth.cells.shape, UNKNOWN, np.uint8), truth.resolution, truth.origin)
         self.known = self.explored = 0

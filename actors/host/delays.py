@@ -8,19 +8,21 @@ NEVER = np.iinfo(np.int32).max
 
 
 class Delays:
+    """For each cell, when it was first seen and when the base station had it."""
+
     def __init__(self, floor: Mask) -> None:
         self._floor = floor.ravel()
         self._seen_at, self._known_at = np.full((2, floor.size), NEVER, np.int32)
         self._now = 0
 
     def sample(self, now: int, newly_seen: np.ndarray, written: np.ndarray) -> None:
-        """The cells are flat indices."""
+        """Note the cells, as flat indices, that were first seen and that reached the base station in one second."""
         self._now = self._seen_at[newly_seen] = now
         if len(written):
             self._known_at[written] = np.minimum(self._known_at[written], now)
 
     def figures(self) -> dict[str, float]:
-        """Over the floor that was seen, in whole seconds. What never arrived counts until the end."""
+        """The mean and 95th percentile delay, in whole seconds. What never arrived counts until the end."""
         seen = self._floor & (self._seen_at != NEVER)
         delays = np.maximum(np.minimum(self._known_at[seen], self._now) - self._seen_at[seen], 0)
         mean, high = (delays.mean(), np.percentile(delays, 95)) if len(delays) else (0.0, 0.0)

@@ -16,6 +16,8 @@ BEACON_WINDOW_S = 0.05, 0.85  # real nodes do not beacon in step
 
 
 class IdealMedium:
+    """A medium in which each link is a private wire."""
+
     next_at = math.inf  # it has no events of its own
 
     def __init__(self, air: Air, traffic: Traffic, nodes: int, deliver: Deliver) -> None:
@@ -57,6 +59,8 @@ class IdealMedium:
 
 
 class SharedMedium(IdealMedium):
+    """A medium in which all nodes contend for one 802.11 channel."""
+
     def __init__(
         self, air: Air, traffic: Traffic, nodes: int, deliver: Deliver, rate_mbps: int, queue: int, seed: int
     ) -> None:
@@ -75,7 +79,7 @@ class SharedMedium(IdealMedium):
         self._channel.step()
 
     def send(self, now: float, sender: int, receiver: int, data: bytes) -> None:
-        """The hop latency is the time in the sender's software. It varies, so that nodes do not all send at once."""
+        """Queue a frame after the sender's software delay, which varies so that nodes do not all send at once."""
         woken_at, ready_at = self._ready_at[sender]
         if woken_at != now:
             ready_at = max(ready_at, round(1e6 * (now + self._air.latency_s * self._draws.uniform(0.5, 1.5))))

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from relayscout.actors.host.actor_notes import NoteHandler
 from relayscout.actors.host.audit import Auditor
 from relayscout.actors.host.base_disk import BaseDisk
 from relayscout.actors.host.faults import Event, FaultInjector
 from relayscout.actors.host.media import IdealMedium, SharedMedium
-from relayscout.actors.host.note_taker import NoteTaker
 from relayscout.actors.host.score import CRASHED, Observer, Score, Snapshot
 from relayscout.actors.host.signals import signal_strengths
 from relayscout.actors.host.traffic import Traffic
@@ -26,10 +26,11 @@ from relayscout.actors.host.verdict import Chains, Leftover, find_leftover
 from relayscout.actors.messages.briefing import BASE
 from relayscout.actors.messages.notes import Happened, NetworkNote
 from relayscout.actors.messages.turns import Journal, Motion, Reply, Scan, Sense, SignalWake, Wake
+from relayscout.size_rules import ESTIMATED_DISTANCES
 from relayscout.transport.session.clock import VirtualClock
 from relayscout.world.air import Air
 from relayscout.world.errors import BehaviourError
-from relayscout.world.physics import FLAT_M, Physics, Stride
+from relayscout.world.physics import FLAT_M, Physics, StepResult
 
 SOONEST_TIMER_S = 0.001
 _STEP, _TIMER, _FRAME = range(3)
@@ -63,7 +64,9 @@ class Mission:
         self._truth, self._observer, self._names = truth, observer, truth.names
         self._auditor = Auditor(truth, self.physics, self.air, self.base_disk, self._violation)
         self._faults = FaultInjector(truth.faults, truth.names, self.physics, self.air, self._emit)
-        self._notes = NoteTaker(truth, self.physics, self._auditor, self.score, observer, self._emit)
+        self._notes = NoteHandler(
+            truth.names, truth.robots, self.physics, self._auditor, self.score, observer, self._emit
+        )
         self._clock: VirtualClock[tuple[int, int, int, bytes]] = VirtualClock()
         self._next_step = 0.0
         self._clock.schedule(self._next_step, (_STEP, 0, 0, b""))
@@ -152,6 +155,7 @@ class Mission:
             **self.traffic.figures(),
             "left_m2": round(self.leftover.area, 2) if self.leftover else None,
             "warnings": self.warnings,
+            "size_rules": [*self._truth.size_rules, *[ESTIMATED_DISTANCES] * self._notes.has_estimated],
             "dropped_messages": self.score.counts["dropped"],
         }
 
@@ -171,7 +175,9 @@ class Mission:
         self._notes.robots_moved()
         self._faults.step(now, self._auditor.paths)
         booting = self._apply_outages(now)
-        senses |= {robot: self._sense(robot, Stride(moved=True)) for robot in booting if robot in self._truth.robots}
+        senses |= {
+            robot: self._sense(robot, StepResult(moved=True)) for robot in booting if robot in self._truth.robots
+        }
         poses = np.array([(body.x, body.y, body.heading) for body in physics.bodies])
         self._positions = np.ascontiguousarray(poses[:, :2])
         self.air.pass_second()
@@ -223,19 +229,19 @@ class Mission:
         slot, body = self._slots[robot], self.physics.bodies[robot]
         motion, slot.motion = slot.motion, None
         if not (motion and (motion.waypoints or motion.turn)) or robot in self._faults.stalled:
-            return self._sense(robot, Stride())
-        stride = self.physics.move(body, motion.waypoints, motion.turn)
-        if stride.moved and body.battery_left <= FLAT_M:
+            return self._sense(robot, StepResult())
+        result = self.physics.move(body, motion.waypoints, motion.turn)
+        if result.moved and body.battery_left <= FLAT_M:
             self._notes.happened(Happened("battery", robot, "it is flat"))
-        return self._sense(robot, stride)
+        return self._sense(robot, result)
 
-    def _sense(self, robot: int, stride: Stride) -> Sense:
+    def _sense(self, robot: int, result: StepResult) -> Sense:
         body, scan = self.physics.bodies[robot], None
         x, y = body.x + body.error[0], body.y + body.error[1]
-        if stride.moved:
-            scan = Scan(x, y, *self.physics.scan(body, stride))
+        if result.moved:
+            scan = Scan(x, y, *self.physics.scan(body, result))
             self._auditor.scanned(robot, scan)
-        return Sense(x, y, body.heading, stride.reached, stride.turned, stride.contact, stride.by_robot, scan)
+        return Sense(x, y, body.heading, result.reached, result.turned, result.contact, result.by_robot, scan)
 
     def _apply_outages(self, now: float) -> list[int]:
         """Crash those that the script holds down, and return those that start now."""

@@ -37,6 +37,8 @@ METRICS = ("explored_pct", "team_explored_pct", "distance_m", "disconnected_s")
 
 
 class Observer(Protocol):
+    """What the world host reports a mission to, such as a run folder."""
+
     def on_step(self, snapshot: Snapshot) -> None: ...
 
     def on_event(self, event: dict[str, Any]) -> None: ...
@@ -47,6 +49,8 @@ class Observer(Protocol):
 
 
 class Score:
+    """The running metrics and the digest."""
+
     def __init__(self, explorable: Mask, robots: int) -> None:
         self.digest = hashlib.blake2b(digest_size=16)
         self.metrics = (0.0, 0.0, 0.0, 0.0)
@@ -59,7 +63,7 @@ class Score:
         self._explored_sum = 0.0
 
     def sample(self, explored: int, newly_seen: np.ndarray, travelled: float, disconnected: int, running: int) -> None:
-        """`running` counts those of the `disconnected` robots that have not crashed."""
+        """Add one second. `running` counts those of the `disconnected` robots that have not crashed."""
         self._disconnected_running += running
         self._team_seen += int(np.count_nonzero(self._explorable[newly_seen]))
         self._disconnected += disconnected
@@ -73,7 +77,7 @@ class Score:
         self._explored_sum += self.metrics[0]
 
     def figures(self, duration: int) -> dict[str, Any]:
-        """A mission that ends early keeps its last explored share for the rest of `duration`."""
+        """The summary's figures. A mission that ends early keeps its explored share for the rest of `duration`."""
         held = max(duration + 1 - self._samples, 0)
         median, high = np.percentile(self.plan_ms, [50, 95]).tolist() if self.plan_ms else (0.0, 0.0)
         return dict(zip(METRICS, self.metrics, strict=True)) | {

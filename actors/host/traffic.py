@@ -28,6 +28,8 @@ class _Account:
 
 
 class Traffic:
+    """Counters of frames, bytes and losses."""
+
     def __init__(self, nodes: int, log: FrameLog | None) -> None:
         self.stations: Sequence[Station] = ()  # of a shared channel
         self._accounts, self._log = [_Account() for _ in range(nodes)], log
@@ -39,7 +41,7 @@ class Traffic:
         account.bytes_sent += size
 
     def met(self, now: float, sender: int, receiver: int, size: int, fate: Fate, is_beacon: bool = False) -> None:
-        """A frame has met its fate."""
+        """Count a frame by its fate."""
         if fate == "delivered":
             self._accounts[receiver].bytes_received += size
             self._load[(sender, receiver) if sender < receiver else (receiver, sender)] += 0 if is_beacon else size
@@ -71,7 +73,7 @@ class Traffic:
             self._accounts[note.robot].stream_delays.append(now - note.sent)
 
     def rows(self) -> list[dict[str, Any]]:
-        """One for each node. None marks what does not apply."""
+        """The rows of network.csv, one for each node. None marks what does not apply."""
         counts = ("frames_sent", "bytes_sent", "bytes_received", "queue_drops", "frames_lost", "route_changes")
         return [
             {name: getattr(account, name) for name in counts}

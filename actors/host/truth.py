@@ -16,6 +16,8 @@ from relayscout.world.seeds import derive
 
 @dataclass(frozen=True)
 class GroundTruth:
+    """The map, the team and the radios as they really are. Only the world host has it."""
+
     grid: Grid
     explorable: Mask
     starts: Sequence[Point]  # by address
@@ -35,6 +37,7 @@ class GroundTruth:
     channel: tuple[int, int] | None  # of a shared medium: Mb/s, and the packets that a queue holds
     logs_frames: bool
     learns_links: bool
+    size_rules: Sequence[str]
 
     @property
     def robots(self) -> range:

@@ -27,7 +27,7 @@ FINEST_LATTICE_M, MOST_PLACES = 0.4, 1000
 
 @dataclass(frozen=True)
 class Chains:
-    """What the base station may count on."""
+    """The robots, radios and relays that the base station could have built chains from."""
 
     robots: int
     radios: tuple[Radio, Radio]  # the true one, and the planner's
@@ -37,6 +37,8 @@ class Chains:
 
 @dataclass(frozen=True)
 class Leftover:
+    """The floor that a mission has left unseen."""
+
     cells: Mask
     area: float
     share: float  # of the floor

@@ -11,7 +11,7 @@ Words = Annotated[str, Meta(max_length=2000)]
 
 
 class PlanIssued(Tagged):
-    """Lists run over `robots`."""
+    """A committed deployment. Each list has an entry for each of `robots`."""
 
     epoch: Count
     robots: list[Address]
@@ -29,7 +29,7 @@ class BecameReady(Tagged):
 
 
 class Waiting(Tagged):
-    """Sent when it changes: for each robot that is ready or serving as a relay, whom it waits for."""
+    """For each robot that is ready or serving as a relay, whom it waits for. It is sent when that changes."""
 
     robots: list[tuple[Address, list[Address]]]
 
@@ -52,17 +52,24 @@ Happening = Literal[
 
 
 class Happened(Tagged):
+    """An event for the run's log."""
+
     type: Happening
     actor: Address
     detail: Words = ""
 
 
 class Planned(Tagged):
+    """The cost of one plan."""
+
     milliseconds: Finite
     problem: bytes = b""  # as JSON, if problems are being saved
+    has_estimated: bool = False  # far distances, in this plan or an earlier one
 
 
 class Finished(Tagged):
+    """The base station's verdict, which ends the mission."""
+
     reason: Literal["complete", "out_of_reach", "invalid_plan"]
     detail: Words = ""
 
@@ -74,7 +81,7 @@ class Raised(Tagged):
 
 
 class Rerouted(Tagged):
-    """Its next hop toward the base station has changed."""
+    """A change of a node's next hop toward the base station."""
 
 
 class StreamSent(Tagged):

@@ -22,6 +22,8 @@ HEARTBEAT_PERIOD_S = 4  # for a robot with nothing to say
 
 
 class Phase(IntEnum):
+    """How far a robot has got with its order."""
+
     DRIVING = 0
     SCANNING = 1
     ARRIVED = 2
@@ -39,6 +41,8 @@ class Listening(Record):
 
 
 class Report(Tagged):
+    """A robot's state, with the scans that are not yet acknowledged."""
+
     boot: Count
     number: Count
     sent: Finite
@@ -57,6 +61,8 @@ class Report(Tagged):
 
 
 class Ack(Tagged):
+    """The base station's answer to a report."""
+
     boot: Count
     number: Count  # of the report
     received: Count  # scans
@@ -66,11 +72,15 @@ class Ack(Tagged):
 
 
 class Proposal(Tagged):
+    """The first phase of a plan: halt, and say where you are."""
+
     epoch: Count
     hold_s: Finite
 
 
 class Order(Tagged):
+    """The second phase of a plan: the route to a new goal."""
+
     epoch: Count
     boot: Count
     route: list[Point]
@@ -80,7 +90,7 @@ class Order(Tagged):
 
 
 class MakeWay(Tagged):
-    """From a robot to the one that blocks it."""
+    """A robot's request to the one that blocks it, to step aside."""
 
     position: Point
     blocker: Point

@@ -39,7 +39,7 @@ class SentScan(Struct, array_like=True, gc=False, frozen=True):
 
 
 def quantum_of(hardware: Hardware, resolution: float) -> float:
-    """Metres. An exact range nearly always still names its cell; a noisy one is rounded well within its noise."""
+    """The metres to which a range is rounded: within its cell if it is exact, and within its noise if not."""
     deviation = math.hypot(hardware.range_noise, hardware.drift)
     return min(max(deviation / 2, resolution / 10_000), resolution / 4) if deviation else resolution / 32
 

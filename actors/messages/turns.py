@@ -25,7 +25,7 @@ class Scan(Record):
 
 
 class Command(IntEnum):
-    """The operator's, to a team of real robots."""
+    """The operator's command to a team of real robots."""
 
     GO = 0
     PAUSE = 1
@@ -53,7 +53,7 @@ class Sense(Record):
 
 
 class FieldSense(Sense):
-    """A real robot's. Its lidar needs several scans to cover a turn, each from a place of its own.
+    """A real robot's `Sense`. Its lidar needs several scans to cover a turn, each from a place of its own.
 
     A range that is not a number says nothing, and a negative one says only that the ray is clear so far.
     """
@@ -80,6 +80,8 @@ class Journal(Record):
 
 
 class Wake(Record):
+    """All that reaches an actor at one instant."""
+
     t: float
     frames: Heard
     beacons: Heard | None = None  # not None: this is a whole second, a step
@@ -88,7 +90,7 @@ class Wake(Record):
 
 
 class SignalWake(Wake):
-    """Sent only under `planner.learn_links`, since other actors may count a wake's fields."""
+    """A wake with signal strengths. It is sent only under `planner.learn_links`, as older actors count fields."""
 
     strengths: list[int] = []  # noqa: RUF012 in dB, for each of `beacons`
 
@@ -116,6 +118,8 @@ class Status(Record):
 
 
 class Reply(Record):
+    """All that an actor does at one instant."""
+
     frames: Annotated[list[tuple[Annotated[int, Meta(ge=-1, le=MOST_ROBOTS)], Payload]], Meta(max_length=20_000)]
     beacon: Annotated[bytes, Meta(max_length=1 << 16)] | None = None  # heard by the neighbours at the next step
     motion: Motion | None = None  # None leaves the last one in force

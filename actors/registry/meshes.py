@@ -19,7 +19,7 @@ ROUTINGS = ("tree", *PROTOCOLS)
 
 
 def mesh_factory(briefing: Briefing, trusted: Trusted = None) -> Callable[[float], Mesh]:
-    """It takes the time of a start. Options that do not fit are an error now, and not in mid-mission."""
+    """A function that builds a node's mesh at each start. Options that do not fit are an error at once."""
     network, address = briefing.network, briefing.address
     name, options, repeats = network.routing, network.routing_options, not network.radio_retries
     if name == "tree":

@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import importlib.util
+import io
 import os
 import pickle
 import sys
@@ -16,6 +17,14 @@ from relayscout.world.errors import InputError, did_you_mean
 
 # None trusts any name. A process that got its names over the network trusts only those that its own user listed.
 Trusted = Sequence[str] | None
+
+# Where earlier releases had the classes that a pickled strategy may name.
+MOVED_MODULES = {
+    "relayscout.actors.autonomous.api": "relayscout.actors.robot.autonomous.api",
+    "relayscout.actors.autonomous.robot": "relayscout.actors.robot.autonomous.robot",
+    "relayscout.actors.autonomous.map_view": "relayscout.actors.robot.autonomous.map_view",
+    "relayscout.runs.result": "relayscout.results.result",
+}
 
 _added_folders: set[str] = set()  # on `sys.path` only for a plug-in's sake
 
@@ -46,7 +55,7 @@ def load(kind: str, name: str, trusted: Trusted = None) -> Any:
         return in_memory.look_up(name)
     try:
         if source.endswith(".pickle"):
-            return pickle.loads(Path(source).read_bytes())
+            return _Unpickler(io.BytesIO(Path(source).read_bytes())).load()
         module = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
     except Exception as error:
         raise InputError(f"{source}: the {kind} cannot be loaded ({type(error).__name__}: {error})") from None
@@ -54,6 +63,13 @@ def load(kind: str, name: str, trusted: Trusted = None) -> Any:
         offered = [key for key in vars(module) if not key.startswith("_")]
         raise InputError(f"{source}: has nothing called '{attribute}'; {did_you_mean(attribute, offered)}")
     return getattr(module, attribute)
+
+
+class _Unpickler(pickle.Unpickler):
+    """Opens the pickles in earlier releases' run folders too."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(MOVED_MODULES.get(module, module), name)
 
 
 def _installed(kind: str) -> dict[str, Any]:

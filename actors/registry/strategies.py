@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, cast
 
-from relayscout.actors.autonomous.api import Behaviour
 from relayscout.actors.messages.briefing import StrategySettings
 from relayscout.actors.registry import plugins
 from relayscout.actors.registry.plugins import Trusted
 from relayscout.world.errors import InputError
 
 if TYPE_CHECKING:
+    from relayscout.actors.robot.autonomous.api import Behaviour
     from relayscout.planning.problem import Planner
 
 
@@ -58,7 +58,15 @@ def is_behaviour(name: str) -> bool:
         loaded = load_strategy(name)
     except InputError:
         return False
-    return inspect.isclass(loaded) and issubclass(loaded, Behaviour)
+    return _is_behaviour_class(loaded)
+
+
+def _is_behaviour_class(code: Any) -> bool:
+    if not inspect.isclass(code):
+        return False
+    from relayscout.actors.robot.autonomous.api import Behaviour  # it needs numpy, and robots under orders do not
+
+    return issubclass(code, Behaviour)
 
 
 def make_planner(
@@ -70,7 +78,7 @@ def make_planner(
         settings = {"delta": delta, "budget": math.inf if budget is None else budget}
         options = {keyword: settings[keyword] for keyword in keywords}
     planner = load_strategy(name, trusted)
-    if inspect.isclass(planner) and issubclass(planner, Behaviour):
+    if _is_behaviour_class(planner):
         raise InputError(f"{name} is a behaviour, so the world host needs it too; give `serve` a path to it")
     if not callable(planner) or (inspect.isclass(planner) and "__call__" not in dir(planner)):
         raise InputError(f"{name} is no strategy; write a function of a problem, or a subclass of relayscout.Behaviour")
@@ -85,10 +93,12 @@ def make_planner(
     return partial(planner, **options)
 
 
-def behaviour_factory(settings: StrategySettings, trusted: Trusted = None) -> Callable[[], Behaviour]:
-    """Options that do not fit are an error now, and not in mid-mission."""
+def behaviour_factory(settings: StrategySettings, trusted: Trusted = None) -> Callable[[], "Behaviour"]:
+    """A function that builds the behaviour. Options that do not fit are an error at once."""
+    from relayscout.actors.robot.autonomous.api import Behaviour
+
     name, behaviour = settings.name, load_strategy(settings.name, trusted)
-    if not (inspect.isclass(behaviour) and issubclass(behaviour, Behaviour)):
+    if not _is_behaviour_class(behaviour):
         raise InputError(f"{name} is not a subclass of relayscout.Behaviour here; use the same file on every machine")
     options = {keyword: getattr(settings, keyword) for keyword in find_strategy(name).keywords} or settings.options
     try:

@@ -1,1 +1,1 @@
-"""A robot: how it drives, and how it behaves under the base station's orders."""
+"""A robot: one navigation stack, with its goals picked by the base station or by a behaviour."""

@@ -23,7 +23,7 @@ class Carrier:
 
 
 class Chains:
-    """Robots join in the order given, and any may be left out. Of equal ways, the one through earlier places wins."""
+    """A breadth-first search over places. Robots join in the order given, and earlier places win ties."""
 
     def __init__(
         self, anchors: Mapping[int, int], relays: Carrier, robots: Sequence[Carrier], linked: LinkedPairs

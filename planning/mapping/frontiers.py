@@ -146,6 +146,8 @@ def unknown_in_view(cells: Cells, evidence: Evidence, places: Indices, reach: fl
 
 
 class Frontiers:
+    """The viewpoints of the frontier clusters, kept up to date block by block."""
+
     def __init__(self, known: KnownMap, roadmap: Roadmap, hardware: Hardware, least_gain: float) -> None:
         grid = roadmap.grid
         self.gains: dict[Point, float] = {}  # viewpoint: square metres

@@ -20,6 +20,8 @@ NO_PAIRS = np.empty((0, 2), np.int64)
 
 
 class PlanningGraph:
+    """Vertices at frontiers and relay candidates, and the links that are predicted between them."""
+
     def __init__(
         self, known: Grid, base: Point, radios: NodeRadios, least_delivery: float, fixed: Sequence[Point] = ()
     ) -> None:
@@ -51,7 +53,7 @@ class PlanningGraph:
         return vertex
 
     def add_relay(self, point: Point) -> int:
-        """A vertex that stays."""
+        """Add a vertex that is kept as a relay candidate."""
         vertex = self.vertex_at(point)
         self._provisional.discard(vertex)
         self._relays.add(vertex)
@@ -73,7 +75,7 @@ class PlanningGraph:
                 self._provisional.discard(vertex)
 
     def set_frontiers(self, gains: Mapping[Point, float], pending: Mapping[int, float], goals: Collection[int]) -> None:
-        """`pending` frontiers keep the gain that they were chosen for. No vertex in `goals` is dropped."""
+        """Replace the frontiers. `pending` ones keep their gain, and no vertex in `goals` is dropped."""
         self.gain[:] = 0
         if gains:
             apart = squared_distances(np.array(list(gains)), self.positions[list(pending)])
@@ -97,7 +99,7 @@ class PlanningGraph:
             self.fixed = [relay for relay in self.fixed if self.alive[relay]]
 
     def predict_with(self, models: list[Radio]) -> None:
-        """For each rank of radio. The next `link_up` predicts every link anew."""
+        """Change the model for each rank of radio. The next `link_up` predicts every link anew."""
         self._radios, self._radio = models, models[-1]
         self.links = self._undecided = NO_PAIRS
         self._linked_up_to, self._lost_links = 0, True
@@ -129,7 +131,7 @@ class PlanningGraph:
         self._undecided = failed[self._radio.links(self._hopeful, *ends) >= self._least_delivery]
 
     def links_among(self, vertices: Indices, radios: Indices) -> Indices:
-        """Between these vertices, numbered anew, with radios of these ranks on them. A link may pass fixed relays."""
+        """The links between these vertices, numbered anew, with radios of these ranks. One may pass relays."""
         links, top = self.links, len(self._radios) - 1
         if top:
             rank = np.full(len(self.points), self._fixed_radio)
@@ -153,7 +155,7 @@ class PlanningGraph:
         return self._radios[radio].links(self._known, a, b) >= self._least_delivery
 
     def chains(self, places: Floats, anchors: Mapping[int, int], robots: Sequence[Carrier]) -> Chains:
-        """Through places that need not be vertices. The fixed relays are added after them."""
+        """Relay chains through places that need not be vertices. The fixed relays are added after them."""
         points = np.concatenate([places, self.positions[self.fixed]])
         padded = {robot: Carrier(robot.radio, np.pad(robot.fits, (0, len(self.fixed)))) for robot in robots}
         relays = Carrier(self._fixed_radio, np.arange(len(points)) >= len(places))
@@ -174,7 +176,7 @@ class PlanningGraph:
         return vertex
 
     def _lost_free_space(self, changed: Changes, states: np.ndarray) -> bool:
-        """Only noise or debris turns a free cell solid, and only that can break a predicted link."""
+        """Whether a free cell has turned solid, by noise or debris. Only that can break a link."""
         lost = bool((self._was_free[changed] & (states == SOLID)).any())
         self._was_free[changed] = states == FREE
         return lost
@@ -187,7 +189,7 @@ class PlanningGraph:
         return pairs
 
     def _retire(self, old_frontiers: list[int], goals: Collection[int]) -> None:
-        """Each becomes a relay candidate unless one already serves its spot."""
+        """Make each old frontier a relay candidate, unless one already serves its spot."""
         if not old_frontiers:
             return
         others = np.array([*sorted(self._relays), *old_frontiers])

@@ -32,6 +32,8 @@ def _model_of(hardware: Hardware, resolution: float, quantum: float) -> SensorMo
 
 
 class KnownMap:
+    """An occupancy grid with log-odds evidence."""
+
     def __init__(self, shape: tuple[int, int], resolution: float, hardware: Hardware) -> None:
         self.grid = Grid(sparse_zeros(shape, np.uint8), resolution)
         self.evidence = sparse_zeros(shape, np.float32)
@@ -52,7 +54,7 @@ class KnownMap:
         sensor: Hardware | None = None,
         quantum: float = 0.0,
     ) -> Changes:
-        """`sensor` is for a scan that another robot took, and `quantum` for one whose ranges were rounded."""
+        """Add a scan, and return the changed cells. `sensor` is another robot's; `quantum` is for rounded ranges."""
         grid, sensor = self.grid, sensor or self._hardware
         if sensor is not self._last_model[0] or quantum != self._last_model[1]:  # hashing a sensor is slow
             self._last_model = sensor, quantum, _model_of(sensor, grid.resolution, quantum)

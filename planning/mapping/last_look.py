@@ -21,6 +21,7 @@ from relayscout.world.hardware import Hardware
 from relayscout.world.radio import obstructions
 from relayscout.world.sparse import sparse_zeros
 
+SEARCH_PERIOD_S = 30  # between a robot's searches that find nothing
 NEGLIGIBLE_SHARE = 0.01  # of the known floor: the smallest pockets may add up to this, and are left
 SECOND_LOOK_M = 1.5  # a wall this near to a robot that came to look, and in its sight, is believed
 OFFERS_APART_M = 1.5
@@ -30,6 +31,8 @@ VIEW_SECTORS = 180
 
 
 class LastLook:
+    """The viewpoints that the search has offered, and the places already tried."""
+
     def __init__(self, known: KnownMap, roadmap: Roadmap, frontiers: Frontiers, hardware: Hardware) -> None:
         self.offers: dict[Point, float] = {}  # viewpoints that stand in for frontiers: square metres
         self._known, self._roadmap, self._frontiers, self._hardware = known, roadmap, frontiers, hardware
@@ -52,7 +55,7 @@ class LastLook:
         return point in self._views
 
     def looked(self, point: Point, radius: float = 0.0) -> None:
-        """A robot has taken a last look from here, or cannot get here."""
+        """Note that a robot has taken a last look from here, or cannot get here."""
         grid, hardware = self._known.grid, self._hardware
         # With an exact sensor a look settles the cells next to the robot, and the very next cell may be a threshold.
         radius = max(radius, self._doubt)
@@ -61,7 +64,7 @@ class LastLook:
         self.offers = {offer: gain for offer, gain in self.offers.items() if not self._tried[grid.cell_at(offer)]}
 
     def thresholds(self, field: Field) -> dict[Point, float]:
-        """At most one in each tile, with the unknown area that lies past it."""
+        """The thresholds, at most one in each tile, each with the unknown area that lies past it."""
         from scipy import ndimage  # most missions never get here
 
         grid, tile = self._known.grid, self._roadmap.tile

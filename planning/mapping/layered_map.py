@@ -12,7 +12,7 @@ from relayscout.world.hardware import Hardware
 
 
 class LayeredMap:
-    """For robots of one size. It is told which cells change. The roadmap and the frontiers catch up at `refresh`."""
+    """A known map with its roadmap and frontiers, for robots of one size. Both catch up at `refresh`."""
 
     def __init__(self, known: KnownMap, radius: float, hardware: Hardware, least_gain: float) -> None:
         self.known = known
@@ -20,12 +20,11 @@ class LayeredMap:
         self.roadmap = Roadmap(known.grid, radius)
         self.frontiers = Frontiers(known, self.roadmap, hardware, least_gain)
         self.last_look = LastLook(known, self.roadmap, self.frontiers, hardware)
-        self._pending: list[Changes] = []
         self._not_in_frontiers: list[Changes] = []
 
     @property
     def has_news(self) -> bool:
-        return bool(self._pending or self._not_in_frontiers)
+        return bool(self.roadmap.noted or self._not_in_frontiers)
 
     def looked_from(self, point: Point, last_look: bool) -> None:
         self.frontiers.rule_out(point)
@@ -37,17 +36,12 @@ class LayeredMap:
         self.last_look.looked(point, radius)
 
     def note(self, changed: Changes) -> None:
-        if len(changed):
-            self._pending.append(changed)
+        self.roadmap.note(changed)
 
-    def update_roadmap(self) -> bool:
-        """Returns whether it had anything to catch up with, and so whether earlier fields are void."""
-        if not self._pending:
-            return False
-        self._not_in_frontiers.append(np.concatenate(self._pending))
-        self._pending = []
-        self.roadmap.update(self._not_in_frontiers[-1])
-        return True
+    def update_roadmap(self) -> None:
+        if self.roadmap.noted:
+            self._not_in_frontiers.append(self.roadmap.take_noted())
+            self.roadmap.update(self._not_in_frontiers[-1])
 
     def refresh(self, origin: Point, within: float = 1.0) -> tuple[Field | None, Changes]:
         """Frontiers become those reachable from `origin`. Returns its field, and the cells that have changed."""

@@ -1,4 +1,8 @@
-"""Distances and routes through known free space, kept up to date where the map changes."""
+"""Distances and routes on a known map, for robots and the base station alike.
+
+Obstacles are inflated by the robot's radius, as in a Nav2 costmap, and the cells left are grouped into a coarse graph
+(`tiles.py`). Both are updated only where the map changes.
+"""
 
 import math
 import threading
@@ -15,11 +19,15 @@ from relayscout.world.grid import SOLID, Floats, Grid, Indices, Mask, Point
 from relayscout.world.sparse import sparse_zeros
 
 TILE_M = 1.0
+MOST_FIELDS_KEPT = 64
+NEAR_M = 10.0  # a route is first looked for within twice the straight line and this
+SLACK_M = 5.0  # a field's lengths run between the middles of tiles
+NO_CELLS = np.empty(0, np.int32)
 
 
 @dataclass(frozen=True, slots=True)
 class Field:
-    """Path lengths from one place to every node of the roadmap."""
+    """A distance field: the path lengths from one place to every node of the roadmap."""
 
     origin: Point
     entry: tuple[int, int]  # the passable cell that stands for the origin
@@ -44,8 +52,9 @@ def _scratch_for(cells: int, tile: int, thread: int) -> tuple[Ints, Ints]:
 
 
 class Roadmap:
+    """The graph of where a round robot can drive. An optimistic one treats unknown cells as free."""
+
     def __init__(self, grid: Grid, radius: float, optimistic: bool = False) -> None:
-        """An optimistic roadmap also runs through unknown cells."""
         shape = grid.cells.shape
         self.grid, self.radius = grid, radius
         self.tile = min(max(round(TILE_M / grid.resolution), 1), 20)
@@ -62,11 +71,32 @@ class Roadmap:
         self._edges = sparse_zeros((most_nodes, tiles.EDGES_PER_NODE + 1), np.int32)
         self._marks, self._node_queue = sparse_zeros(most_nodes, np.bool_), sparse_zeros(most_nodes + 1, np.int32)
         self._cell_cost, self._cell_queue = _scratch_for(grid.cells.size, self.tile, threading.get_ident())
+        self.noted: list[Changes] = []  # changes that it has yet to catch up with
+        self._fields: dict[int, tuple[Lengths, Ints]] = {}  # by the node that each starts from
         if optimistic:
             self._open_everything()
             self.update(np.flatnonzero(grid.cells == SOLID).astype(np.int32))
 
+    def note(self, changed: Changes) -> None:
+        if len(changed):
+            self.noted.append(changed)
+
+    def take_noted(self) -> Changes:
+        noted, self.noted = self.noted, []
+        return np.concatenate([NO_CELLS, *noted])
+
+    def catch_up(self, *obstacles: Indices) -> None:
+        """Update from the noted changes. The cells in `obstacles` count as solid until the next call."""
+        if self.noted or obstacles:
+            covered = np.concatenate([NO_CELLS, *obstacles]).astype(np.int32)
+            cells = self.grid.cells.ravel()
+            uncovered, cells[covered] = cells[covered], SOLID
+            self.update(np.concatenate([covered, self.take_noted()]))
+            cells[covered] = uncovered
+            self.note(covered)
+
     def update(self, changed: Changes) -> None:
+        self._fields = {}
         tiles.update_clearance(
             self.grid.cells,
             changed,
@@ -134,11 +164,17 @@ class Roadmap:
     def field(
         self, origin: Point, within: float = 1.0, joined_to: Field | None = None, horizon: float = math.inf
     ) -> Field | None:
-        """Valid until the next update. None if the roadmap does not come near the origin."""
+        """The distance field from a point, valid until the next update. None if no passable cell is near."""
         entry = self.nearest_cell(origin, within, joined_to)
         if entry is None:
             return None
-        return Field(origin, entry, *self.spread(np.array([self.node_of[entry]], np.int64), horizon))
+        node = int(self.node_of[entry])
+        lengths = self._fields.get(node) or self.spread(np.array([node]), horizon)
+        if horizon == math.inf:
+            if len(self._fields) > MOST_FIELDS_KEPT:
+                self._fields = {}
+            self._fields[node] = lengths
+        return Field(origin, entry, *lengths)
 
     def spread(self, sources: Indices, horizon: float = math.inf) -> tuple[Lengths, Ints]:
         """For each node: the cells to the nearest of these nodes, and the next node on the way."""
@@ -168,9 +204,45 @@ class Roadmap:
         tiles.measure(self.spots, field.length, entry, *field.origin, *ends, self.grid.resolution, least_guess, metres)
         return metres
 
+    def distances_from(self, starts: Floats, points: Floats, within: float, horizon: float = math.inf) -> Floats:
+        """Metres to each point from the nearest start; infinite where no way is known, or perhaps past the horizon.
+
+        A point where no robot fits stands for the nearest `within` metres where one does.
+        """
+        if len(starts) != 1:
+            sources = self._nodes_near(starts, within)
+            length, _ = self.spread(sources[sources != NOWHERE], horizon + SLACK_M)
+            return length[self._nodes_near(points, within)].astype(np.float64) * self.grid.resolution
+        if field := self.field((float(starts[0, 0]), float(starts[0, 1])), within, horizon=horizon + SLACK_M):
+            return self.distances(field, points, self._nodes_near(points, within, field))
+        return np.full(len(points), np.inf)
+
+    def _nodes_near(self, points: Floats, within: float, joined_to: Field | None = None) -> Indices:
+        nodes = self.node_of[tuple(self.grid.cells_at(points).T)].astype(np.int64)
+        for index in np.flatnonzero(nodes == NOWHERE).tolist():
+            if cell := self.nearest_cell(tuple(points[index]), within, joined_to):
+                nodes[index] = self.node_of[cell]
+        return nodes
+
     def is_straight(self, start: Point, goal: Point) -> bool:
         scale = self.grid.resolution
         return tiles.drivable(self.passable, start[0] / scale, start[1] / scale, goal[0] / scale, goal[1] / scale)
+
+    def shortest_route(
+        self, start: Point, goal: Point, start_within: float, goal_within: float, joined_to: Field | None = None
+    ) -> list[Point] | None:
+        """Waypoints to the goal, or to the nearest reachable cell within `goal_within` metres of it."""
+        if self.is_straight(start, goal):
+            return [goal]
+        goal_cell = self.grid.cell_at(goal)
+        field = self.field(start, start_within, joined_to, 2 * math.dist(start, goal) + NEAR_M)
+        if field and field.length[self.node_of[goal_cell]] == np.inf:
+            field = self.field(start, start_within, joined_to)
+        cell = self.nearest_cell(goal, goal_within, field) if field else None
+        route = self.route(field, self.grid.centre(*cell)) if field and cell else None
+        if route and cell == goal_cell and self.is_straight([start, *route][-2], goal):
+            route[-1] = goal
+        return route
 
     def route(self, field: Field, goal: Point) -> list[Point] | None:
         """Waypoints from the field's origin to the centre of the goal's cell, or None if no way is known."""
@@ -193,7 +265,3 @@ class Roadmap:
         points[1:, 0], points[1:, 1] = chain % grid.width + 0.5, chain // grid.width + 0.5
         corners = self._cell_queue[: tiles.pull_taut(self.passable, points, self._cell_queue)]
         return [(x, y) for x, y in (points[corners] * grid.resolution).tolist()]
-
-
-def route_length(start: Point, route: list[Point]) -> float:
-    return math.fsum(map(math.dist, [start, *route], route))

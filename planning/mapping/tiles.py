@@ -38,7 +38,7 @@ def update_clearance(
     tile: int,
     stale_tiles: Mask,
 ) -> None:
-    """Keep count, for each cell, of the open cells under a robot that stands there. It is passable when all are."""
+    """Incremental inflation: count the open cells under a robot on each cell. It is passable when all are."""
     height, width = cells.shape
     for flat in changed:
         row, column = flat // width, flat % width
@@ -59,7 +59,7 @@ def update_clearance(
 def label_tiles(
     passable: Mask, tiles: Indices, tile: int, nodes_in: Ints, count: int, node_of: Ints, spots: Floats, stack: Ints
 ) -> int:
-    """Give each patch of the listed tiles a node, whose spot is the mean of its cells. Returns the new node count."""
+    """Connected-component labelling within each tile. A node's spot is its cells' mean. Returns the node count."""
     height, width = passable.shape
     across = (width + tile - 1) // tile
     for index in tiles:
@@ -128,9 +128,10 @@ def spread_lengths(
     queue: Ints,
     queued: Mask,
 ) -> None:
-    """Path lengths from the nearest source, up to `horizon`. A step may skip a node, which straightens a diagonal.
+    """Path lengths from the nearest source, up to `horizon`, by Bellman-Ford with a queue (SPFA).
 
-    Edges are all about as long, so a first-in first-out queue settles nearly every node in one visit.
+    A step may skip a node, as in Theta*, which straightens a diagonal. Edges are all about as long, so the queue
+    settles nearly every node in one visit.
     """
     head = tail = 0
     for source in sources:
@@ -191,7 +192,7 @@ def measure(
 
 @kernel
 def trace_cells(node_of: Ints, allowed: Mask, start: int, goal: int, cost: Ints, queue: Ints) -> int:
-    """A short chain of cells from `start` to `goal` through the allowed nodes, which must join them.
+    """Breadth-first search for a chain of cells from `start` to `goal`, through the allowed nodes.
 
     The chain is left at the end of `queue`, goal first, and its length returned. `cost` is all zero before and after.
     """
@@ -243,7 +244,7 @@ def drivable(passable: Mask, x: float, y: float, to_x: float, to_y: float) -> bo
 
 @kernel
 def pull_taut(passable: Mask, points: Floats, kept: Ints) -> int:
-    """Indices of the few points, after the first, that a drive along all of them needs. Returns how many."""
+    """String pulling: the indices of the few points, after the first, that a drive needs. Returns how many."""
     count, anchor, last = 0, 0, len(points) - 1
     while anchor < last:
         reach, stride = anchor + 1, 16

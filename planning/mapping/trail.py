@@ -1,4 +1,4 @@
-"""A roadmap that believes a robot's wheels over its map, so that the way it came is always a way back."""
+"""A roadmap in which all that a robot has driven over is passable, so that the way it came is always a way back."""
 
 import math
 

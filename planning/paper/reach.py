@@ -19,6 +19,8 @@ ROOT = 0
 
 @dataclass(frozen=True)
 class Reach:
+    """The merged graph, with the root as vertex 0."""
+
     network: Network
     vertices: Indices  # the problem's number for each vertex here
     frontier: Mask

@@ -19,6 +19,8 @@ def _splits(terminals: Terminals) -> Iterator[tuple[Terminals, Terminals]]:
 
 
 class SteinerTable:
+    """The memo of the recurrence: for each set of terminals, the size of the best tree to each vertex."""
+
     def __init__(self, network: Network, most_edges: int) -> None:
         self.work = 0  # rows merged or spread
         self._network, self._most_edges = network, most_edges

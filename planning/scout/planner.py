@@ -9,6 +9,7 @@ from relayscout.planning.matching import linear_sum_assignment
 from relayscout.planning.paper.assignment import assign
 from relayscout.planning.problem import Plan, Problem
 from relayscout.planning.scout.search import Terms, move_each, move_pairs
+from relayscout.size_rules import FULL_EFFORT_TEAM
 from relayscout.world.grid import Floats, Indices
 from relayscout.world.hardware import Hardware
 
@@ -17,12 +18,11 @@ COMMITMENT_S = 40.0
 LOOKAHEAD_RANGES = 5  # in sensor ranges: a frontier this much farther away promises 1/e as much
 GAIN_POWER = 0.85  # gains assume that the unknown is open, which overrates the large ones most
 CHOICES, PAIR_TARGETS, RESTARTS, ROUNDS = 30, 10, 2, 2
-FULL_EFFORT_TEAM = 24  # a larger team gets a narrower search
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """Fitted on the generated maps. Zero or false turns an idea off."""
+    """Scout's weights, fitted on the generated maps. Zero or false turns a term off."""
 
     horizon_s: float = 70.0  # data that comes this much later is worth 1/e as much
     lookahead: float = 0.3  # weight of the frontiers that an explorer will have near it afterwards
@@ -37,7 +37,7 @@ class Tuning:
 
 
 def plan(problem: Problem, due_in: Sequence[float], keeps: Sequence[bool], hardware: Hardware, tuning: Tuning) -> Plan:
-    """Robots that are not ready keep their goals, and reach them in `due_in` seconds.
+    """A deployment, by local search. Robots that are not ready keep their goals, and reach them in `due_in` seconds.
 
     `keeps` marks the robots for which `problem.goals` is an order that they already follow.
     """

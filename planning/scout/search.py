@@ -20,7 +20,7 @@ TRIES_PER_HELPER = 4
 
 
 class Terms(NamedTuple):
-    """Times are in discount horizons, and gains in half sensor discs."""
+    """The inputs of the objective. Times are in discount horizons, and gains in half sensor discs."""
 
     linked: Mask  # [vertex, vertex]
     here: Indices  # [slot]: the vertex nearest to it now

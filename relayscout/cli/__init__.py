@@ -26,7 +26,7 @@ class _Commands(click.Group):
             click.echo(f"relayscout: {error}", err=True)
             sys.exit(FAILED)
         except Exception as error:
-            from relayscout.transport.session.messages import SessionError
+            from relayscout.transport.errors import SessionError
 
             if not isinstance(error, InputError | SessionError):
                 raise

@@ -69,7 +69,7 @@ def ros_world(out: Path | None, overwrite: bool, watch: bool, **options: Any) ->
     from relayscout.field.rehearsal import PLAYABLE_FAULTS
     from relayscout.field.ros.node import check_for_rclpy
     from relayscout.field.ros.world import RosWorld
-    from relayscout.pictures.export import write_final_pictures
+    from relayscout.results.final_pictures import write_final_pictures
     from relayscout.scenario.preparation import prepare
     from relayscout.viewer.server import Viewer
 
@@ -92,7 +92,7 @@ def ros_world(out: Path | None, overwrite: bool, watch: bool, **options: Any) ->
 
 
 def _print_figures(folder: Path, *keys: str) -> None:
-    from relayscout.runs.result import Result
+    from relayscout.results.result import Result
 
     summary, report = Result(folder).summary, folder / "report.html"
     rows = {key: summary[key] for key in keys} | {"see": report if report.exists() else folder / "final.png"}

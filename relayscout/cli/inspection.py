@@ -18,7 +18,7 @@ run_argument = click.argument("folder", metavar="RUN", type=AnyPath)
 @run_argument
 def report(folder: Path) -> None:
     """Build a run's report.html, also for a run that was killed."""
-    from relayscout.pictures.export import write_final_pictures
+    from relayscout.results.final_pictures import write_final_pictures
 
     write_final_pictures(folder, with_report=True)
     click.echo(folder / "report.html")

@@ -15,7 +15,7 @@ from relayscout.launch.garbage import hold_collection, resume_collection
 
 if TYPE_CHECKING:
     from relayscout.launch.launchers import Lan
-    from relayscout.runs.result import Result
+    from relayscout.results.result import Result
     from relayscout.scenario.settings import Scenario
 
 WATCHING_PACE = 10.0
@@ -119,6 +119,7 @@ def _print_summary(result: "Result") -> None:
         **_stream_row(result),
         "per robot": f"{result.distance_m:.0f} m driven, {out_of_contact}",
         "plans": f"{result.plans}, {result.plans_optimal} proved optimal, median {result.plan_ms_p50:.1f} ms",
+        **({"size rules": ", ".join(result.size_rules)} if result.size_rules else {}),
         "violations": result.violations,
         "digest": result.digest,
         "see": report if report.exists() else result.folder / "final.png",

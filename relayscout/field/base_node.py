@@ -1,4 +1,4 @@
-"""The base station's node: its journal on real disk, its run folder, its topics for rviz, and the operator's word."""
+"""The base station's node: its journal on disk, its run folder, its topics for rviz, and the operator's commands."""
 
 import math
 import time
@@ -9,12 +9,12 @@ import msgspec
 from relayscout.actors.messages.briefing import BASE, Point
 from relayscout.actors.messages.notes import Finished, Note
 from relayscout.actors.messages.turns import Activity, Command, Journal, Reply, Wake
-from relayscout.actors.robot.driver import HOME_M
+from relayscout.actors.robot.navigation.navigator import HOME_M
 from relayscout.field.console import Console
-from relayscout.field.logbook import Logbook
-from relayscout.field.memory import Checkpoint, Memory
 from relayscout.field.node import Equipment, FieldNode
+from relayscout.field.recorder import FieldRecorder
 from relayscout.field.ros import messages
+from relayscout.field.storage import Checkpoint, Storage
 from relayscout.field.telemetry import Telemetry, intercept_telemetry
 
 MAP_PERIOD_S = 2
@@ -22,10 +22,12 @@ LEAST_MAP_PERIOD_S = 0.5  # wall time
 
 
 class BaseNode(FieldNode):
-    def __init__(self, equipment: Equipment, memory: Memory, stored: Checkpoint | None, folder: Path) -> None:
-        super().__init__(equipment, memory, stored)
+    def __init__(self, equipment: Equipment, storage: Storage, stored: Checkpoint | None, folder: Path) -> None:
+        super().__init__(equipment, storage, stored)
         self.console = Console(self._say)
-        self.logbook = Logbook(folder, self._site, memory.journals() if stored else None, self._radio.link.dropped)
+        self.recorder = FieldRecorder(
+            folder, self._site, storage.journals() if stored else None, self._radio.link.dropped
+        )
         self.end_reason: str | None = None
         self._verdict: str | None = None
         self._publish_map = self._loop.node.publisher(messages.MAP_TOPIC, "nav_msgs/msg/OccupancyGrid", "latched")
@@ -36,16 +38,16 @@ class BaseNode(FieldNode):
         self._save()
 
     def pause_until_resumed(self) -> None:
-        """The team stands still while the base station is stopped on purpose, and goes on when it is back."""
+        """Pause the team while the base station is stopped on purpose. It goes on when that is back."""
         if self._state.command is not Command.END:
             view = self._state.view()
             self._save(msgspec.structs.replace(view, command_number=view.command_number + 2))
             self._state.issue(Command.PAUSE)
-            self.spread_the_word()
+            self.announce_departure()
 
-    def spread_the_word(self) -> None:
+    def announce_departure(self) -> None:
         self._show_the_map()
-        super().spread_the_word()
+        super().announce_departure()
 
     def _position(self) -> Point:
         return self._briefing.base
@@ -61,24 +63,24 @@ class BaseNode(FieldNode):
         self._command_the_team(Command.END, self._verdict or "time_limit")
 
     def _journal(self) -> Journal:
-        return self.logbook.disk.read()
+        return self.recorder.disk.read()
 
     def _before_step(self, hears: list[int]) -> None:
-        self.logbook.take_telemetry(self._second, BASE, Telemetry(self._briefing.base, hears=hears))
+        self.recorder.take_telemetry(self._second, BASE, Telemetry(self._briefing.base, hears=hears))
 
     def _carry_out(self, wake: Wake, reply: Reply) -> None:
         if reply.journal is not None:
-            self._memory.append(reply.journal)
-            self.logbook.disk.write(reply.journal)
+            self._storage.append(reply.journal)
+            self.recorder.disk.write(reply.journal)
         if wake.boot is not None and (mesh := self._lifecycle.mesh):
-            intercept_telemetry(mesh, lambda origin, told: self.logbook.take_telemetry(self._state.now, origin, told))
+            intercept_telemetry(mesh, lambda origin, told: self.recorder.take_telemetry(self._state.now, origin, told))
         super()._carry_out(wake, reply)
         if wake.beacons is not None:
-            self.logbook.record(self._second)
+            self.recorder.record(self._second)
             self._show_in_rviz()
 
     def _take_note(self, now: float, note: Note) -> None:
-        self.logbook.take_note(now, note)
+        self.recorder.take_note(now, note)
         if isinstance(note, Finished) and not self._verdict and self._state.command is Command.GO:
             self._verdict = note.reason
             if note.detail:
@@ -90,26 +92,26 @@ class BaseNode(FieldNode):
     def _command_the_team(self, command: Command, end_reason: str) -> None:
         if self._state.command not in (command, Command.END):
             self._state.issue(command)
-            self.logbook.emit(self._state.now, {"type": "command", "actor": "base", "detail": command.name.lower()})
+            self.recorder.emit(self._state.now, {"type": "command", "actor": "base", "detail": command.name.lower()})
             self.end_reason = end_reason if command is Command.END else None
 
     def _are_all_home(self) -> bool:
         return all(
             math.dist(told.position, self._briefing.base) < 2 * HOME_M and told.activity is not Activity.RETURNING
-            for address, told in self.logbook.told.items()
+            for address, told in self.recorder.told.items()
             if 0 < address <= self._briefing.robots
         )
 
     def _show_in_rviz(self) -> None:
-        stamp, frame, logbook = self._loop.stamp(), self._site.scenario.field.frame, self.logbook
+        stamp, frame, recorder = self._loop.stamp(), self._site.scenario.field.frame, self.recorder
         names, to_map = self._site.names, self._site.grid.to_map
-        places = {names[address]: to_map(told.position) for address, told in logbook.told.items()}
-        goals = {names[address]: to_map(told.goal) for address, told in logbook.told.items() if told.goal}
-        links = [(names[a], names[b]) for a, b in logbook.links(self._second)]
+        places = {names[address]: to_map(told.position) for address, told in recorder.told.items()}
+        goals = {names[address]: to_map(told.goal) for address, told in recorder.told.items() if told.goal}
+        links = [(names[a], names[b]) for a, b in recorder.links(self._second)]
         self._publish_markers(messages.markers(stamp, frame, places, links, goals))
         if self._second % MAP_PERIOD_S == 0 and time.monotonic() >= self._map_due:
             self._show_the_map()
 
     def _show_the_map(self) -> None:
         self._map_due, frame = time.monotonic() + LEAST_MAP_PERIOD_S, self._site.scenario.field.frame
-        self._publish_map(messages.occupancy_grid(self._loop.stamp(), frame, self.logbook.disk.grid))
+        self._publish_map(messages.occupancy_grid(self._loop.stamp(), frame, self.recorder.disk.grid))

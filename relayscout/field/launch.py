@@ -11,16 +11,16 @@ import msgspec
 from relayscout.actors.lifecycle import ActorLifecycle
 from relayscout.actors.messages.briefing import BASE
 from relayscout.actors.messages.turns import Command
-from relayscout.field import memory as memories
+from relayscout.field import storage as memories
 from relayscout.field.base_node import BaseNode
-from relayscout.field.memory import Checkpoint, Memory
 from relayscout.field.node import Equipment, FieldNode
 from relayscout.field.robot_node import RobotNode
 from relayscout.field.ros.loop import RosLoop
 from relayscout.field.ros.node import RosNode
 from relayscout.field.site import Site
+from relayscout.field.storage import Checkpoint, Storage
 from relayscout.field.warm_up import warm_up
-from relayscout.pictures.export import write_final_pictures
+from relayscout.results.final_pictures import write_final_pictures
 from relayscout.runs.files import writing
 from relayscout.runs.folder import check_folder, clear_folder
 from relayscout.transport.datagrams.link import Link
@@ -34,7 +34,7 @@ STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT
 
 @dataclass(frozen=True)
 class Machine:
-    """What is particular to this one."""
+    """The settings that are particular to one machine."""
 
     actor: str
     interface: str
@@ -46,14 +46,14 @@ class Machine:
 
 
 def run_actor(site: Site, machine: Machine, say: Callable[[str], None]) -> str:
-    """Returns why it has ended. Call it on the main thread."""
+    """Run one actor to the end, on the main thread. Returns why it has ended."""
     address, settings = site.address_of(machine.actor), site.scenario.field
     link, lifecycle = Link(read_team_key(machine.keys), site.fingerprint), ActorLifecycle(site.briefings[address])
     with contextlib.ExitStack() as stack:
         port = stack.enter_context(contextlib.closing(Port(machine.interface, settings.port)))
         viewer = stack.enter_context(Viewer(say, machine.page_port, machine.opens_browser)) if address == BASE else None
-        memory, stored = stack.enter_context(_remembering(site, address, machine))
-        warm_up(site.briefings[address])
+        storage, stored = stack.enter_context(_remembering(site, address, machine))
+        warm_up(site.briefings[address].hardware, site.grid.resolution)
         loop = RosLoop(stack.enter_context(contextlib.closing(RosNode(site.names[address]))), settings.use_sim_time)
         equipment = Equipment(site, address, lifecycle, link, port, loop, say)
         stack.callback(lambda: say("datagrams dropped: " + ", ".join(f"{n} {why}" for why, n in link.dropped.items())))
@@ -61,8 +61,8 @@ def run_actor(site: Site, machine: Machine, say: Callable[[str], None]) -> str:
         for number in STOPPING_SIGNALS:
             signal.signal(number, _interrupt_once)
         if viewer and machine.out:
-            return _run_base(BaseNode(equipment, memory, stored, machine.out), loop, viewer, site, machine.out)
-        node = (RobotNode if address <= site.scenario.team_size else FieldNode)(equipment, memory, stored)
+            return _run_base(BaseNode(equipment, storage, stored, machine.out), loop, viewer, site, machine.out)
+        node = (RobotNode if address <= site.scenario.team_size else FieldNode)(equipment, storage, stored)
         loop.start()
         return node.run()
 
@@ -81,24 +81,24 @@ def _run_base(node: BaseNode, loop: RosLoop, viewer: Viewer, site: Site, folder:
             node.pause_until_resumed()
         raise
     finally:
-        node.logbook.close(end_reason)
+        node.recorder.close(end_reason)
         write_final_pictures(folder, site.scenario.report)
     return ending
 
 
 def _interrupt_once(number: int, frame: object) -> None:
-    """A second signal must not cut short the stop that the first began."""
+    """Raise at the first signal only, so that a second cannot cut short the stop."""
     for each in STOPPING_SIGNALS:
         signal.signal(each, signal.SIG_IGN)
     raise KeyboardInterrupt
 
 
 @contextlib.contextmanager
-def _remembering(site: Site, address: int, machine: Machine) -> Iterator[tuple[Memory, Checkpoint | None]]:
+def _remembering(site: Site, address: int, machine: Machine) -> Iterator[tuple[Storage, Checkpoint | None]]:
     folder, stored = machine.out, None
     if folder and (folder / memories.FILE).exists():
-        with contextlib.closing(Memory(folder)) as memory:
-            stored = None if machine.overwrite else _resumable(memory.checkpoint(), site, address, folder)
+        with contextlib.closing(Storage(folder)) as storage:
+            stored = None if machine.overwrite else _resumable(storage.checkpoint(), site, address, folder)
         if stored is None and address != BASE:
             (folder / memories.FILE).unlink()
     if folder and stored is None:
@@ -108,8 +108,8 @@ def _remembering(site: Site, address: int, machine: Machine) -> Iterator[tuple[M
             check_folder(folder, overwrite=False)
             with writing(folder):
                 folder.mkdir(parents=True, exist_ok=True)
-    with contextlib.closing(Memory(folder)) as memory:
-        yield memory, stored
+    with contextlib.closing(Storage(folder)) as storage:
+        yield storage, stored
 
 
 def _resumable(stored: Checkpoint | None, site: Site, address: int, folder: Path) -> Checkpoint | None:

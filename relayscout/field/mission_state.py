@@ -23,6 +23,8 @@ LONG_AGO = -1e6
 
 
 class View(Record):
+    """The mission's state as one node sends or stores it."""
+
     mission: bytes = b""  # empty until it has joined one
     t: Finite = 0.0
     base_heard_at: Finite = LONG_AGO
@@ -73,7 +75,7 @@ class MissionState:
         return True
 
     def is_late(self, view: View) -> bool:
-        """It was held back on its way, or its sender's clock has still to catch up."""
+        """Whether a message was held back on its way, or its sender's clock has still to catch up."""
         return self.now - view.t > OLDEST_MESSAGE_S
 
     def _adopt(self, view: View) -> None:

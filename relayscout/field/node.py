@@ -16,11 +16,11 @@ from relayscout.actors.lifecycle import ActorLifecycle
 from relayscout.actors.messages.briefing import BASE, Point
 from relayscout.actors.messages.notes import Happened, Note, Raised
 from relayscout.actors.messages.turns import Command, Heard, Journal, Reply, Sense, Wake
-from relayscout.field.memory import Checkpoint, Memory
 from relayscout.field.mission_state import MissionState, View
 from relayscout.field.radio import Beacon, Frame, Here, TeamRadio
 from relayscout.field.ros.loop import RosLoop
 from relayscout.field.site import Site
+from relayscout.field.storage import Checkpoint, Storage
 from relayscout.field.telemetry import Telemetry, send_telemetry
 from relayscout.transport.datagrams.link import Link
 from relayscout.transport.datagrams.port import Port
@@ -36,6 +36,8 @@ MOST_HAPPENINGS = 50
 
 @dataclass(frozen=True)
 class Equipment:
+    """The site, the actor and the connections that a node runs with."""
+
     site: Site
     address: int
     lifecycle: ActorLifecycle
@@ -46,11 +48,11 @@ class Equipment:
 
 
 class FieldNode:
-    """As it stands, it is a fixed relay."""
+    """The node of a fixed relay, and the base class of the others."""
 
-    def __init__(self, equipment: Equipment, memory: Memory, stored: Checkpoint | None) -> None:
+    def __init__(self, equipment: Equipment, storage: Storage, stored: Checkpoint | None) -> None:
         self._site, self._address, self._lifecycle = equipment.site, equipment.address, equipment.lifecycle
-        self._loop, self._memory, self._say = equipment.loop, memory, equipment.say
+        self._loop, self._storage, self._say = equipment.loop, storage, equipment.say
         self._name, self._briefing = self._site.names[self._address], self._site.briefings[self._address]
         self._state = MissionState(self._address == BASE, stored.view if stored else View(), self._loop.now)
         self._radio = TeamRadio(self._address, len(self._site.names), self._state, equipment.link, equipment.port)
@@ -65,7 +67,7 @@ class FieldNode:
         self._wait, self._wait_since = "", math.inf
 
     def run(self) -> str:
-        """Returns why it has ended."""
+        """Run the actor to the end. Returns why it has ended."""
         self._radio.port.discard_arrivals()
         while self._state.command is not Command.END:
             frames = self._listen()
@@ -78,11 +80,11 @@ class FieldNode:
                 self._wake(frames)
             self._announce()
         self._save()
-        self.spread_the_word()
+        self.announce_departure()
         return "the mission is over"
 
-    def spread_the_word(self) -> None:
-        """Before it leaves, so that teammates get the last command."""
+    def announce_departure(self) -> None:
+        """Keep sending for a second before leaving, so that teammates get the last command."""
         until = time.monotonic() + FAREWELL_S
         while time.monotonic() < until:
             self._radio.send(Here(self._position()))
@@ -201,10 +203,10 @@ class FieldNode:
 
     def _save(self, view: View | None = None) -> None:
         if (view := view or self._state.view()).mission:
-            self._memory.save(Checkpoint(self._name, self._site.fingerprint, view, self._odometer))
+            self._storage.save(Checkpoint(self._name, self._site.fingerprint, view, self._odometer))
 
     def _is_waiting_for(self, reason: str | None) -> bool:
-        """Says so, once it has lasted."""
+        """Whether there is a reason to wait. One that lasts is printed."""
         if (reason or "") != self._wait:
             self._wait, self._wait_since = reason or "", time.monotonic()
         elif reason and time.monotonic() - self._wait_since > REMINDER_S:

@@ -21,7 +21,7 @@ class Beacon(Tagged):
 
 
 class Here(Tagged):
-    """Several times a second, so that a lidar's hits on a teammate can be told from a wall."""
+    """A robot's position. It is sent several times a second, to tell a lidar's hits on a teammate from a wall."""
 
     position: Point | None
 

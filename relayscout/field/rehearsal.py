@@ -12,7 +12,7 @@ from relayscout.actors.messages.briefing import BASE
 from relayscout.actors.messages.turns import Activity
 from relayscout.world.air import Air
 from relayscout.world.grid import FREE, Floats, Grid
-from relayscout.world.physics import Body, Physics, Stride
+from relayscout.world.physics import Body, Physics, StepResult
 from relayscout.world.rolling import ranges_to_bodies, roll
 
 TICKS_PER_SECOND = 10
@@ -48,13 +48,13 @@ class Rehearsal:
         return robot in self._commands and self._commands[robot][0] >= self.ticks - ticks_ago
 
     def pose(self, robot: int) -> tuple[float, float, float]:
-        """As the robot believes it, in the map's frame."""
+        """The pose that a robot believes, in the map's frame."""
         body, grid = self.bodies[robot], self._truth.grid
         return *grid.to_map((body.x + body.error[0], body.y + body.error[1])), body.heading + grid.origin[2]
 
     def scan(self, robot: int) -> Floats:
         body = self.bodies[robot]
-        first, packed = self._physics.scan(body, Stride())
+        first, packed = self._physics.scan(body, StepResult())
         ranges = np.frombuffer(packed, "<f4")
         near = self._near(robot, body.hardware.sensor_range)
         return np.minimum(
@@ -62,7 +62,7 @@ class Rehearsal:
         )
 
     def take_map(self, told: Grid) -> None:
-        """The base station's, with whatever extent and cells it has."""
+        """Take the base station's map, with whatever extent and cells it has."""
         rows, columns = np.indices(self.known.cells.shape)
         centres: Any = (columns + 0.5) * self.known.resolution, (rows + 0.5) * self.known.resolution
         x, y = np.floor(np.divide(told.from_map(self.known.to_map(centres)), told.resolution)).astype(np.int64)
@@ -83,7 +83,7 @@ class Rehearsal:
         self._observer.on_event({"t": self.now, **event})
 
     def record(self) -> None:
-        """The links are those that the scenario's radio would have."""
+        """Record one second, with the links that the scenario's radio would have."""
         poses, robots = np.array([(body.x, body.y, body.heading) for body in self.bodies]), self._truth.robots
         self.air.update(self._physics.grid, np.ascontiguousarray(poses[:, :2]), [True] * len(poses))
         connected, newly_seen = self.air.connected_to(BASE), self._physics.take_newly_seen()

@@ -6,24 +6,24 @@ from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.notes import Happened
 from relayscout.actors.messages.turns import Activity, Command, Reply, Sense, Wake
 from relayscout.field.body.body import Body
-from relayscout.field.memory import Checkpoint, Memory
 from relayscout.field.node import Equipment, FieldNode
 from relayscout.field.ros.robot_topics import RobotTopics
+from relayscout.field.storage import Checkpoint, Storage
 from relayscout.field.telemetry import Telemetry
 
 
 class RobotNode(FieldNode):
-    def __init__(self, equipment: Equipment, memory: Memory, stored: Checkpoint | None) -> None:
-        super().__init__(equipment, memory, stored)
-        self._body = Body(self._briefing, self._site.scenario.field)
+    def __init__(self, equipment: Equipment, storage: Storage, stored: Checkpoint | None) -> None:
+        super().__init__(equipment, storage, stored)
+        self._body = Body(self._briefing.hardware, self._site.grid, self._site.scenario.field)
         self._topics = RobotTopics(self._name, self._site.scenario.field, self._loop, self._body)
         self._team, self._activity = self._briefing.team_hardware(), Activity.IDLE
         self._sensed_at: Point | None = None
         self._stopped_for: str | None = None
 
-    def spread_the_word(self) -> None:
+    def announce_departure(self) -> None:
         self._body.command = Command.END
-        super().spread_the_word()
+        super().announce_departure()
 
     def _position(self) -> Point | None:
         return self._body.pose.position if self._body.pose else None

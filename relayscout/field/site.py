@@ -37,7 +37,7 @@ class Site:
 
     @property
     def fingerprint(self) -> bytes:
-        """Of what must be the same on every machine. Topics, mountings and the paths of files may differ."""
+        """A hash of what must be the same on every machine. Topics, mountings and the paths of files may differ."""
         each = self.briefings[BASE]
         code = [name.rpartition(":")[2] for name in (each.strategy.name, each.network.routing)]
         sensors = [(count, kit.sensor_range, kit.ray_spacing, kit.range_noise, kit.drift) for count, kit in each.team]

@@ -2,31 +2,30 @@
 
 import math
 
-import msgspec
 import numpy as np
 
-from relayscout.actors.autonomous.api import Services
-from relayscout.actors.autonomous.atlas import Atlas
-from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Scan
-from relayscout.actors.robot.detours import Detours
+from relayscout.actors.robot.autonomous.mapper import Mapper
+from relayscout.actors.robot.navigation.planner import RoutePlanner
+from relayscout.actors.robot.navigation.robot_map import RobotMap
+from relayscout.actors.robot.services import Services
+from relayscout.world.hardware import Hardware
 from relayscout.world.radio import obstructions
 
 
-def warm_up(briefing: Briefing) -> None:
-    """On a made-up scan of a round room with one side open."""
-    hardware = briefing.hardware
+def warm_up(hardware: Hardware, resolution: float) -> None:
+    """Map and plan in a made-up round room with one side open."""
     middle = min(hardware.sensor_range, 4.0)
-    briefing = msgspec.structs.replace(briefing, shape=(math.ceil(2 * middle / briefing.resolution),) * 2)
+    side = math.ceil(2 * middle / resolution)
     ranges = np.full(int(math.tau / hardware.ray_spacing), 0.7 * middle, "<f4")
     ranges[: len(ranges) // 4] = np.inf
     scan, here, there = Scan(middle, middle, 0.0, ranges.tobytes()), (middle, middle), (1.7 * middle, 1.1 * middle)
-    atlas, detours = Atlas(briefing, Services()), Detours(briefing)
-    atlas.merge_own(scan)
-    atlas.viewpoints(0.0, here)
-    atlas.gains_around(here)
-    atlas.hopeful_route(here, (0.2 * middle, 0.2 * middle))
-    detours.merge(scan)
-    detours.drove([here, there])
-    detours.proven_way(here, there)
-    obstructions(atlas.layers.grid, np.array([here]), np.array([there]))
+    mapper = Mapper(RobotMap((side, side), resolution, hardware), hardware, {1: hardware}, Services())
+    planner = RoutePlanner(lambda: mapper.map, hardware, (0.2 * middle, 0.2 * middle), None, "known")
+    mapper.merge_own(scan)
+    mapper.viewpoints(0.0, here)
+    mapper.gains(np.array([here]))
+    planner.extend_trail([here, there])
+    planner.way_home(here)
+    planner.detour(here, [planner.base], None)
+    obstructions(mapper.map.grid, np.array([here]), np.array([there]))

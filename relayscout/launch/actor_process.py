@@ -11,7 +11,7 @@ import zmq
 from relayscout.launch.children import batch_scheduling
 from relayscout.launch.garbage import hold_collection, resume_collection
 from relayscout.launch.peers import announce_compiling, run_actors
-from relayscout.transport.session.messages import SessionError
+from relayscout.transport.errors import SessionError
 from relayscout.world import compiling
 
 
@@ -34,7 +34,7 @@ def main(name: str, exit_sign: str) -> None:
     hold_collection()
     if name == "base":
         compiling.callbacks.append(announce_compiling)
-    importlib.import_module("relayscout.actors." + ("base.station" if name == "base" else "robot.under_orders"))
+    importlib.import_module("relayscout.actors." + ("base.station" if name == "base" else "robot.ordered.actor"))
     resume_collection()
     address, patience_s = _read_invitation()
     threading.Thread(target=_exit_with_parent, daemon=True).start()

@@ -11,7 +11,7 @@ _started_early: dict[str, "Child"] = {}
 
 
 class Child:
-    """It loads its code and waits to be told where the world host is. It ends when its parent does."""
+    """An actor's process. It loads its code, waits for the world host's address, and ends when its parent does."""
 
     def __init__(self, name: str) -> None:
         self._exit_sign, held_open = os.pipe()

@@ -8,7 +8,7 @@ def hold_collection() -> None:
 
 
 def resume_collection() -> None:
-    """What has been made so far is never looked at again."""
+    """Turn the collector on again, and exempt all that has been made so far."""
     gc.freeze()
     gc.set_threshold(20_000)
     gc.enable()

@@ -16,10 +16,10 @@ from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Reply, Wake
 from relayscout.actors.registry import in_memory
 from relayscout.launch.children import Child, batch_scheduling
-from relayscout.launch.peers import make_shells, run_shells
+from relayscout.launch.peers import make_peers, run_peers
 from relayscout.scenario.preparation import PreparedMission
+from relayscout.transport.errors import SessionError
 from relayscout.transport.session.hub import Hub, Seat
-from relayscout.transport.session.messages import SessionError
 from relayscout.world.errors import InputError
 
 LONGEST_IPC_PATH = 90
@@ -35,10 +35,11 @@ class Lan:
 class Launcher:
     """The actors of one mission, as the world host sees them. This base class waits for remote ones to join."""
 
-    def __init__(self, hub: Hub[Wake, Reply], prepared: PreparedMission, say: Callable[[str], None]) -> None:
+    def __init__(self, hub: Hub[Wake, Reply], join_s: float, say: Callable[[str], None]) -> None:
         self.hub = hub
         self.on_return: Callable[[int], None] = lambda address: None
-        self._join_s, self._say = prepared.scenario.network.join_timeout, say
+        self._join_s = join_s
+        self._say = say
         self._changed = asyncio.Event()
         self._failure: BaseException | None = None
         hub.on_seating, hub.on_unable = self._seating_changed, self._unable
@@ -92,9 +93,9 @@ class _LocalLauncher(Launcher):
 
 class _InlineLauncher(_LocalLauncher):
     def start(self, context: zmq.Context, address: str) -> None:
-        shells = make_shells([seat.name for seat in self.hub.seats], 1e9)
-        self.hub.wake_peer = lambda index: shells[index].wake()
-        self._task = asyncio.ensure_future(run_shells(context, address, shells))
+        peers = make_peers([seat.name for seat in self.hub.seats], 1e9)
+        self.hub.wake_peer = lambda index: peers[index].expect_turn()
+        self._task = asyncio.ensure_future(run_peers(context, address, peers))
         self._task.add_done_callback(self._ended)
 
     def _ended(self, task: asyncio.Future[dict[str, str]]) -> None:
@@ -178,14 +179,14 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
         stack.callback(hub.close)
         launcher: Launcher
         if lan:
-            launcher = Launcher(hub, prepared, say)
+            launcher = Launcher(hub, scenario.network.join_timeout, say)
             say(f"serving on {address}; waiting for {', '.join(hub.missing)}")
         elif inline:
-            launcher = _InlineLauncher(hub, prepared, lambda text: None)
+            launcher = _InlineLauncher(hub, scenario.network.join_timeout, lambda text: None)
             launcher.start(context, address)
             stack.push_async_callback(launcher.stop)
         else:
-            launcher = _ProcessLauncher(hub, prepared, lambda text: None)
+            launcher = _ProcessLauncher(hub, scenario.network.join_timeout, lambda text: None)
             stack.push_async_callback(launcher.stop)
             launcher.start(address)
         yield launcher

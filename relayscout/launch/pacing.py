@@ -9,7 +9,7 @@ POLL_S = 0.02
 
 
 class Pacer:
-    """Another thread may call `obey` and `status` at any time."""
+    """The speed and the pause of a mission. Another thread may call `obey` and `status` at any time."""
 
     def __init__(self, speed: float | None) -> None:
         self.speed = speed  # mission seconds for each wall second; None is flat out
@@ -34,7 +34,7 @@ class Pacer:
         return {"paused": self._paused, "speed": self.speed}
 
     def is_held(self) -> bool:
-        """By a pause. A step that was granted is used up by asking."""
+        """Whether a pause holds the mission. A step that was granted is used up by asking."""
         if self._paused and self._steps_taken < self._steps_granted:
             self._steps_taken += 1
             return False

@@ -13,8 +13,8 @@ from relayscout.actors.lifecycle import ActorLifecycle
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import SignalWake
 from relayscout.actors.registry.plugins import Trusted
-from relayscout.transport.session.messages import SessionError
-from relayscout.transport.session.shell import Shell
+from relayscout.transport.errors import SessionError
+from relayscout.transport.session.peer import Peer
 from relayscout.world import compiling
 
 
@@ -23,9 +23,9 @@ def announce_compiling() -> None:
     print("relayscout: compiling its kernels, which takes some seconds and happens once", file=sys.stderr, flush=True)
 
 
-def make_shells(names: Sequence[str], join_s: float, trusted: Trusted = None) -> list[Shell]:
-    """One for each of these actors; "" is the next free one."""
-    return [Shell(name, partial(ActorLifecycle, trusted=trusted), Briefing, SignalWake, join_s) for name in names]
+def make_peers(names: Sequence[str], join_s: float, trusted: Trusted = None) -> list[Peer]:
+    """A peer for each of these actors; "" is the next free one."""
+    return [Peer(name, partial(ActorLifecycle, trusted=trusted), Briefing, SignalWake, join_s) for name in names]
 
 
 async def run_actors(
@@ -36,36 +36,36 @@ async def run_actors(
     trusted: Trusted = None,
     keys: Path | None = None,
 ) -> dict[str, str]:
-    return await run_shells(context, address, make_shells(names, join_s, trusted), keys)
+    return await run_peers(context, address, make_peers(names, join_s, trusted), keys)
 
 
-async def run_shells(
-    context: zmq.Context, address: str, shells: Sequence[Shell], keys: Path | None = None
+async def run_peers(
+    context: zmq.Context, address: str, peers: Sequence[Peer], keys: Path | None = None
 ) -> dict[str, str]:
-    """Play them to the end. Returns each one's name and the host's parting word."""
+    """Run each peer in a task of its own, to the end. Returns each one's name and the host's parting reason."""
     with contextlib.ExitStack() as stack:
         sockets = []
-        for shell in shells:
-            socket = stack.enter_context(Shell.dealer(context, is_inline=address.startswith("inproc://")))
+        for peer in peers:
+            socket = stack.enter_context(Peer.dealer(context, is_inline=address.startswith("inproc://")))
             if address.startswith("tcp://"):
                 from relayscout.transport.session import security
 
                 socket.ipv6 = "[" in address
                 if keys:
                     security.present_keys(socket, keys)
-                stack.enter_context(security.watch_handshake(socket, shell.fail))
+                stack.enter_context(security.watch_handshake(socket, peer.fail))
             try:
                 socket.connect(address)
             except zmq.ZMQError as error:
                 raise SessionError(f"{address}: cannot be joined ({error.strerror}); check the address") from None
-            compiling.callbacks.append(shell.report_busy)
-            stack.callback(compiling.callbacks.remove, shell.report_busy)
+            compiling.callbacks.append(peer.report_busy)
+            stack.callback(compiling.callbacks.remove, peer.report_busy)
             sockets.append(socket)
-        running = [asyncio.create_task(shell.run(socket)) for shell, socket in zip(shells, sockets, strict=True)]
+        running = [asyncio.create_task(peer.run(socket)) for peer, socket in zip(peers, sockets, strict=True)]
         try:
             reasons = await asyncio.gather(*running)
         finally:
             for future in running:
                 future.cancel()
             await asyncio.gather(*running, return_exceptions=True)
-    return {shell.name: reason for shell, reason in zip(shells, reasons, strict=True)}
+    return {peer.name: reason for peer, reason in zip(peers, reasons, strict=True)}

@@ -20,10 +20,10 @@ import uvloop
 from relayscout.actors.host.mission import Mission
 from relayscout.launch.launchers import Lan, Launcher, launch
 from relayscout.launch.pacing import Pacer
+from relayscout.results.notebook import in_notebook, set_aside
+from relayscout.results.result import Result
 from relayscout.runs.files import writing
 from relayscout.runs.folder import RunFolder, check_folder
-from relayscout.runs.notebook import in_notebook, set_aside
-from relayscout.runs.result import Result
 from relayscout.scenario.preparation import PreparedMission, prepare
 from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError
@@ -144,7 +144,7 @@ async def host(
         summary["missed"] = prepared.scenario.expect.misses(summary, Result(out))
         folder.close(summary, mission.base_disk.grid, mission.leftover.cells if mission.leftover else None)
     if pictures:
-        from relayscout.pictures.export import write_final_pictures
+        from relayscout.results.final_pictures import write_final_pictures
 
         write_final_pictures(out, prepared.scenario.report)
     return Result(out)

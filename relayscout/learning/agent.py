@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relayscout.actors.autonomous.api import Behaviour, Frontier
-from relayscout.actors.autonomous.robot import Robot
+from relayscout.actors.robot.autonomous.api import Behaviour, Frontier, Robot
 from relayscout.learning import features
 
 if TYPE_CHECKING:

@@ -11,19 +11,19 @@ from typing import Any
 
 import cloudpickle
 
-from relayscout.actors.autonomous.actor import AutonomousRobot
-from relayscout.actors.autonomous.robot import Robot
 from relayscout.actors.host.mission import Mission
 from relayscout.actors.lifecycle import ActorLifecycle
 from relayscout.actors.messages.briefing import BASE
 from relayscout.actors.messages.turns import Wake
+from relayscout.actors.robot.autonomous.actor import AutonomousRobot
+from relayscout.actors.robot.autonomous.api import Robot
 from relayscout.learning.agent import Agent
-from relayscout.pictures.export import write_final_pictures
+from relayscout.results.final_pictures import write_final_pictures
+from relayscout.results.result import Result
 from relayscout.runs.files import replacing
 from relayscout.runs.folder import RunFolder
 from relayscout.runs.recording import Recording
 from relayscout.runs.replay import Replay
-from relayscout.runs.result import Result
 from relayscout.scenario.preparation import PreparedMission
 
 Actions = dict[tuple[str, int], Any]  # by robot and second

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from relayscout.actors.autonomous.api import Frontier, Point
-from relayscout.actors.autonomous.robot import Robot
+from relayscout.actors.robot.autonomous.api import Frontier, Point, Robot
 
 Features = NDArray[np.float32]
 

@@ -7,20 +7,10 @@ from PIL import Image
 from relayscout.pictures.mission_picture import MissionPicture
 from relayscout.pictures.pens import RasterPen, SvgPen
 from relayscout.runs.files import replacing
-from relayscout.runs.replay import Ending, Replay
+from relayscout.runs.replay import Replay
 from relayscout.world.errors import InputError
 
 GIF_FRAMES = 120
-
-
-def write_final_pictures(folder: Path, with_report: bool) -> None:
-    replay = Replay(folder) if with_report else Ending(folder)
-    with replacing(folder / "final.png") as draft:
-        raster(MissionPicture(replay, 1200), replay.index_at(None)).save(draft, compress_level=1)
-    if with_report:
-        from relayscout.viewer.page import write_report
-
-        write_report(replay, folder / "report.html")
 
 
 def write_snapshot(replay: Replay, path: Path, t: float | None, width: int = 1200) -> None:

@@ -32,7 +32,7 @@ class MissionPicture:
         self._tracks = np.array([replay.poses(t)[:, :2] for t in range(len(replay.seconds))])
 
     def draw(self, pen: Pen, t: int) -> None:
-        """Times must not go back."""
+        """Draw the mission at a time, which must not be before the last one drawn."""
         replay, unit = self._replay, self._unit
         replay.paint(self._base, self._team, self._painted, t + 1)
         self._painted = t + 1

@@ -47,7 +47,7 @@ class Second(NamedTuple):
 
 
 class Recording:
-    """It can follow a mission, as its observer."""
+    """The seconds and events of a mission. As an `Observer`, it can follow one that is running."""
 
     truth: Grid
 
@@ -74,7 +74,7 @@ class Recording:
 
     @property
     def robots(self) -> int:
-        """The actors after the base station and the robots are fixed relays."""
+        """The number of robots. The actors after them are fixed relays."""
         return len(self.names) - 1 - len(self.settings.get("relays") or ())
 
     def poses(self, t: int) -> Floats:

@@ -17,6 +17,8 @@ from relayscout.world.grid import Grid, Mask
 
 
 class Replay(Recording):
+    """A recording that is read from a run folder."""
+
     def __init__(self, folder: Path) -> None:
         if not all((folder / name).is_file() for name in ("recording.msgpack", "events.jsonl", "scenario.yaml")):
             raise InputError(f"{folder}: not a run folder, or not a whole one; name the folder that a run wrote")

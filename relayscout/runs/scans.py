@@ -1,4 +1,4 @@
-"""A recording holds no scans. These are cast again on the true map from its poses, with no noise or debris."""
+"""Scans for an export, cast again on the true map from the recorded poses, with no noise or debris."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Rescanner:
         self._seen = np.ones(replay.truth.cells.shape, np.bool_)  # so that no cell is listed as new
 
     def ranges(self, robot: int, t: int) -> Floats:
-        """Over the field of view, from right to left."""
+        """The ranges over the field of view, from right to left."""
         grid, sensor, (x, y, heading) = self._replay.truth, self.team[robot - 1], self._replay.poses(t)[robot].tolist()
         ranges, size = np.empty(int(sensor.field_of_view / sensor.ray_spacing + 1e-6) + 1), grid.resolution
         fan = heading - sensor.field_of_view / 2, sensor.ray_spacing, sensor.sensor_range / size

@@ -17,7 +17,9 @@ from relayscout.world.radio import Radio
 
 
 @dataclass(frozen=True)
-class Lineup:
+class Placement:
+    """Where the base station, the robots and the relays start."""
+
     site: Site  # for the smallest robot
     starts: list[Point]  # by address
     apart: list[int]  # the robots with a start of their own
@@ -43,7 +45,7 @@ def hardware_of(scenario: Scenario, group: RobotGroup) -> Hardware:
     )
 
 
-def line_up(scenario: Scenario, grid: Grid, radio_for: Callable[[float | None], Radio]) -> Lineup:
+def line_up(scenario: Scenario, grid: Grid, radio_for: Callable[[float | None], Radio]) -> Placement:
     team = [(group, hardware_of(scenario, group)) for group in scenario.groups]
     at_base = [(group, hardware) for group, hardware in team if group.start is None]
     smallest = min(hardware.radius for _, hardware in team)
@@ -72,7 +74,7 @@ def line_up(scenario: Scenario, grid: Grid, radio_for: Callable[[float | None], 
     for index, position in enumerate(scenario.relays):
         with _blaming(f"{scenario.where('relays', index)}: relays[{index}]"):
             starts.append(locate_relay(grid, position))
-    return Lineup(site, starts, apart)
+    return Placement(site, starts, apart)
 
 
 @contextlib.contextmanager

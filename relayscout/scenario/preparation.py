@@ -9,6 +9,7 @@ from relayscout.actors.registry.radios import expected_radios, node_radios, radi
 from relayscout.scenario.briefings import check_fit, make_briefings, radio_of
 from relayscout.scenario.lineup import line_up
 from relayscout.scenario.settings import GENERATED_MAPS, GeneratorSettings, Scenario
+from relayscout.size_rules import rules_in_force
 from relayscout.world.errors import InputError, did_you_mean
 from relayscout.world.files.images import check_size
 from relayscout.world.files.maps import DEFAULT_RESOLUTION, LoadedMap, read_map
@@ -88,6 +89,9 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
         channel=(link.rate_mbps, link.queue) if link.medium == "shared" else None,
         logs_frames=link.log_frames,
         learns_links=strategy.learns_links,
+        size_rules=rules_in_force(
+            strategy.name, strategy.is_behaviour, link.routing, len(team), len(relays), grid.cells.size
+        ),
     )
     resolved = scenario.replace(
         name=scenario.title,

@@ -16,7 +16,7 @@ POLL_S = 2
 def on_cluster(
     work: Callable[[Job], Outcome], jobs: Sequence[Job], scheduler: str, warn: Callable[[str], None]
 ) -> Iterator[tuple[Job, Outcome | Exception]]:
-    """Dask itself reruns the jobs of a worker that dies."""
+    """Yield the jobs' outcomes as they finish. Dask itself reruns the jobs of a worker that dies."""
     try:
         from distributed import Client, wait
     except ImportError:
@@ -48,7 +48,7 @@ def on_cluster(
 
 
 def _check_releases(client: Any, scheduler: str) -> None:
-    """The scheduler unpacks each job, so it needs RelayScout too. The question asked here does not."""
+    """Refuse a cluster whose scheduler or workers have another release of RelayScout, or none."""
     question = pkgutil.resolve_name, "relayscout:__version__"
     try:
         answer = client.run_on_scheduler(*question)

@@ -18,7 +18,7 @@ TITLE = " beside the built-in strategies"
 def comparison(
     template: Scenario, ideas: Sequence[str], rivals: Sequence[str], maps: Sequence[str], seeds: int
 ) -> Study:
-    """The template's `planner.options` go to the ideas alone."""
+    """The study that compares them. The template's `planner.options` go to the user's strategies alone."""
     given = template.anchored().plain(only_given=True)
     options = given.get("planner", {}).pop("options", {})
     maps = maps or ((given.pop("map"),) if "map" in given else MAPS)

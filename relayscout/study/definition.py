@@ -23,7 +23,7 @@ COMPARED_BY_DEFAULT = ("strategy", "theta", "delta", "planner")
 
 
 def _named(value: Any) -> Any:
-    """With a name in place of each function or class."""
+    """The value with a name in place of each function or class."""
     return {key: _named(part) for key, part in value.items()} if isinstance(value, dict) else name_if_code(value)
 
 
@@ -122,7 +122,7 @@ class Study(Settings):
         return self.model_copy(update={"grid": grids})
 
     def cases(self) -> list[Case]:
-        """Runs that differ only in a setting that their strategy ignores are one run."""
+        """All the runs. Those that differ only in a setting that their strategy ignores are one run."""
         size = sum(math.prod(len(values) for values in grid.values()) for grid in self.grid) * len(self.seeds)
         if size > MOST_RUNS:
             raise InputError(

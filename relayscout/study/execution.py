@@ -14,8 +14,8 @@ import filelock
 
 from relayscout import __version__
 from relayscout.actors.registry import in_memory
+from relayscout.results.notebook import in_notebook
 from relayscout.runs.files import replacing, writing
-from relayscout.runs.notebook import in_notebook
 from relayscout.scenario.preparation import load_map
 from relayscout.scenario.settings import GENERATED_MAPS, ImageSettings, Scenario
 from relayscout.study.cluster import on_cluster
@@ -171,7 +171,7 @@ def _check_unchanged(manifest: Path, keys: list[str], update: bool) -> None:
 
 
 def _finished(path: Path) -> dict[str, Any] | None:
-    """A run that failed is tried again."""
+    """The stored record of a run, or None. One that failed does not count, and so is tried again."""
     try:
         record = json.loads(path.read_text())
     except (OSError, ValueError):

@@ -27,7 +27,7 @@ class Job:
 
     @property
     def key(self) -> str:
-        """Changes with any input. `settings` leaves out defaults, so a setting added by a later release does not."""
+        """A hash of the job's inputs. It leaves out defaults, so a setting added by a later release keeps it."""
         contents = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items() if name != "world.png"}
         inputs = json.dumps([self.settings, contents, self.every], sort_keys=True)
         return hashlib.sha256(inputs.encode()).hexdigest()[:20]

@@ -25,7 +25,7 @@ COLUMNS = {
 
 
 def overview_table(rivals: Mapping[str, list[Row]]) -> list[list[str]]:
-    """The first row is the headings. Differences are from the first rival, paired by map and seed."""
+    """The table, with its headings first. Differences are from the first rival, paired by map and seed."""
     table = [["strategy", "runs", "average area %", "difference", *(heading for heading, _ in COLUMNS.values())]]
     first = next(iter(rivals.values()))
     for name, rows in rivals.items():

@@ -108,7 +108,7 @@ def _picture(name: str, description: str) -> str:
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """On a narrow screen each row becomes a card, whose cells show their own headings."""
+    """An HTML table. On a narrow screen each row becomes a card, whose cells show their own headings."""
 
     def cell(heading: str, value: object) -> str:
         kind = ' class="long"' if len(str(value)) > LONG_CELL else ""

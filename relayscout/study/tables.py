@@ -44,7 +44,7 @@ FLAGS = ("map", "robots", "strategy", "theta", "delta", "radio", "range", "loss"
 
 
 def as_text(cell: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from taking text for a formula."""
+    """A CSV cell. A leading apostrophe keeps a spreadsheet from taking text for a formula."""
     if isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):
         return f"'{cell}"
     return "" if isinstance(cell, float) and math.isnan(cell) else cell

@@ -49,7 +49,7 @@ def header(replay: Replay) -> dict[str, Any]:
 
 
 def figures(replay: Replay) -> dict[str, Any]:
-    """Those of the whole mission, once it has ended."""
+    """The figures of the whole mission, once it has ended."""
     try:
         summary = json.loads((replay.folder / "summary.json").read_text(encoding="utf-8"))
         return {key: summary[key] for key in FIGURES if key in summary}

@@ -18,7 +18,7 @@ SCRIPTS = ("mission", "faults", "own_view", "map", "charts", "lanes", "explain",
 
 
 def render(replay: Replay, live: bool) -> str:
-    """The data goes in as base64, in which no text of the user's can end the script element."""
+    """The page as HTML. The data goes in as base64, in which no text of the user's can end the script element."""
     data: dict[str, Any] = {"header": feed.header(replay), "chunk": feed.chunk(replay, 0, 0), "live": live}
     packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), compresslevel=4, mtime=0)
     charts = _chart_library()

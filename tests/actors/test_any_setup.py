@@ -11,7 +11,7 @@ from PIL import Image, ImageColor, ImageDraw
 import relayscout
 from relayscout import Fault, Scenario
 from relayscout.actors.base.problem_builder import ProblemBuilder
-from relayscout.actors.robot import driver
+from relayscout.actors.robot.navigation import planner
 from relayscout.pictures import palette
 from relayscout.planning.mapping import frontiers
 from relayscout.planning.mapping.last_look import LastLook
@@ -141,7 +141,7 @@ def test_a_robot_goes_back_the_way_it_came_when_its_map_has_closed_behind_it(tun
 
     original = LayeredMap.refresh
     monkeypatch.setattr(LayeredMap, "refresh", refresh)
-    monkeypatch.setattr(driver, "SCANS_REMEMBERED", 2)
+    monkeypatch.setattr(planner, "SCANS_REMEMBERED", 2)
     with warnings.catch_warnings(action="ignore"):
         result = relayscout.run(tunnel.replace(planner={"return_ratio": 0}, sensor={"fov": 360, "noise": 1e-4}))
     far = next(pose["t"] for pose in result.poses if pose["x"] > 12)

@@ -10,10 +10,10 @@ import relayscout
 from relayscout import Fault
 from relayscout.actors.base import coordinator
 from relayscout.actors.base.dispatch import Dispatch
+from relayscout.actors.base.floor import ReachableFloor
 from relayscout.actors.base.map_store import MapStore
 from relayscout.actors.base.policy import Policy
 from relayscout.actors.base.roster import Roster
-from relayscout.actors.base.terrain import Terrain
 from relayscout.actors.messages.turns import Journal
 from relayscout.study import chaos
 from relayscout.world import physics
@@ -66,7 +66,7 @@ def test_air_that_ignores_a_partition_carries_frames_with_no_link(monkeypatch):
 
 def test_a_robot_in_a_wall_is_caught(monkeypatch):
     monkeypatch.setattr(physics, "clear_run", lambda passable, x, y, angle, length: length)
-    monkeypatch.setattr(Terrain, "route", lambda self, origin, goal: [goal])
+    monkeypatch.setattr(ReachableFloor, "route", lambda self, origin, goal: [goal])
     assert "wall" in broken(SMALL.replace(map="office"))
 
 
@@ -93,8 +93,8 @@ def forget_the_map_on_restart(monkeypatch):
         monkeypatch,
         MapStore,
         "__init__",
-        lambda original, self, briefing, journal: original(
-            self, briefing, Journal(stored=journal.stored, entries=journal.entries)
+        lambda original, self, known, team, gain, journal: original(
+            self, known, team, gain, Journal(stored=journal.stored, entries=journal.entries)
         ),
     )
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 import pytest
-from helpers import SMALL
+from helpers import ROOT, SMALL
 
 import relayscout
-from relayscout import Fault, Scenario
-from relayscout.actors.autonomous import shelf
-from relayscout.actors.base import coordinator, large_team
-from relayscout.transport.mesh.tree import CROWD
+from relayscout import Fault, Scenario, size_rules
+from relayscout.actors.base import coordinator, large_team, problem_builder
+from relayscout.actors.robot.autonomous import deferred_scans
+from relayscout.size_rules import CROWD
 
 OPEN = Scenario(map="open", generator={"width": 70, "height": 70}, base=(35, 35), report=False)
 
@@ -59,7 +59,25 @@ def test_a_team_of_two_hundred_spreads_out():
 def test_robots_that_map_only_what_is_near_still_finish_the_map(monkeypatch, strategy):
     scenario = SMALL.replace(strategy=strategy, range=100, duration=900, sensor={"fov": 360, "range": 4, "step": 2})
     whole = relayscout.run(scenario)
-    monkeypatch.setattr(shelf, "MOST_CELLS_MAPPED", 0)
+    monkeypatch.setattr(deferred_scans, "MOST_CELLS_MAPPED", 0)
     near = relayscout.run(scenario).check()
     assert near.end_reason == "complete" and near.digest != whole.digest
     assert near.mean_explored_pct > 0.95 * whole.mean_explored_pct
+
+
+def test_the_summary_names_the_size_rules_in_force(monkeypatch):
+    def rules(**settings):
+        return relayscout.run(OPEN.replace(duration=8, **settings)).size_rules
+
+    assert rules(robots=12) == rules(robots=12, strategy="utility") == []
+    assert rules(robots=16, strategy="utility") == ["quiet_crowds", "sampled_beacons", "earlier_returns"]
+    monkeypatch.setattr(problem_builder, "MOST_FIELD_NODES", 100)
+    assert rules(robots=6) == ["estimated_distances"]
+
+
+def test_the_manual_lists_every_size_rule():
+    rules = {size_rules.ESTIMATED_DISTANCES}
+    for strategy, is_behaviour in [("utility", True), ("ferry", True), ("scout", False)]:
+        rules.update(size_rules.rules_in_force(strategy, is_behaviour, "tree", 1000, 0, 10**6))
+    page = (ROOT / "docs/performance.md").read_text()
+    assert len(rules) == 8 and all(f"| `{rule}` |" in page for rule in rules)

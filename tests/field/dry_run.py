@@ -23,7 +23,10 @@ class DryRun:
         self.site = read_site(prepared.scenario.replace(field={"extent": extent}), Path("site.yaml"))
         self.world = Rehearsal(self.truth, observer(prepared) if observer else self)
         self.actors = [ActorLifecycle(briefing) for briefing in self.site.briefings]
-        self.bodies = {robot: Body(self.site.briefings[robot], self.site.scenario.field) for robot in self.truth.robots}
+        self.bodies = {
+            robot: Body(self.site.briefings[robot].hardware, self.site.grid, self.site.scenario.field)
+            for robot in self.truth.robots
+        }
         self.command, self.events, self.notes = Command.GO, [], []
         self._frames, self._beacons, self._timers = [], {}, {}
 

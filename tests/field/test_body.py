@@ -33,7 +33,7 @@ LIDARS = {
 def body_with(mount=None):
     field = {"extent": [0, 0, 12, 10], "lidar": mount or {}}
     site = read_site(Scenario(base=(1, 1), robots=2, sensor={"fov": 360}, field=field), Path("site.yaml"))
-    return Body(site.briefings[1], site.scenario.field), site.briefings[1]
+    return Body(site.briefings[1].hardware, site.grid, site.scenario.field), site.briefings[1]
 
 
 def show_wall(body, now=10.0, first=-math.pi, rays=360, miss=math.inf, mount=None, turning=0.0, change=lambda r: r):

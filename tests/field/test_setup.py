@@ -10,10 +10,10 @@ from rosbags.highlevel import AnyReader
 import relayscout
 from relayscout import InputError, Result, Scenario
 from relayscout.actors.messages.turns import Command, Journal
-from relayscout.field.logbook import Logbook
-from relayscout.field.memory import Memory
 from relayscout.field.mission_state import MissionState, View
+from relayscout.field.recorder import FieldRecorder
 from relayscout.field.site import read_site
+from relayscout.field.storage import Storage
 from relayscout.runs.replay import Replay
 
 SITE = Scenario(base=(1, 1), robots=2, field={"extent": [-2, -3, 10, 8]})
@@ -65,21 +65,21 @@ def test_robots_leave_a_mission_only_for_one_whose_base_station_is_alive():
 
 
 def test_a_run_folder_that_was_cut_off_anywhere_resumes_with_its_journal(tmp_path):
-    site, memory = read_site(SITE, Path("site.yaml")), Memory(tmp_path)
-    logbook = Logbook(tmp_path, site, None, {})
-    logbook.record(6)
-    logbook.close("interrupted")
-    memory.append(Journal(np.arange(50, dtype="<i4").tobytes(), bytes([1] * 50), 50, [(1, 0, 7)]))
+    site, storage = read_site(SITE, Path("site.yaml")), Storage(tmp_path)
+    recorder = FieldRecorder(tmp_path, site, None, {})
+    recorder.record(6)
+    recorder.close("interrupted")
+    storage.append(Journal(np.arange(50, dtype="<i4").tobytes(), bytes([1] * 50), 50, [(1, 0, 7)]))
     with pytest.raises(InputError, match="another actor"):
-        Memory(tmp_path)
-    memory.close()
+        Storage(tmp_path)
+    storage.close()
     for name, cut in (("recording.msgpack", 9), ("poses.csv", 200), ("events.jsonl", 3)):
         (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-cut])
-    memory = Memory(tmp_path)
-    logbook = Logbook(tmp_path, site, memory.journals(), {})
-    logbook.record(12)
-    logbook.close("time_limit")
-    memory.close()
+    storage = Storage(tmp_path)
+    recorder = FieldRecorder(tmp_path, site, storage.journals(), {})
+    recorder.record(12)
+    recorder.close("time_limit")
+    storage.close()
     result, replay = Result(tmp_path), Replay(tmp_path)
     assert result.metrics["t"] == list(range(14)) and len(result.poses) == 3 * len(replay.seconds) == 42
     assert (result.known_m2, result.scans_stored) == (0.5, {"r1": 7, "r2": 0})
@@ -88,10 +88,10 @@ def test_a_run_folder_that_was_cut_off_anywhere_resumes_with_its_journal(tmp_pat
 
 
 def test_a_mission_that_runs_out_of_time_ends_at_its_duration(tmp_path):
-    logbook = Logbook(tmp_path, read_site(SITE.replace(duration=9), Path("site.yaml")), None, {})
-    logbook.record(8)
-    logbook.emit(9.04, {"type": "command", "actor": "base", "detail": "end"})
-    logbook.close("time_limit")
+    recorder = FieldRecorder(tmp_path, read_site(SITE.replace(duration=9), Path("site.yaml")), None, {})
+    recorder.record(8)
+    recorder.emit(9.04, {"type": "command", "actor": "base", "detail": "end"})
+    recorder.close("time_limit")
     assert Result(tmp_path).sim_s == 9
 
 

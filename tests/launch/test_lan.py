@@ -109,7 +109,7 @@ def test_each_refusal_says_which_it_is(cli, serve, dealer, address, tmp_path):
 
 
 def test_any_address_but_loopback_needs_keys():
-    from relayscout.transport.session.messages import SessionError
+    from relayscout.transport.errors import SessionError
     from relayscout.transport.session.security import check_address
 
     for host in ("0.0.0.0", "*", "192.0.2.7", "example.invalid", "[::]"):

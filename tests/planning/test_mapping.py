@@ -11,22 +11,23 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from small_worlds import HARDWARE, physics_with, seeds, speckled
 
-from relayscout.planning.mapping.clusters import lesser_frontiers
 from relayscout.planning.mapping.frontiers import cluster_middles
 from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
-from relayscout.planning.mapping.roadmap import Roadmap, route_length
+from relayscout.planning.mapping.roadmap import Roadmap
 from relayscout.planning.mapping.trail import TrailRoadmap
+from relayscout.planning.paper.big_clusters import lesser_frontiers
 from relayscout.planning.problem import Problem
 from relayscout.world.clearance import passable_cells
 from relayscout.world.generators import generate
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid
-from relayscout.world.physics import Body, Stride
+from relayscout.world.paths import route_length
+from relayscout.world.physics import Body, StepResult
 from relayscout.world.placement import choose_site
 from relayscout.world.radio import LineOfSight, NodeRadios
 
-FULL_TURN = Stride(rightmost=-math.tau)
+FULL_TURN = StepResult(rightmost=-math.tau)
 
 
 def blank(grid):

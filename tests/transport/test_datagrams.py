@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from relayscout.transport.datagrams.link import LARGEST_DATAGRAM, WINDOW, Link
 from relayscout.transport.datagrams.team_key import FILE, read_team_key
-from relayscout.transport.session.messages import SessionError
+from relayscout.transport.errors import SessionError
 
 KEY, SOURCE = bytes(range(32)), ("127.0.0.1", 9)
 

@@ -15,7 +15,7 @@ from relayscout.world.clearance import passable_cells, region_around
 from relayscout.world.generators import GENERATORS, generate
 from relayscout.world.grid import FREE, SOLID
 from relayscout.world.hardware import Hardware
-from relayscout.world.physics import Body, Stride
+from relayscout.world.physics import Body, StepResult
 from relayscout.world.placement import choose_site
 from relayscout.world.radio import Disk, LineOfSight, NodeRadios, SignalStrength, obstructions
 
@@ -24,7 +24,7 @@ from relayscout.world.radio import Disk, LineOfSight, NodeRadios, SignalStrength
 def test_a_range_is_the_distance_to_the_first_solid_cell(seed, heading):
     grid, body = speckled(seed), Body(2.013, 1.987, heading, HARDWARE)
     grid.cells[19, 20] = FREE
-    first, packed = physics_with(grid, body).scan(body, Stride())
+    first, packed = physics_with(grid, body).scan(body, StepResult())
     ranges = np.frombuffer(packed, "<f4")
     assert len(ranges) == 61
     rows, columns = np.nonzero(np.pad(grid.cells == SOLID, 1, constant_values=True))
@@ -58,7 +58,7 @@ def test_nothing_slips_through_a_diagonal_wall_one_cell_thick():
     physics = physics_with(grid, body)
     beyond = np.add.outer(np.arange(40), np.arange(40)) > 39
 
-    physics.scan(body, Stride())
+    physics.scan(body, StepResult())
     stride = physics.move(body, [grid.centre(25, 25)], 0)
 
     assert not physics.seen[beyond].any()

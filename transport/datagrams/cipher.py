@@ -18,6 +18,8 @@ _PURPOSE = b"relayscout datagrams 1"
 
 
 class Cipher:
+    """One session's keys and nonces."""
+
     def __init__(self, team_key: bytes) -> None:
         self.session = os.urandom(16)
         self._count = 0

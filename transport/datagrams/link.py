@@ -3,8 +3,8 @@
 Theory of operation: a datagram that opens was made by a teammate, but it may be a recording, and no clock can tell. So
 a session is believed only once it has repeated the name of ours, which is random and new:
 
-    A hears B's session for the first time, drops that datagram, and sends   Hail(B's session)
-    B now knows that A is alive, and answers                                 Hail(A's session)
+    A hears B's session for the first time, drops that datagram, and sends   Greeting(B's session)
+    B now knows that A is alive, and answers                                 Greeting(A's session)
 
 From then on each of its datagram numbers is taken once. A message travels in pieces, and is lost if any piece is.
 """
@@ -30,10 +30,10 @@ Source = tuple[str, int]
 
 
 class _Dropped(Exception):
-    """Its message is one of DROPS."""
+    """A datagram is refused. The message is one of DROPS."""
 
 
-class Hail(Tagged):
+class Greeting(Tagged):
     session: bytes
     setup: bytes  # a hash of what teammates must agree on
     wants_answer: bool
@@ -65,18 +65,20 @@ class _Peer:
 
 
 class Link:
+    """Splits, seals and reassembles messages, and refuses replays."""
+
     def __init__(self, team_key: bytes, setup: bytes) -> None:
         self.outgoing: list[tuple[Source | None, bytes]] = []  # for the caller to take; None is a broadcast
         self.dropped: Counter[str] = Counter(dict.fromkeys(DROPS, 0))
         self.has_met_other_setup = False
         self._cipher, self._setup = Cipher(team_key), setup
-        self._codec: Codec[Hail | Piece] = Codec(Hail | Piece)
+        self._codec: Codec[Greeting | Piece] = Codec(Greeting | Piece)
         self._peers: dict[bytes, _Peer] = {}
         self._hailed_at: dict[bytes, float] = {}
         self._messages = 0
 
     def send(self, message: bytes, session: bytes | None = None) -> None:
-        """To all in range, or to one if its address is known."""
+        """Send to all in range, or to one if its address is known."""
         peer, count = self._peers.get(session or b""), -(-len(message) // PIECE)
         self._messages += 1
         for index in range(count):
@@ -106,7 +108,7 @@ class Link:
             if not peer.takes(number):
                 raise _Dropped("replayed")
             peer.source = source
-        if isinstance(body, Hail) and body.session == self._cipher.session:
+        if isinstance(body, Greeting) and body.session == self._cipher.session:
             self._hailed(session, number, source, body)
         elif peer is None:
             self._hail(now, session)
@@ -119,18 +121,18 @@ class Link:
         if session not in self._hailed_at or now - self._hailed_at[session] >= HAIL_PERIOD_S:
             self._hailed_at[session] = now
             _keep_newest(self._hailed_at, MOST_STRANGERS)
-            self._transmit(None, Hail(session, self._setup, wants_answer=True))
+            self._transmit(None, Greeting(session, self._setup, wants_answer=True))
 
-    def _hailed(self, session: bytes, number: int, source: Source, hail: Hail) -> None:
+    def _hailed(self, session: bytes, number: int, source: Source, hail: Greeting) -> None:
         if hail.setup != self._setup:
             self.has_met_other_setup = True
             return
         self._peers.setdefault(session, _Peer(number, source))
         _keep_newest(self._peers, MOST_PEERS)
         if hail.wants_answer:
-            self._transmit(None, Hail(session, self._setup, wants_answer=False))
+            self._transmit(None, Greeting(session, self._setup, wants_answer=False))
 
-    def _transmit(self, to: Source | None, body: Hail | Piece) -> None:
+    def _transmit(self, to: Source | None, body: Greeting | Piece) -> None:
         self.outgoing.append((to, self._cipher.seal(self._codec.encode(body))))
 
 

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from relayscout.transport.datagrams.link import Source
-from relayscout.transport.session.messages import SessionError
+from relayscout.transport.errors import SessionError
 
 EVERYONE, NO_ADDRESS = "255.255.255.255", "0.0.0.0"
 BUFFER_BYTES = 4 << 20
@@ -19,6 +19,8 @@ LONGEST_QUEUE = 4096
 
 
 class Port:
+    """The broadcast and unicast sockets of one interface."""
+
     def __init__(self, interface: str, number: int) -> None:
         names = [name for _, name in socket.if_nameindex()]
         if interface not in names:
@@ -50,7 +52,7 @@ class Port:
         return bool(self._queue)
 
     def send(self, datagrams: list[tuple[Source | None, bytes]]) -> None:
-        """What the interface has no room for waits for the next call. A link that is down loses it."""
+        """Send what fits. The rest waits for the next call, and a link that is down loses it."""
         self._queue += datagrams
         for _ in range(min(len(self._queue), MOST_AT_ONCE)):
             to, data = self._queue[0]

@@ -4,7 +4,7 @@ import os
 import secrets
 from pathlib import Path
 
-from relayscout.transport.session.messages import SessionError
+from relayscout.transport.errors import SessionError
 
 FILE = "team.key_secret"
 KEY_BYTES = 32

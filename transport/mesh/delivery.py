@@ -32,6 +32,8 @@ def first_that_fit(items: Iterable[Item], room: int) -> list[Item]:
 
 
 class Outbox(Generic[Item]):
+    """The sender's side: a sliding window over the items that are not yet acknowledged."""
+
     def __init__(self, largest_batch: int = LARGEST_BATCH) -> None:
         self._largest_batch = largest_batch
         self.released = 0  # also the number of the oldest item kept

@@ -26,6 +26,8 @@ Packets = list[tuple[int, bytes]]
 
 
 class Local(Tagged):
+    """A frame for a direct neighbour, which is never forwarded."""
+
     serial: Count
     payload: bytes
 
@@ -39,6 +41,8 @@ class Neighbour:
 
 
 class Mesh(ABC):
+    """One node's network layer: neighbours, link quality, duplicate suppression and the send queue."""
+
     relink_s = 0.0  # how much longer than a few seconds a new route may take; the actors' time-outs grow by it
 
     def __init__(self, address: int, now: float, frames: Any, repeats: bool) -> None:
@@ -61,15 +65,15 @@ class Mesh(ABC):
 
     @abstractmethod
     def beacon(self, now: float, notice: bytes = b"") -> bytes:
-        """Call once a second, after `hear_beacons`. The notice is for the neighbours' actors."""
+        """This second's beacon. Call it after `hear_beacons`. The notice is for the neighbours' actors."""
 
     @abstractmethod
     def hear_beacons(self, now: float, beacons: Packets) -> None:
-        """Call once a second, with whatever was heard."""
+        """Take the beacons of the last second. Call it once a second."""
 
     @abstractmethod
     def send(self, destination: int, payload: bytes) -> None:
-        """Over as many hops as it takes. With no route it is dropped."""
+        """Send over as many hops as it takes. With no route the payload is dropped."""
 
     @abstractmethod
     def _handle(self, now: float, sender: int, frame: Any) -> tuple[int, bytes] | None:
@@ -95,7 +99,7 @@ class Mesh(ABC):
         return arrived
 
     def keeps_quiet(self, now: float) -> bool:
-        """Call in place of `beacon`, for an actor with no notice to give. If not, it must beacon after all."""
+        """Whether an actor with no notice to give may skip this second's beacon."""
         return False
 
     def send_local(self, neighbour: int, payload: bytes) -> None:

@@ -130,7 +130,7 @@ class Olsr(Routing):
             self._selectors[sender] = until
 
     def _advertise(self, now: float) -> None:
-        """A node whose list has emptied goes on saying so for as long as the old list could still be believed [9.3]."""
+        """Flood a `Tc`. An emptied list is repeated for as long as the old one could still be believed [9.3]."""
         number = round(now)  # by the clock, so that these rise across a restart
         if (selectors := sorted(self._selectors)) != self._advertised:
             self._advertised, self._version = selectors, number
@@ -171,7 +171,7 @@ class Olsr(Routing):
             self._relays = self._routes = None
 
     def _shortest_routes(self) -> dict[int, int]:
-        """Breadth first. The value is the next hop."""
+        """The next hop to each node, by breadth-first search."""
         routes = {neighbour: neighbour for neighbour in sorted(self._neighbours)}
         queue = list(routes)
         for near in queue:

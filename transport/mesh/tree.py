@@ -3,7 +3,7 @@
 Theory of operation:
 
 - Each second every node sends a `Beacon`. The root's carries a rising sequence number at cost 0; any other node
-  repeats the number of its parent, at its parent's cost plus that of the link (its expected transmissions).
+  repeats the number of its parent, at its parent's cost plus that of the link (ETX: its expected transmissions).
 - A node takes as parent only a neighbour with a newer number, or the same number at a lower cost than its own. That
   is the feasibility rule of DSDV and Babel, and it keeps the routes free of loops. When the root is cut off the
   numbers stop rising, and routes expire.
@@ -17,12 +17,12 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
+from relayscout.size_rules import CROWD
 from relayscout.transport.codec import Codec, Count, Finite, Malformed, Record, Tagged
 from relayscout.transport.mesh.node import BROADCAST, ONE_WAY_AFTER, ROOT, Local, Mesh, Packets
 
 NO_ROUTE = 1e6
 HOLD_S = 3.5  # a parent that has offered nothing new for this long is dropped
-CROWD = 16  # beacons from lower addresses
 FORWARDER_S = 10.0  # for which a node goes on beaconing after it has forwarded a frame
 STICKINESS = 0.4  # a new parent must be cheaper by this much
 
@@ -58,6 +58,8 @@ Frame = Advert | Up | Down | Local
 
 
 class TreeMesh(Mesh):
+    """Distance-vector routing toward the root, with ETX as the metric, and source routing back."""
+
     def __init__(self, address: int, now: float, repeats: bool = True) -> None:
         super().__init__(address, now, Frame, repeats)
         self._parent: int | None = None
@@ -106,7 +108,7 @@ class TreeMesh(Mesh):
             self._parent = None
 
     def send(self, destination: int, payload: bytes) -> None:
-        """Between two nodes of which neither is the root, there is only the direct link."""
+        """Send to or from the root. Between two other nodes there is only the direct link."""
         if destination == ROOT:
             self._send_up(payload, [])
         elif self.address == ROOT:

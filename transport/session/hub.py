@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 import zmq
 
 from relayscout.transport.codec import Codec, Malformed, WrongVersion, heading_of
+from relayscout.transport.errors import SessionError
 from relayscout.transport.session.messages import (
     LARGEST_ANSWER,
     QUEUE_LENGTH,
@@ -24,12 +25,11 @@ from relayscout.transport.session.messages import (
     Pong,
     Ready,
     Refusal,
-    SessionError,
     Turn,
     Unable,
     Welcome,
 )
-from relayscout.transport.session.pump import Pump
+from relayscout.transport.session.reader import SocketReader
 
 Question = TypeVar("Question")
 Reply = TypeVar("Reply")
@@ -55,6 +55,8 @@ class Seat:
 
 
 class Hub(Generic[Question, Reply]):
+    """The world host's end of all its actors' connections."""
+
     def __init__(self, socket: zmq.Socket, seats: Sequence[Seat], reply_type: Any) -> None:
         self.seats = seats
         self.parting_word = "the world host gave up"
@@ -70,7 +72,7 @@ class Hub(Generic[Question, Reply]):
         self._expected = 0
         self._all_in: asyncio.Future[None] | None = None
         self._loop = asyncio.get_running_loop()
-        self._pump = Pump(socket, self._read_one)
+        self._reader = SocketReader(socket, self._read_one)
         self._timer = self._loop.call_later(TICK_S, self._tick)
 
     @staticmethod
@@ -114,7 +116,7 @@ class Hub(Generic[Question, Reply]):
             self._read_answers()
         if len(self._replies) < self._expected:
             self._all_in = self._loop.create_future()
-            self._pump.drain()
+            self._reader.drain()
             await self._all_in
         return self._replies
 
@@ -129,7 +131,7 @@ class Hub(Generic[Question, Reply]):
 
     def close(self) -> None:
         self._timer.cancel()
-        self._pump.stop()
+        self._reader.stop()
         for peer in self._seat_of:
             self._send(peer, Goodbye(self.parting_word))
 
@@ -232,7 +234,7 @@ class Hub(Generic[Question, Reply]):
                     self.vacate(index)
                 elif seat.unanswered is not None and seat.waited_ticks % RESEND_TICKS == 0:
                     self._transmit(seat.peer, seat.unanswered)
-        self._pump.drain()
+        self._reader.drain()
 
     def _send(self, peer: bytes, message: object) -> None:
         with contextlib.suppress(zmq.Again):

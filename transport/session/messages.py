@@ -77,7 +77,3 @@ class Evicted(Tagged):
 
 class Goodbye(Tagged):
     reason: Text
-
-
-class SessionError(Exception):
-    """The session could not start or go on. The message says why."""

@@ -21,8 +21,8 @@ from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 from zmq.utils.monitor import parse_monitor_message
 
-from relayscout.transport.session.messages import SessionError
-from relayscout.transport.session.pump import Pump
+from relayscout.transport.errors import SessionError
+from relayscout.transport.session.reader import SocketReader
 
 REFUSED_HANDSHAKES = 3  # one cut-off handshake may be the network's doing
 
@@ -70,7 +70,7 @@ def check_address(address: str, keys: Path | None, joining: bool = False) -> str
 
 
 class _AllowList:
-    """pyzmq's own takes the folder's name for a pattern, and lets nobody in if one file is no key."""
+    """The clients' public keys. pyzmq's own list lets nobody in if one file in the folder is no key."""
 
     def __init__(self, folder: Path, warn: Callable[[str], None]) -> None:
         self.keys: set[bytes] = set()
@@ -105,7 +105,7 @@ def guard(context: zmq.Context, socket: zmq.Socket, folder: Path, warn: Callable
 
 
 def present_keys(socket: zmq.Socket, folder: Path) -> None:
-    """`folder` is a client's folder, or the whole key folder."""
+    """Give a socket its CURVE keys, from a client's folder or from the whole key folder."""
     if not (folder / "client.key_secret").exists() and (folder / "client").is_dir():
         folder = folder / "client"
     socket.curve_publickey, socket.curve_secretkey = _load_secret(folder / "client.key_secret")
@@ -130,12 +130,12 @@ def watch_handshake(socket: zmq.Socket, on_failure: Callable[[SessionError], Non
         elif cut_off >= REFUSED_HANDSHAKES:
             on_failure(SessionError("wrong key: the world host ended the handshake; give both sides the same --keys"))
 
-    pump = Pump(monitor, read_one)
-    asyncio.get_running_loop().call_soon(pump.drain)
+    reader = SocketReader(monitor, read_one)
+    asyncio.get_running_loop().call_soon(reader.drain)
     try:
         yield
     finally:
-        pump.stop()
+        reader.stop()
         socket.disable_monitor()
         monitor.close(linger=0)
 

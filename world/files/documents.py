@@ -93,7 +93,7 @@ def check_file(path: Path, largest: int) -> None:
 
 
 def read_text(path: Path, largest: int = LARGEST_DOCUMENT) -> str:
-    """With Unix line ends. Bytes of an unknown code page become U+FFFD, which matters only outside comments."""
+    """A file's text, with Unix line ends. Bytes of an unknown code page become U+FFFD."""
     check_file(path, largest)
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")

@@ -26,7 +26,7 @@ Shades = NDArray[np.float32]
 
 @dataclass(frozen=True)
 class Picture:
-    """Row 0 is the top. Values run from 0 to 255."""
+    """A decoded image. Row 0 is the top, and values run from 0 to 255."""
 
     shade: Shades  # the mean of the colour channels
     opacity: Shades | None
@@ -42,7 +42,7 @@ def check_size(path: Path, width: int, height: int) -> None:
 
 
 def read_picture(path: Path, upright: bool = False) -> Picture:
-    """`upright` follows the orientation tag that viewers follow and map_server does not."""
+    """Decode an image. `upright` follows the orientation tag, as viewers do and map_server does not."""
     check_file(path, LARGEST_MAP_FILE)
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(path, formats=FORMATS) as image:
@@ -80,7 +80,8 @@ def _grey(shade: Shades, opacity: Shades | None, file_format: str) -> Picture:
 
 
 def _coloured(image: Image.Image, opacity: Shades | None, file_format: str) -> Picture:
-    mean = np.asarray(image)[..., :3].sum(axis=2, dtype=np.float32) / np.float32(3)
+    red, green, blue = (np.asarray(band, np.uint16) for band in image.split()[:3])
+    mean = (red + green + blue).astype(np.float32) / np.float32(3)
     return Picture(mean, opacity, file_format, luma=np.asarray(image.convert("L"), np.float32))
 
 

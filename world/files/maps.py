@@ -23,6 +23,8 @@ _IMAGE_MARKS = (b"\x89PNG", b"GIF8", b"\xff\xd8", b"BM", b"P2", b"P5", b"II*\0",
 
 @dataclass(frozen=True)
 class LoadedMap:
+    """A grid, with how it was read and any warnings."""
+
     grid: Grid  # FREE or SOLID everywhere: what a map leaves unknown is solid in the true world
     how: str  # how the file was read, in words
     warnings: list[str] = field(default_factory=list)
@@ -88,7 +90,7 @@ def _grid(free: Mask, resolution: float, origin: tuple[float, float, float] = (0
 
 
 def blank_grid(extent: tuple[float, ...], resolution: float, source: Path) -> Grid:
-    """All unknown, over x0, y0, x1, y1."""
+    """A grid of unknown cells over x0, y0, x1, y1."""
     left, bottom, right, top = extent
     width, height = (math.ceil(side / resolution - 1e-6) for side in (right - left, top - bottom))
     check_size(source, width, height)

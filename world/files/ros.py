@@ -66,7 +66,7 @@ class MapYaml:
         return free, warnings
 
     def _is_free(self, picture: Picture) -> Mask:
-        """Nav2 works in single precision, which decides a shade that lies right on a threshold."""
+        """Nav2's test of a shade. It is in single precision, which decides one that lies right on a threshold."""
         grey = np.rint(picture.luma)
         if self.mode == "raw":
             return grey == 0

@@ -54,7 +54,7 @@ Position = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_pair)]
 
 
 class Settings(BaseModel):
-    """Immutable. Bad values raise InputError, from a file or from Python alike."""
+    """An immutable group of settings. Bad values raise InputError, from a file or from Python alike."""
 
     model_config = ConfigDict(
         extra="forbid",
@@ -95,7 +95,7 @@ class Settings(BaseModel):
             raise _explain(cls, error, document) from None
 
     def plain(self, only_given: bool = False) -> dict[str, Any]:
-        """As it would stand in a file."""
+        """The settings as they would stand in a file."""
         return self.model_dump(mode="json", by_alias=True, exclude_unset=only_given)
 
 

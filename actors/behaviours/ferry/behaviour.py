@@ -13,15 +13,14 @@ Theory of operation: a robot is in one of three states.
 import math
 from typing import Any
 
-from relayscout.actors.autonomous.api import Behaviour, Point
-from relayscout.actors.autonomous.robot import Robot
 from relayscout.actors.behaviours.ferry import posts
+from relayscout.actors.behaviours.ferry.announcement import FRESH_S, Announcement, Post
 from relayscout.actors.behaviours.ferry.coverage import Coverage, driving_time, fixed_anchors
 from relayscout.actors.behaviours.ferry.explorer import Choice, choose
 from relayscout.actors.behaviours.ferry.glances import best_glance
-from relayscout.actors.behaviours.ferry.ideas import Ideas
-from relayscout.actors.behaviours.ferry.word import FRESH_S, Post, Word
+from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.actors.behaviours.greedy import wait_at_home
+from relayscout.actors.robot.autonomous.api import Behaviour, Point, Robot
 from relayscout.world.errors import InputError
 
 THINK_PERIOD_S = 5
@@ -33,7 +32,7 @@ AT_FRONTIER_M = 0.7
 
 
 class Ferry(Behaviour):
-    ideas = Ideas()
+    tuning = Tuning()
 
     def __init__(self, max_delay_s: float | None = None) -> None:
         self._is_bounded = max_delay_s is not None and max_delay_s < math.inf
@@ -63,7 +62,7 @@ class Ferry(Behaviour):
         if not (self._post or self._is_delivering):
             self._explore(robot)
         robot.show_as("relaying" if self._post else "returning" if self._is_delivering else None)
-        robot.announce(Word(self._is_delivering, self._choice.wish, [*self._relied_on], self._post))
+        robot.announce(Announcement(self._is_delivering, self._choice.wish, [*self._relied_on], self._post))
 
     # Exploring
 
@@ -81,7 +80,7 @@ class Ferry(Behaviour):
         coverage = Coverage(robot, self._anchors(robot))
         link, anchor = coverage.nearest(robot.position)
         self._to_link_s, slack = driving_time(robot, link), self._slack(robot)
-        self._choice = choice = choose(robot, coverage, self.ideas, self._bound_s, slack)
+        self._choice = choice = choose(robot, coverage, self.tuning, self._bound_s, slack)
         self._think_at = robot.now + THINK_PERIOD_S - (robot.now + robot.team.index(robot.name)) % THINK_PERIOD_S
         if robot.connected:
             needed = {anchor, coverage.nearest(choice.target)[1]} if choice.target and self._is_bounded else {anchor}
@@ -95,7 +94,7 @@ class Ferry(Behaviour):
         elif choice.target:
             if not is_turning and not self._glance(robot):
                 is_there = math.dist(choice.target, robot.position) < AT_FRONTIER_M
-                robot.go_to(choice.target, look=is_there or self.ideas.glance_price is None)
+                robot.go_to(choice.target, look=is_there or self.tuning.glance_price is None)
         elif choice.wish:  # it waits for a longer chain, or for the end
             edge = coverage.nearest(choice.wish)[0]
             robot.go_to(edge if robot.seconds_to(edge) < slack and self._is_bounded else link, look=False)
@@ -103,7 +102,7 @@ class Ferry(Behaviour):
             wait_at_home(robot)
 
     def _glance(self, robot: Robot) -> bool:
-        target, price = self._choice.target, self.ideas.glance_price
+        target, price = self._choice.target, self.tuning.glance_price
         if target is None or price is None or robot.position == self._glanced_at:
             return False
         x, y = robot.route[0] if robot.route else target
@@ -126,11 +125,11 @@ class Ferry(Behaviour):
         return left if since is None or _is_current(robot) else min(left, since + self._bound_s - robot.now)
 
     def _is_detour_cheap(self, robot: Robot) -> bool:
-        """The wait of a load grows with the square of its age. A detour delays all that is found after it."""
-        if not self._is_bounded or self.ideas.patience is None:
+        """Whether to deliver early. The cost of waiting grows with the square of the cargo's age."""
+        if not self._is_bounded or self.tuning.patience is None:
             return False
         horizon = min(HORIZON_S, robot.duration - robot.now)
-        return _cargo_age(robot) ** 2 > self.ideas.patience * (self._to_link_s + 2) * horizon
+        return _cargo_age(robot) ** 2 > self.tuning.patience * (self._to_link_s + 2) * horizon
 
     def _deliver(self, robot: Robot) -> None:
         if _is_current(robot):
@@ -145,7 +144,7 @@ class Ferry(Behaviour):
     # At a post
 
     def _take_post(self, robot: Robot) -> bool:
-        if self._is_bounded and self.ideas.posts and _is_current(robot) and robot.now >= self._post_at:
+        if self._is_bounded and self.tuning.posts and _is_current(robot) and robot.now >= self._post_at:
             self._post, self._post_at = posts.best_post(robot, self._choice.wish, self._bound_s), robot.now + 4
         if self._post:
             self._relied_on = {}
@@ -165,7 +164,7 @@ class Ferry(Behaviour):
             return
         self._think_at = robot.now + THINK_PERIOD_S * (1 if post.state == "coming" else 2)
         without = Coverage(robot, posts.chain_of(robot, ("coming", "open")))
-        wish = choose(robot, without, self.ideas, self._bound_s, math.inf).wish
+        wish = choose(robot, without, self.tuning, self._bound_s, math.inf).wish
         is_kept = posts.is_worth_keeping(robot, post, without, wish, self._bound_s)
         if post.state == "coming":
             is_stranded = not robot.connected and (robot.idle or self._slack(robot) < robot.seconds_to(post.place))
@@ -184,5 +183,5 @@ def _cargo_age(robot: Robot) -> float:
 
 
 def _is_current(robot: Robot) -> bool:
-    """It has a link, and all but its newest findings have gone over it."""
+    """Whether it has a link, and all but its newest findings have gone over it."""
     return robot.connected and _cargo_age(robot) <= FRESH_S

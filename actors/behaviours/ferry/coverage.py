@@ -6,15 +6,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from relayscout.actors.autonomous.api import Point
-from relayscout.actors.autonomous.robot import Points, Robot
+from relayscout.actors.robot.autonomous.api import Point, Points, Robot
 
 Array = NDArray[np.float64]
 FAR_S = 1e6  # stands for a way that is not known
 
 
 class Coverage:
-    """The `anchors` are nodes that are joined to the base station. It holds for the map as it is now."""
+    """The places with a link to one of the `anchors`, which are nodes joined to the base station."""
 
     def __init__(self, robot: Robot, anchors: dict[str, Point], places: Array | None = None) -> None:
         self.anchors = anchors
@@ -26,7 +25,7 @@ class Coverage:
         self._anchor_of = [*links[:, linked].argmax(axis=0).tolist(), 0]
 
     def seconds_from(self, points: Points) -> Array:
-        """To the nearest place with a link."""
+        """The travel time from each point to the nearest place with a link."""
         return np.minimum(self._robot.travel_times(points, self._spots), FAR_S)
 
     def nearest(self, point: Point) -> tuple[Point, str]:
@@ -34,7 +33,7 @@ class Coverage:
         return self._spot(int(self._robot.travel_times(self._spots, [point]).argmin()))
 
     def closest(self, point: Point) -> tuple[Point, str]:
-        """The same, as the crow flies."""
+        """Like `nearest`, by straight-line distance."""
         return self._spot(int(np.hypot(*(self._spots - point).T).argmin()))
 
     def _spot(self, index: int) -> tuple[Point, str]:
@@ -66,7 +65,7 @@ def fixed_anchors(robot: Robot) -> dict[str, Point]:
 
 
 def driving_time(robot: Robot, goal: Point) -> float:
-    """Exactly, along the route and with its turns."""
+    """The seconds to a goal along its route, with the turns."""
     if (route := robot.route_to(goal)) is None:
         return 2 * math.dist(robot.position, goal) / robot.speed
     legs = list(itertools.pairwise([robot.position, *route]))

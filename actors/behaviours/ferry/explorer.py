@@ -5,36 +5,38 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayscout.actors.autonomous.api import Point
-from relayscout.actors.autonomous.robot import Robot
+from relayscout.actors.behaviours.ferry.announcement import announcements
 from relayscout.actors.behaviours.ferry.coverage import FAR_S, Array, Coverage, efficiency
-from relayscout.actors.behaviours.ferry.ideas import Ideas
-from relayscout.actors.behaviours.ferry.word import words_heard
+from relayscout.actors.behaviours.ferry.tuning import Tuning
+from relayscout.actors.robot.autonomous.api import Point, Robot
+from relayscout.size_rules import MANY_ROBOTS
 
 VISIT_S = 5.0  # what a frontier costs besides the drive and the turn
 SAME_GOAL_M, LOYALTY = 2.5, 1.3  # the goal in hand counts for this much more
 AROUND_M, OUTLOOK_POWER = 15, 1.4
 NEIGHBOUR_AGE_S = 2
 MOST_TEAMMATES = 6  # the nearest
-MANY_ROBOTS, MATES_HORIZON_M = 24, 25.0  # in a larger team, a neighbour is taken to pick a frontier this near to it
+MATES_HORIZON_M = 25.0  # among MANY_ROBOTS, a neighbour is taken to pick a frontier this near to it
 
 
 @dataclass(frozen=True)
 class Choice:
+    """The frontier that a robot has picked."""
+
     target: Point | None = None  # None if no frontier leaves time to deliver
     rate: float = 0.0  # the square metres a second that the target promises
     wish: Point | None = None  # the target if time were no object
 
 
-def choose(robot: Robot, coverage: Coverage, ideas: Ideas, bound_s: float, slack_s: float) -> Choice:
-    """It must be back at a link in `slack_s`, and within `bound_s` of anything that it sees."""
+def choose(robot: Robot, coverage: Coverage, tuning: Tuning, bound_s: float, slack_s: float) -> Choice:
+    """Pick a frontier. The robot must be at a link in `slack_s`, and within `bound_s` of anything that it sees."""
     spots = [frontier.position for frontier in robot.frontiers()]
     if not spots:
         return Choice()
     points = np.array(spots)
     there, back = np.minimum(robot.travel_times(points), FAR_S), coverage.seconds_from(points)
     gain = robot.gains_at(points) + 1e-3
-    worth = (gain * _openness(robot, points)) ** OUTLOOK_POWER if ideas.outlook else gain
+    worth = (gain * _openness(robot, points)) ** OUTLOOK_POWER if tuning.outlook else gain
     worth = _left_by_teammates(robot, points, worth * efficiency(back, bound_s), there)
     bearings = np.arctan2(points[:, 1] - robot.position[1], points[:, 0] - robot.position[0])
     turning = np.abs((bearings - robot.heading + math.pi) % math.tau - math.pi) / robot.turn_rate
@@ -71,7 +73,7 @@ def _openness(robot: Robot, points: Array) -> Array:
 
 
 def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) -> Array:
-    """Far teammates keep the wish that they last told of. Neighbours pick in turn, the one with the best pick first.
+    """Each frontier's worth after the teammates' picks. Far ones keep their wish; neighbours pick best first.
 
     Neighbours have one map, so each works out the same turns, and none swerves to dodge another's swerve.
     """
@@ -80,16 +82,16 @@ def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) 
         away_m = robot.travel_times(points, [claim], 2 * robot.sensor_range) * robot.speed
         return 0.05 + 0.95 * np.minimum(away_m / (2 * robot.sensor_range), 1)
 
-    words, horizon_m = words_heard(robot, math.inf), MATES_HORIZON_M if len(robot.team) > MANY_ROBOTS else math.inf
-    mates = [mate for mate in robot.teammates.values() if mate.name in words and not words[mate.name].post]
+    heard, horizon_m = announcements(robot, math.inf), MATES_HORIZON_M if len(robot.team) > MANY_ROBOTS else math.inf
+    mates = [mate for mate in robot.teammates.values() if mate.name in heard and not heard[mate.name].post]
     appeals = {robot.name: _appeal(robot, points, there, robot.goal)}
     for mate in sorted(mates, key=lambda mate: math.dist(mate.position, robot.position))[:MOST_TEAMMATES]:
-        word, age = words[mate.name], robot.now - mate.heard_at
-        if age <= NEIGHBOUR_AGE_S and not word.is_delivering:
+        announced, age = heard[mate.name], robot.now - mate.heard_at
+        if age <= NEIGHBOUR_AGE_S and not announced.is_delivering:
             theirs = np.minimum(robot.travel_times(points, [mate.position], horizon_m), FAR_S)
             appeals[mate.name] = _appeal(robot, points, theirs, mate.goal)
-        elif word.wish:
-            worth = worth * share_left(word.wish)
+        elif announced.wish:
+            worth = worth * share_left(announced.wish)
     while (first := max(sorted(appeals), key=lambda name: (worth * appeals[name]).max())) != robot.name:
         taken = int((worth * appeals.pop(first)).argmax())
         worth = worth * share_left((points[taken, 0], points[taken, 1]))

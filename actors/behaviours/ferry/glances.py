@@ -2,7 +2,7 @@
 
 import math
 
-from relayscout.actors.autonomous.robot import Robot
+from relayscout.actors.robot.autonomous.api import Robot
 
 LEAST_M2 = 1.0
 MOST_ANGLES = 8  # tried on each side

@@ -8,10 +8,9 @@ import math
 
 import numpy as np
 
-from relayscout.actors.autonomous.api import Point
-from relayscout.actors.autonomous.robot import Robot
+from relayscout.actors.behaviours.ferry.announcement import FRESH_S, Post, announcements
 from relayscout.actors.behaviours.ferry.coverage import Coverage, efficiency, fixed_anchors, working_share
-from relayscout.actors.behaviours.ferry.word import FRESH_S, Post, words_heard
+from relayscout.actors.robot.autonomous.api import Point, Robot
 
 MOST_CLIENTS, MOST_TRIED = 8, 3
 TO_TAKE, TO_KEEP = 1.0, 0.8  # a post's worth, as a multiple of the robot's own working share
@@ -21,7 +20,7 @@ APPROACH_S = 150  # a post that takes long to reach is worth less
 def chain_of(robot: Robot, states: tuple[str, ...]) -> dict[str, Point]:
     """The fixed anchors, and the teammates' posts in these states that are joined to them."""
     anchors = fixed_anchors(robot)
-    posts = {name: word.post for name, word in words_heard(robot, FRESH_S).items() if word.post}
+    posts = {name: announced.post for name, announced in announcements(robot, FRESH_S).items() if announced.post}
     joined = list(anchors)
     for parent in joined:
         for name, post in posts.items():
@@ -32,7 +31,7 @@ def chain_of(robot: Robot, states: tuple[str, ...]) -> dict[str, Point]:
 
 
 def best_post(robot: Robot, wish: Point | None, bound_s: float) -> Post | None:
-    """None if this robot does better to explore."""
+    """The relay post that is worth most, or None if this robot does better to explore."""
     if not (wishes := _wishes(robot, bound_s)):
         return None
     now = Coverage(robot, chain_of(robot, ("coming", "open")))
@@ -57,19 +56,19 @@ def is_worth_keeping(robot: Robot, post: Post, without: Coverage, wish: Point | 
 
 
 def is_relied_on(robot: Robot, bound_s: float) -> bool:
-    """A teammate that is silent for twice the bound has crashed, or has found another way."""
-    recent = words_heard(robot, 2 * (bound_s + FRESH_S)).values()
-    return _children(robot, ("open", "closing")) or any(robot.name in word.relies_on for word in recent)
+    """Whether a teammate may still come back to this post. One that is silent for twice the bound does not."""
+    recent = announcements(robot, 2 * (bound_s + FRESH_S)).values()
+    return _children(robot, ("open", "closing")) or any(robot.name in announced.relies_on for announced in recent)
 
 
 def _children(robot: Robot, states: tuple[str, ...]) -> bool:
-    posts = (word.post for word in words_heard(robot, FRESH_S).values() if word.post)
+    posts = (announced.post for announced in announcements(robot, FRESH_S).values() if announced.post)
     return any(post.parent == robot.name and post.state in states for post in posts)
 
 
 def _wishes(robot: Robot, bound_s: float) -> list[Point]:
-    words = words_heard(robot, bound_s + 2 * FRESH_S).values()
-    wishes = [word.wish for word in words if word.wish and not word.post]
+    heard = announcements(robot, bound_s + 2 * FRESH_S).values()
+    wishes = [announced.wish for announced in heard if announced.wish and not announced.post]
     return sorted(wishes, key=lambda wish: math.dist(wish, robot.position))[:MOST_CLIENTS]
 
 

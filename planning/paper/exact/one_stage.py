@@ -28,7 +28,7 @@ def plan(problem: Problem, budget: float = math.inf) -> Plan:
 
 
 class _Model:
-    """Columns of `_weights` are the busy robots' goals, then the vertices of `reach`."""
+    """The objective of Equation (1). Columns of `_weights` are the busy robots' goals, then the vertices of `reach`."""
 
     def __init__(self, problem: Problem) -> None:
         reach = Reach.of(problem)

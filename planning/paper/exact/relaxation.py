@@ -22,6 +22,8 @@ class Solution:
 
 
 class Relaxation:
+    """The linear program, with the cuts found so far."""
+
     def __init__(self, reach: Reach, prize: Floats, use_every_robot: bool, needs_frontier: bool) -> None:
         self.solver = pywraplp.Solver.CreateSolver("CLP")
         self.shares = [self.solver.NumVar(0, int(vertex != ROOT), "") for vertex in range(len(prize))]
@@ -60,7 +62,7 @@ class Relaxation:
         self._fixed = dict(fixings)
 
     def solve(self) -> Solution | None:
-        """None if the fixings leave no solution."""
+        """The optimum under these fixings, or None if they leave no solution."""
         status = self.solver.Solve(self._parameters)
         if status == self.solver.INFEASIBLE:
             return None

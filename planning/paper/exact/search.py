@@ -53,6 +53,8 @@ def grow_tree(reach: Reach, price: Floats, tree: set[int], fill: bool) -> set[in
 
 
 class Search:
+    """The branch-and-cut tree, with the best set found so far."""
+
     def __init__(self, model: Model, budget: float) -> None:
         """`budget` counts linear programs."""
         self._model, self._budget = model, budget
@@ -75,7 +77,7 @@ class Search:
 
     @property
     def gap(self) -> float:
-        """Zero once the best set is proved optimal."""
+        """The relative gap to the best bound. Zero once the best set is proved optimal."""
         bound = -self._open[0][0] if self._open else -math.inf
         return bound - self.value if self._could_beat(bound) else 0.0
 

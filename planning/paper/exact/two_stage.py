@@ -43,6 +43,8 @@ def drop_dominated(starts: Indices, neighbours: Indices, frontier: Mask, kept: M
 
 
 class _Model:
+    """The objective of Equation (9)."""
+
     def __init__(self, problem: Problem) -> None:
         reach = Reach.of(problem)
         kept = np.ones(reach.network.size, np.bool_)

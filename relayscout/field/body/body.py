@@ -9,14 +9,14 @@ import math
 import threading
 from collections import deque
 
-from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Command, FieldSense, Motion
 from relayscout.field.body.lidar import Reading, Sweep
 from relayscout.field.body.pilot import Pilot
 from relayscout.field.body.poses import Pose, PoseHistory
 from relayscout.field.body.surroundings import Surroundings, Teammate
 from relayscout.scenario.field import FieldSettings
-from relayscout.world.grid import Point
+from relayscout.world.grid import Grid, Point
+from relayscout.world.hardware import Hardware
 
 MOTION_LASTS_S = 2.5  # an actor that has not renewed it by then has hung
 STAMPS_APART_S = 1.0
@@ -28,7 +28,7 @@ MOST_SCANS_PER_STEP = 12
 
 
 class _Feed:
-    """A message counts only if its stamp is newer than the last: a driver that has hung may repeat one."""
+    """The freshness of one topic. A message counts only with a newer stamp, since a hung driver may repeat one."""
 
     def __init__(self) -> None:
         self.heard_at, self.is_stamped = -math.inf, True
@@ -44,9 +44,11 @@ class _Feed:
 
 
 class Body:
-    def __init__(self, briefing: Briefing, settings: FieldSettings) -> None:
+    def __init__(self, hardware: Hardware, extent: Grid, settings: FieldSettings) -> None:
         self.command = Command.PAUSE  # until the mission says otherwise
-        self._briefing, self._hardware, self._settings = briefing, briefing.hardware, settings
+        self._hardware = hardware
+        self._extent = extent
+        self._settings = settings
         self._lock = threading.Lock()
         self._poses, self._pose_feed, self._scan_feed = PoseHistory(), _Feed(), _Feed()
         self._around = Surroundings(self._hardware.radius, settings.stop_m)
@@ -63,10 +65,10 @@ class Body:
         return self._poses.latest
 
     def on_pose(self, now: float, stamp: float, x: float, y: float, heading: float) -> None:
-        """In the team's frame."""
+        """Take a pose, in the team's frame."""
         with self._lock:
             if abs(x) + abs(y) + abs(heading) < 1e9 and self._pose_feed.takes(now, stamp):
-                self._poses.add(stamp or now, x - self._briefing.origin[0], y - self._briefing.origin[1], heading)
+                self._poses.add(stamp or now, x - self._extent.origin[0], y - self._extent.origin[1], heading)
                 self._place_scans(now)
 
     def on_scan(self, now: float, reading: Reading) -> None:
@@ -126,7 +128,7 @@ class Body:
             scans = []
             if self._scanned_from is None or is_first or self._kept or self._differ(sweep.pose, self._scanned_from):
                 inside = [each for each in (*self._kept, sweep) if self._is_inside(each.pose)]
-                scans = [each.to_scan(self._hardware, self._briefing.resolution) for each in inside]
+                scans = [each.to_scan(self._hardware, self._extent.resolution) for each in inside]
                 self._scanned_from = sweep.pose
             self._kept.clear()
             self._has_driven, heading = False, math.remainder(told.heading, math.tau)
@@ -151,5 +153,4 @@ class Body:
         return math.dist(pose.position, other.position) > metres or abs(pose.heading - other.heading) > radians
 
     def _is_inside(self, pose: Pose) -> bool:
-        height, width = self._briefing.shape
-        return 0 <= pose.x / self._briefing.resolution < width and 0 <= pose.y / self._briefing.resolution < height
+        return self._extent.contains(pose.position)

@@ -80,17 +80,17 @@ class Sweep:
         return np.where(self.faces(bearings), np.nan_to_num(self._lengths[rays], posinf=np.inf), 0.0)
 
     def distrust_silence(self) -> None:
-        """Something is known to be too near for the lidar, so a ray with no reading may have met it."""
+        """Discard rays with no reading toward something that is known to be too near for the lidar."""
         self._skip(self._is_vague)
 
     def stop_short_of(self, centre: Point, radius: float) -> None:
-        """A teammate is no wall."""
+        """End the rays that hit a teammate just before it, so that it is not mapped as a wall."""
         is_on_it = self._is_hit & (np.hypot(*(self._ends() - centre).T) < radius)
         self._is_hit &= ~is_on_it
         self._lengths[is_on_it] = np.maximum(self._lengths[is_on_it] - SHORT_OF_A_TEAMMATE_M, 1e-3)
 
     def to_scan(self, hardware: Hardware, resolution: float) -> Scan:
-        """With its rays as far apart as the team's settings say, and no longer."""
+        """The sweep as a `Scan`, with the ray spacing and the range of the team's settings."""
         bearings, spacing = self.bearings, hardware.ray_spacing
         wanted = bearings[0] + spacing * np.arange(int(min(bearings[-1] - bearings[0], math.tau) / spacing + 1e-3) + 1)
         after = np.clip(np.searchsorted(bearings, wanted), 1, len(bearings) - 1)

@@ -30,6 +30,8 @@ class Progress(NamedTuple):
 
 
 class Pilot:
+    """The local controller: from waypoints to forward and angular velocity."""
+
     def __init__(self, hardware: Hardware, around: Surroundings) -> None:
         self._hardware, self._around = hardware, around
         self._waypoints: list[Point] = []
@@ -42,7 +44,7 @@ class Pilot:
         self._start_leg()
 
     def follow(self, motion: Motion) -> None:
-        """The actor hears of progress once a second, so in between it repeats what has been done already."""
+        """Take a new motion. The actor hears of progress once a second, so it may repeat what is done already."""
         self._is_halted = not (motion.waypoints or motion.turn)
         if self._is_halted:
             return
@@ -54,7 +56,7 @@ class Pilot:
         self._waypoints, self._turn = list(motion.waypoints), motion.turn
 
     def take_progress(self) -> Progress:
-        """Since the last call."""
+        """The progress since the last call."""
         progress = Progress(self._reached, self._turned, *(self._contact or (None, False)))
         self._waypoints, self._turn = self._waypoints[self._reached :], self._turn - self._turned
         self._reached, self._turned = 0, 0.0
@@ -64,7 +66,7 @@ class Pilot:
         return progress
 
     def hold(self) -> tuple[float, float]:
-        """Time spent standing by order is no lack of progress."""
+        """Note a stop by order, which does not count as a lack of progress."""
         self._nearest, self._blocked_since = math.inf, None
         return STOP
 
@@ -85,7 +87,7 @@ class Pilot:
         self._nearest, self._nearest_at = math.inf, 0.0
 
     def _drive(self, now: float, pose: Pose, waypoint: Point) -> tuple[float, float] | None:
-        """None once the waypoint is reached."""
+        """The velocities toward the next waypoint, or None once it is reached."""
         distance, start = math.dist(pose.position, waypoint), self._leg_start or pose.position
         if distance < ARRIVED_M or (distance < NEAR_M and self._can_cut_the_corner(pose)):
             return None
@@ -111,7 +113,7 @@ class Pilot:
         return min(forward, ARRIVAL_GAIN * distance), turning
 
     def _look_at_obstacle(self, now: float, pose: Pose, bearing: float, gives_up: bool) -> tuple[float, float]:
-        """It may have gone since it was seen. If it stays, it is a contact."""
+        """Turn to check an obstacle, which may have gone. One that stays is a contact."""
         obstacle = self._around.first_in_the_way(pose.position, bearing, steering.EASY_MARGIN_M)
         if obstacle is None:
             self._nearest = math.inf
@@ -142,7 +144,7 @@ class Pilot:
 
 
 def _ahead_on_leg(start: Point, end: Point, position: Point) -> Point:
-    """Aiming there brings a robot that has swerved back to the line that was planned."""
+    """The look-ahead point of pure pursuit, which brings a robot that has swerved back to its line."""
     length = math.dist(start, end)
     if length <= LOOKAHEAD_M:
         return end

@@ -37,7 +37,7 @@ def heading_toward(pose: Pose, target: Point, around: Surroundings) -> float | N
 
 
 def velocity_along(heading: float, pose: Pose, around: Surroundings, hardware: Hardware) -> tuple[float, float]:
-    """Forward and turning. The first is safe for the way that the robot faces now, whatever `heading` is."""
+    """Forward and angular velocity. The first is safe for the way that the robot faces now."""
     error, top = math.remainder(heading - pose.heading, math.tau), hardware.speed
     stopping = max(top * REACTION_S, top**2 / (2 * BRAKING))
     run = float(around.free_runs(pose.position, np.array([pose.heading]), LEAST_MARGIN_M, stopping)[0])

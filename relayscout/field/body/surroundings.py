@@ -29,6 +29,8 @@ class Teammate(NamedTuple):
 
 
 class Surroundings:
+    """The local obstacle memory."""
+
     def __init__(self, radius: float, stop_m: float) -> None:
         self.teammates: dict[int, Teammate] = {}
         self.field_of_view = math.tau  # of the real lidar
@@ -38,7 +40,7 @@ class Surroundings:
         self._views: deque[Sweep] = deque(maxlen=VIEWS_KEPT)  # the newest first
 
     def update(self, now: float, sweep: Sweep) -> None:
-        """Also takes out of the sweep what must not go on the map."""
+        """Take in a sweep, and remove from it what must not go on the map."""
         self.teammates = {key: mate for key, mate in self.teammates.items() if now - mate.heard_at < TEAMMATE_KEPT_S}
         near = [mate for mate in self.teammates.values() if math.dist(mate.position, sweep.origin) < 2 * KEPT_M]
         for mate in self.teammates.values():
@@ -57,7 +59,7 @@ class Surroundings:
         self._discs = np.concatenate([np.column_stack([points, np.zeros(len(points))]), mates])
 
     def gap_at(self, position: Point) -> float:
-        """From its hull to the nearest thing."""
+        """The distance from the hull to the nearest obstacle."""
         away = np.hypot(*(self._discs[:, :2] - position).T) - self._discs[:, 2]
         return float(away.min(initial=math.inf)) - self._radius
 
@@ -66,7 +68,7 @@ class Surroundings:
         return self._runs(position, headings, margin, farthest)[0].min(axis=1, initial=farthest)
 
     def first_in_the_way(self, position: Point, heading: float, margin: float) -> tuple[Point, bool] | None:
-        """Where it is, and whether it is a teammate."""
+        """The position of the first obstacle ahead, and whether it is a teammate."""
         runs, discs = self._runs(position, np.array([heading]), margin, KEPT_M)
         if not runs.size or runs.min() == math.inf:
             return None

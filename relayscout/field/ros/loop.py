@@ -45,7 +45,7 @@ class RosLoop:
 
     @property
     def has_lost_its_clock(self) -> bool:
-        """The simulator has ended, and is not merely paused."""
+        """Whether the simulator has ended, and is not merely paused."""
         is_silent = self._stamp is not None and time.monotonic() - self._advanced_at > GONE_S
         return is_silent and not self.node.published_types("/clock")
 

@@ -110,7 +110,7 @@ class RosWorld:
 
 
 def _site_of(prepared: PreparedMission) -> dict[str, Any]:
-    """For `relayscout field`, with no word of the map but its extent."""
+    """The site file for `relayscout field`, which has nothing of the map but its extent."""
     grid, settings = prepared.truth.grid, prepared.scenario.unlike_defaults()
     corners = [
         grid.to_map((x * grid.resolution, y * grid.resolution)) for x in (0, grid.width) for y in (0, grid.height)

@@ -1,0 +1,11 @@
+"""Ferry's tuning. The ablation subclasses `Ferry` with one of these turned off."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    outlook: bool = True  # favour large views amid much unknown space, which tend to lead on to others
+    glance_price: float | None = 2.5  # times its present rate, for a second of turning; None: look only at frontiers
+    patience: float | None = 0.35  # scales how long it puts off a delivery; None: as long as the bound allows
+    posts: bool = True

@@ -1,0 +1,127 @@
+"""Turns actors' notes into events, and passes their claims to the auditor."""
+
+import math
+from collections.abc import Callable
+
+from relayscout.actors.host.audit import Auditor
+from relayscout.actors.host.faults import Event
+from relayscout.actors.host.score import Observer, Score
+from relayscout.actors.messages.briefing import BASE, Point
+from relayscout.actors.messages.notes import (
+    BecameReady,
+    Finished,
+    Happened,
+    Note,
+    PlanIssued,
+    Planned,
+    Raised,
+    Waiting,
+)
+from relayscout.world.grid import Grid
+from relayscout.world.physics import Physics
+
+UNSTUCK_M = 0.3
+TOLD_BY_ROBOTS = ("abort", "fallback", "stuck", "battery", "log")
+
+
+class NoteHandler:
+    """Takes each note, and keeps what the world host needs from them."""
+
+    def __init__(
+        self,
+        names: list[str],
+        robots: range,
+        physics: Physics,
+        auditor: Auditor,
+        score: Score,
+        observer: Observer,
+        emit: Callable[[Event], None],
+    ) -> None:
+        self.verdict: str | None = None  # the base station's
+        self.raised: tuple[int, str] | None = None  # the first robot whose behaviour failed, and its traceback
+        self.retired: set[int] = set()  # robots whose battery is low or flat
+        self.has_estimated = False
+        self._names = names
+        self._robots = robots
+        self._physics = physics
+        self._auditor = auditor
+        self._score = score
+        self._observer = observer
+        self._emit = emit
+        self._waiting: list[tuple[int, list[int]]] | None = None
+        self._frontiers: list[Point] | None = None
+        self._stuck_at: dict[int, Point] = {}
+
+    def take(self, actor: int, note: Note) -> None:
+        if isinstance(note, Happened):
+            speaks_of_itself = note.actor == actor and note.type in TOLD_BY_ROBOTS
+            if note.actor < len(self._names) and (actor == BASE or speaks_of_itself):
+                self.happened(note)
+        elif isinstance(note, Raised):
+            self.raised = self.raised or (actor, note.traceback)
+        elif actor != BASE:
+            self._score.counts["dropped"] += 1
+        elif isinstance(note, BecameReady) and note.robot in self._robots:
+            self._auditor.declared_ready(note.robot)
+            self._emit({"type": "ready", "actor": self._names[note.robot]})
+        elif isinstance(note, Waiting):
+            self._waiting = note.robots
+        elif isinstance(note, Planned):
+            self._score.plan_ms.append(note.milliseconds)
+            self.has_estimated |= note.has_estimated
+            if note.problem:
+                self._observer.on_problem(note.problem)
+        elif isinstance(note, Finished) and not self.verdict:
+            self.verdict = note.reason
+            if note.reason == "invalid_plan":
+                self._emit({"type": "violation", "invariant": "plan refused", "detail": note.detail})
+        elif isinstance(note, PlanIssued):
+            lengths = {len(part) for part in (note.robots, note.states, note.goals, note.at_frontier, note.paths)}
+            if len(lengths) == 1 and set(note.robots).union(*note.paths) <= set(self._robots):
+                self._plan(note)
+
+    def take_beliefs(self) -> tuple[list[tuple[int, list[int]]] | None, list[Point] | None]:
+        """Who waits for whom, and the frontiers. Each is None if it has not changed since the last call."""
+        beliefs, self._waiting, self._frontiers = (self._waiting, self._frontiers), None, None
+        return beliefs
+
+    def robots_moved(self) -> None:
+        bodies = self._physics.bodies
+        self._stuck_at = {
+            robot: place
+            for robot, place in self._stuck_at.items()
+            if math.dist(place, bodies[robot].position) <= UNSTUCK_M
+        }
+
+    def happened(self, note: Happened) -> None:
+        if note.type == "release":
+            self._auditor.released(note.actor)
+        elif note.type == "battery":
+            self.retired.add(note.actor)
+        elif note.type == "stuck":
+            if note.actor in self._stuck_at:
+                return  # both the robot and the base station tell of it
+            self._stuck_at[note.actor] = self._physics.bodies[note.actor].position
+        self._emit({"type": note.type, "actor": self._names[note.actor], "detail": note.detail})
+
+    def _plan(self, plan: PlanIssued) -> None:
+        self._auditor.planned(plan)
+        self._score.digest.update(repr((plan.robots, plan.goals)).encode())
+        self._score.counts["optimal"] += plan.optimal
+        self._frontiers = plan.frontiers
+        self._emit(plan_event(plan, self._names, self._physics.grid))
+
+
+def plan_event(plan: PlanIssued, actors: list[str], grid: Grid) -> Event:
+    names = [actors[robot] for robot in plan.robots]
+    goals = [[round(value, 3) for value in grid.to_map(goal)] for goal in plan.goals]
+    parents = [actors[path[0] if path else BASE] for path in plan.paths]
+    return {
+        "type": "plan",
+        "goals": dict(zip(names, goals, strict=True)),
+        "states": dict(zip(names, plan.states, strict=True)),
+        "parents": dict(zip(names, parents, strict=True)),
+        "at_frontier": [name for name, there in zip(names, plan.at_frontier, strict=True) if there],
+        "optimal": plan.optimal,
+        "gap": plan.gap,
+    }

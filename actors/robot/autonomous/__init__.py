@@ -1,0 +1,1 @@
+"""A robot whose goals a `Behaviour` picks."""

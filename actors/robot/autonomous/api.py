@@ -1,0 +1,27 @@
+"""The class that a user subclasses, and all else that a behaviour may import."""
+
+from typing import Any
+
+from relayscout.actors.robot.autonomous.records import Frontier, Point, Teammate
+from relayscout.actors.robot.autonomous.robot import Points, Robot
+from relayscout.actors.robot.services import Services
+
+__all__ = ["Behaviour", "Frontier", "Point", "Points", "Robot", "Services", "Teammate"]
+
+
+class Behaviour:
+    """The decisions of one robot. Each robot builds its own, with `planner.options` as keywords, at every start."""
+
+    services = Services()
+    """What comes with the robot."""
+
+    def step(self, robot: Robot) -> None:
+        """Called each second, after the robot has moved and scanned."""
+        raise NotImplementedError
+
+    def on_message(self, robot: Robot, sender: str, message: Any) -> None:
+        """Called when something that a teammate has sent arrives."""
+
+    @classmethod
+    def check_options(cls, options: dict[str, Any]) -> None:
+        """Called before the mission. Raise `relayscout.InputError` to refuse them."""

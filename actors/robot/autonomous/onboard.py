@@ -1,0 +1,125 @@
+"""All that runs on an autonomous robot beneath its behaviour. In the grid's frame."""
+
+import math
+from functools import partial
+
+import msgspec
+
+from relayscout.actors.maps import used_viewpoint
+from relayscout.actors.messages.briefing import BASE, Briefing, Point
+from relayscout.actors.messages.notes import Happened, Happening, Note
+from relayscout.actors.messages.orders import MakeWay
+from relayscout.actors.messages.scans import SentScan
+from relayscout.actors.messages.turns import Activity, Heard, Reply, Sense, Status
+from relayscout.actors.robot.autonomous.mapper import Mapper
+from relayscout.actors.robot.navigation.navigator import Goal, Navigator
+from relayscout.actors.robot.navigation.robot_map import RobotMap
+from relayscout.actors.robot.services import Services
+from relayscout.actors.sharing.custody import Custody
+from relayscout.actors.sharing.gossip import gossip_for
+from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, UserMessage, origin_of, stream_of
+from relayscout.transport.mesh.node import BROADCAST, Mesh
+
+MOST_NOTES = 1000  # in one instant
+ARRIVED_M = 0.5
+
+
+class Onboard:
+    """Joins up the mapper, the navigator, gossip and custody."""
+
+    def __init__(
+        self, briefing: Briefing, now: float, position: Point, odometer: float, mesh: Mesh, services: Services
+    ) -> None:
+        least_gain = services.least_gain or briefing.strategy.least_gain
+        blank_map = partial(RobotMap, briefing.shape, briefing.resolution, briefing.hardware, least_gain)
+        self.now = now
+        self.sense = Sense(*position, 0.0)
+        self.mesh = mesh
+        self.gossip = gossip_for(briefing, mesh, self._merge, services.sharing, round(services.share_period_s))
+        self.custody = Custody(self.gossip.logs, self.gossip.at_base, briefing.resolution**2)
+        self.mapper = Mapper(blank_map(), briefing.hardware, briefing.team_hardware(), services)
+        # With mapping off, the behaviour sees a blank, and the navigator makes its map as it does under orders.
+        make_map = (lambda: self.mapper.map) if services.mapping else blank_map
+        self.navigator = Navigator(briefing, now, position, odometer, make_map, services)
+        self.announcement = b""
+        self.shown_as: Activity | None = None
+        self._is_mapping = services.mapping
+        self._robots = briefing.robots
+        self._stream = stream_of(mesh.address, round(now))
+        self._notes: list[Note] = []
+
+    @property
+    def goal(self) -> Point | None:
+        return self.navigator.goal.point if self.navigator.goal else None
+
+    def step(self, now: float, sense: Sense, beacons: Heard) -> None:
+        navigator = self.navigator
+        self.now, self.sense = now, sense
+        self.mapper.move_to((sense.x, sense.y))
+        for scan in sense.scans():
+            news, cells = self.mapper.merge_own(scan)
+            if news:
+                self._publish(news, cells)
+        if not self._is_mapping:
+            navigator.planner.add_scans(sense.scans())
+        for happening, detail in navigator.step(now, sense):
+            self.note(happening, detail)
+        if navigator.recovery.request:
+            self.gossip.send(BROADCAST, navigator.recovery.request)
+        if navigator.ended:
+            self._close(navigator.ended)
+        self.gossip.step(now, beacons)
+
+    def receive(self, now: float, frames: Heard) -> list[tuple[int, bytes]]:
+        """Returns what teammates' behaviours have sent."""
+        self.now = now
+        for_behaviour = []
+        for sender, message in self.gossip.receive(now, frames):
+            if isinstance(message, UserMessage):
+                for_behaviour.append((sender, message.body))
+            elif isinstance(message, MakeWay):
+                self.navigator.make_way(now, message)
+            elif isinstance(message, CustodyRequest):
+                self.gossip.send(sender, CustodyAccepted(self.custody.accept(message.spans)))
+            else:
+                self.custody.release(message.spans)
+        return for_behaviour
+
+    def hand_over(self, neighbour: int) -> None:
+        if neighbour in self.gossip.notices and (self.custody.cargo or neighbour == BASE):
+            self.gossip.push(neighbour)
+            if BASE < neighbour <= self._robots:
+                self.gossip.send(neighbour, CustodyRequest(self.custody.cargo))
+
+    def note(self, happening: Happening, detail: str) -> None:
+        if len(self._notes) < MOST_NOTES:
+            self._notes.append(Happened(happening, self.mesh.address, detail))
+
+    def reply(self, is_step: bool) -> Reply:
+        follower, goal, beacon = self.navigator.follower, self.goal, None
+        if is_step:
+            finished = self.mapper.is_exhausted and not self.custody.cargo
+            beacon = self.gossip.beacon(
+                self.now, follower.position, goal, follower.remaining, finished, self.announcement
+            )
+        activity = self.shown_as or (Activity.RETURNING if goal == self.navigator.planner.base else follower.activity)
+        status = Status(Activity.STUCK if follower.stuck else activity, self.gossip.at_base.get(self._stream, 0))
+        notes, self._notes = self._notes, []
+        return Reply(self.mesh.take_outgoing(), beacon, self.navigator.motion(), status, notes=notes)
+
+    def _close(self, goal: Goal) -> None:
+        """A viewpoint is not offered again once the robot has looked from it, or has failed to get there."""
+        if self.navigator.failed:
+            self.note("abort", "the way is blocked")
+        if goal.is_viewpoint and (goal.turn or math.dist(goal.point, self.navigator.follower.position) > ARRIVED_M):
+            last_look = self.mapper.map.last_look.has_offered(goal.point)
+            self.mapper.looked_from(goal.point, last_look)
+            self._publish(used_viewpoint(goal.point, last_look), 0)
+
+    def _publish(self, scan: SentScan, cells: int) -> None:
+        self.gossip.publish(self._stream, msgspec.structs.replace(scan, taken=round(self.now), cells=cells))
+        self.custody.record(self._stream, [cells], is_own=True)
+
+    def _merge(self, stream: int, first: int, scans: list[SentScan]) -> None:
+        robot, _ = origin_of(stream)
+        self.custody.record(stream, [self.mapper.merge_teammates(robot, scan) for scan in scans], is_own=False)

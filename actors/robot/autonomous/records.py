@@ -1,0 +1,36 @@
+"""The plain records that a robot hands to its behaviour. Positions are in the map's frame."""
+
+from dataclasses import dataclass
+from typing import Any
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Frontier:
+    """A place to look from."""
+
+    position: Point
+    """A place that the robot can drive to. `go_to` it, and the robot looks around there."""
+    gain: float
+    """The unknown square metres in view from it, if they are all open."""
+    distance: float
+    """Metres along the known way."""
+
+
+@dataclass(frozen=True, slots=True)
+class Teammate:
+    """Another robot as it was last heard of, directly or through others."""
+
+    name: str
+    """Such as `r2`."""
+    heard_at: float
+    """The time at which all this was true."""
+    position: Point
+    """Where it was."""
+    goal: Point | None
+    """Where it was going, if anywhere."""
+    to_goal: float
+    """The metres that it had still to drive."""
+    announcement: Any
+    """What it last passed to `announce`."""

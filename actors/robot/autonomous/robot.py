@@ -1,0 +1,335 @@
+"""What a behaviour can ask of its robot, and tell it to do. It holds only what the robot has sensed or heard."""
+
+import math
+import random
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from relayscout.actors.messages.briefing import BASE, Briefing
+from relayscout.actors.messages.turns import Activity
+from relayscout.actors.robot.autonomous import payloads
+from relayscout.actors.robot.autonomous.map_view import MapView
+from relayscout.actors.robot.autonomous.onboard import Onboard
+from relayscout.actors.robot.autonomous.records import Frontier, Point, Teammate
+from relayscout.actors.robot.navigation.navigator import Goal
+from relayscout.actors.sharing.messages import Sighting, UserMessage
+from relayscout.transport.mesh.node import BROADCAST
+from relayscout.world.errors import did_you_mean
+from relayscout.world.grid import Floats, Mask
+from relayscout.world.radio import NodeRadios
+from relayscout.world.seeds import derive
+
+LARGEST_MESSAGE = 512 << 10
+LARGEST_ANNOUNCEMENT = 2048
+LONGEST_LOG = 2000
+TURNING_PER_M = 0.12  # radians, on a usual route
+LEAST_TURN = 0.01  # a sensor scans only when the robot moves
+
+Points = Sequence[Point] | Floats
+
+
+class Robot:
+    """What a behaviour can ask of its robot, and tell it to do.
+
+    Positions are metres in the map's frame, angles are radians, and times are mission seconds.
+    """
+
+    def __init__(self, briefing: Briefing, onboard: Onboard, radios: NodeRadios) -> None:
+        self._onboard = onboard
+        self._navigator = onboard.navigator
+        self._follower = onboard.navigator.follower
+        self._map = onboard.mapper.map
+        self._beside = onboard.navigator.planner.beside
+        self._radios = radios
+        self._least_delivery = briefing.strategy.least_delivery
+        self._ray_spacing = briefing.hardware.ray_spacing
+        self._names = briefing.names()
+        self._addresses = {name: address for address, name in enumerate(self._names)}
+        self._grid = self._map.grid.read_only(briefing.origin)
+        self._offered: dict[Point, Point] = {}  # frontiers, from the map's frame to the grid's
+        self._frontiers: tuple[float, list[Frontier]] = -1.0, []
+        self._sightings: dict[int, Sighting] = {}  # those that the next is made from
+        self._teammates: dict[str, Teammate] = {}
+        self.name: str = self._names[briefing.address]
+        """Such as `r1`."""
+        self.team: tuple[str, ...] = tuple(self._names[1 : briefing.robots + 1])
+        """The names of all the robots."""
+        self.duration: int = briefing.duration
+        """The length of the mission."""
+        self.base: Point = self._grid.to_map(briefing.base)
+        """The position of the base station."""
+        self.relays: dict[str, Point] = {
+            name: self._grid.to_map(point)
+            for name, point in zip(self._names[briefing.robots + 1 :], briefing.relays, strict=True)
+        }
+        """The positions of the fixed relays, by name."""
+        self.map: MapView = MapView(self._map.grid, briefing.origin)
+        """What it knows of the place, from its own scans and from those that have reached it."""
+        self.random: random.Random = random.Random(
+            derive(briefing.seed, "behaviour", briefing.address, round(onboard.now))
+        )
+        """Its own seeded source of random numbers."""
+        self.speed: float = briefing.hardware.speed
+        """Metres a second."""
+        self.radius: float = briefing.hardware.radius
+        """The radius of its round body."""
+        self.sensor_range: float = briefing.hardware.sensor_range
+        """How far its sensor sees."""
+        self.field_of_view: float = briefing.hardware.field_of_view
+        """How wide its sensor sees."""
+        self.turn_rate: float = briefing.hardware.turn_rate
+        """Radians a second."""
+        self.relink_s: float = onboard.mesh.relink_s
+        """How long the routing may take to find a new route."""
+        self.radio_range: float = briefing.hardware.radio_range or briefing.strategy.radio.range
+        """How far its radio is expected to reach."""
+
+    # Itself
+
+    @property
+    def now(self) -> float:
+        """The mission's time."""
+        return self._onboard.now
+
+    @property
+    def position(self) -> Point:
+        """Where it believes that it is."""
+        return self._grid.to_map(self._follower.position)
+
+    @property
+    def heading(self) -> float:
+        """The way that it faces, counter-clockwise from the x axis."""
+        return math.remainder(self._onboard.sense.heading + self._grid.origin[2], math.tau)
+
+    @property
+    def idle(self) -> bool:
+        """It has done what it was told, or has given up."""
+        return self._navigator.idle
+
+    @property
+    def goal(self) -> Point | None:
+        """Where it is going, or None."""
+        goal = self._onboard.goal
+        return self._grid.to_map(goal) if goal else None
+
+    @property
+    def route(self) -> list[Point]:
+        """The waypoints still ahead."""
+        return [self._grid.to_map(point) for point in self._follower.route]
+
+    @property
+    def battery_m(self) -> float:
+        """The metres that it can still drive. Infinite if it has no limit."""
+        return self._navigator.battery.left(self._follower.odometer)
+
+    @property
+    def recalled(self) -> bool:
+        """It is driving home, or is there, and ignores `go_to`: its battery is low, or the operator has recalled it."""
+        return self._navigator.is_recalled
+
+    @property
+    def scan(self) -> tuple[Floats, Floats] | None:
+        """The last second's (bearings, ranges), with infinity for no hit. None if it neither moved nor turned."""
+        if (scan := self._onboard.sense.scan) is None:
+            return None
+        ranges = np.frombuffer(scan.ranges, "<f4").astype(np.float64)
+        ranges[~(ranges >= 0)] = np.inf  # a real lidar's failed readings, and those of teammates
+        return scan.first_angle + self._grid.origin[2] + self._ray_spacing * np.arange(len(ranges)), ranges
+
+    # Its map
+
+    def frontiers(self) -> list[Frontier]:
+        """The frontiers that it knows a way to, the nearest first."""
+        if self._frontiers[0] != self.now:
+            gains = self._onboard.mapper.viewpoints(self.now, self._follower.position)
+            distances = self._metres(np.array([self._follower.position]), np.reshape(list(gains), (-1, 2)))
+            offered = {self._grid.to_map(point): point for point in gains}
+            self._offered |= offered
+            found = map(Frontier, offered, gains.values(), distances.tolist())
+            self._frontiers = self.now, sorted((f for f in found if f.distance < math.inf), key=lambda f: f.distance)
+        return list(self._frontiers[1])
+
+    def gains_at(self, points: Points) -> Floats:
+        """For each point, the unknown square metres in view from it, if they are all open."""
+        return self._onboard.mapper.gains(self._many(points))
+
+    def gains_around(self) -> tuple[Floats, Floats]:
+        """The gain of where it stands, by direction: (bearings, square metres)."""
+        [gains] = self._map.frontiers.view_from(np.array([self._grid.cell_at(self._follower.position)]))
+        return self._grid.origin[2] + (np.arange(len(gains)) + 0.5) * math.tau / len(gains), gains
+
+    def seconds_to(self, point: Point) -> float:
+        """About how long `go_to` would take. Infinite if no way is known."""
+        return float(self.travel_times([point])[0])
+
+    def travel_times(self, points: Points, starts: Points | None = None, within_m: float = math.inf) -> Floats:
+        """`seconds_to` for each point: from here, or from the nearest of `starts`.
+
+        With `within_m` it is quicker, and may give infinity for a point that is farther than that.
+        """
+        origins = np.array([self._follower.position]) if starts is None else self._many(starts)
+        metres = self._metres(origins, self._many(points), within_m)
+        return metres / self.speed + (np.minimum(metres, math.pi / 2) + TURNING_PER_M * metres) / self.turn_rate
+
+    def route_to(self, point: Point, start: Point | None = None) -> list[Point] | None:
+        """The waypoints of the known way, or None."""
+        origin = self._follower.position if start is None else self._one(start)
+        route = self._map.known_roadmap().shortest_route(origin, self._one(point), self._beside, self._beside)
+        return [self._grid.to_map(waypoint) for waypoint in route] if route else None
+
+    def places(self) -> Floats:
+        """An (n, 2) array of spots, about a metre apart, all over the floor that it knows a way to."""
+        roadmap = self._map.known_roadmap()
+        field = roadmap.field(self._follower.position, self._beside)
+        return self.map.from_grid(roadmap.places(field) if field else np.empty((0, 2)))
+
+    def predicts_link(self, points: Points, position: Point, other: str = "base") -> Mask:
+        """For each point, whether its map says that there it would have a link to `other`, which is at `position`."""
+        radio = min(
+            self._radios.of(self._addresses[self.name]), self._radios.of(self._address_of(other)), key=lambda r: r.range
+        )
+        here, there = self._inside(self._many(points)), self._inside(self._many([position]))
+        linked = radio.in_range(here, there)[:, 0]
+        chances = radio.links(self._map.grid, here[linked], np.repeat(there, linked.sum(), axis=0))
+        linked[linked] = chances >= self._least_delivery
+        return linked
+
+    # The others
+
+    @property
+    def neighbours(self) -> list[str]:
+        """Who was heard in the last second: robots, relays and the base station."""
+        return [self._names[address] for address in self._onboard.gossip.notices]
+
+    @property
+    def connected(self) -> bool:
+        """It has a route to the base station. A broken one takes some seconds to notice."""
+        return self._onboard.mesh.parent is not None or BASE in self._onboard.gossip.notices
+
+    @property
+    def teammates(self) -> dict[str, Teammate]:
+        """The robots that it has heard of, by name."""
+        to_map, known, is_sorted = self._grid.to_map, self._teammates, True
+        for address, seen in self._onboard.gossip.sightings.items():
+            if self._sightings.get(address) is not seen:
+                self._sightings[address], name = seen, self._names[address]
+                try:
+                    announcement = payloads.unpack(seen.announcement) if seen.announcement else None
+                except ValueError:
+                    continue
+                whereabouts = to_map(seen.position), seen.goal and to_map(seen.goal), seen.to_goal
+                is_sorted &= name in known
+                known[name] = Teammate(name, seen.at, *whereabouts, announcement)
+        if not is_sorted:
+            self._teammates = {name: known[name] for name in self.team if name in known}
+        return dict(self._teammates)
+
+    # Its findings
+
+    @property
+    def known_m2(self) -> float:
+        """The area of its map."""
+        return self._onboard.custody.known_m2
+
+    @property
+    def undelivered_m2(self) -> float:
+        """What is in its map and, as far as it knows, not in the base station's."""
+        return self._onboard.custody.undelivered_m2
+
+    @property
+    def cargo_m2(self) -> float:
+        """The undelivered area that it answers for: what it found or was handed, and has not handed on."""
+        return self._onboard.custody.cargo_m2
+
+    def cargo_since(self, ignoring_m2: float = 0.0) -> float | None:
+        """When the oldest of its cargo was seen, leaving out so much from each robot. None if there is no more."""
+        return self._onboard.custody.cargo_since(ignoring_m2)
+
+    # Commands
+
+    def go_to(self, point: Point, look: bool | None = None) -> None:
+        """Drive there, in place of the last goal. At a frontier it then looks around, unless `look` says otherwise."""
+        goal = self._one(point)
+        is_frontier = (point[0], point[1]) in self._offered
+        look = is_frontier if look is None else look
+        if goal == self._onboard.goal:
+            return
+        if not look and self._navigator.has_reached(goal):
+            self._navigator.stop()
+        else:
+            self._navigator.go_to(Goal(goal, self._turn_to_see(goal) if look else 0.0, is_viewpoint=is_frontier))
+
+    def look_around(self) -> None:
+        """Turn until the sensor has faced every way: at its goal if it has one, else here."""
+        if self._onboard.goal is None:
+            self._navigator.go_to(Goal(self._follower.position))
+        self._navigator.add_turn(self._turn_to_see(self._onboard.goal))
+
+    def turn(self, angle: float) -> None:
+        """Turn on the spot, to the left if the angle is positive, in place of the last goal."""
+        if not abs(angle) <= math.tau:
+            raise ValueError(f"an angle is in radians, and at most a full circle either way; got {angle!r}")
+        self._navigator.go_to(Goal(self._follower.position, float(angle)))
+
+    def stop(self) -> None:
+        """Give up the goal, and stand still."""
+        self._navigator.stop()
+
+    def send(self, message: Any, to: str | None = None) -> None:
+        """Send to all robots in range, or to one. A far one needs a route. Nothing tells of a loss."""
+        receiver = BROADCAST if to is None else self._address_of(to)
+        self._onboard.gossip.send_far(receiver, UserMessage(payloads.pack(message, LARGEST_MESSAGE)))
+
+    def announce(self, value: Any) -> None:
+        """Repeat this in every beacon from now on. Others pass it on, and find it in `teammates`."""
+        self._onboard.announcement = b"" if value is None else payloads.pack(value, LARGEST_ANNOUNCEMENT)
+
+    def hand_over(self, to: str) -> None:
+        """Give a neighbour the scans that it lacks. A robot also takes over the cargo, once it has it."""
+        self._onboard.hand_over(self._address_of(to))
+
+    def log(self, text: object) -> None:
+        """Write an event, which the run folder keeps and the replay shows."""
+        self._onboard.note("log", str(text)[:LONGEST_LOG].encode(errors="replace").decode())
+
+    def show_as(self, state: Literal["returning", "relaying"] | None) -> None:
+        """Choose its colour in the replay, until this is called with None."""
+        self._onboard.shown_as = {None: None, "returning": Activity.RETURNING, "relaying": Activity.RELAYING}[state]
+
+    def _turn_to_see(self, point: Point | None) -> float:
+        """The rest of the circle; or all of it for a last look, which must see the way ahead afresh."""
+        if point and self._map.last_look.has_offered(point):
+            return math.tau
+        return max(math.tau - self.field_of_view, LEAST_TURN)
+
+    def _metres(self, starts: Floats, points: Floats, horizon: float = math.inf) -> Floats:
+        return self._map.known_roadmap().distances_from(starts, points, self._beside, horizon)
+
+    def _address_of(self, name: str) -> int:
+        if name not in self._addresses:
+            raise ValueError(f"nobody is called {name!r}; {did_you_mean(str(name), self._names[:20])}")
+        return self._addresses[name]
+
+    def _one(self, point: Point) -> Point:
+        [(x, y)] = self._inside(self._many([point])).tolist()
+        given = float(point[0]), float(point[1])
+        # These two must survive the change of frame to the last bit.
+        known = {self.base: self._navigator.planner.base, self.position: self._follower.position}
+        return self._offered.get(given) or known.get(given) or (x, y)
+
+    def _many(self, points: Points) -> Floats:
+        try:
+            array = np.asarray(points, np.float64)
+        except (TypeError, ValueError):
+            array = np.zeros(1)
+        if array.size and (array.ndim != 2 or array.shape[1] != 2 or not np.isfinite(array).all()):
+            raise ValueError(f"a point is two finite numbers, such as a frontier's `position`; got {points!r:.120}")
+        return self.map.to_grid(array.reshape(-1, 2))
+
+    def _inside(self, points: Floats) -> Floats:
+        grid = self._grid
+        return np.minimum(
+            np.maximum(points, 0), ((grid.width - 0.01) * grid.resolution, (grid.height - 0.01) * grid.resolution)
+        )

@@ -1,0 +1,66 @@
+"""Route following: waypoints to the wheels, and odometry back."""
+
+import math
+
+from relayscout.actors.messages.briefing import Point
+from relayscout.actors.messages.turns import Activity, Motion, Sense
+from relayscout.world.paths import route_length
+
+WAYPOINTS_PER_STEP = 4
+STUCK_AFTER_STEPS = 3
+TRIAL_TURN = 0.1  # radians, with which a stuck robot keeps trying its wheels
+
+
+class RouteFollower:
+    """Drives through a route's waypoints, and then turns on the spot."""
+
+    def __init__(self, position: Point, odometer: float) -> None:
+        self.position = position
+        self.odometer = odometer
+        self.route: list[Point] = []
+        self.turn = 0.0
+        self.passed: list[Point] = []  # the waypoints reached in the last step
+        self._heading = math.nan
+        self._was_commanded = False
+        self._still_steps = 0
+
+    @property
+    def done(self) -> bool:
+        return not self.route and not self.turn
+
+    @property
+    def stuck(self) -> bool:
+        return self._still_steps >= STUCK_AFTER_STEPS
+
+    @property
+    def remaining(self) -> float:
+        return route_length(self.position, self.route)
+
+    @property
+    def activity(self) -> Activity:
+        if self.stuck:
+            return Activity.STUCK
+        return Activity.DRIVING if self.route else Activity.SCANNING if self.turn else Activity.IDLE
+
+    def follow(self, route: list[Point], turn: float = 0.0) -> None:
+        self.route = list(route)
+        self.turn = turn
+
+    def update(self, sense: Sense) -> None:
+        position = sense.x, sense.y
+        if position != self.position or sense.heading != self._heading or sense.reached or sense.contact:
+            self._still_steps = 0
+        elif self._was_commanded:
+            self._still_steps += 1
+        self.passed, self.route = self.route[: sense.reached], self.route[sense.reached :]
+        self.odometer += route_length(self.position, [*self.passed, position])
+        self.position, self._heading = position, sense.heading
+        self.turn = self.turn - sense.turned if abs(self.turn) > abs(sense.turned) + 1e-6 else 0.0
+
+    def motion(self, is_held: bool) -> Motion:
+        self._was_commanded = not is_held and (self.stuck or not self.done)
+        if not self._was_commanded:
+            return Motion([])
+        if self.done:
+            return Motion([], TRIAL_TURN)
+        return Motion(self.route[:WAYPOINTS_PER_STEP], self.turn if len(self.route) <= WAYPOINTS_PER_STEP else 0.0)

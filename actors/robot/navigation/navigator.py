@@ -1,0 +1,214 @@
+"""Takes a robot to a goal, whoever has picked it, as a state machine with no I/O.
+
+Theory of operation: `go_to` asks the planner for a route, unless the goal comes with one, and gives it to the follower.
+Each second `step` turns what the robot has sensed into events, and passes a bump to the recovery. `TRANSITIONS` has
+all the states. An event that a state's row lacks is ignored, which is how a recalled robot refuses goals.
+"""
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.messages.notes import Happening
+from relayscout.actors.messages.orders import MakeWay
+from relayscout.actors.messages.turns import Command, Motion, Sense
+from relayscout.actors.robot.navigation.battery import Battery
+from relayscout.actors.robot.navigation.follower import RouteFollower
+from relayscout.actors.robot.navigation.planner import MapFactory, Route, RoutePlanner
+from relayscout.actors.robot.navigation.recovery import Recovery
+from relayscout.actors.robot.services import Services
+from relayscout.world.paths import route_length
+from relayscout.world.seeds import derive
+
+HOME_M = 2.5  # the nearest places may be taken by those who came first
+RETRY_S = 5.0
+
+
+class State(Enum):
+    STARTING = auto()  # turning its first full circle; a goal waits for the end of that
+    IDLE = auto()
+    FOLLOWING = auto()
+    PROBING = auto()  # following a route through unknown cells, which is planned anew when a wall appears on it
+    RECOVERING = auto()  # on a detour after a bump
+    FAILED = auto()  # it has given up its goal, and plans its next route over proven floor
+    RETURNING = auto()  # recalled by its battery or by the operator
+    STRANDED = auto()  # recalled, and its way home has failed
+    PARKED = auto()  # recalled, and at the end of its way
+
+
+class Event(Enum):
+    ROUTE = auto()
+    OPTIMISTIC_ROUTE = auto()
+    BUMP = auto()
+    DONE = auto()
+    GIVE_UP = auto()
+    CANCEL = auto()
+    RECALL = auto()
+    RELEASE = auto()
+
+
+_FREE = {Event.ROUTE: State.FOLLOWING, Event.OPTIMISTIC_ROUTE: State.PROBING, Event.RECALL: State.RETURNING}
+_BUSY = {Event.BUMP: State.RECOVERING, Event.DONE: State.IDLE, Event.GIVE_UP: State.FAILED, Event.CANCEL: State.IDLE}
+TRANSITIONS: dict[State, dict[Event, State]] = {
+    State.STARTING: {Event.DONE: State.IDLE},
+    State.IDLE: _FREE,
+    State.FOLLOWING: _FREE | _BUSY,
+    State.PROBING: _FREE | _BUSY,
+    State.RECOVERING: _FREE | _BUSY,
+    State.FAILED: _FREE,
+    State.RETURNING: {Event.DONE: State.PARKED, Event.GIVE_UP: State.STRANDED, Event.RELEASE: State.IDLE},
+    State.STRANDED: {Event.RECALL: State.RETURNING, Event.RELEASE: State.IDLE},
+    State.PARKED: {Event.RELEASE: State.IDLE},
+}
+
+
+class Goal(NamedTuple):
+    point: Point
+    turn: float = 0.0  # to make on arrival
+    route: Route | None = None  # if whoever picked the goal has planned the way too
+    is_viewpoint: bool = False  # it is picked for what can be seen from it
+
+
+class Navigator:
+    """One robot's navigation stack. It builds its parts from the briefing."""
+
+    def __init__(
+        self, briefing: Briefing, now: float, start: Point, odometer: float, make_map: MapFactory, services: Services
+    ) -> None:
+        hardware = briefing.hardware
+        starts_at_base = not now and briefing.address not in briefing.starts_apart
+        self.planner = RoutePlanner(
+            make_map, hardware, briefing.base, start if starts_at_base else None, services.routes
+        )
+        self.follower = RouteFollower(start, odometer)
+        self.recovery = Recovery(
+            self.planner, self.follower, hardware.radius, derive(briefing.seed, "giving way", briefing.address)
+        )
+        self.battery = Battery(hardware.battery_m, hardware.speed)
+        self.state = State.STARTING if services.looks_first else State.IDLE
+        self.goal: Goal | None = None
+        self.ended: Goal | None = None  # the goal that it reached or gave up in the last step
+        self.is_paused = False
+        self._services = services
+        self._reached: tuple[Point, Point] | None = None  # the last goal, and where that left the robot
+        self._follow([], math.tau * services.looks_first)
+
+    @property
+    def idle(self) -> bool:
+        return self.goal is None and self.state is not State.STARTING
+
+    @property
+    def failed(self) -> bool:
+        return self.state in (State.FAILED, State.STRANDED)
+
+    @property
+    def is_recalled(self) -> bool:
+        return Event.RELEASE in TRANSITIONS[self.state]
+
+    def has_reached(self, point: Point) -> bool:
+        """Whether this was its last goal, and it has not moved since."""
+        return self._reached == (point, self.follower.position)
+
+    def go_to(self, goal: Goal) -> None:
+        if not self.is_recalled:
+            self.goal = goal
+            self._set_out(goal)
+
+    def add_turn(self, angle: float) -> None:
+        """Turn at the present goal, if it has no turn yet."""
+        if self.goal and not self.goal.turn and not self.is_recalled:
+            self.goal = self.goal._replace(turn=angle)
+            self.follower.turn = self.follower.turn or angle
+
+    def stop(self) -> None:
+        if not self.is_recalled:
+            self.goal = None
+            if self._fire(Event.CANCEL):
+                self._follow([])
+
+    def make_way(self, now: float, request: MakeWay) -> None:
+        if self.idle and self._services.recovery:
+            self.recovery.step_aside(now, request)
+
+    def motion(self, is_halted: bool = False) -> Motion:
+        return self.follower.motion(is_halted or self.is_paused or self.recovery.wait_steps > 0)
+
+    def step(self, now: float, sense: Sense) -> list[tuple[Happening, str]]:
+        """Returns what has happened, for the record."""
+        follower, last_trouble = self.follower, self._trouble()
+        happened: list[tuple[Happening, str]] = []
+        self.is_paused = sense.command() is Command.PAUSE
+        self.ended = None
+        follower.update(sense)
+        self.planner.extend_trail(follower.passed)
+        self.recovery.step(now)
+        if sense.contact and follower.route:
+            self._bump(sense.contact, sense.by_robot)
+        if self.goal and self.state is State.PROBING and not self.planner.is_open(follower.position, follower.route):
+            self._set_out(self.goal)
+        if follower.done:
+            self._finish(Event.DONE)
+        if self._services.saves_battery and self.battery.turns_low(follower.odometer, self._metres_home):
+            happened.append(("battery", f"heading home with {self.battery.left(follower.odometer):.0f} m left"))
+        if not self.is_paused:
+            self._obey_recall(now, self.battery.is_low or sense.command() is Command.RECALL)
+        if not last_trouble and (trouble := self._trouble()):
+            happened.append(("stuck", trouble))
+        return happened
+
+    def _fire(self, event: Event) -> bool:
+        """Returns whether the present state takes this event."""
+        following = TRANSITIONS[self.state].get(event)
+        self.state = following or self.state
+        return following is not None
+
+    def _set_out(self, goal: Goal) -> None:
+        if self.state is State.STARTING:
+            return
+        route, is_optimistic = goal.route, False
+        if route is None:
+            route, is_optimistic = self.planner.plan(self.follower.position, goal.point, self.failed)
+        self._fire(Event.OPTIMISTIC_ROUTE if is_optimistic else Event.ROUTE)
+        self._follow(route, goal.turn)
+
+    def _follow(self, route: Route, turn: float = 0.0) -> None:
+        self.planner.extend_trail([self.follower.position])
+        self.recovery.reset()
+        self.follower.follow(route, turn)
+
+    def _bump(self, contact: Point, by_robot: bool) -> None:
+        self.planner.extend_trail([self.follower.position])
+        if self._services.recovery and self.recovery.get_past(contact, by_robot):
+            self._fire(Event.BUMP)
+        else:
+            self.follower.follow([])
+            self._finish(Event.GIVE_UP)
+
+    def _finish(self, event: Event) -> None:
+        was_starting = self.state is State.STARTING
+        if not (self._fire(event) and self.goal):
+            return
+        if was_starting:
+            self._set_out(self.goal)
+        else:
+            self._reached = None if self.failed else (self.goal.point, self.follower.position)
+            self.ended, self.goal = self.goal, None
+
+    def _obey_recall(self, now: float, is_called: bool) -> None:
+        base, position = self.planner.base, self.follower.position
+        is_waiting = self.state is State.STRANDED and (round(now) % RETRY_S or math.dist(position, base) < HOME_M)
+        if is_called and not is_waiting and self._fire(Event.RECALL):
+            self.goal = Goal(base)
+            self._follow(self.planner.way_home(position))
+        elif not is_called and self._fire(Event.RELEASE):
+            self.goal = None
+            self._follow([])
+
+    def _metres_home(self) -> float:
+        return route_length(self.follower.position, self.planner.way_home(self.follower.position))
+
+    def _trouble(self) -> str | None:
+        if self.follower.stuck:
+            return "its wheels do not turn"
+        return "it finds no way on" if self.recovery.is_trapped else None

@@ -1,0 +1,124 @@
+"""Route planning: which of the map's roadmaps to search, and in what order."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Literal
+
+from relayscout.actors.messages.briefing import Point
+from relayscout.actors.messages.turns import Scan
+from relayscout.world.hardware import Hardware
+from relayscout.world.paths import point_along, route_length
+
+if TYPE_CHECKING:
+    from relayscout.actors.robot.navigation.robot_map import RobotMap
+    from relayscout.planning.mapping.roadmap import Roadmap
+
+Route = list[Point]
+MapFactory = Callable[[], "RobotMap"]
+Routes = Literal["known", "hopeful", "straight"]
+
+SCANS_REMEMBERED = 300
+BESIDE_M = 1.5  # a point where no robot fits, such as the base station's, stands for the nearest where one does
+ON_ROADMAP_M = 0.6
+LEFT_START_M = 2.0
+REJOIN_AFTER_M = (1.5, 3.0, 6.0, 12.0)  # how far along its route a robot tries to get back on it
+LONGEST_DETOUR_M = 25.0
+
+
+class RoutePlanner:
+    """Plans all of one robot's routes. It calls `make_map` when it first needs the map.
+
+    `start` is where the robot started, if that was beside the base station.
+    """
+
+    def __init__(
+        self, make_map: MapFactory, hardware: Hardware, base: Point, start: Point | None, routes: Routes
+    ) -> None:
+        self.base = base
+        self.beside = max(BESIDE_M, 4 * hardware.radius)
+        self._make_map = make_map
+        self._start = start
+        self._routes = routes
+        self._map: RobotMap | None = None
+        self._unmerged: deque[Scan] = deque(maxlen=None if hardware.battery_m else SCANS_REMEMBERED)
+        self._trail: Route = []  # not yet on the trail roadmap
+
+    @property
+    def map(self) -> "RobotMap":
+        self._map = self._map or self._make_map()
+        while self._unmerged:
+            scan = self._unmerged.popleft()
+            self._map.note(self._map.known.merge(scan.x, scan.y, scan.first_angle, scan.ranges))
+        return self._map
+
+    def add_scans(self, scans: Iterable[Scan]) -> None:
+        """Keep scans that nothing else puts on the map, until it is next needed."""
+        self._unmerged += scans
+
+    def extend_trail(self, points: Iterable[Point]) -> None:
+        self._trail += points
+
+    def plan(self, start: Point, goal: Point, after_failure: bool) -> tuple[Route, bool]:
+        """The best route that it has, and whether it chose to cut through unknown cells."""
+        if goal == start:
+            return [], False
+        if self._routes == "straight":
+            return [goal], False
+        if goal == self.base:
+            return (None if after_failure else self.known_route(start, goal)) or self.way_home(start), False
+        is_optimistic = not after_failure and (self._routes == "hopeful" or self.map.is_unknown(goal))
+        if is_optimistic and (route := self._optimistic_route(start, goal)):
+            return route, True
+        route = self.known_route(start, goal) or self._trail_route(start, goal, 0.0)
+        return route or self._optimistic_route(start, goal) or [goal], False
+
+    def known_route(self, start: Point, goal: Point) -> Route | None:
+        return self.map.known_roadmap().shortest_route(start, goal, self.beside, self.beside)
+
+    def way_home(self, start: Point) -> Route:
+        """To the base station, or to where it started, over floor that it has seen or driven; else optimistically."""
+        if self._routes == "straight":
+            return [self.base]
+        route = self._trail_route(start, self.base, self.beside)
+        if not route and self._start and math.dist(start, self.base) > math.dist(self._start, self.base) + LEFT_START_M:
+            route = self._trail_route(start, self._start, self.beside)
+        return route or self._optimistic_route(start, self.base) or [self.base]
+
+    def is_open(self, start: Point, route: Route) -> bool:
+        """Whether no known obstacle lies on a route."""
+        return all(map(self.map.optimistic_roadmap().is_straight, [start, *route], route))
+
+    def detour(self, start: Point, route: Route, robot_at: Point | None) -> Route | None:
+        """A route to the same end that first goes round what the robot has bumped into."""
+        way = _rejoin(self.map.optimistic_roadmap(robot_at), start, route)
+        return way if way or robot_at else _rejoin(self._trail_roadmap(start), start, route)
+
+    def _optimistic_route(self, start: Point, goal: Point) -> Route | None:
+        return self.map.optimistic_roadmap().shortest_route(start, goal, ON_ROADMAP_M, self.beside)
+
+    def _trail_route(self, start: Point, goal: Point, within: float) -> Route | None:
+        route = self._trail_roadmap(start).shortest_route(start, goal, ON_ROADMAP_M, within)
+        if route is None and self.map.blocked:
+            self.map.blocked.clear()  # what was in the way may have gone
+            return self._trail_route(start, goal, within)
+        return route
+
+    def _trail_roadmap(self, position: Point) -> "Roadmap":
+        trail, self._trail = [*self._trail, position], [position]
+        return self.map.trail_roadmap(trail)
+
+
+def _rejoin(roadmap: "Roadmap", start: Point, route: Route) -> Route | None:
+    if (field := roadmap.field(start, ON_ROADMAP_M)) is None:
+        return None
+    # A bare goal may come from a map that has no way there, so it says nothing of how long the way is.
+    longest = route_length(start, route) + LONGEST_DETOUR_M if len(route) > 1 else math.inf
+    for distance in (*REJOIN_AFTER_M, math.inf):
+        target, rest = point_along(start, route, distance)
+        cell = roadmap.nearest_cell(target, ON_ROADMAP_M / 2 if rest else ON_ROADMAP_M, joined_to=field)
+        detour = roadmap.route(field, roadmap.grid.centre(*cell)) if cell else None
+        is_past = detour and (not rest or roadmap.is_straight(detour[-1], point_along(target, rest, 1.5)[0]))
+        if detour and is_past and route_length(start, detour + rest) < longest:
+            return detour + rest
+    return None

@@ -1,0 +1,1 @@
+"""A robot under the base station's orders."""

@@ -1,0 +1,36 @@
+"""The switches of what runs beneath a robot's decisions. A robot under orders has the defaults."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Services:
+    """What comes with the robot. Set a behaviour's `services` to tune these or to turn them off."""
+
+    looks_first: bool = True
+    """It turns a full circle after each start, before it does what it is told."""
+    mapping: bool = True
+    """If this is off, its map stays blank, and it passes on every scan."""
+    least_gain: float | None = None
+    """The square metres that a frontier must promise. None stands for `planner.least_gain`."""
+    last_looks: bool = True
+    """When the frontiers run out, it searches for tight doors and doubtful walls."""
+    routes: Literal["known", "hopeful", "straight"] = "known"
+    """Hopeful routes cut through unknown space, except on the way home. Straight ones are not planned at all."""
+    recovery: bool = True
+    """It gets round what it bumps into, and gives way to other robots."""
+    sharing: Literal["all", "base", "none"] = "all"
+    """Who gets its scans without a `hand_over`."""
+    share_period_s: int = 1
+    """The seconds between its requests for what its neighbours hold."""
+    saves_battery: bool = True
+    """It drives home when its battery is low, whatever it is told."""
+
+    def __post_init__(self) -> None:
+        if self.sharing not in ("all", "base", "none"):
+            raise ValueError(f"sharing must be 'all', 'base' or 'none', not {self.sharing!r}")
+        if self.routes not in ("known", "hopeful", "straight"):
+            raise ValueError(f"routes must be 'known', 'hopeful' or 'straight', not {self.routes!r}")
+        if not self.share_period_s >= 1 or not (self.least_gain is None or self.least_gain > 0):
+            raise ValueError("share_period_s must be at least 1, and least_gain above 0")

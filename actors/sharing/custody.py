@@ -1,0 +1,85 @@
+"""Custody transfer, as in delay-tolerant networks: which scans a robot must still get to the base station.
+
+Its *cargo* is its own findings and what it has been handed, less what it has handed on or knows to be delivered.
+"""
+
+import bisect
+from array import array
+from collections.abc import Iterator, Mapping
+
+from relayscout.actors.messages.scans import SentScan
+from relayscout.actors.sharing.messages import Spans
+
+
+class Custody:
+    """A robot's cargo, and the area that each scan has added to its map. `logs` and `at_base` are gossip's."""
+
+    def __init__(self, logs: Mapping[int, list[SentScan]], at_base: Mapping[int, int], cell_area: float) -> None:
+        self._logs = logs
+        self._at_base = at_base
+        self._cell_area = cell_area
+        self._known = 0
+        self._cells: dict[int, array[int]] = {}  # for each stream, the cells that its first n scans added
+        self._cargo: dict[int, tuple[int, int]] = {}
+
+    def record(self, stream: int, cells: list[int], is_own: bool) -> None:
+        """Note the cells that each of the next scans of a stream has added."""
+        totals = self._cells.get(stream) or self._cells.setdefault(stream, array("q", [0]))
+        for count in cells:
+            totals.append(totals[-1] + count)
+            self._known += count
+        if is_own:
+            self.accept([(stream, len(totals) - 1 - len(cells), len(totals) - 1)])
+
+    @property
+    def known_m2(self) -> float:
+        return self._cell_area * self._known
+
+    @property
+    def undelivered_m2(self) -> float:
+        return self._area(
+            [(stream, self._at_base.get(stream, 0), len(cells) - 1) for stream, cells in self._cells.items()]
+        )
+
+    @property
+    def cargo(self) -> Spans:
+        delivered = self._at_base.get
+        return [
+            (stream, max(first, delivered(stream, 0)), end)
+            for stream, (first, end) in self._cargo.items()
+            if first < end and delivered(stream, 0) < end
+        ]
+
+    @property
+    def cargo_m2(self) -> float:
+        return self._area(self.cargo)
+
+    def cargo_since(self, ignoring_m2: float) -> float | None:
+        return min(self._oldest_of_each(ignoring_m2 / self._cell_area), default=None)
+
+    def accept(self, spans: Spans) -> Spans:
+        """Take custody of those of the scans that this robot holds, and return them."""
+        taken = [(s, first, min(end, len(self._cells.get(s, [0])) - 1)) for s, first, end in spans]
+        taken = [(stream, first, end) for stream, first, end in taken if first < end]
+        for stream, first, end in taken:
+            old_first, old_end = self._cargo.get(stream, (0, 0))
+            is_empty = max(old_first, self._at_base.get(stream, 0)) >= old_end
+            self._cargo[stream] = (first, end) if is_empty else (min(first, old_first), max(end, old_end))
+        return taken
+
+    def release(self, spans: Spans) -> None:
+        for stream, first, end in spans:
+            old_first, old_end = self._cargo.get(stream, (0, 0))
+            if first <= max(old_first, self._at_base.get(stream, 0)) < end:
+                self._cargo[stream] = end, old_end
+
+    def _area(self, spans: Spans) -> float:
+        return self._cell_area * sum(
+            self._cells[s][end] - self._cells[s][first] for s, first, end in spans if first < end
+        )
+
+    def _oldest_of_each(self, ignored_cells: float) -> Iterator[float]:
+        for stream, first, end in self.cargo:
+            totals = self._cells[stream]
+            if (scan := bisect.bisect_right(totals, totals[first] + ignored_cells, first, end + 1) - 1) < end:
+                yield float(self._logs[stream][scan].taken)

@@ -1,0 +1,90 @@
+"""What autonomous robots, fixed relays and their base station say to one another. Points are in the grid's frame.
+
+Each start of each robot begins a numbered *stream* of scans.
+"""
+
+from relayscout.actors.messages.briefing import MOST_ROBOTS, Address, Point
+from relayscout.actors.messages.orders import MakeWay
+from relayscout.actors.messages.scans import SentScan
+from relayscout.transport.codec import Count, Finite, Record, Tagged
+
+_STREAMS_PER_BOOT = MOST_ROBOTS + 1
+
+Counts = list[tuple[Count, Count]]  # (stream, scans)
+Spans = list[tuple[Count, Count, Count]]  # (stream, first scan, the one after the last)
+Run = tuple[Count, Count, list[SentScan]]  # (stream, first, scans)
+
+
+def stream_of(address: int, boot: int) -> int:
+    return boot * _STREAMS_PER_BOOT + address
+
+
+def origin_of(stream: int) -> tuple[int, int]:
+    """(address, boot)"""
+    return stream % _STREAMS_PER_BOOT, stream // _STREAMS_PER_BOOT
+
+
+class Notice(Record):
+    """What a node adds to its beacon. Protocol 1 fixes the order of the first seven fields."""
+
+    holds: Counts
+    at_base: Counts  # what the base station is known to hold
+    handed_on: Counts  # these two are read only by release 1
+    from_base: Finite = 0.0
+    goal: Point | None = None
+    to_goal: Finite = 0.0
+    finished: bool = False  # it finds nothing left to explore
+    position: Point | None = None
+    announcement: bytes = b""
+    latest: Run | None = None  # the sender's own scans of the last second
+
+
+class Sighting(Record):
+    """Where a robot was last heard of, directly or through others."""
+
+    address: Address
+    at: Count
+    position: Point
+    goal: Point | None
+    to_goal: Finite
+    announcement: bytes
+
+
+class Want(Tagged):
+    """Asks a neighbour for the scans beyond those that the sender holds."""
+
+    holds: Counts
+    packed: bool = False  # it can read packed scans
+    sighted: list[tuple[Address, Count]] = []  # noqa: RUF012 when it last heard of each robot
+
+
+class Give(Tagged):
+    runs: list[Run]
+    more: bool
+    sightings: list[Sighting] = []  # noqa: RUF012
+
+
+class Stored(Tagged):
+    """The base station's acknowledgement, sent sooner than its next beacon."""
+
+    at_base: Counts
+
+
+class CustodyRequest(Tagged, tag="entrust"):
+    """Asks the receiver to take over getting these scans to the base station."""
+
+    spans: Spans
+
+
+class CustodyAccepted(Tagged, tag="taken"):
+    spans: Spans
+
+
+class UserMessage(Tagged, tag="said"):
+    """A behaviour's own message."""
+
+    body: bytes
+
+
+ForRobot = MakeWay | CustodyRequest | CustodyAccepted | UserMessage
+Message = Want | Give | Stored | ForRobot

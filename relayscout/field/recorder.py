@@ -1,0 +1,181 @@
+"""The run folder of a real mission: only what the base station has been told. It carries on after a kill."""
+
+import itertools
+import json
+import math
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from relayscout.actors.host.actor_notes import plan_event
+from relayscout.actors.host.base_disk import BaseDisk
+from relayscout.actors.host.score import CRASHED, Snapshot
+from relayscout.actors.messages.briefing import BASE, Point
+from relayscout.actors.messages.notes import BecameReady, Happened, Note, PlanIssued, Planned, Waiting
+from relayscout.actors.messages.turns import Journal
+from relayscout.field.site import Site
+from relayscout.field.telemetry import Telemetry
+from relayscout.runs.files import replacing, writing
+from relayscout.runs.folder import write_scenario
+from relayscout.runs.recorder import FORMAT, Recorder
+from relayscout.runs.replay import Replay
+from relayscout.world.files.ros import write_map
+
+METRICS = ("known_m2", "distance_m", "disconnected_s")
+CONTACT_S = 2.5  # since a node's last telemetry
+SUMMARY_PERIOD_S = 2.0  # wall time
+
+
+class FieldRecorder:
+    """Writes the run folder from the base station's journal and the nodes' telemetry."""
+
+    def __init__(
+        self, folder: Path, site: Site, journals: Iterable[Journal] | None, dropped: Mapping[str, int]
+    ) -> None:
+        """`journals` are those of the mission to resume, if there is one."""
+        self.disk = BaseDisk(site.grid, np.ones(site.grid.cells.shape, np.bool_))
+        self.told = {BASE: Telemetry(site.briefings[BASE].base)}  # the latest from each node
+        self._folder, self._site, self._names, self._dropped = folder, site, site.names, dropped
+        self._robots = range(1, site.briefings[BASE].robots + 1)
+        self._heard_at: dict[int, float] = {}
+        self._waiting: list[tuple[int, list[int]]] | None = None
+        self._frontiers: list[Point] | None = None
+        self._recorded = self._plans = 0  # seconds; plans issued
+        self._metrics, self._summary_due = (0.0, 0.0, 0.0), 0.0
+        self._has_restarted, self._last_event_at = journals is not None, 0.0
+        if journals is not None:
+            self._resume(journals)
+        self._recorder = Recorder(folder, site.grid, self._names, METRICS)
+        if journals is None:
+            with writing(folder):
+                write_scenario(site.scenario.anchored(), folder / "scenario.yaml")
+            self._recorder.write_headings(centralised=not site.briefings[BASE].strategy.is_behaviour, field=True)
+        self._write_summary("unfinished")
+
+    def take_telemetry(self, now: float, address: int, telemetry: Telemetry) -> None:
+        if address < len(self._names):
+            self.told[address], self._heard_at[address] = telemetry, now
+            for at, happened in telemetry.happenings:
+                self.emit(
+                    min(at, now), {"type": happened.type, "actor": self._names[address], "detail": happened.detail}
+                )
+
+    def take_note(self, now: float, note: Note) -> None:
+        if isinstance(note, Happened):
+            self.emit(now, {"type": note.type, "actor": self._names[note.actor], "detail": note.detail})
+        elif isinstance(note, BecameReady):
+            self.emit(now, {"type": "ready", "actor": self._names[note.robot]})
+        elif isinstance(note, Waiting):
+            self._waiting = note.robots
+        elif isinstance(note, Planned) and note.problem:
+            self._recorder.on_problem(note.problem)
+        elif isinstance(note, PlanIssued):
+            self._plans, self._frontiers = self._plans + 1, note.frontiers
+            self.emit(now, plan_event(note, self._names, self._site.grid))
+
+    def emit(self, now: float, event: dict[str, Any]) -> None:
+        now = min(now, self._site.scenario.duration)  # a real clock is always read a little late
+        self._last_event_at = max(self._last_event_at, now)
+        self._recorder.on_event({"t": round(now, 3), **event})
+
+    def links(self, now: float) -> list[tuple[int, int]]:
+        """The pairs of nodes in contact that hear each other."""
+        hears = {node: told.hears for node, told in self.told.items() if self._is_in_contact(node, now)}
+        return [(a, b) for a in sorted(hears) for b in hears[a] if a < b and a in hears.get(b, ())]
+
+    def record(self, second: int) -> None:
+        """Record every second up to this one. For those that it missed, the base station was down or busy."""
+        if self._has_restarted:
+            self.emit(second, {"type": "restart", "actor": "base"})
+        while self._recorded <= second:
+            self._record_one(self._recorded, was_down=self._has_restarted and self._recorded < second)
+            self._recorded += 1
+        self._has_restarted = False
+        if time.monotonic() >= self._summary_due:
+            self._write_summary("unfinished")
+
+    def close(self, end_reason: str) -> None:
+        try:
+            self.record(max(self._recorded, math.ceil(self._last_event_at)))  # with what came after the last step
+            self.emit(self._recorded - 1, {"type": "end", "reason": end_reason})
+            self._write_summary(end_reason)
+        finally:
+            self._recorder.close_streams()
+
+    def _is_in_contact(self, node: int, now: float) -> bool:
+        return node == BASE or now - self._heard_at.get(node, -math.inf) < CONTACT_S
+
+    def _record_one(self, t: int, was_down: bool) -> None:
+        told = [self.told.get(node, self.told[BASE]) for node in range(len(self._names))]
+        connected = [self._is_in_contact(node, t) and not was_down for node in range(len(told))]
+        activities = [CRASHED if was_down else 0, *(int(each.activity) for each in told[1:])]
+        self._metrics = (
+            self.disk.explored * self._site.grid.resolution**2,
+            max(math.fsum(each.odometer for each in told) / len(self._robots), self._metrics[1]),
+            self._metrics[2] + (t > 0) * sum(not connected[robot] for robot in self._robots) / len(self._robots),
+        )
+        poses, beliefs = np.array([(*each.position, each.heading) for each in told]), (self._waiting, self._frontiers)
+        cells = b"", *self.disk.take_changes()
+        self._waiting = self._frontiers = None
+        self._recorder.on_step(
+            Snapshot(t, poses, connected, activities, self.links(t), self._metrics, *cells, *beliefs, [])
+        )
+
+    def _write_summary(self, end_reason: str) -> None:
+        self._summary_due = time.monotonic() + SUMMARY_PERIOD_S
+        stored = dict.fromkeys(self._names[1 : len(self._robots) + 1], 0)
+        for (robot, _), count in self.disk.stored.items():
+            stored[self._names[robot]] += count
+        dropped = {self._names[node]: told.dropped for node, told in sorted(self.told.items())}
+        summary = {
+            "format": FORMAT,
+            "name": self._site.scenario.title,
+            "end_reason": end_reason,
+            "sim_s": max(self._recorded - 1, 0),
+            **{name: round(value, 3) for name, value in zip(METRICS, self._metrics, strict=True)},
+            "map_known_pct": round(100 * self.disk.known / self.disk.grid.cells.size, 3),
+            "plans": self._plans,
+            "scans_stored": stored,
+            "dropped_datagrams": dropped | {"base": dict(self._dropped)},
+        }
+        self._recorder.flush()
+        with replacing(self._folder / "summary.json") as draft:
+            draft.write_text(json.dumps(summary, indent=2) + "\n")
+        with writing(self._folder):
+            write_map(self.disk.grid, self._folder / "map.yaml")
+
+    def _resume(self, journals: Iterable[Journal]) -> None:
+        for journal in journals:
+            self.disk.write(journal)
+        with writing(self._folder):
+            self._recorded = _trim_streams(self._folder, len(self._names))
+        replay = Replay(self._folder)
+        self._plans = sum(event["type"] == "plan" for event in replay.events)
+        if self._recorded:
+            known_m2, distance_m, disconnected_s = replay.metrics(-1)
+            self._metrics = known_m2, distance_m, disconnected_s
+            for node, (x, y, heading) in enumerate(replay.poses(-1).tolist()):
+                if math.dist((x, y), self.told[BASE].position) > 1e-3:
+                    self.told[node] = Telemetry((x, y), heading)
+
+
+def _trim_streams(folder: Path, actors: int) -> int:
+    """Cut the files to the seconds that all hold whole after a kill, and count those."""
+    with (folder / "recording.msgpack").open("rb") as file:
+        unpacker = msgpack.Unpacker(file, max_buffer_size=1 << 30)
+        record_ends = [unpacker.tell() for _ in unpacker]
+    line_ends = {}
+    for name in ("metrics.csv", "poses.csv", "events.jsonl"):
+        with (folder / name).open("rb") as file:
+            line_ends[name] = list(itertools.accumulate((len(line) for line in file if line[-1:] == b"\n"), initial=0))
+    metrics, poses, events = line_ends.values()
+    seconds = max(min(len(record_ends) - 1, len(metrics) - 2, (len(poses) - 2) // actors), 0)
+    kept = {"recording.msgpack": record_ends[: seconds + 1], "metrics.csv": metrics[: seconds + 2]}
+    for name, ends in (kept | {"poses.csv": poses[: seconds * actors + 2], "events.jsonl": events}).items():
+        with (folder / name).open("r+b") as file:
+            file.truncate(ends[-1] if ends else 0)
+    return seconds

@@ -1,0 +1,1 @@
+"""What a finished run offers its user: figures, tables, pictures and the report."""

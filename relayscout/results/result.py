@@ -1,0 +1,168 @@
+"""A finished run, read from its folder."""
+
+import csv
+import io
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from relayscout.runs.recorder import FORMAT
+from relayscout.scenario.settings import Scenario
+from relayscout.world.errors import InputError, did_you_mean
+
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+
+    from relayscout.runs.replay import Replay
+
+
+Table = Literal["metrics", "poses", "events", "network", "frames", "summary"]
+
+
+def whole_lines(path: Path) -> Iterator[str]:
+    """A run that was killed may end in half a line."""
+    with path.open(encoding="utf-8", errors="replace") as file:
+        yield from (line for line in file if line.endswith("\n"))
+
+
+class Result:
+    """A run, read from its folder. Each figure of summary.json is an attribute too: `result.explored_pct`."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        """The run folder."""
+        try:
+            self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_text(encoding="utf-8"))
+            version = int(self.summary["format"])
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{folder}: not a run folder, since it has no readable summary.json; name the folder that a run wrote"
+            ) from None
+        if version > FORMAT:
+            raise InputError(f"{folder}: its format {version} is from a later release; upgrade RelayScout")
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["summary"][name]
+        except KeyError:
+            raise AttributeError(f"a result has no {name!r}") from None
+
+    def __repr__(self) -> str:
+        shown = ("end_reason", "sim_s", "explored_pct", "violations")
+        return f"Result({', '.join(f'{key}={self.summary[key]!r}' for key in shown if key in self.summary)})"
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """Every setting of the run. `relayscout.run` repeats it."""
+        return Scenario.from_file(self.folder / "scenario.yaml")
+
+    @cached_property
+    def metrics(self) -> dict[str, list[float]]:
+        """The columns of metrics.csv."""
+        header, *rows = csv.reader(whole_lines(self.folder / "metrics.csv"))
+        return {name: [float(row[column]) for row in rows] for column, name in enumerate(header)}
+
+    @cached_property
+    def poses(self) -> list[dict[str, Any]]:
+        """The rows of poses.csv."""
+        rows = csv.DictReader(whole_lines(self.folder / "poses.csv"))
+        return [{key: value if key == "actor" else float(value) for key, value in row.items()} for row in rows]
+
+    def events(self, type: str | None = None, actor: str | None = None) -> list[dict[str, Any]]:
+        """The lines of events.jsonl; or only those of one type, or of one actor."""
+        return [
+            event
+            for event in map(json.loads, whole_lines(self.folder / "events.jsonl"))
+            if type in (None, event["type"]) and actor in (None, event.get("actor"))
+        ]
+
+    @cached_property
+    def network(self) -> list[dict[str, Any]]:
+        """The rows of network.csv, with None where a figure does not apply."""
+        rows = csv.DictReader(self._lines("network.csv", "only a run that came to its end has one, since release 2"))
+        return [{k: v if k == "actor" else json.loads(v or "null") for k, v in row.items()} for row in rows]
+
+    def link_graph(self, t: float | None = None) -> "networkx.Graph":
+        """The two-way links at time `t`, or at the end. Nodes have a `pos`, and edges the `bytes` of that second."""
+        import networkx
+
+        replay = self._kept_replay
+        second, graph = replay.index_at(t), networkx.Graph()
+        for name, (x, y, _) in zip(replay.names, replay.poses(second).tolist(), strict=True):
+            graph.add_node(name, pos=replay.truth.to_map((x, y)))
+        load = {(a, b): size for a, b, size in replay.load(second)}
+        for a, b in replay.links(second):
+            graph.add_edge(replay.names[a], replay.names[b], bytes=load.get((a, b), 0))
+        return graph
+
+    def to_frame(self, table: Table = "metrics") -> "pandas.DataFrame":
+        """One of the run's tables, as a pandas data frame."""
+        import pandas
+
+        tables = {
+            "metrics": lambda: self.metrics,
+            "poses": lambda: self.poses,
+            "events": self.events,
+            "network": lambda: self.network,
+            "frames": lambda: pandas.read_csv(io.StringIO("".join(self._lines("frames.csv", "set link.log_frames")))),
+            "summary": lambda: [self.summary],
+        }
+        if table not in tables:
+            raise InputError(f"a result has no table {table!r}; {did_you_mean(str(table), tables)}")
+        return pandas.DataFrame(tables[table]())
+
+    @property
+    def failures(self) -> list[str]:
+        """Broken invariants and missed expectations, in words."""
+        broken = self.events("violation") if self.summary.get("violations") else []
+        return [f"at {e['t']:.1f} s, {e['invariant']}: {e['detail']}" for e in broken] + self.summary.get("missed", [])
+
+    def check(self) -> "Result":
+        """For tests: raises AssertionError if there are failures."""
+        if failures := self.failures:
+            raise AssertionError("\n".join(failures))
+        return self
+
+    def picture(self, path: str | os.PathLike[str], t: float | None = None) -> Path:
+        """Draw the mission at time `t`, or at its end, as PNG or SVG."""
+        from relayscout.pictures.export import write_snapshot
+
+        write_snapshot(self._replay(), Path(path), t)
+        return Path(path)
+
+    def write_report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write the replay, by default to report.html in the run folder."""
+        from relayscout.viewer.page import write_report
+
+        target = Path(path) if path else self.folder / "report.html"
+        write_report(self._replay(), target)
+        return target
+
+    def _repr_png_(self) -> bytes:
+        with tempfile.TemporaryDirectory() as scratch:
+            return self.picture(Path(scratch, "end.png")).read_bytes()
+
+    def _repr_html_(self) -> str:
+        from relayscout.results.notebook import as_html
+        from relayscout.viewer.page import render
+
+        return as_html(repr(self), self._repr_png_(), render(self._replay(), live=False))
+
+    def _lines(self, name: str, cure: str) -> Iterator[str]:
+        if not (self.folder / name).is_file():
+            raise InputError(f"{self.folder}: has no {name}; {cure}")
+        return whole_lines(self.folder / name)
+
+    @cached_property
+    def _kept_replay(self) -> "Replay":
+        return self._replay()
+
+    def _replay(self) -> "Replay":
+        from relayscout.runs.replay import Replay
+
+        return Replay(self.folder)
