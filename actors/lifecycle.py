@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
+from relayscout.actors.messages.notes import BehaviourRaised
 from relayscout.actors.messages.turns import Journal, Reply, Wake
 from relayscout.actors.registry.meshes import mesh_factory
 from relayscout.actors.registry.plugins import Trusted
@@ -32,28 +33,32 @@ class ActorLifecycle:
         self._make_mesh = mesh_factory(briefing, trusted)
         self.actor: Actor | None = None
         self.mesh: Mesh | None = None
-        self._streams: Streams | None = None
         self._booted_by: Wake | None = None
 
     def __call__(self, wake: Wake) -> Reply:
-        if wake.boot is not None:
-            self._boot(wake, wake.boot)
-        return self._streams.handle(wake) if self._streams else Reply([])
+        try:
+            self.begin(wake)
+            return self._streams.finish(wake, self.actor.handle(wake)) if self.actor else Reply([])
+        except BehaviourRaised as error:
+            return Reply([], notes=[error.note()])
 
     def begin(self, wake: Wake) -> Actor | None:
-        """What comes before the actor's own part of a wake, for a caller that stops half way through it."""
-        if wake.boot is not None:
-            self._boot(wake, wake.boot)
-        if self._streams:
-            self._streams.stream(wake.t)
-        return self.actor
-
-    def _boot(self, wake: Wake, journal: Journal) -> None:
-        if wake is not self._booted_by:
+        """What comes before the actor's own part of a wake. A caller that stops half way through may call it first."""
+        if wake.boot is not None and wake is not self._booted_by:
             position = (wake.sense.x, wake.sense.y) if wake.sense else self._briefing.base
-            self._booted_by, self.mesh = wake, self._make_mesh(wake.t)
-            self.actor = self._factory(wake.t, position, journal, self.mesh)
-            self._streams = Streams(self._briefing, wake.t, self.mesh, self.actor.handle)
+            self._booted_by = wake
+            self.mesh = self._make_mesh(wake.t)
+            self.actor = self._factory(wake.t, position, wake.boot, self.mesh)
+            self._streams = Streams(
+                self.mesh,
+                wake.t,
+                self._briefing.robots,
+                self._briefing.hardware.stream_rate,
+                self._briefing.network.stream_fps,
+            )
+        if self.actor:
+            self._streams.send(wake.t)
+        return self.actor
 
 
 def _robot_factory(briefing: Briefing, trusted: Trusted) -> Factory:
@@ -82,14 +87,14 @@ def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:
         from relayscout.actors.base.collector import Collector
 
         return lambda now, position, journal, mesh: Collector(briefing, journal, mesh)
-    from relayscout.actors.base.policy import Policy, ThresholdPolicy
+    from relayscout.actors.base.policy import Policy
     from relayscout.actors.base.station import BaseStation
 
     def make_policy() -> Policy:
         if find_strategy(settings.name).kind == "policy":
             return load_strategy(settings.name, trusted)(settings, briefing.hardware)
         planner = make_planner(settings.name, settings.delta, settings.budget, settings.options, trusted)
-        return ThresholdPolicy(settings.theta, planner)
+        return Policy(settings.theta, planner)
 
     make_policy()  # so that a missing planner is an error now, and not in mid-mission
     radios = expected_radios(briefing, trusted)

@@ -2,7 +2,6 @@
 
 import math
 
-from relayscout.actors.base.floor import ReachableFloor
 from relayscout.actors.base.map_store import MapStore
 from relayscout.actors.maps import blank_map
 from relayscout.actors.messages.briefing import Briefing
@@ -12,6 +11,7 @@ from relayscout.actors.messages.turns import Journal, Reply, Wake
 from relayscout.actors.sharing.gossip import gossip_for
 from relayscout.actors.sharing.messages import Stored, origin_of, stream_of
 from relayscout.planning.mapping.last_look import SEARCH_PERIOD_S
+from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.transport.mesh.node import Mesh
 
 END_CHECK_PERIOD_S = 20

@@ -1,7 +1,6 @@
 """When to plan, for whom, and with which planner."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
@@ -12,16 +11,21 @@ from relayscout.planning.problem import Plan, Planner, State
 MAP_NEWS_PERIOD_S = 6.0  # with no robot newly ready, the least time between plans
 
 
-class Policy(ABC):
-    """What a strategy decides. The defaults are the paper's."""
+class Policy:
+    """The paper's policy (Section 6): replan when at least theta robots are ready, and something has changed."""
 
     thins_frontiers = True
 
-    @abstractmethod
-    def wants_plan(self, roster: Roster, team: Sequence[Member], map_changed: bool, since_last: float) -> bool: ...
+    def __init__(self, theta: int, planner: Planner) -> None:
+        self._theta = theta
+        self._planner = planner
 
-    @abstractmethod
-    def solve(self, now: float, posed: TeamProblem) -> Plan | Sequence[int] | None: ...
+    def wants_plan(self, roster: Roster, team: Sequence[Member], map_changed: bool, since_last: float) -> bool:
+        enough = len(roster.ready) >= max(min(self._theta, len(team)), 1)
+        return enough and (roster.has_news or (map_changed and since_last >= MAP_NEWS_PERIOD_S))
+
+    def solve(self, now: float, posed: TeamProblem) -> Plan | Sequence[int] | None:
+        return self._planner(posed.problem)
 
     def states(self, now: float, roster: Roster, team: Sequence[Member]) -> list[State]:
         return ["ready" if m.address in roster.ready else "busy" if m.in_contact(now) else "offline" for m in team]
@@ -33,17 +37,3 @@ class Policy(ABC):
     def sweep(self, builder: ProblemBuilder, member: Member, route: list[Point]) -> float:
         """The turn to make at a frontier."""
         return math.tau
-
-
-class ThresholdPolicy(Policy):
-    """Replan when at least theta robots are ready (Section 6), and something has changed."""
-
-    def __init__(self, theta: int, planner: Planner) -> None:
-        self._theta, self._planner = theta, planner
-
-    def wants_plan(self, roster: Roster, team: Sequence[Member], map_changed: bool, since_last: float) -> bool:
-        enough = len(roster.ready) >= max(min(self._theta, len(team)), 1)
-        return enough and (roster.has_news or (map_changed and since_last >= MAP_NEWS_PERIOD_S))
-
-    def solve(self, now: float, posed: TeamProblem) -> Plan | Sequence[int] | None:
-        return self._planner(posed.problem)

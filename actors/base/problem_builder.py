@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayscout.actors.base.floor import ReachableFloor
 from relayscout.actors.base.roster import Member, Task
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.planning.mapping.chains import NOBODY, Carrier, Chains
 from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.layered_map import LayeredMap
+from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.planning.network import Network
 from relayscout.planning.paper.big_clusters import lesser_frontiers
 from relayscout.planning.problem import Problem, State

@@ -7,13 +7,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from relayscout.actors.base.floor import ReachableFloor
 from relayscout.actors.base.policy import MAP_NEWS_PERIOD_S, Policy
 from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
 from relayscout.actors.base.roster import Member, Roster
 from relayscout.actors.messages.briefing import Point, StrategySettings
 from relayscout.actors.messages.orders import Phase
 from relayscout.planning.mapping.frontiers import GAIN_RAYS
+from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.planning.problem import Plan, State
 from relayscout.planning.scout import planner as scout
 from relayscout.world.errors import InputError, did_you_mean

@@ -80,6 +80,13 @@ class Raised(Tagged):
     traceback: Annotated[str, Meta(max_length=50_000)]
 
 
+class BehaviourRaised(Exception):
+    """The same within an actor. Its message is the traceback."""
+
+    def note(self) -> Raised:
+        return Raised(str(self)[-40_000:].encode(errors="replace").decode())
+
+
 class Rerouted(Tagged):
     """A change of a node's next hop toward the base station."""
 

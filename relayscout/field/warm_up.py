@@ -7,8 +7,8 @@ import numpy as np
 from relayscout.actors.messages.turns import Scan
 from relayscout.actors.robot.autonomous.mapper import Mapper
 from relayscout.actors.robot.navigation.planner import RoutePlanner
-from relayscout.actors.robot.navigation.robot_map import RobotMap
 from relayscout.actors.robot.services import Services
+from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.world.hardware import Hardware
 from relayscout.world.radio import obstructions
 

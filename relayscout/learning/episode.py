@@ -14,6 +14,7 @@ import cloudpickle
 from relayscout.actors.host.mission import Mission
 from relayscout.actors.lifecycle import ActorLifecycle
 from relayscout.actors.messages.briefing import BASE
+from relayscout.actors.messages.notes import BehaviourRaised
 from relayscout.actors.messages.turns import Wake
 from relayscout.actors.robot.autonomous.actor import AutonomousRobot
 from relayscout.actors.robot.autonomous.api import Robot
@@ -25,6 +26,7 @@ from relayscout.runs.folder import RunFolder
 from relayscout.runs.recording import Recording
 from relayscout.runs.replay import Replay
 from relayscout.scenario.preparation import PreparedMission
+from relayscout.world.errors import BehaviourError
 
 Actions = dict[tuple[str, int], Any]  # by robot and second
 
@@ -118,18 +120,18 @@ class Episode:
         while wakes := self.mission.due():
             self._wakes, first = wakes, next(iter(wakes.values()))
             if first.t == self.mission.seconds and self.mission.seconds % self._agent.period_s == 0:
-                self._deciding = {
-                    name: perceived
-                    for robot, name in self.names.items()
-                    if robot in wakes and (perceived := self._perceive(robot))
-                }
+                self._deciding = {name: self._perceive(robot) for robot, name in self.names.items() if robot in wakes}
                 return
             self._settle()
 
-    def _perceive(self, robot: int) -> tuple[Any, Robot] | None:
-        actor = self._actors[robot].begin(self._wakes[robot])
-        assert isinstance(actor, AutonomousRobot)
-        return actor.perceive(self._wakes[robot])
+    def _perceive(self, robot: int) -> tuple[Any, Robot]:
+        wake = self._wakes[robot]
+        try:
+            actor = self._actors[robot].begin(wake)
+            assert isinstance(actor, AutonomousRobot)
+            return actor.perceive(wake)
+        except BehaviourRaised as error:
+            raise BehaviourError.of(self.names[robot], wake.t, str(error)) from None
 
     def _settle(self) -> None:
         self.mission.settle({address: self._actors[address](wake) for address, wake in self._wakes.items()})

@@ -10,11 +10,11 @@ import relayscout
 from relayscout import Fault
 from relayscout.actors.base import coordinator
 from relayscout.actors.base.dispatch import Dispatch
-from relayscout.actors.base.floor import ReachableFloor
 from relayscout.actors.base.map_store import MapStore
 from relayscout.actors.base.policy import Policy
 from relayscout.actors.base.roster import Roster
 from relayscout.actors.messages.turns import Journal
+from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.study import chaos
 from relayscout.world import physics
 from relayscout.world.air import Air

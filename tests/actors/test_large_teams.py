@@ -9,7 +9,7 @@ from helpers import ROOT, SMALL
 import relayscout
 from relayscout import Fault, Scenario, size_rules
 from relayscout.actors.base import coordinator, large_team, problem_builder
-from relayscout.actors.robot.autonomous import deferred_scans
+from relayscout.planning.mapping import deferred_scans
 from relayscout.size_rules import CROWD
 
 OPEN = Scenario(map="open", generator={"width": 70, "height": 70}, base=(35, 35), report=False)

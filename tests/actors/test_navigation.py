@@ -13,7 +13,7 @@ from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.orders import MakeWay
 from relayscout.actors.messages.turns import Command, FieldSense, Scan
 from relayscout.actors.robot.navigation.navigator import TRANSITIONS, Goal, Navigator, State
-from relayscout.actors.robot.navigation.robot_map import RobotMap
+from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.world.physics import Body, Physics, StepResult
 
 BASE, START = (1.05, 1.05), (2.05, 1.05)

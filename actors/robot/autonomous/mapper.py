@@ -16,10 +16,10 @@ from relayscout.actors.messages.scans import (
     to_levels,
 )
 from relayscout.actors.messages.turns import Scan
-from relayscout.actors.robot.autonomous.deferred_scans import DeferredScans, ScansOfRobot
-from relayscout.actors.robot.navigation.robot_map import RobotMap
 from relayscout.actors.robot.services import Services
+from relayscout.planning.mapping.deferred_scans import DeferredScans
 from relayscout.planning.mapping.last_look import SEARCH_PERIOD_S
+from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.grid import Floats
 from relayscout.world.hardware import Hardware
@@ -34,7 +34,7 @@ class Mapper:
         self._hardware = hardware
         self._team = team
         self._services = services
-        self._deferred = DeferredScans(map.grid, team.values())
+        self._deferred: DeferredScans[SentScan] = DeferredScans(map.grid, team.values())
         self._quantum = quantum_of(hardware, map.grid.resolution)
         self._search_at = 0.0
         self._is_searched = False
@@ -53,7 +53,9 @@ class Mapper:
 
     def merge_teammates(self, robot: int, scan: SentScan) -> int:
         """Returns the cells that it adds."""
-        return scan.cells if self._deferred.keeps(robot, scan) else self._merge(scan, self._team[robot])
+        return (
+            scan.cells if self._deferred.keeps(robot, scan, (scan.x, scan.y)) else self._merge(scan, self._team[robot])
+        )
 
     def move_to(self, position: Point) -> None:
         self._merge_deferred(self._deferred.move_to(position))
@@ -90,7 +92,7 @@ class Mapper:
             gains = np.maximum(gains, [offers.get(grid.centre(*grid.cell_at(point)), 0.0) for point in points.tolist()])
         return gains
 
-    def _merge_deferred(self, deferred: Iterable[ScansOfRobot]) -> None:
+    def _merge_deferred(self, deferred: Iterable[tuple[int, list[SentScan]]]) -> None:
         for robot, scans in deferred:
             for scan in scans:
                 self._merge(scan, self._team[robot])

@@ -13,11 +13,11 @@ from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Activity, Heard, Reply, Sense, Status
 from relayscout.actors.robot.autonomous.mapper import Mapper
 from relayscout.actors.robot.navigation.navigator import Goal, Navigator
-from relayscout.actors.robot.navigation.robot_map import RobotMap
 from relayscout.actors.robot.services import Services
 from relayscout.actors.sharing.custody import Custody
 from relayscout.actors.sharing.gossip import gossip_for
 from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, UserMessage, origin_of, stream_of
+from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.transport.mesh.node import BROADCAST, Mesh
 
 MOST_NOTES = 1000  # in one instant

@@ -5,6 +5,10 @@ from typing import Any
 import msgpack
 
 
+class Unreadable(ValueError):
+    """Bytes that `pack` did not make."""
+
+
 def pack(message: Any, limit: int) -> bytes:
     data = msgpack.packb(message, default=_plain)
     if len(data) > limit:
@@ -13,11 +17,11 @@ def pack(message: Any, limit: int) -> bytes:
 
 
 def unpack(data: bytes) -> Any:
-    """Raises ValueError for bytes that `pack` did not make. Tuples come back as lists, but for a mapping's keys."""
+    """The message, or raises Unreadable. Tuples come back as lists, but for a mapping's keys."""
     try:
         return msgpack.unpackb(data, strict_map_key=False, object_pairs_hook=_mapping)
-    except (TypeError, RecursionError, msgpack.UnpackException) as error:
-        raise ValueError(error) from None
+    except (ValueError, TypeError, RecursionError, msgpack.UnpackException) as error:
+        raise Unreadable(error) from None
 
 
 def _plain(value: Any) -> Any:

@@ -11,8 +11,8 @@ from relayscout.world.hardware import Hardware
 from relayscout.world.paths import point_along, route_length
 
 if TYPE_CHECKING:
-    from relayscout.actors.robot.navigation.robot_map import RobotMap
     from relayscout.planning.mapping.roadmap import Roadmap
+    from relayscout.planning.mapping.robot_map import RobotMap
 
 Route = list[Point]
 MapFactory = Callable[[], "RobotMap"]

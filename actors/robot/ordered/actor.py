@@ -32,14 +32,14 @@ from relayscout.transport.codec import Codec, Malformed
 from relayscout.transport.mesh.node import BROADCAST, ROOT, Mesh
 
 if TYPE_CHECKING:
-    from relayscout.actors.robot.navigation.robot_map import RobotMap
+    from relayscout.planning.mapping.robot_map import RobotMap
 
 UNDER_WAY = (Phase.DRIVING, Phase.SCANNING)
 
 
 def _blank_map(briefing: Briefing) -> "RobotMap":
     # Imported late: a robot that only follows its orders needs neither numpy nor numba.
-    from relayscout.actors.robot.navigation.robot_map import RobotMap
+    from relayscout.planning.mapping.robot_map import RobotMap
 
     return RobotMap(briefing.shape, briefing.resolution, briefing.hardware)
 

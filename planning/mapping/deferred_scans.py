@@ -5,23 +5,22 @@ If each of a hundred robots mapped all that the others see, their maps would tak
 
 import math
 from collections.abc import Collection, Iterable, Iterator
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from relayscout.actors.messages.briefing import Point
-from relayscout.actors.messages.scans import SentScan
 from relayscout.size_rules import MOST_CELLS_MAPPED
-from relayscout.world.grid import Grid
+from relayscout.world.grid import Grid, Point
 from relayscout.world.hardware import Hardware
 
 LEAST_BLOCK_M, BLOCK_RANGES = 10.0, 2.4  # the latter in sensor ranges
 _AROUND = [(up, over) for up in (-1, 0, 1) for over in (-1, 0, 1)]
 
 Block = tuple[int, int]
-ScansOfRobot = tuple[int, list[SentScan]]
+Scan = TypeVar("Scan")
 
 
-class DeferredScans:
+class DeferredScans(Generic[Scan]):
     """Unmerged scans, by square block of the map. A robot maps those from its own block and the eight round it."""
 
     def __init__(self, grid: Grid, team: Collection[Hardware]) -> None:
@@ -29,7 +28,7 @@ class DeferredScans:
         self._reach = max(hardware.sensor_range for hardware in team)
         self._side = max(BLOCK_RANGES * self._reach, LEAST_BLOCK_M)
         self._blocks = [math.ceil(cells * grid.resolution / self._side) for cells in (grid.width, grid.height)]
-        self._scans: dict[Block, dict[int, list[SentScan]]] = {}
+        self._scans: dict[Block, dict[int, list[Scan]]] = {}
         self._visited: set[Block] = set()  # by anybody
         self._tried: set[Block] = set()
         self._near: set[Block] = set()
@@ -37,18 +36,19 @@ class DeferredScans:
     def __bool__(self) -> bool:
         return bool(self._scans)
 
-    def keeps(self, robot: int, scan: SentScan) -> bool:
+    def keeps(self, robot: int, scan: Scan, taken_at: Point) -> bool:
+        """Hold a robot's scan back, if it is of a far place. Returns whether it did."""
         if not self._is_in_use:
             return False
-        block = int(scan.x / self._side), int(scan.y / self._side)
+        block = self._block_at(taken_at)
         self._visited.add(block)
         if block in self._near:
             return False
         self._scans.setdefault(block, {}).setdefault(robot, []).append(scan)
         return True
 
-    def move_to(self, position: Point) -> Iterator[ScansOfRobot]:
-        """Yields what is to be mapped now."""
+    def move_to(self, position: Point) -> Iterator[tuple[int, list[Scan]]]:
+        """Yields (robot, scans) for what is to be mapped now."""
         if self._is_in_use:
             self._near = _around([here := self._block_at(position)])
             self._visited.add(here)
@@ -61,7 +61,7 @@ class DeferredScans:
             self._block_at((x + over, y + up)) in self._scans for up in (-reach, reach) for over in (-reach, reach)
         )
 
-    def toward_the_unknown(self, position: Point) -> Iterator[ScansOfRobot]:
+    def toward_the_unknown(self, position: Point) -> Iterator[tuple[int, list[Scan]]]:
         """Yields what lies on the way to the nearest edge of the team's range; after the last edge, all the rest."""
         edges = [block for block in self._scans.keys() - self._tried if self._is_on_the_edge(block)]
         if not edges:
@@ -78,7 +78,7 @@ class DeferredScans:
         beside = (x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1)
         return any(each not in self._visited and 0 <= each[0] < across and 0 <= each[1] < up for each in beside)
 
-    def _take(self, blocks: Iterable[Block]) -> Iterator[ScansOfRobot]:
+    def _take(self, blocks: Iterable[Block]) -> Iterator[tuple[int, list[Scan]]]:
         for block in sorted(self._scans.keys() & blocks):
             yield from self._scans.pop(block).items()
 
