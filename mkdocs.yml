@@ -39,10 +39,13 @@ nav:
       - Scenarios: scenarios.md
       - Maps: maps.md
       - Teams: teams.md
-      - Faults: faults.md
       - Network: network.md
       - The run folder: run-folder.md
       - Studies: studies.md
+  - Fault tests:
+      - Faults: faults.md
+      - Stepping and tracing: simulation.md
+      - Chaos: chaos.md
   - Strategies:
       - Planners: planners.md
       - Behaviours: behaviours.md

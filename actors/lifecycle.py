@@ -2,75 +2,121 @@
 
 import time
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
-from relayscout.actors.messages.notes import BehaviourRaised
-from relayscout.actors.messages.turns import Journal, Reply, Wake
+from relayscout.actors.messages.headers import header_of_frame, header_of_payload
+from relayscout.actors.messages.notes import BehaviourRaised, Happened, Note, Raised, Rerouted, Unsent
+from relayscout.actors.messages.turns import NEVER, Journal, Reply, Wake
 from relayscout.actors.registry.meshes import mesh_factory
 from relayscout.actors.registry.plugins import Trusted
 from relayscout.actors.registry.radios import expected_radios
 from relayscout.actors.registry.strategies import behaviour_factory, find_strategy, load_strategy, make_planner
+from relayscout.actors.steady_clock import SteadyClock
 from relayscout.actors.streams import Streams
+from relayscout.transport.errors import MessageStorm
 from relayscout.transport.mesh.node import Mesh
+
+MOST_UNSENT = 1000  # noted in one instant
 
 
 class Actor(Protocol):
     def handle(self, wake: Wake) -> Reply: ...
 
 
-Factory = Callable[[float, Point, Journal, Mesh], Actor]
+class Start(NamedTuple):
+    """What an actor is given at each start."""
+
+    now: float
+    position: Point
+    journal: Journal
+    mesh: Mesh
+    clock: SteadyClock
+
+
+Factory = Callable[[Start], Actor]
 
 
 class ActorLifecycle:
-    """One actor across its restarts. It is called with each wake, and builds the actor anew when a wake boots it."""
+    """One actor across its restarts. It is called with each wake, and builds the actor anew when a wake boots it.
 
-    def __init__(self, briefing: Briefing, trusted: Trusted = None) -> None:
+    A real robot's node may skip a step, and keeps the team's time itself, so it turns `steadies_clock` off.
+    """
+
+    def __init__(self, briefing: Briefing, trusted: Trusted = None, steadies_clock: bool = True) -> None:
         is_robot = briefing.address <= briefing.robots
         make_factory = _base_factory if briefing.address == BASE else _robot_factory if is_robot else _relay_factory
-        self._factory = make_factory(briefing, trusted)
-        self._briefing = briefing
-        self._make_mesh = mesh_factory(briefing, trusted)
         self.actor: Actor | None = None
         self.mesh: Mesh | None = None
-        self._booted_by: Wake | None = None
+        self._briefing = briefing
+        self._clock = SteadyClock()
+        self._steadies_clock = steadies_clock
+        self._factory = make_factory(briefing, trusted)
+        self._make_mesh = mesh_factory(briefing, trusted)
+        self._begun: Wake | None = None
+        self._parent: int | None = None
+        self._notes: list[Note] = []
 
     def __call__(self, wake: Wake) -> Reply:
         try:
-            self.begin(wake)
-            return self._streams.finish(wake, self.actor.handle(wake)) if self.actor else Reply([])
-        except BehaviourRaised as error:
-            return Reply([], notes=[error.note()])
+            actor = self.begin(wake)
+            if not (actor and self.mesh):
+                return Reply([])
+            reply = self._streams.finish(wake, actor.handle(wake))
+        except (BehaviourRaised, MessageStorm) as error:
+            return Reply([], notes=[Raised.of(error)])
+        self._note_network(self.mesh)
+        if self._notes:
+            reply.notes, self._notes = [*reply.notes, *self._notes], []
+        if self._clock.error and reply.timer is not None:
+            reply.timer = min(reply.timer + self._clock.error, NEVER)
+        return reply
 
     def begin(self, wake: Wake) -> Actor | None:
         """What comes before the actor's own part of a wake. A caller that stops half way through may call it first."""
-        if wake.boot is not None and wake is not self._booted_by:
-            position = (wake.sense.x, wake.sense.y) if wake.sense else self._briefing.base
-            self._booted_by = wake
-            self.mesh = self._make_mesh(wake.t)
-            self.actor = self._factory(wake.t, position, wake.boot, self.mesh)
-            self._streams = Streams(
-                self.mesh,
-                wake.t,
-                self._briefing.robots,
-                self._briefing.hardware.stream_rate,
-                self._briefing.network.stream_fps,
-            )
-        if self.actor:
-            self._streams.send(wake.t)
+        if wake is not self._begun:
+            self._begun = wake
+            jump = self._steadies_clock and self._clock.correct(wake)
+            if wake.boot is not None:
+                self._boot(wake, wake.boot)
+            if jump:
+                self._notes.append(Happened("log", self._briefing.address, f"its clock has jumped by {jump:+g} s"))
+            if self.actor:
+                self._streams.send(wake.t)
         return self.actor
+
+    def _boot(self, wake: Wake, journal: Journal) -> None:
+        briefing = self._briefing
+        position = (wake.sense.x, wake.sense.y) if wake.sense else briefing.base
+        self.mesh = mesh = self._make_mesh(wake.t)
+        self.actor = self._factory(Start(wake.t, position, journal, mesh, self._clock))
+        self._streams = Streams(
+            mesh, wake.t, briefing.robots, briefing.hardware.stream_rate, briefing.network.stream_fps
+        )
+        self._parent = mesh.parent
+
+    def _note_network(self, mesh: Mesh) -> None:
+        if (parent := mesh.parent) != self._parent:
+            self._parent = parent
+            self._notes.append(Rerouted())
+        if mesh.unroutable or mesh.overflow:
+            for origin, destination, payload in mesh.unroutable[:MOST_UNSENT]:
+                self._notes.append(Unsent(*header_of_payload(origin, destination, payload), len(payload), "no route"))
+            for receiver, data in mesh.overflow[:MOST_UNSENT]:
+                self._notes.append(Unsent(*header_of_frame(mesh.address, receiver, data), len(data), "queue full"))
+            mesh.unroutable, mesh.overflow = [], []
 
 
 def _robot_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     if not briefing.strategy.is_behaviour:
         from relayscout.actors.robot.ordered.actor import OrderedRobot
 
-        return lambda now, position, journal, mesh: OrderedRobot(briefing, now, position, journal.odometer, mesh)
+        return lambda start: OrderedRobot(briefing, start.now, start.position, start.journal.odometer, start.mesh)
     from relayscout.actors.robot.autonomous.actor import AutonomousRobot
 
     make_behaviour, radios = behaviour_factory(briefing.strategy, trusted), expected_radios(briefing, trusted)
-    return lambda now, position, journal, mesh: AutonomousRobot(
-        briefing, now, position, journal.odometer, mesh, make_behaviour, radios
+    return lambda start: AutonomousRobot(
+        briefing, start.now, start.position, start.journal.odometer, start.mesh, make_behaviour, radios, start.clock
     )
 
 
@@ -78,7 +124,7 @@ def _relay_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     from relayscout.actors.relay import Relay, StoringRelay
 
     relay = StoringRelay if briefing.strategy.is_behaviour else Relay
-    return lambda now, position, journal, mesh: relay(briefing, mesh)
+    return lambda start: relay(briefing, start.mesh)
 
 
 def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:
@@ -86,7 +132,7 @@ def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     if settings.is_behaviour:
         from relayscout.actors.base.collector import Collector
 
-        return lambda now, position, journal, mesh: Collector(briefing, journal, mesh)
+        return lambda start: Collector(briefing, start.journal, start.mesh)
     from relayscout.actors.base.policy import Policy
     from relayscout.actors.base.station import BaseStation
 
@@ -98,6 +144,6 @@ def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:
 
     make_policy()  # so that a missing planner is an error now, and not in mid-mission
     radios = expected_radios(briefing, trusted)
-    return lambda now, position, journal, mesh: BaseStation(
-        briefing, now, journal, mesh, make_policy(), radios, time.perf_counter
+    return lambda start: BaseStation(
+        briefing, start.now, start.journal, start.mesh, make_policy(), radios, time.perf_counter
     )

@@ -1,14 +1,14 @@
-"""Camera streams to the base station, which load the mesh. It also counts changes of route."""
+"""Camera streams to the base station, which load the mesh."""
 
 import math
 import struct
 
 from relayscout.actors.messages.briefing import BASE
-from relayscout.actors.messages.notes import Note, Rerouted, StreamArrived, StreamSent
+from relayscout.actors.messages.headers import PICTURE_MARK
+from relayscout.actors.messages.notes import Note, StreamArrived, StreamSent
 from relayscout.actors.messages.turns import Reply, Wake
 from relayscout.transport.mesh.node import Mesh
 
-_MARK = b"\xc1"  # no msgpack message starts with this
 _PICTURE = struct.Struct("<cd")  # the mark, and when it was sent; filler follows
 
 
@@ -17,7 +17,6 @@ class Streams:
 
     def __init__(self, mesh: Mesh, now: float, robots: int, bits_per_s: float, fps: int) -> None:
         self._mesh = mesh
-        self._parent = mesh.parent
         self._notes: list[Note] = []
         self._period_s = 1 / fps
         self._size = max(round(bits_per_s * self._period_s / 8), _PICTURE.size)
@@ -28,7 +27,7 @@ class Streams:
 
     def send(self, now: float) -> None:
         if now >= self._next_at - 1e-6:
-            self._mesh.send(BASE, _PICTURE.pack(_MARK, now).ljust(self._size, b"\0"))
+            self._mesh.send(BASE, _PICTURE.pack(PICTURE_MARK, now).ljust(self._size, b"\0"))
             self._notes.append(StreamSent(self._size))
             self._next_at += self._period_s
 
@@ -36,15 +35,12 @@ class Streams:
         """The actor's reply, with the timer for the next picture. A robot's actor sets no timer of its own."""
         if self._next_at < math.inf and (self._notes or wake.boot is not None):
             reply.timer = self._next_at
-        if (parent := self._mesh.parent) != self._parent:
-            self._parent = parent
-            self._notes.append(Rerouted())
         if self._notes:
             reply.notes, self._notes = [*reply.notes, *self._notes], []
         return reply
 
     def _take_picture(self, origin: int, payload: bytes) -> bool:
-        if not payload.startswith(_MARK) or len(payload) < _PICTURE.size:
+        if not payload.startswith(PICTURE_MARK) or len(payload) < _PICTURE.size:
             return False
         if 0 <= (sent := _PICTURE.unpack_from(payload)[1]) <= 1e9:
             self._notes.append(StreamArrived(origin, len(payload), sent))

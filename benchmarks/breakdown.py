@@ -30,7 +30,7 @@ def part_of(frame: FrameType | None) -> str:
         for part, patterns in PARTS.items():
             if any(pattern in frame.f_code.co_filename for pattern in patterns):
                 return part
-        if frame.f_code.co_name in ("block_on", "_play"):
+        if frame.f_code.co_name in ("_run_loop", "play_second"):
             return "messages"  # the event loop itself
         frame = frame.f_back
     return "start-up"

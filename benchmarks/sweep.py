@@ -21,8 +21,8 @@ from scipy import ndimage
 
 import relayscout
 from relayscout.actors.registry.strategies import STRATEGIES
+from relayscout.chaos.judging import time_limit
 from relayscout.scenario.settings import GENERATED_MAPS
-from relayscout.study.chaos import time_limit
 from relayscout.study.setups import random_setup
 from relayscout.study.workers import on_local_cores
 from relayscout.world.files.maps import read_map

@@ -6,6 +6,7 @@ faults:
   - {at: 400, kind: loss, rate: 0.5, for: 100}
   - {when: {event: plan, nth: 3}, kind: stall, actor: busiest_relay, for: 20}
 expect:
+  strict: true                                         # a fault that never fires fails the run
   explored_pct: {min: 40}
   events:
     - {type: lost, actor: r2, after: 120}

@@ -3,7 +3,7 @@
 import relayscout
 from relayscout import Fault, Scenario
 
-TEAM = Scenario(map="open", robots=5, duration=300, seed=2)
+TEAM = Scenario(map="open", robots=5, duration=300, seed=2, expect={"strict": True})
 
 
 def test_the_team_carries_on_without_its_busiest_relay():
@@ -19,6 +19,7 @@ def test_the_team_carries_on_without_its_busiest_relay():
 
 def test_robots_cut_off_for_a_minute_are_taken_back():
     partition = Fault(kind="partition", actors=["r1", "r2"], at=60, for_=60)
-    expect = {"events": [{"type": "returned", "actor": "r1", "after": 120}], "progress_after": 200}
+    returned = {"type": "returned", "actor": "r1", "after": 120}
+    expect = {"events": [returned], "progress_after": 200, "strict": True}
 
     relayscout.run(TEAM.replace(faults=[partition], expect=expect)).check()

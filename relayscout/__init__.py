@@ -14,8 +14,12 @@ __version__ = "2.0.0"
 _HOMES = {
     "Scenario": "relayscout.scenario.settings",
     "Fault": "relayscout.actors.host.script",
-    "run": "relayscout.launch.runner",
-    "run_async": "relayscout.launch.runner",
+    "run": "relayscout.simulation.running",
+    "run_async": "relayscout.simulation.running",
+    "Simulation": "relayscout.simulation.simulation",
+    "AsyncSimulation": "relayscout.simulation.simulation",
+    "ActorState": "relayscout.simulation.state",
+    "run_chaos": "relayscout.chaos.api",
     "Result": "relayscout.results.result",
     "Study": "relayscout.study.definition",
     "run_study": "relayscout.study.execution",
@@ -52,8 +56,7 @@ if TYPE_CHECKING:
     from relayscout.actors.robot.autonomous.api import Services as Services
     from relayscout.actors.robot.autonomous.api import Teammate as Teammate
     from relayscout.actors.robot.autonomous.robot import Robot as Robot
-    from relayscout.launch.runner import run as run
-    from relayscout.launch.runner import run_async as run_async
+    from relayscout.chaos.api import run_chaos as run_chaos
     from relayscout.learning.agent import Agent as Agent
     from relayscout.learning.episode import Progress as Progress
     from relayscout.learning.factory import parallel_env as parallel_env
@@ -65,6 +68,11 @@ if TYPE_CHECKING:
     from relayscout.planning.problem_file import read_problem as read_problem
     from relayscout.results.result import Result as Result
     from relayscout.scenario.settings import Scenario as Scenario
+    from relayscout.simulation.running import run as run
+    from relayscout.simulation.running import run_async as run_async
+    from relayscout.simulation.simulation import AsyncSimulation as AsyncSimulation
+    from relayscout.simulation.simulation import Simulation as Simulation
+    from relayscout.simulation.state import ActorState as ActorState
     from relayscout.study.definition import Study as Study
     from relayscout.study.execution import run_study as run_study
     from relayscout.transport.mesh.routing import Routing as Routing

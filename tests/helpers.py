@@ -15,6 +15,7 @@ EXAMPLES = ROOT / "examples"
 COMMAND = (str(Path(sys.executable).with_name("relayscout")),)
 
 SMALL = Scenario(map="cluttered", generator={"width": 45, "height": 35}, robots=4, range=9, duration=150, seed=1)
+TINY = SMALL.replace(robots=3, duration=40, generator={"width": 30, "height": 24})
 SMALL_FLAGS = (
     "--map=cluttered",
     "--set=generator.width=45",

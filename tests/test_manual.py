@@ -57,10 +57,16 @@ def test_the_first_command_of_the_readme(tmp_path):
     assert f"\nmake {' '.join(second)}\n" in (ROOT / ".ci/run").read_text()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/learning.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/learning.md", "docs/simulation.md"])
 def test_the_code_of_a_page(page, capsys):
     exec(code_of(page), {})
     assert [float(word) > 0 for word in capsys.readouterr().out.split()] == [True, True]
+
+
+def test_the_test_that_opens_the_page_on_faults():
+    exec(code_of("docs/faults.md"), names := {})
+    [test] = [value for name, value in names.items() if name.startswith("test_")]
+    test()
 
 
 def test_the_reference_has_every_public_name():

@@ -53,16 +53,19 @@ class Air:
         self._bursts = np.random.default_rng(derive(seed, "bursts"))
 
     def pass_second(self) -> None:
-        """Advance the Gilbert channel of each link: two states, of which the bad one holds for a share `loss`."""
         for trouble in self.disturbances:
-            if trouble.burst_s and len(self._chance):
-                draw = self._bursts.random((len(self._chance),) * 2)
-                ending = 1 / max(trouble.burst_s, 1.0, trouble.loss / max(1 - trouble.loss, 1e-9))
-                starting = ending * trouble.loss / max(1 - trouble.loss, 1e-9)
-                if trouble.in_burst is None:
-                    trouble.in_burst = draw < trouble.loss
-                else:
-                    trouble.in_burst = np.where(trouble.in_burst, draw >= ending, draw < starting)
+            self._advance_bursts(trouble)
+
+    def _advance_bursts(self, trouble: Disturbance) -> None:
+        """Each link is a Gilbert channel: a chain of two states, of which the bad one holds for a share `loss`."""
+        if trouble.burst_s and len(self._chance):
+            draw = self._bursts.random((len(self._chance),) * 2)
+            ending = 1 / max(trouble.burst_s, 1.0, trouble.loss / max(1 - trouble.loss, 1e-9))
+            starting = ending * trouble.loss / max(1 - trouble.loss, 1e-9)
+            if trouble.in_burst is None:
+                trouble.in_burst = draw < trouble.loss
+            else:
+                trouble.in_burst = np.where(trouble.in_burst, draw >= ending, draw < starting)
 
     def update(self, grid: Grid, positions: Floats, alive: Sequence[bool]) -> None:
         """Work out every link anew."""
@@ -75,6 +78,8 @@ class Air:
         forth = back = self.radios.links(grid, *ends) * (1 - self._loss)
         self._timing = []
         for trouble in self.disturbances:
+            if trouble.in_burst is None:  # it has started since the last second
+                self._advance_bursts(trouble)
             affected = trouble.affected(positions)
             lost = trouble.in_burst if trouble.in_burst is not None else trouble.loss
             spared = 1.0 - affected * lost

@@ -32,6 +32,7 @@ class Frame:
     receiver: int
     data: bytes
     is_beacon: bool = False
+    tag: Any = None  # the sender's own, for when its fate is known
     parts_left: int = 0
     holders: set[int] | None = None  # those that have every part so far; None before the first
 
@@ -97,7 +98,9 @@ class Channel:
         """Drop all that a node has queued, but for the packet that is on the air."""
         station = self.stations[node]
         while len(station.queue) > station.is_sending:
-            station.queued_packets -= station.queue.pop().parts_left
+            frame = station.queue.pop()
+            station.queued_packets -= frame.parts_left
+            self._on_fate(frame, frame.receiver, "lost")
         station.sends_at = None
 
     def _schedule(self, at: int, handler: Callable[[Any], None], subject: Any) -> None:

@@ -29,6 +29,7 @@ class Body:
     travelled: float = 0.0
     found: int = 0  # cells that it was the first to see
     error: Point = (0.0, 0.0)  # where the robot believes it is, less where it is
+    jump: Point = (0.0, 0.0)  # the part of that which faults have put there, and which does not fade
 
     @property
     def position(self) -> Point:
@@ -184,4 +185,9 @@ class Physics:
     def let_drift(self, body: Body, distance: float) -> None:
         kept = math.exp(-distance / DRIFT_MEMORY_M)
         x, y = self._drift.normal(0, body.hardware.drift * math.sqrt(1 - kept**2), 2).tolist()
-        body.error = kept * body.error[0] + x, kept * body.error[1] + y
+        (error_x, error_y), (jump_x, jump_y) = body.error, body.jump
+        body.error = kept * (error_x - jump_x) + jump_x + x, kept * (error_y - jump_y) + jump_y + y
+
+    def shift_belief(self, body: Body, x: float, y: float) -> None:
+        body.jump = body.jump[0] + x, body.jump[1] + y
+        body.error = body.error[0] + x, body.error[1] + y

@@ -19,7 +19,7 @@ from relayscout.actors.maps import blank_map
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.notes import Happened, Note
 from relayscout.actors.messages.orders import REPORT_PERIOD_S, Ack, Report
-from relayscout.actors.messages.turns import Journal, Reply, Wake
+from relayscout.actors.messages.turns import NEVER, Journal, Reply, Wake
 from relayscout.transport.codec import Codec, Malformed
 from relayscout.transport.mesh.delivery import continuation
 from relayscout.transport.mesh.node import Mesh
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 GATHER_S = 0.1
 NEXT_WRITE_S = 0.001
-NEVER = 1e9  # the protocol has no infinity
 WALLED_IN_REST_S = 40.0
 WORTH_TELLING_S = 5.0  # a robot is told when its chain will stand this much later than it was told before
 

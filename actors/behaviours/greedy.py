@@ -25,11 +25,11 @@ class GreedyExplorer:
         """Keep going to a frontier. False if there is none for this robot."""
         if self._target and robot.goal == self._target.position and not _is_lost(robot, self._target):
             return True
-        self._target = best_frontier(robot) if robot.now >= self._rethink_at else None
+        self._target = best_frontier(robot) if robot.monotonic >= self._rethink_at else None
         if self._target:
             robot.go_to(self._target.position)
-        elif robot.now >= self._rethink_at:
-            self._rethink_at = robot.now + RETHINK_S
+        elif robot.monotonic >= self._rethink_at:
+            self._rethink_at = robot.monotonic + RETHINK_S
         return self._target is not None
 
 
@@ -57,7 +57,7 @@ def wait_at_home(robot: Robot) -> None:
 
 def _is_lost(robot: Robot, target: Frontier) -> bool:
     """Whether a teammate is nearer to the target, or what was to be seen from there has been seen."""
-    if robot.now % CHECK_PERIOD_S or not (route := robot.route):
+    if robot.monotonic % CHECK_PERIOD_S or not (route := robot.route):
         return False
     mine, neighbours = math.fsum(map(math.dist, [robot.position, *route], route)), robot.neighbours
     near = SAME_GOAL_RANGES * robot.sensor_range

@@ -39,14 +39,14 @@ class Periodic(Behaviour):
             raise InputError(f"planner.options.period_s: must be a whole number of seconds, not {period!r:.60}")
 
     def step(self, robot: Robot) -> None:
-        if robot.now >= STAGGER_S * robot.team.index(robot.name):
+        if robot.monotonic >= STAGGER_S * robot.team.index(robot.name):
             self._decide(robot)
         self._tell_neighbours(robot)
 
     def _decide(self, robot: Robot) -> None:
-        left = robot.duration - robot.now
+        left = robot.duration - robot.monotonic
         self._is_last_return |= left <= robot.seconds_to(robot.base) + EARLY_S < math.inf
-        self._is_delivering |= robot.now > 0 and robot.now % self._period_s == 0
+        self._is_delivering |= robot.monotonic > 0 and robot.monotonic % self._period_s == 0
         self._is_delivering &= "base" not in robot.neighbours
         if self._is_delivering and not self._is_last_return and (carrier := _nearer_teammate(robot)):
             robot.hand_over(carrier)
@@ -80,9 +80,9 @@ class Periodic(Behaviour):
             self._trail.append(robot.position)
         for name in robot.neighbours:
             told_at, told, route = self._told.get(name, (-math.inf, 0, []))
-            if name in robot.team and (robot.now - told_at >= TELL_PERIOD_S or robot.route != route):
+            if name in robot.team and (robot.monotonic - told_at >= TELL_PERIOD_S or robot.route != route):
                 robot.send({"trail": self._trail[told:], "path": _along(robot.position, robot.route)}, to=name)
-                self._told[name] = robot.now, len(self._trail), robot.route
+                self._told[name] = robot.monotonic, len(self._trail), robot.route
 
 
 def _nearer_teammate(robot: Robot) -> str | None:

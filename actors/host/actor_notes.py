@@ -74,7 +74,9 @@ class NoteHandler:
         elif isinstance(note, Finished) and not self.verdict:
             self.verdict = note.reason
             if note.reason == "invalid_plan":
-                self._emit({"type": "violation", "invariant": "plan refused", "detail": note.detail})
+                self._emit(
+                    {"type": "violation", "invariant": "plan refused", "detail": note.detail, "actors": ["base"]}
+                )
         elif isinstance(note, PlanIssued):
             lengths = {len(part) for part in (note.robots, note.states, note.goals, note.at_frontier, note.paths)}
             if len(lengths) == 1 and set(note.robots).union(*note.paths) <= set(self._robots):

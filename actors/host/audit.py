@@ -31,8 +31,10 @@ class Auditor:
         exact = not any(hardware.range_noise or hardware.drift for hardware in truth.team)
         # Under orders robots forward every scan, so the base station's numbers for them are the world's.
         self._probes_scans = exact and truth.centralised
+        self._sure_links = truth.sure_links
+        self._roughly_there = 1.5 + 6 * max(hardware.drift for hardware in truth.team)
         arrives_exactly = exact and truth.sure_links and not any(hardware.blocking for hardware in truth.team)
-        self._near_goal = 1e-6 if arrives_exactly else 1.5 + 6 * max(hardware.drift for hardware in truth.team)
+        self._near_goal = 1e-6 if arrives_exactly else self._roughly_there
         self._positions = [body.position for body in physics.bodies]
         self._goals: dict[int, Point] = {}
         self._scans_on_arrival: dict[int, int] = {}
@@ -42,6 +44,14 @@ class Auditor:
         self._scans: dict[int, int] = {}
         self._accepted: dict[int, int] = {}
         self._unmerged: dict[tuple[int, int], deque[tuple[int, tuple[int, int]]]] = {}
+
+    def allow_for(self, fault_kinds: set[str]) -> None:
+        """After debris or a pose jump the base station's map may be wrong, through no fault of its own."""
+        if "obstacle" in fault_kinds or "pose_jump" in fault_kinds:
+            self._sure_links = False
+            self._near_goal = self._roughly_there
+        if "pose_jump" in fault_kinds:
+            self._probes_scans = False
 
     def booted(self, robot: int, now: float) -> None:
         self._boot[robot], self._scans[robot] = round(now), 0
@@ -154,7 +164,10 @@ class Auditor:
 
     def _note_arrival(self, robot: int) -> None:
         goal = self._goals.get(robot)
-        if goal and robot not in self._scans_on_arrival and math.dist(self._positions[robot], goal) <= self._near_goal:
+        if not goal or robot in self._scans_on_arrival:
+            return
+        (x, y), (jump_x, jump_y) = self._positions[robot], self._physics.bodies[robot].jump
+        if min(math.dist((x, y), goal), math.dist((x + jump_x, y + jump_y), goal)) <= self._near_goal:
             self._scans_on_arrival[robot], self._boot_on_arrival[robot] = self._scans[robot], self._boot[robot]
 
     def _is_connected(self, robots: Sequence[int], goals: Sequence[Point]) -> bool:
@@ -164,10 +177,10 @@ class Auditor:
             return False
         nodes = np.array([BASE, *robots, *truth.relays])
         places = np.array([*points, *(truth.starts[relay] for relay in truth.relays)])
-        linked = (truth.radios if truth.sure_links else truth.planned_radios).in_range(places, nodes.tolist())
+        linked = (truth.radios if self._sure_links else truth.planned_radios).in_range(places, nodes.tolist())
         if truth.learns_links:
             linked |= truth.radios.in_range(places, nodes.tolist())
-        if truth.sure_links:
+        if self._sure_links:
             a, b = np.nonzero(linked)
             linked[a, b] = truth.radios.links(self._physics.grid, places[a], places[b], nodes[a], nodes[b]) > 0
         reached = linked[0]

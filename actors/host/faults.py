@@ -1,6 +1,12 @@
-"""Plays a fault script against the world. Faults start and heal on whole seconds."""
+"""Plays a fault script against the world.
+
+Theory of operation: a fault is *waiting* for its trigger, *coming* at a known time, *active*, and at last healed. Most
+start and heal in the `play` of a whole second. An *exact* one, which picks messages or waits for one, does so at its
+own instant: the world host calls `play` whenever `next_at` has come.
+"""
 
 import math
+import random
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,86 +14,198 @@ from typing import Any
 
 import numpy as np
 
-from relayscout.actors.host.script import Fault
+from relayscout.actors.host.aiming import Effect, Selector, Sending, effect_of
+from relayscout.actors.host.script import ROBOTS_ONLY, Fault
 from relayscout.actors.messages.briefing import BASE
 from relayscout.world.air import Air, Disturbance
 from relayscout.world.physics import Physics
 
 Event = dict[str, Any]
+Paths = Mapping[int, Sequence[int]]  # the forming paths in force, which tell the busiest relay
+TICK_S = 1e-7  # under the clock's resolution
 
 
 @dataclass(eq=False)
-class _Active:
+class _Entry:
+    """One fault of the script, and how far it has got."""
+
     fault: Fault
-    start: float
-    event_actor: int | None = None
+    number: int
+    start: float = math.inf
+    awaited: Selector | None = None
+    noticed: int = 0  # of the events or messages that it waits for
+    roles: dict[str, int] = field(default_factory=dict)  # who event_actor, sender and receiver are
     targets: list[int] = field(default_factory=list)
     disturbance: Disturbance | None = None
     debris: tuple[np.ndarray, np.ndarray] | None = None
+    selector: Selector | None = None
+    picked: int = 0
+
+    @property
+    def end(self) -> float:
+        return self.start + (self.fault.for_ or math.inf)
 
 
 class FaultInjector:
+    """The faults of one mission. The world host reads `down`, `stalled`, `blind` and `clock_errors`."""
+
     def __init__(
-        self, script: Sequence[Fault], names: Sequence[str], physics: Physics, air: Air, emit: Callable[[Event], None]
+        self, names: Sequence[str], physics: Physics, air: Air, emit: Callable[[Event], None], seed: int
     ) -> None:
-        self.stalled: set[int] = set()
         self.down: dict[int, str] = {}  # actor: the kind that holds it down
-        self._physics, self._air, self._emit = physics, air, emit
-        self._addresses = {name: address for address, name in enumerate(names)}
+        self.stalled: set[int] = set()
+        self.blind: set[int] = set()
+        self.clock_errors: dict[int, float] = {}
+        self.kinds_started: set[str] = set()
+        self.next_at = math.inf  # when an exact fault next starts or heals
+        self.watches_messages = False
+        self._on_message: Callable[[float, Sending], None] | None = None
         self._names = names
-        self._coming = [_Active(fault, fault.at) for fault in script if fault.at is not None]
-        self._waiting = [fault for fault in script if fault.when]
-        self._active: list[_Active] = []
-        self._seen: Counter[tuple[str, str | None]] = Counter()
+        self._addresses = {name: address for address, name in enumerate(names)}
+        self._physics = physics
+        self._air = air
+        self._emit = emit
+        self._draws = random.Random(seed)
+        self._waiting: list[_Entry] = []
+        self._coming: list[_Entry] = []
+        self._active: list[_Entry] = []
+        self._started: list[_Entry] = []
+        self._misfires: list[tuple[_Entry, str]] = []
+
+    def add(self, fault: Fault, number: int) -> None:
+        """`number` is its place in the script."""
+        entry = _Entry(fault, number, math.inf if fault.at is None else fault.at)
+        if fault.when and fault.when.message:
+            entry.awaited = Selector.of(fault.when.message, fault.when.from_, fault.when.to, self._addresses)
+        (self._waiting if fault.when else self._coming).append(entry)
+        self._look_ahead()
+
+    def inject(self, fault: Fault, number: int, now: float, paths: Paths) -> None:
+        """Add a fault after a second's `play`. If it is for that second, it starts at once."""
+        self.add(fault, number)
+        if fault.at == now:
+            self._change([], self._coming[-1:], now, paths)
+
+    def watch(self, on_message: Callable[[float, Sending], None]) -> None:
+        """Have each message shown to a function, just as triggers count them."""
+        self._on_message = on_message
+        self._look_ahead()
 
     def notice(self, event: Event) -> None:
-        if not self._waiting:
-            return
-        keys = {(event["type"], None), (event["type"], event.get("actor"))}
-        self._seen.update(keys)
-        for fault in list(self._waiting):
-            if (when := fault.when) and (key := (when.event, when.actor)) in keys and self._seen[key] == when.nth:
-                self._waiting.remove(fault)
-                self._coming.append(
-                    _Active(fault, event["t"] + when.after, self._addresses.get(event.get("actor", "")))
-                )
+        for entry in list(self._waiting):
+            when = entry.fault.when
+            if when and when.event == event["type"] and when.actor in (None, event.get("actor")):
+                actor = self._addresses.get(event.get("actor", ""))
+                self._count(entry, event["t"], {} if actor is None else {"event_actor": actor})
 
-    def step(self, now: float, paths: Mapping[int, Sequence[int]]) -> None:
-        """`paths` are the forming paths in force, which tell the busiest relay."""
-        healed = [active for active in self._active if now >= active.start + (active.fault.for_ or math.inf)]
-        starting = [active for active in self._coming if now >= active.start]
-        for active in healed:
-            self._active.remove(active)
-            self._emit({"type": "healed", **self._describe(active)})
-        for active in starting:
-            self._coming.remove(active)
-            active.start = now
-            self._start(active, paths)
-            self._emit({"type": "fault", **self._describe(active)})
+    def notice_message(self, now: float, sending: Sending) -> None:
+        if self._on_message:
+            self._on_message(now, sending)
+        for entry in list(self._waiting):
+            if entry.awaited and entry.awaited.picks(sending):
+                roles = {"event_actor": sending.header.origin, "sender": sending.header.origin}
+                receivers = sending.receivers if entry.awaited.destination is None else [entry.awaited.destination]
+                known = [receiver for receiver in receivers if receiver < len(self._names)]
+                self._count(entry, now, roles | ({"receiver": min(known)} if known else {}))
+
+    def effects_on(self, now: float, sending: Sending, is_beacon: bool) -> list[Effect]:
+        """What the aimed faults do to a message. It counts against each one's `count`."""
+        effects = []
+        for entry in list(self._active):
+            fault, selector = entry.fault, entry.selector
+            if (
+                selector
+                and selector.picks(sending, is_beacon)
+                and (fault.rate is None or self._draws.random() < fault.rate)
+            ):
+                effects.append(effect_of(fault, selector, sending.header, self._draws))
+                entry.picked += 1
+                if entry.picked == fault.count:
+                    self._change([entry], [], now, {})
+        return effects
+
+    def play(self, now: float, paths: Paths, is_step: bool = True) -> None:
+        """Start and heal what is due. Between steps, that is only the exact faults."""
+
+        def is_due(entry: _Entry, time: float) -> bool:
+            return time <= now + TICK_S if entry.fault.is_exact else is_step and time <= now
+
+        healed = [entry for entry in self._active if is_due(entry, entry.end)]
+        starting = [entry for entry in self._coming if is_due(entry, entry.start)]
         if healed or starting:
-            self._apply(any(active.fault.kind == "obstacle" for active in healed + starting))
+            self._change(healed, starting, now, paths)
 
-    def _start(self, active: _Active, paths: Mapping[int, Sequence[int]]) -> None:
-        fault, grid = active.fault, self._physics.grid
-        active.targets = [
-            self._resolve(name, active, paths) for name in ([fault.actor] if fault.actor else fault.actors or ())
-        ]
+    def unplayed(self) -> list[str]:
+        """Each fault that has had no effect, with the reason."""
+        reasons = [(entry, f"never started: {_shortfall(entry)}") for entry in self._waiting]
+        reasons += [(entry, f"never started: the mission ended before {entry.start:g} s") for entry in self._coming]
+        reasons += [(entry, "picked no message") for entry in self._started if entry.selector and not entry.picked]
+        by_number = sorted(reasons + self._misfires, key=lambda reason: reason[0].number)
+        return [f"faults[{entry.number}] ({entry.fault.kind}) {reason}" for entry, reason in by_number]
+
+    def _count(self, entry: _Entry, now: float, roles: dict[str, int]) -> None:
+        entry.noticed += 1
+        if (when := entry.fault.when) and entry.noticed == when.nth:
+            entry.start = now + when.after
+            entry.roles = roles
+            self._waiting.remove(entry)
+            self._coming.append(entry)
+            self._look_ahead()
+
+    def _change(self, healed: list[_Entry], starting: list[_Entry], now: float, paths: Paths) -> None:
+        for entry in healed:
+            self._active.remove(entry)
+            self._shift_pose(entry, -1)
+            self._emit({"type": "healed", **self._describe(entry)})
+        for entry in starting:
+            self._coming.remove(entry)
+            entry.start = now
+            self._start(entry, paths)
+        self._apply(any(entry.fault.kind == "obstacle" for entry in healed + starting))
+        self._look_ahead()
+
+    def _look_ahead(self) -> None:
+        starts = [entry.start for entry in self._coming if entry.fault.is_exact]
+        ends = [entry.end for entry in self._active if entry.fault.is_exact]
+        self.next_at = min(starts + ends, default=math.inf)
+        selectors = [entry.awaited for entry in self._waiting] + [entry.selector for entry in self._active]
+        self.watches_messages = bool(self._on_message) or any(selectors)
+
+    def _start(self, entry: _Entry, paths: Paths) -> None:
+        fault, grid = entry.fault, self._physics.grid
+        if "receiver" not in entry.roles and any(name == "receiver" for _, name in fault.named):
+            return self._misfires.append((entry, "never started: its message had no receiver"))
+        addresses = {name: self._resolve(name, entry, paths) for _, name in fault.named}
+        entry.targets = [addresses[name] for key, name in fault.named if key in ("actor", "actors")]
+        if fault.kind in ROBOTS_ONLY and not BASE < entry.targets[0] <= len(self._physics.robots):
+            return self._misfires.append((entry, f"never started: {self._names[entry.targets[0]]} is no robot"))
         area = (grid.from_map(fault.center), fault.radius) if fault.center and fault.radius else None
-        if fault.kind == "obstacle" and area:
-            active.debris = grid.disc(area[0], max(area[1], grid.resolution))
+        if fault.is_aimed:
+            entry.selector = Selector.of(fault.message, fault.from_, fault.to, addresses)
+        elif fault.kind == "obstacle" and area:
+            entry.debris = grid.disc(area[0], max(area[1], grid.resolution))
         elif not fault.actor:
-            active.disturbance = Disturbance(
-                links=self._links(fault, active.targets),
+            loses = fault.kind in ("partition", "cut", "jam", "loss")
+            entry.disturbance = Disturbance(
+                links=self._links(fault, entry.targets),
                 area=area,
-                loss=(1.0 if fault.rate is None else fault.rate)
-                if fault.kind in ("partition", "cut", "jam", "loss")
-                else 0.0,
+                loss=loses * (1.0 if fault.rate is None else fault.rate),
                 burst_s=fault.burst or 0.0,
                 delay_s=(fault.seconds or 0.0) * (fault.kind == "delay"),
                 jitter_s=(fault.seconds or 0.0) * (fault.kind == "reorder"),
                 duplication=(fault.rate or 0.0) * (fault.kind == "duplicate"),
             )
-        self._active.append(active)
+        self._shift_pose(entry, 1)
+        self._active.append(entry)
+        self._started.append(entry)
+        self.kinds_started.add(fault.kind)
+        self._emit({"type": "fault", **self._describe(entry)})
+
+    def _shift_pose(self, entry: _Entry, sign: int) -> None:
+        if by := entry.fault.by:
+            grid, body = self._physics.grid, self._physics.bodies[entry.targets[0]]
+            x, y = grid.from_map((grid.origin[0] + sign * by[0], grid.origin[1] + sign * by[1]))
+            self._physics.shift_belief(body, x, y)
 
     def _links(self, fault: Fault, targets: list[int]) -> np.ndarray | None:
         if not targets:
@@ -101,23 +219,27 @@ class FaultInjector:
         return links
 
     def _apply(self, debris_changed: bool) -> None:
-        self._air.disturbances = [active.disturbance for active in self._active if active.disturbance]
-        self.stalled = {active.targets[0] for active in self._active if active.fault.kind == "stall"}
-        self.down = {
-            active.targets[0]: active.fault.kind for active in self._active if active.fault.kind in ("crash", "kill")
-        }
+        self._air.disturbances = [entry.disturbance for entry in self._active if entry.disturbance]
+        on_actors = [(entry.targets[0], entry.fault) for entry in self._active if entry.fault.actor]
+        self.down = {actor: fault.kind for actor, fault in on_actors if fault.kind in ("crash", "kill")}
+        self.stalled = {actor for actor, fault in on_actors if fault.kind == "stall"}
+        self.blind = {actor for actor, fault in on_actors if fault.kind == "blind"}
+        self.clock_errors = {}
+        for actor, fault in on_actors:
+            if fault.seconds:
+                self.clock_errors[actor] = round(self.clock_errors.get(actor, 0.0) + fault.seconds, 6)
         if debris_changed:
             debris = np.zeros(self._physics.grid.cells.shape, np.bool_)
-            for active in self._active:
-                if active.debris:
-                    debris[active.debris] = not active.fault.clear
+            for entry in self._active:
+                if entry.debris:
+                    debris[entry.debris] = not entry.fault.clear
             self._physics.set_debris(debris)
 
-    def _resolve(self, name: str, active: _Active, paths: Mapping[int, Sequence[int]]) -> int:
+    def _resolve(self, name: str, entry: _Entry, paths: Paths) -> int:
         if name in self._addresses:
             return self._addresses[name]
-        if name == "event_actor" and active.event_actor is not None:
-            return active.event_actor
+        if name in entry.roles:
+            return entry.roles[name]
         bodies = self._physics.bodies
         robots = [address for address in range(1, len(self._physics.robots) + 1) if address not in self.down] or [1]
         away = {address: math.dist(bodies[address].position, bodies[BASE].position) for address in robots}
@@ -134,10 +256,23 @@ class FaultInjector:
         graph.add_node(BASE)
         return networkx.betweenness_centrality_subset(graph, [BASE], list(graph))
 
-    def _describe(self, active: _Active) -> Event:
-        described = active.fault.model_dump(mode="json", by_alias=True, exclude_none=True, exclude={"at", "when"})
-        if active.fault.actor:
-            described["actor"] = self._names[active.targets[0]]
-        elif active.targets:
-            described["actors"] = [self._names[address] for address in active.targets]
+    def _describe(self, entry: _Entry) -> Event:
+        timing = {"at", "when", "injected_at"}
+        described = entry.fault.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=timing)
+        if entry.fault.actor:
+            described["actor"] = self._names[entry.targets[0]]
+        elif entry.targets:
+            described["actors"] = [self._names[address] for address in entry.targets]
+        for key, address in zip(("from", "to"), entry.selector[1:] if entry.selector else (), strict=False):
+            if isinstance(address, int):
+                described[key] = self._names[address]
         return described
+
+
+def _shortfall(entry: _Entry) -> str:
+    when = entry.fault.when
+    assert when
+    filters = (("of", when.actor), ("from", when.from_), ("to", when.to))
+    which = "".join(f" {word} {name}" for word, name in filters if name)
+    what = f"'{when.event}' events" if when.event else f"'{when.message}' messages"
+    return f"it waits for number {when.nth} of the {what}{which}, and {entry.noticed} came"

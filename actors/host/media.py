@@ -2,16 +2,20 @@
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+from relayscout.actors.host.aiming import Effect
+from relayscout.actors.host.message_log import Fate, MessageLog
 from relayscout.actors.host.traffic import Traffic
+from relayscout.actors.messages.headers import as_new_frame
 from relayscout.actors.messages.turns import Heard
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.world.air import Air
-from relayscout.world.channel import Channel, Fate, Frame
+from relayscout.world.channel import Channel, Frame
 from relayscout.world.seeds import derive
 
 Deliver = Callable[[float, int, int, bytes], None]  # when, sender, receiver, data
+Effects = Sequence[Effect]
 BEACON_WINDOW_S = 0.05, 0.85  # real nodes do not beacon in step
 
 
@@ -20,36 +24,46 @@ class IdealMedium:
 
     next_at = math.inf  # it has no events of its own
 
-    def __init__(self, air: Air, traffic: Traffic, nodes: int, deliver: Deliver) -> None:
-        self._air, self._traffic, self._nodes, self._deliver = air, traffic, nodes, deliver
-        self._beacons: dict[int, bytes] = {}
+    def __init__(self, air: Air, traffic: Traffic, log: MessageLog, nodes: int, deliver: Deliver) -> None:
+        self._air = air
+        self._traffic = traffic
+        self._log = log
+        self._nodes = nodes
+        self._deliver = deliver
+        self._beacons: dict[int, tuple[float, bytes, Effects]] = {}
 
     def step(self) -> None:
         """Handle the event at `next_at`."""
 
-    def send(self, now: float, sender: int, receiver: int, data: bytes) -> None:
+    def send(self, now: float, sender: int, addressee: int, data: bytes, effects: Effects = ()) -> None:
         air = self._air
-        for neighbour in air.neighbours(sender) if receiver == BROADCAST else (receiver,):
-            overflows, delays = air.overflows, air.transmit(now, sender, neighbour, len(data))
-            if not delays:
-                self._traffic.met(
-                    now, sender, neighbour, len(data), "queue full" if air.overflows > overflows else "lost"
-                )
-                continue
-            self._traffic.met(now + delays[0], sender, neighbour, len(data), "delivered")
-            for delay in delays:
-                self._deliver(now + delay, sender, neighbour, data)
+        receivers = air.neighbours(sender) if addressee == BROADCAST else (addressee,)
+        if not receivers:
+            self._log.add(now, sender, addressee, BROADCAST, data, "no link")
+        for receiver in receivers:
+            overflows = air.overflows
+            if effects and _is_dropped(effects, receiver):
+                self._fail(now, now, sender, addressee, receiver, data, "dropped")
+            elif delays := air.transmit(now, sender, receiver, len(data)):
+                self._arrive(now, now, sender, addressee, receiver, data, delays, effects)
+            else:
+                fate = "queue full" if air.overflows > overflows else self._why_lost(sender, receiver)
+                self._fail(now, now, sender, addressee, receiver, data, fate)
 
-    def send_beacon(self, now: float, sender: int, data: bytes) -> None:
-        self._beacons[sender] = data
+    def send_beacon(self, now: float, sender: int, data: bytes, effects: Effects = ()) -> None:
+        self._beacons[sender] = now, data, effects
 
     def take_beacons(self, now: float) -> list[Heard]:
         """What each node has heard since the last call."""
         heard: list[Heard] = [[] for _ in range(self._nodes)]
         beacons, self._beacons = self._beacons, {}
-        for beacon in sorted(beacons.items()):
-            hearers = self._air.beacon_hearers(beacon[0])
-            self._traffic.beacon_heard(now, beacon[0], hearers, len(beacon[1]))
+        for sender in sorted(beacons):
+            sent_at, data, effects = beacons[sender]
+            hearers = self._air.beacon_hearers(sender)
+            if effects or self._log.wants_beacons:
+                hearers = self._log_beacon(sent_at, sender, data, effects, hearers)
+            self._traffic.beacon_heard(now, sender, hearers, len(data))
+            beacon = sender, data
             for receiver in hearers:
                 heard[receiver].append(beacon)
         return heard
@@ -57,16 +71,64 @@ class IdealMedium:
     def switch_off(self, node: int) -> None:
         self._beacons.pop(node, None)
 
+    def _log_beacon(self, sent_at: float, sender: int, data: bytes, effects: Effects, hearers: list[int]) -> list[int]:
+        """Returns the hearers that no fault keeps it from."""
+        for receiver in self._air.neighbours(sender):
+            fate: Fate = "dropped" if _is_dropped(effects, receiver) else "delivered" if receiver in hearers else "lost"
+            self._log.add_beacon(sent_at, sender, receiver, data, fate)
+        return [receiver for receiver in hearers if not _is_dropped(effects, receiver)]
+
+    def _arrive(
+        self,
+        sent_at: float,
+        now: float,
+        sender: int,
+        addressee: int,
+        receiver: int,
+        data: bytes,
+        delays: list[float],
+        effects: Effects,
+    ) -> None:
+        """A frame has got across, and a copy of it comes after each of the delays."""
+        copies = [(delay, data) for delay in delays]
+        for effect in effects:
+            if effect.bears_on(receiver):
+                copies = [(delay + effect.delay_s, copy) for delay, copy in copies]
+                if effect.duplicates:
+                    copies.append((copies[-1][0] + self._air.latency_s, as_new_frame(data)))
+        self._traffic.met(now + copies[0][0], sender, receiver, len(data), "delivered")
+        for delay, copy in copies:
+            self._log.add(sent_at, sender, addressee, receiver, copy, "delivered")
+            self._deliver(now + delay, sender, receiver, copy)
+
+    def _fail(
+        self, sent_at: float, now: float, sender: int, addressee: int, receiver: int, data: bytes, fate: Fate
+    ) -> None:
+        self._traffic.met(now, sender, receiver, len(data), "lost" if fate == "no link" else fate)
+        self._log.add(sent_at, sender, addressee, receiver, data, fate)
+
+    def _why_lost(self, sender: int, receiver: int) -> Fate:
+        links = self._air.chances_from(sender)
+        return "lost" if receiver in links or (receiver == BROADCAST and links) else "no link"
+
 
 class SharedMedium(IdealMedium):
     """A medium in which all nodes contend for one 802.11 channel."""
 
     def __init__(
-        self, air: Air, traffic: Traffic, nodes: int, deliver: Deliver, rate_mbps: int, queue: int, seed: int
+        self,
+        air: Air,
+        traffic: Traffic,
+        log: MessageLog,
+        nodes: int,
+        deliver: Deliver,
+        channel: tuple[int, int],
+        seed: int,
     ) -> None:
-        super().__init__(air, traffic, nodes, deliver)
+        """`channel` is its Mb/s, and the packets that a queue holds."""
+        super().__init__(air, traffic, log, nodes, deliver)
         self._draws = random.Random(derive(seed, "channel"))
-        self._channel = Channel(nodes, rate_mbps, queue, air.chances_from, self._on_fate, self._draws)
+        self._channel = Channel(nodes, *channel, air.chances_from, self._on_fate, self._draws)
         self._heard: list[dict[int, bytes]] = [{} for _ in range(nodes)]
         self._ready_at = [(-1.0, 0)] * nodes  # for each node, its last wake and when the frames of that are queued
         traffic.stations = self._channel.stations
@@ -78,17 +140,19 @@ class SharedMedium(IdealMedium):
     def step(self) -> None:
         self._channel.step()
 
-    def send(self, now: float, sender: int, receiver: int, data: bytes) -> None:
+    def send(self, now: float, sender: int, addressee: int, data: bytes, effects: Effects = ()) -> None:
         """Queue a frame after the sender's software delay, which varies so that nodes do not all send at once."""
+        if addressee != BROADCAST and _is_dropped(effects, addressee):
+            return self._fail(now, now, sender, addressee, addressee, data, "dropped")
         woken_at, ready_at = self._ready_at[sender]
         if woken_at != now:
             ready_at = max(ready_at, round(1e6 * (now + self._air.latency_s * self._draws.uniform(0.5, 1.5))))
             self._ready_at[sender] = now, ready_at
-        self._channel.submit(ready_at, Frame(sender, receiver, data))
+        self._channel.submit(ready_at, Frame(sender, addressee, data, tag=(now, effects)))
 
-    def send_beacon(self, now: float, sender: int, data: bytes) -> None:
+    def send_beacon(self, now: float, sender: int, data: bytes, effects: Effects = ()) -> None:
         at = round(1e6 * (now + self._draws.uniform(*BEACON_WINDOW_S)))
-        self._channel.submit(at, Frame(sender, BROADCAST, data, is_beacon=True))
+        self._channel.submit(at, Frame(sender, BROADCAST, data, is_beacon=True, tag=(now, effects)))
 
     def take_beacons(self, now: float) -> list[Heard]:
         heard, self._heard = self._heard, [{} for _ in range(self._nodes)]
@@ -98,10 +162,21 @@ class SharedMedium(IdealMedium):
         self._channel.switch_off(node)
 
     def _on_fate(self, frame: Frame, receiver: int, fate: Fate) -> None:
-        now = self._channel.now / 1e6
-        self._traffic.met(now, frame.sender, receiver, len(frame.data), fate, frame.is_beacon)
-        if fate == "delivered" and frame.is_beacon:
-            self._heard[receiver][frame.sender] = frame.data
+        now, sender, data = self._channel.now / 1e6, frame.sender, frame.data
+        sent_at, effects = frame.tag
+        fate = "dropped" if _is_dropped(effects, receiver) else fate
+        if frame.is_beacon:
+            self._traffic.met(now, sender, receiver, len(data), fate, is_beacon=True)
+            self._log.add_beacon(sent_at, sender, receiver, data, fate)
+            if fate == "delivered":
+                self._heard[receiver][sender] = data
         elif fate == "delivered":
-            for delay in self._air.disturb(frame.sender, receiver, 0.0):
-                self._deliver(now + delay, frame.sender, receiver, frame.data)
+            delays = self._air.disturb(sender, receiver, 0.0)
+            self._arrive(sent_at, now, sender, frame.receiver, receiver, data, delays, effects)
+        else:
+            fate = self._why_lost(sender, receiver) if fate == "lost" else fate
+            self._fail(sent_at, now, sender, frame.receiver, receiver, data, fate)
+
+
+def _is_dropped(effects: Effects, receiver: int) -> bool:
+    return any(effect.drops and effect.bears_on(receiver) for effect in effects)

@@ -3,47 +3,62 @@
 Theory of operation: `due` moves the virtual clock to the next instant and returns a `Wake` for each actor that has
 something then: a step (every whole second), frames or a timer. `settle` takes their replies, always in order of
 address, and turns them into later events. Nothing else has any say, so the same replies give the same run.
+
+At each whole second `due` first returns no wakes. The robots have moved by then and the second is recorded, but no
+actor has seen it. That is where a caller may look at the mission, and `inject` a fault.
 """
 
 import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from relayscout.actors.host.actor_notes import NoteHandler
+from relayscout.actors.host.aiming import Sending, messages_in
 from relayscout.actors.host.audit import Auditor
 from relayscout.actors.host.base_disk import BaseDisk
-from relayscout.actors.host.faults import Event, FaultInjector
+from relayscout.actors.host.faults import TICK_S, Event, FaultInjector
 from relayscout.actors.host.media import IdealMedium, SharedMedium
+from relayscout.actors.host.message_log import MessageLog
 from relayscout.actors.host.score import CRASHED, Observer, Score, Snapshot
+from relayscout.actors.host.script import Fault
 from relayscout.actors.host.signals import signal_strengths
 from relayscout.actors.host.traffic import Traffic
 from relayscout.actors.host.truth import GroundTruth
-from relayscout.actors.host.verdict import Chains, Leftover, find_leftover
-from relayscout.actors.messages.briefing import BASE
-from relayscout.actors.messages.notes import Happened, NetworkNote
+from relayscout.actors.host.verdict import Chains, Leftover, find_leftover, wrong_area
+from relayscout.actors.messages.briefing import BASE, actors_named_in
+from relayscout.actors.messages.headers import Header
+from relayscout.actors.messages.notes import Happened, NetworkNote, Unsent
 from relayscout.actors.messages.turns import Journal, Motion, Reply, Scan, Sense, SignalWake, Wake
 from relayscout.size_rules import ESTIMATED_DISTANCES
+from relayscout.transport.mesh.node import BROADCAST
 from relayscout.transport.session.clock import VirtualClock
 from relayscout.world.air import Air
 from relayscout.world.errors import BehaviourError
 from relayscout.world.physics import FLAT_M, Physics, StepResult
+from relayscout.world.seeds import derive
 
 SOONEST_TIMER_S = 0.001
+VIOLATIONS_EXPLAINED = 10
 _STEP, _TIMER, _FRAME = range(3)
+_Due = tuple[int, int, int, bytes]  # one of those three, its actor, and a frame's sender and bytes
 _DELIVERY = struct.Struct("<dHH")
 
 
 @dataclass(slots=True)
 class _Slot:
+    """The world host's record of one actor, since its last start."""
+
     alive: bool = False
     absent: bool = False  # its process or its machine is gone, and no script said so
     motion: Motion | None = None
     timer: float = math.inf
     activity: int = 0
+    clock_error: float = 0.0
+    cause: str = "it left, or was silent for network.silence"  # if it gives no reply
 
 
 class Mission:
@@ -54,80 +69,88 @@ class Mission:
         self.base_disk = BaseDisk(truth.grid, truth.explorable)
         self.score = Score(truth.explorable, len(truth.team))
         self.traffic = Traffic(len(bodies), observer.on_frame if truth.logs_frames else None)
-        wiring = self.air, self.traffic, len(bodies), self._deliver
-        self._medium = SharedMedium(*wiring, *truth.channel, truth.seed) if truth.channel else IdealMedium(*wiring)
+        self.messages = MessageLog(truth.names)
+        wiring = self.air, self.traffic, self.messages, len(bodies), self._deliver
+        self._medium = SharedMedium(*wiring, truth.channel, truth.seed) if truth.channel else IdealMedium(*wiring)
         self.seconds = 0
+        self.events_recorded = 0
         self.end_reason: str | None = None
         self.leftover: Leftover | None = None  # once the mission has come to an end of its own
         self.warnings: list[str] = []
         self.killed: list[int] = []  # actors whose real process the caller should now kill
-        self._truth, self._observer, self._names = truth, observer, truth.names
+        self._truth = truth
+        self._observer = observer
+        self._names = truth.names
         self._auditor = Auditor(truth, self.physics, self.air, self.base_disk, self._violation)
-        self._faults = FaultInjector(truth.faults, truth.names, self.physics, self.air, self._emit)
+        self._faults = FaultInjector(truth.names, self.physics, self.air, self._emit, derive(truth.seed, "faults"))
         self._notes = NoteHandler(
             truth.names, truth.robots, self.physics, self._auditor, self.score, observer, self._emit
         )
-        self._clock: VirtualClock[tuple[int, int, int, bytes]] = VirtualClock()
-        self._next_step = 0.0
-        self._clock.schedule(self._next_step, (_STEP, 0, 0, b""))
+        self._clock: VirtualClock[_Due] = VirtualClock()
         self._slots = [_Slot() for _ in bodies]
         self._positions = np.array(truth.starts)
         self._carried: set[tuple[int, int]] = set()
+        self._senses: dict[int, Sense] = {}
+        self._booting: list[int] = []
+        self._step_wakes: dict[int, Wake] | None = None
+        self._due_at_step: list[_Due] | None = None  # not None while the mission rests at a whole second
+        self._faults_due_at = math.inf
+        self._script_length = len(truth.faults)
+        self._to_inject: dict[int, list[tuple[int, Fault]]] = {}  # by second
+        for number, fault in enumerate(truth.faults):
+            if fault.injected_at is None:
+                self._faults.add(fault, number)
+            else:
+                self._to_inject.setdefault(fault.injected_at, []).append((number, fault))
+        self._next_step = 0.0
+        self._clock.schedule(self._next_step, (_STEP, 0, 0, b""))
 
     def due(self) -> dict[int, Wake]:
-        """Empty once the mission has ended."""
+        """The next instant's wakes. Empty on reaching a whole second, and once the mission has ended."""
         wakes: dict[int, Wake] = {}
+        if self._due_at_step is not None and self.end_reason is None:
+            wakes = self.step_wakes()
+            self._step_wakes = self._due_at_step = None
         while not wakes and self.end_reason is None:
+            if self._faults.next_at != self._faults_due_at:
+                self._schedule_faults()
             while self._medium.next_at < self._clock.next_at:
                 self._medium.step()
             events = self._clock.advance()
-            now = self._clock.now
-            if now == self._next_step:
-                wakes = self._step(now)
-            delivered: list[bytes] = []
-            for kind, actor, sender, data in events:
-                slot = self._slots[actor]
-                if kind == _STEP or not slot.alive or (kind == _TIMER and now < slot.timer - 1e-6):
-                    continue
-                wake = wakes.get(actor) or wakes.setdefault(actor, Wake(now, []))
-                if kind == _FRAME:
-                    wake.frames.append((sender, data))
-                    delivered += _DELIVERY.pack(now, sender, actor), data
-                else:
-                    slot.timer = math.inf
-            self.score.digest.update(b"".join(delivered))
-            self.score.counts["frames"] += len(delivered) // 2
-        return {} if self.end_reason else wakes
+            if self._clock.now == self._next_step:
+                self._step()
+                self._due_at_step = events
+                break
+            if self._faults.next_at <= self._clock.now + TICK_S:
+                self._play_exact_faults()
+            wakes = self._add_events({}, events)
+        return wakes
+
+    def step_wakes(self) -> dict[int, Wake]:
+        """The wakes of the second at which it rests, with their frames. Once they are made, `inject` is too late."""
+        if self._step_wakes is None:
+            self._inject_scripted()
+            self._step_wakes = self._add_events(self._make_step_wakes(), self._due_at_step or [])
+        return self._step_wakes
 
     def settle(self, replies: Mapping[int, Reply | None]) -> None:
-        """None is the reply of an actor that has died or hung."""
+        """Apply the replies to an instant's wakes. None is the reply of an actor that has died or hung."""
         now = self._clock.now
         self.score.counts["rounds"] += 1
         for actor in sorted(replies):
             slot, reply = self._slots[actor], replies[actor]
+            if not slot.alive:
+                continue  # another's message has set off its crash
             if reply is None:
-                slot.absent = True
-                self._crash(actor, "unscripted")
+                self._lose(actor)
+                continue
+            self._take_state(now, actor, reply)
+            if self._faults.watches_messages or self._faults.next_at <= now + TICK_S:
+                self._send_past_faults(now, actor, reply)
                 continue
             if reply.beacon is not None:
                 self.traffic.sent(actor, len(reply.beacon))
                 self._medium.send_beacon(now, actor, reply.beacon)
-            if reply.motion is not None:
-                slot.motion = reply.motion
-            if reply.status is not None and 0 < actor <= len(self._truth.team):
-                slot.activity = int(reply.status.activity)
-                self._auditor.heard_status(actor, reply.status)
-            if reply.timer is not None:
-                slot.timer = max(reply.timer, now + SOONEST_TIMER_S)
-                if slot.timer <= self._truth.duration:
-                    self._clock.schedule(slot.timer, (_TIMER, actor, 0, b""))
-            if reply.journal is not None and actor == BASE:
-                self._write(reply.journal)
-            for note in reply.notes:
-                if isinstance(note, NetworkNote):
-                    self.traffic.take(now, actor, note)
-                else:
-                    self._notes.take(actor, note)
             for receiver, data in reply.frames:
                 self.traffic.sent(actor, len(data))
                 self._medium.send(now, actor, receiver, data)
@@ -136,15 +159,36 @@ class Mission:
             self._emit({"type": "error", "actor": self._names[robot], "detail": traceback})
             raise BehaviourError.of(self._names[robot], now, traceback)
 
+    def inject(self, fault: Fault) -> None:
+        """Add a fault at the second at which it rests, just as a script does with `injected_at`."""
+        self._inject_scripted()
+        self._inject(fault, self._script_length)
+        self._script_length += 1
+
+    def watch_messages(self, on_message: Callable[[float, Sending], None]) -> None:
+        self._faults.watch(on_message)
+
     def is_alive(self, actor: int) -> bool:
         return self._slots[actor].alive
+
+    def activity_of(self, actor: int) -> int:
+        return self._slots[actor].activity if self._slots[actor].alive else CRASHED
+
+    def explain_loss(self, actor: int, cause: str) -> None:
+        """Say why this actor is about to give no reply."""
+        self._slots[actor].cause = cause
 
     def welcome_back(self, actor: int) -> None:
         """A process has taken this actor's seat. If it had crashed unscripted, it restarts at the next step."""
         self._slots[actor].absent = False
 
+    def report(self, invariant: str, detail: str, actors: list[str]) -> None:
+        """Record that a user's invariant is broken. It sets off no fault, so the scenario alone repeats the run."""
+        self._record_event({"type": "violation", "invariant": invariant, "detail": detail, "actors": actors})
+
     def stop(self, reason: str) -> None:
         self.end_reason = reason
+        self.warnings += self._faults.unplayed()
         self._emit({"type": "end", "reason": reason})
 
     def summary(self) -> dict[str, Any]:
@@ -159,55 +203,186 @@ class Mission:
             "dropped_messages": self.score.counts["dropped"],
         }
 
+    # An instant
+
+    def _add_events(self, wakes: dict[int, Wake], events: list[_Due]) -> dict[int, Wake]:
+        now = self._clock.now
+        delivered: list[bytes] = []
+        for kind, actor, sender, data in events:
+            slot = self._slots[actor]
+            if kind == _FRAME and not slot.alive:
+                self.messages.found_dead(sender, actor, data)
+            if kind == _STEP or not slot.alive or (kind == _TIMER and now < slot.timer - 1e-6):
+                continue
+            wake = wakes.get(actor) or wakes.setdefault(actor, Wake(now + slot.clock_error, []))
+            if kind == _FRAME:
+                wake.frames.append((sender, data))
+                delivered += _DELIVERY.pack(now, sender, actor), data
+            else:
+                slot.timer = math.inf
+        self.score.digest.update(b"".join(delivered))
+        self.score.counts["frames"] += len(delivered) // 2
+        return wakes
+
+    def _take_state(self, now: float, actor: int, reply: Reply) -> None:
+        """All of a reply but what it sends."""
+        slot = self._slots[actor]
+        if reply.motion is not None:
+            slot.motion = reply.motion
+        if reply.status is not None and 0 < actor <= len(self._truth.team):
+            slot.activity = int(reply.status.activity)
+            self._auditor.heard_status(actor, reply.status)
+        if reply.timer is not None:
+            slot.timer = max(reply.timer - slot.clock_error, now + SOONEST_TIMER_S)
+            if slot.timer <= self._truth.duration:
+                self._clock.schedule(slot.timer, (_TIMER, actor, 0, b""))
+        if reply.journal is not None and actor == BASE:
+            self._write(reply.journal)
+        for note in reply.notes:
+            if isinstance(note, NetworkNote):
+                self.traffic.take(now, actor, note)
+            elif isinstance(note, Unsent):
+                header = Header(note.type, note.origin, note.destination, note.label)
+                self.messages.add_read(now, actor, BROADCAST, header, note.size, note.fate)
+            else:
+                self._notes.take(actor, note)
+
     def _deliver(self, at: float, sender: int, receiver: int, data: bytes) -> None:
         self._clock.schedule(at, (_FRAME, receiver, sender, data))
         self._carried.add((sender, receiver))
 
-    def _step(self, now: float) -> dict[int, Wake]:
+    def _lose(self, actor: int) -> None:
+        slot = self._slots[actor]
+        self.warnings.append(
+            f"{self._names[actor]} crashed at {self._clock.now:g} s with no fault to ask for it: {slot.cause}"
+        )
+        slot.absent = True
+        self._crash(actor, "unscripted")
+
+    # Faults
+
+    def _send_past_faults(self, now: float, actor: int, reply: Reply) -> None:
+        """A message may set off a fault, which then bears on it. Its sender crashes just after it has left."""
+        faults = self._faults
+        if faults.next_at <= now + TICK_S:
+            self._play_exact_faults()
+        for receiver, data, copies, header in messages_in(actor, reply):
+            if not self._slots[actor].alive:
+                return
+            effects = []
+            if header.origin == actor:
+                sending = Sending(header, self.air.neighbours(actor) if receiver == BROADCAST else [header.destination])
+                faults.notice_message(now, sending)
+                if faults.next_at <= now + TICK_S:
+                    self._play_exact_faults(sparing=actor)
+                effects = faults.effects_on(now, sending, is_beacon=not copies)
+            for _ in range(copies or 1):
+                self.traffic.sent(actor, len(data))
+                if copies:
+                    self._medium.send(now, actor, receiver, data, effects)
+                else:
+                    self._medium.send_beacon(now, actor, data, effects)
+            if actor in faults.down:
+                self._follow_faults()
+
+    def _schedule_faults(self) -> None:
+        self._faults_due_at = self._faults.next_at
+        if self._faults_due_at <= self._truth.duration:
+            self._clock.schedule(math.ceil(self._faults_due_at * 1e6 - 0.05) / 1e6, (_STEP, 0, 0, b""))
+
+    def _play_exact_faults(self, sparing: int | None = None) -> None:
+        self._audit_links()
+        self._faults.play(self._clock.now, self._auditor.paths, is_step=False)
+        self._follow_faults(sparing)
+
+    def _inject_scripted(self) -> None:
+        for number, fault in self._to_inject.pop(self.seconds, ()):
+            self._inject(fault, number)
+
+    def _inject(self, fault: Fault, number: int) -> None:
+        self._faults.inject(fault, number, self._clock.now, self._auditor.paths)
+        self._follow_faults()
+
+    def _follow_faults(self, sparing: int | None = None) -> None:
+        """Bring the actors and the links into line with the faults in force."""
+        for actor, kind in self._faults.down.items():
+            if self._slots[actor].alive and actor != sparing:
+                self._crash(actor, kind)
+        self._auditor.allow_for(self._faults.kinds_started)
+        self.air.update(self.physics.grid, self._positions, [slot.alive for slot in self._slots])
+
+    def _crash(self, actor: int, cause: str) -> None:
+        self._medium.switch_off(actor)
+        self._slots[actor] = _Slot(absent=self._slots[actor].absent)
+        self._emit({"type": "crash", "actor": self._names[actor], "cause": cause})
+        if cause == "kill":
+            self.killed.append(actor)
+
+    def _audit_links(self) -> None:
+        self._auditor.carried(self._carried, self._positions)
+        self._carried = set()
+
+    # A whole second
+
+    def _step(self) -> None:
+        now, physics, slots = self._clock.now, self.physics, self._slots
         self.seconds = round(now)
         self._next_step = now + 1
         self._clock.schedule(self._next_step, (_STEP, 0, 0, b""))
-        physics, slots = self.physics, self._slots
-        self._auditor.carried(self._carried, self._positions)
-        self._carried = set()
-        senses = {robot: self._advance(robot) for robot in self._truth.robots if slots[robot].alive}
+        self._audit_links()
+        self._senses = {robot: self._advance(robot) for robot in self._truth.robots if slots[robot].alive}
         self._auditor.moved()
         self._notes.robots_moved()
-        self._faults.step(now, self._auditor.paths)
-        booting = self._apply_outages(now)
-        senses |= {
-            robot: self._sense(robot, StepResult(moved=True)) for robot in booting if robot in self._truth.robots
-        }
+        self._faults.play(now, self._auditor.paths)
+        self._auditor.allow_for(self._faults.kinds_started)
+        self._crash_and_boot(now)
         poses = np.array([(body.x, body.y, body.heading) for body in physics.bodies])
         self._positions = np.ascontiguousarray(poses[:, :2])
         self.air.pass_second()
         self.air.update(physics.grid, self._positions, [slot.alive for slot in slots])
         self._record(poses)
         if self._notes.verdict or now >= self._truth.duration:
-            self._check_verdict(reason := self._notes.verdict or "time_limit")
+            self._check_ending(reason := self._notes.verdict or "time_limit")
             self.stop(reason)
-            return {}
+
+    def _make_step_wakes(self) -> dict[int, Wake]:
+        now, wakes = self._clock.now, {}
         heard = self._medium.take_beacons(now)
-        wakes = {
-            actor: Wake(now, [], heard[actor], senses.get(actor)) for actor, slot in enumerate(slots) if slot.alive
-        }
+        for actor, slot in enumerate(self._slots):
+            if slot.alive:
+                # An actor starts on mission time, as a real one does, which has it from its teammates.
+                slot.clock_error = 0.0 if actor in self._booting else self._faults.clock_errors.get(actor, 0.0)
+                wakes[actor] = Wake(now + slot.clock_error, [], heard[actor], self._senses.get(actor))
         if self._truth.learns_links:
-            strengths = signal_strengths(self.air.radios, physics.grid, self._positions, heard)
-            wakes = {a: SignalWake(now, [], w.beacons, w.sense, None, strengths[a]) for a, w in wakes.items()}
-        for actor in booting:
-            wakes[actor].boot = (
-                self.base_disk.read() if actor == BASE else Journal(odometer=physics.bodies[actor].travelled)
-            )
+            strengths = signal_strengths(self.air.radios, self.physics.grid, self._positions, heard)
+            wakes = {a: SignalWake(w.t, [], w.beacons, w.sense, None, strengths[a]) for a, w in wakes.items()}
+        for actor in wakes.keys() & self._booting:
+            odometer = self.physics.bodies[actor].travelled
+            wakes[actor].boot = self.base_disk.read() if actor == BASE else Journal(odometer=odometer)
         return wakes
 
-    def _check_verdict(self, reason: str) -> None:
+    def _crash_and_boot(self, now: float) -> None:
+        self._booting, down = [], self._faults.down
+        for actor, slot in enumerate(self._slots):
+            if slot.alive and actor in down:
+                self._crash(actor, down[actor])
+            elif not (slot.alive or slot.absent or actor in down):
+                slot.alive = True
+                self._booting.append(actor)
+                self._auditor.booted(actor, now)
+                if now:
+                    self._emit({"type": "restart", "actor": self._names[actor]})
+                if actor in self._truth.robots:
+                    self._senses[actor] = self._sense(actor, StepResult(moved=True))
+
+    def _check_ending(self, reason: str) -> None:
         truth, counts = self._truth, self.score.counts
         connected = self.air.connected_to(BASE)
         able = [
             robot
             for robot in truth.robots
             if self._slots[robot].alive
-            and robot not in self._notes.retired
+            and robot not in self._notes.retired | self._faults.blind
             and (connected[robot] or robot not in truth.starts_apart)
         ]
         relays = [truth.starts[relay] for relay in truth.relays if self._slots[relay].alive]
@@ -224,6 +399,8 @@ class Mission:
                 self.warnings.append(detail)
             else:
                 self._violation("verdict", detail)
+        if "pose_jump" in self._faults.kinds_started and (wrong := wrong_area(self.physics.grid, self.base_disk.grid)):
+            self.warnings.append(f"after a pose jump, {wrong:.1f} m2 of the base station's map are wrong")
 
     def _advance(self, robot: int) -> Sense:
         slot, body = self._slots[robot], self.physics.bodies[robot]
@@ -238,31 +415,10 @@ class Mission:
     def _sense(self, robot: int, result: StepResult) -> Sense:
         body, scan = self.physics.bodies[robot], None
         x, y = body.x + body.error[0], body.y + body.error[1]
-        if result.moved:
+        if result.moved and robot not in self._faults.blind:
             scan = Scan(x, y, *self.physics.scan(body, result))
             self._auditor.scanned(robot, scan)
         return Sense(x, y, body.heading, result.reached, result.turned, result.contact, result.by_robot, scan)
-
-    def _apply_outages(self, now: float) -> list[int]:
-        """Crash those that the script holds down, and return those that start now."""
-        booting, down = [], self._faults.down
-        for actor, slot in enumerate(self._slots):
-            if slot.alive and actor in down:
-                self._crash(actor, down[actor])
-                if down[actor] == "kill":
-                    self.killed.append(actor)
-            elif not (slot.alive or slot.absent or actor in down):
-                slot.alive = True
-                booting.append(actor)
-                self._auditor.booted(actor, now)
-                if now:
-                    self._emit({"type": "restart", "actor": self._names[actor]})
-        return booting
-
-    def _crash(self, actor: int, cause: str) -> None:
-        self._medium.switch_off(actor)
-        self._slots[actor] = _Slot(absent=self._slots[actor].absent)
-        self._emit({"type": "crash", "actor": self._names[actor], "cause": cause})
 
     def _record(self, poses: np.ndarray) -> None:
         connected, newly_seen = self.air.connected_to(BASE), self.physics.take_newly_seen()
@@ -289,10 +445,20 @@ class Mission:
             self._auditor.journalled(journal)
 
     def _violation(self, invariant: str, detail: str) -> None:
-        self._emit({"type": "violation", "invariant": invariant, "detail": detail})
+        actors = actors_named_in(detail, self._names)
+        self._emit({"type": "violation", "invariant": invariant, "detail": detail, "actors": actors})
 
     def _emit(self, event: Event) -> None:
-        event = {"t": round(self._clock.now, 6), **event}
-        self.score.counts[event["type"]] += 1
+        self._faults.notice(self._record_event(event))
+
+    def _record_event(self, event: Event) -> Event:
+        now, counts = self._clock.now, self.score.counts
+        event = {"t": round(now, 6), **event}
+        counts[event["type"]] += 1
+        if event["type"] == "violation" and counts["violation"] <= VIOLATIONS_EXPLAINED:
+            event["messages"] = [hop._asdict() for hop in self.messages.latest(event["actors"])]
+        if event["type"] in ("fault", "violation") and counts[event["type"]] == 1:
+            self.messages.highlight(now, is_failure=event["type"] == "violation")
         self._observer.on_event(event)
-        self._faults.notice(event)
+        self.events_recorded += 1
+        return event

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from relayscout.actors.host.message_log import Fate
 from relayscout.actors.messages.notes import NetworkNote, Rerouted, StreamSent
-from relayscout.world.channel import Fate, Station
+from relayscout.world.channel import Station
 
 FrameLog = Callable[[float, int, int, int, bool, str], None]  # when, sender, receiver, bytes, is it a beacon, fate
 
@@ -45,10 +46,10 @@ class Traffic:
         if fate == "delivered":
             self._accounts[receiver].bytes_received += size
             self._load[(sender, receiver) if sender < receiver else (receiver, sender)] += 0 if is_beacon else size
-        elif fate == "lost":
-            self._accounts[sender].frames_lost += 1
-        else:
+        elif fate == "queue full":
             self._accounts[sender].queue_drops += 1
+        else:
+            self._accounts[sender].frames_lost += 1
         if self._log:
             self._log(now, sender, receiver, size, is_beacon, fate)
 

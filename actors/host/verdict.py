@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relayscout.world.clearance import passable_cells, region_around, swept_cells
-from relayscout.world.grid import FREE, SOLID, Floats, Grid, Mask, Point
+from relayscout.world.grid import FREE, SOLID, UNKNOWN, Floats, Grid, Mask, Point
 from relayscout.world.physics import Body, Physics
 from relayscout.world.radio import Radio
 from relayscout.world.rays import cast_rays
@@ -58,6 +58,11 @@ def find_leftover(physics: Physics, known: Grid, chains: Chains | None) -> Lefto
         left &= _seen_from(physics, _ends_of_chains(physics, known, chains))
     count = int(np.count_nonzero(left))
     return Leftover(left, count * grid.resolution**2, count / max(int(np.count_nonzero(floor)), 1))
+
+
+def wrong_area(truth: Grid, known: Grid) -> float:
+    """The square metres that a map has as free and are solid, or the other way round."""
+    return int(np.count_nonzero((known.cells != UNKNOWN) & (known.cells != truth.cells))) * truth.resolution**2
 
 
 def _around_robots(grid: Grid, robots: Sequence[Body], passable: Mask) -> Mask:

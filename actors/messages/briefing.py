@@ -1,5 +1,7 @@
 """Who the actors are, and what each is told before the mission."""
 
+import re
+from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -23,6 +25,10 @@ def name_of(address: int) -> str:
 def actor_names(robots: int, relays: int = 0) -> list[str]:
     """By address: the base station, the robots, and then the fixed relays."""
     return [*map(name_of, range(robots + 1)), *(f"relay{number}" for number in range(1, relays + 1))]
+
+
+def actors_named_in(text: str, names: Collection[str]) -> list[str]:
+    return [word for word in dict.fromkeys(re.findall(r"\w+", text)) if word in names]
 
 
 class RadioChoice(msgspec.Struct):

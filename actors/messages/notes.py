@@ -79,12 +79,13 @@ class Raised(Tagged):
 
     traceback: Annotated[str, Meta(max_length=50_000)]
 
+    @classmethod
+    def of(cls, error: Exception) -> "Raised":
+        return cls(str(error)[-40_000:].encode(errors="replace").decode())
+
 
 class BehaviourRaised(Exception):
     """The same within an actor. Its message is the traceback."""
-
-    def note(self) -> Raised:
-        return Raised(str(self)[-40_000:].encode(errors="replace").decode())
 
 
 class Rerouted(Tagged):
@@ -101,5 +102,16 @@ class StreamArrived(Tagged):
     sent: Finite  # when
 
 
+class Unsent(Tagged):
+    """A message that the mesh has discarded before it went on the air."""
+
+    type: Words
+    origin: Count
+    destination: Annotated[int, Meta(ge=-1, le=65535)]
+    label: Words
+    size: Count
+    fate: Literal["no route", "queue full"]
+
+
 NetworkNote = Rerouted | StreamSent | StreamArrived
-Note = PlanIssued | BecameReady | Waiting | Happened | Planned | Finished | Raised | NetworkNote
+Note = PlanIssued | BecameReady | Waiting | Happened | Planned | Finished | Raised | Unsent | NetworkNote

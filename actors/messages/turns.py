@@ -5,13 +5,15 @@ radio should do, and with notes for the record, which no other actor ever sees.
 """
 
 from enum import IntEnum
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
 
 from relayscout.actors.messages.briefing import MOST_ROBOTS, Address, Point
 from relayscout.actors.messages.notes import Note
 from relayscout.transport.codec import Count, Finite, Record
+
+NEVER = 1e9  # for a timer: the protocol has no infinity
 
 Payload = Annotated[bytes, Meta(max_length=1 << 20)]
 Heard = list[tuple[int, bytes]]  # (sender, bytes)
@@ -43,7 +45,8 @@ class Sense(Record):
     turned: float = 0.0
     contact: tuple[float, float] | None = None  # what stopped the robot
     by_robot: bool = False
-    scan: Scan | None = None  # None if it neither moved nor turned
+    scan: Scan | None = None  # None if it neither moved nor turned, or its sensor has failed
+    SCANS_EVERY_MOVE: ClassVar[bool] = True
 
     def scans(self) -> list[Scan]:
         return [self.scan] if self.scan else []
@@ -60,6 +63,7 @@ class FieldSense(Sense):
 
     earlier_scans: list[Scan] = []  # noqa: RUF012
     commanded: Command = Command.GO
+    SCANS_EVERY_MOVE: ClassVar[bool] = False  # a scan may lag its pose; the body itself stops if scans do
 
     def scans(self) -> list[Scan]:
         return [*self.earlier_scans, self.scan] if self.scan else []

@@ -4,7 +4,10 @@ In this process such a name stands for the object itself. For another process, a
 pickled to a file.
 """
 
+import pickle
 import re
+import sys
+from pathlib import Path
 from typing import Any
 
 from relayscout.world.errors import InputError
@@ -38,13 +41,28 @@ def look_up(name: str) -> Any:
 
 
 def pickled(name: str) -> bytes:
+    code = look_up(name)
+    return pickle_code(code, name.partition(":")[2], defined_by=code)
+
+
+def pickle_code(code: object, label: str, defined_by: object) -> bytes:
+    """A module such as a test's is pickled by its name alone, so the pickle also says where to import it from."""
     import cloudpickle
 
-    code = look_up(name)
+    module = sys.modules.get(getattr(defined_by, "__module__", ""))
+    is_plugin = module is not None and module.__name__.startswith("relayscout_plugin_")  # no import would find it
     try:
-        return cloudpickle.dumps(code)
+        if is_plugin:
+            cloudpickle.register_pickle_by_value(module)
+        data = cloudpickle.dumps(code)
     except Exception as error:
-        label = name.partition(":")[2]
         raise InputError(
             f"{label} cannot be sent to another process ({error}); put it in a file, and name it as FILE.py:{label}"
         ) from None
+    if not (module and (file := getattr(module, "__file__", None))):
+        return data
+    depth = module.__name__.count(".") + hasattr(module, "__path__")
+    folder = Path(file).absolute().parents[depth]
+    # pytest puts the folder of a conftest.py on the path too, and tests import their helpers from there.
+    above = [parent for parent in folder.parents if parent in {Path(entry).absolute() for entry in sys.path}]
+    return pickle.dumps(([str(each) for each in (folder, *above)], data))

@@ -55,7 +55,7 @@ def load(kind: str, name: str, trusted: Trusted = None) -> Any:
         return in_memory.look_up(name)
     try:
         if source.endswith(".pickle"):
-            return _Unpickler(io.BytesIO(Path(source).read_bytes())).load()
+            return unpickle(Path(source).read_bytes())
         module = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
     except Exception as error:
         raise InputError(f"{source}: the {kind} cannot be loaded ({type(error).__name__}: {error})") from None
@@ -69,7 +69,21 @@ class _Unpickler(pickle.Unpickler):
     """Opens the pickles in earlier releases' run folders too."""
 
     def find_class(self, module: str, name: str) -> Any:
-        return super().find_class(MOVED_MODULES.get(module, module), name)
+        found = super().find_class(MOVED_MODULES.get(module, module), name)
+        if name == "_make_skeleton_class":
+            # With its tracking id, cloudpickle would overwrite the methods of the class that this is a copy of.
+            return lambda *arguments: found(*arguments[:4], None, *arguments[5:])
+        return found
+
+
+def unpickle(data: bytes) -> Any:
+    """The code that `in_memory.pickle_code` has pickled."""
+    code = _Unpickler(io.BytesIO(data)).load()
+    if type(code) is not tuple:
+        return code
+    folders, data = code
+    sys.path += [folder for folder in folders if folder not in sys.path]
+    return unpickle(data)
 
 
 def _installed(kind: str) -> dict[str, Any]:

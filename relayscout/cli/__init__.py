@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from relayscout import __version__
-from relayscout.cli import field, inspection, lan, missions, studies
+from relayscout.cli import chaos, field, inspection, lan, missions, studies
 from relayscout.world import errors
 from relayscout.world.errors import BehaviourError, InputError
 
@@ -19,8 +19,11 @@ class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
-        except KeyboardInterrupt:
-            click.echo("\nrelayscout: interrupted", err=True)
+        except KeyboardInterrupt as interrupt:
+            said = str(interrupt)
+            click.echo(
+                f"\nrelayscout: {said if said.startswith('interrupted') else f'interrupted {said}'.strip()}", err=True
+            )
             sys.exit(INTERRUPTED)
         except BehaviourError as error:
             click.echo(f"relayscout: {error}", err=True)
@@ -51,12 +54,13 @@ for _command in (
     missions.run,
     inspection.report,
     inspection.view,
+    inspection.trace,
     inspection.export,
     inspection.map_,
     inspection.plan,
     studies.compare,
     studies.study,
-    studies.chaos,
+    chaos.chaos,
     lan.keys,
     lan.serve,
     lan.join,

@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -35,9 +36,43 @@ def view(folder: Path, port: int, no_browser: bool) -> None:
     from relayscout.viewer.server import Viewer
 
     with Viewer(say, port, open_browser=not no_browser) as viewer:
-        viewer.show(folder)
+        viewer.show(folder, _chart_maker(folder))
         while True:
             time.sleep(3600)
+
+
+def _chart_maker(folder: Path) -> Callable[[float, float], str] | None:
+    """A trace plays the run again. Looking at a run must not run code that came with it, so such a run gets none."""
+    from relayscout.results.trace import trace_run
+    from relayscout.scenario.settings import Scenario
+
+    try:
+        names = Scenario.from_file(folder / "scenario.yaml").code_names().values()
+    except InputError:
+        return None
+    if any(":" in name for name in names):
+        return None
+    return lambda start, end: trace_run(folder, start, end, beacons=False)._repr_svg_()
+
+
+@click.command()
+@run_argument
+@click.option("--from", "start", default=0.0, metavar="S", help="Default: the start.")
+@click.option("--to", "end", type=float, metavar="S", help="Default: the end.")
+@click.option("--actor", metavar="NAME", help="Only the messages that concern this one.")
+@click.option("--beacons", is_flag=True, help="Plain beacons too.")
+@click.option("--out", metavar="CHART.svg", type=AnyPath, help="Also draw a sequence chart, as SVG or PNG.")
+def trace(folder: Path, start: float, end: float | None, actor: str | None, beacons: bool, out: Path | None) -> None:
+    """List the messages of a run, each with its fate. It plays the run again."""
+    from relayscout.pictures.sequence_chart import check_chart_name
+    from relayscout.results.trace import trace_run
+
+    if out:
+        check_chart_name(out)
+    messages = trace_run(folder, start, end, beacons, actor)
+    if out:
+        say(f"the chart is in {messages.chart(out)}")
+    click.echo(str(messages))
 
 
 @click.command()

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from relayscout.cli.missions import host_mission, say
-from relayscout.cli.options import AnyPath, mission_options
+from relayscout.cli.options import AnyPath, always_option, mission_options
 from relayscout.world.errors import InputError
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5757"
@@ -36,6 +36,7 @@ def keys(folder: Path, client: str) -> None:
 
 @click.command()
 @mission_options
+@always_option
 @click.option("--bind", default=DEFAULT_ADDRESS, show_default=True, metavar="tcp://HOST:PORT")
 @keys_option
 def serve(bind: str, keys: Path | None, **options: Any) -> None:
@@ -59,10 +60,10 @@ def serve(bind: str, keys: Path | None, **options: Any) -> None:
 )
 def join(address: str, actors: str, keys: Path | None, plugin: tuple[str, ...], timeout: float) -> None:
     """Run some actors of a mission that another machine serves."""
-    import uvloop
     import zmq
 
     from relayscout.actors.messages.briefing import MOST_ROBOTS
+    from relayscout.launch.blocking import block_on
     from relayscout.launch.peers import announce_compiling, run_actors
     from relayscout.transport.session.security import check_address
     from relayscout.world import compiling
@@ -79,5 +80,5 @@ def join(address: str, actors: str, keys: Path | None, plugin: tuple[str, ...], 
     say(f"joining {address}")
     with zmq.Context() as context:
         context.max_sockets = 3 * len(names) + 16
-        endings = uvloop.run(run_actors(context, address, names, timeout, plugin, keys))
+        endings = block_on(run_actors(context, address, names, timeout, plugin, keys))
     click.echo(f"{', '.join(endings)}: the mission is over ({next(iter(endings.values()))!r})")

@@ -4,13 +4,13 @@ import contextlib
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from relayscout.cli.options import build_scenario, mission_options
+from relayscout.cli.options import always_option, build_scenario, mission_options
 from relayscout.launch.garbage import hold_collection, resume_collection
 
 if TYPE_CHECKING:
@@ -46,12 +46,15 @@ def progress_bar(total: int, unit: str) -> Iterator[Callable[[int, str], None]]:
 
 @click.command()
 @mission_options
+@always_option
 def run(**options: Any) -> None:
     """Run one mission and write its run folder."""
     host_mission(None, **options)
 
 
-def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bool, **options: Any) -> None:
+def host_mission(
+    lan: "Lan | None", out: Path | None, overwrite: bool, watch: bool, always: Sequence[str], **options: Any
+) -> None:
     hold_collection()
     scenario = build_scenario(**options)
 
@@ -60,20 +63,25 @@ def host_mission(lan: "Lan | None", out: Path | None, overwrite: bool, watch: bo
 
     has_children = lan is None and scenario.launch == "processes"
     with starting_early(actor_names(scenario.team_size)[:MOST_STARTED_EARLY] if has_children else ()):
-        _host(scenario, lan, out, overwrite, watch)
+        _host(scenario, lan, out, overwrite, watch, always)
 
 
-def _host(scenario: "Scenario", lan: "Lan | None", out: Path | None, overwrite: bool, watch: bool) -> None:
+def _host(
+    scenario: "Scenario", lan: "Lan | None", out: Path | None, overwrite: bool, watch: bool, always: Sequence[str]
+) -> None:
     from relayscout.launch.pacing import Pacer
     from relayscout.launch.peers import announce_compiling
-    from relayscout.launch.runner import RunCallbacks, block_on, host
     from relayscout.scenario.preparation import prepare
+    from relayscout.simulation.invariants import load_invariants
+    from relayscout.simulation.mission_run import MissionRun, RunCallbacks
+    from relayscout.simulation.simulation import launched
     from relayscout.world import compiling
 
     compiling.callbacks.append(announce_compiling)
     prepared = prepare(scenario)
     for warning in prepared.warnings:
         say(f"warning: {warning}")
+    invariants = [invariant for source in always for invariant in load_invariants(source)]
     out = out or new_folder()
     resume_collection()
     with contextlib.ExitStack() as stack:
@@ -90,13 +98,12 @@ def _host(scenario: "Scenario", lan: "Lan | None", out: Path | None, overwrite: 
             callbacks.on_start = follow
         with progress_bar(scenario.duration, "s") as show:
             callbacks.on_second = lambda mission: show(mission.seconds, f"{mission.score.metrics[0]:.1f}% explored")
-            result = block_on(host(prepared, out, overwrite, callbacks, lan))
+            result = launched(MissionRun(prepared, out, overwrite, callbacks, lan), invariants).finish()
         _print_summary(result)
     for warning in result.warnings:
         say(f"warning: {warning}")
-    if failures := result.failures:
-        for failure in failures[:FAILURES_SHOWN]:
-            say(f"FAILED: {failure}")
+    if result.failures:
+        say(f"FAILED: {result.explain()}")
         sys.exit(1)
 
 

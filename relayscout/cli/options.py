@@ -19,6 +19,10 @@ set_option = click.option(
     "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Any setting: sensor.noise=0.02"
 )
 
+always_option = click.option(
+    "--always", multiple=True, metavar="FILE.py:NAME", help="An invariant of your own: a function of the simulation."
+)
+
 _MISSION_OPTIONS = (
     click.argument("file", metavar="[SCENARIO.yaml]", required=False, type=AnyPath),
     click.option(

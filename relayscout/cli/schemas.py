@@ -21,7 +21,7 @@ def schema_of(kind: str) -> dict[str, Any]:
         _also(properties, "grid", {"type": "object"}, {"type": "array", "items": {"type": "object"}})
     else:
         parts["Bounds"] = {"anyOf": [parts["Bounds"], {"type": "number"}]}
-        _also(parts["Fault"]["properties"], "when", parts["Trigger"]["properties"]["event"])
+        _also(parts["Fault"]["properties"], "when", parts["Trigger"]["properties"]["event"]["anyOf"][0])
     if kind == "scenario":
         _also(properties, "faults", {"type": "string"})
         _also(properties, "base", {"type": "string"})

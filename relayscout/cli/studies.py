@@ -1,7 +1,6 @@
-"""`study`, `compare` and `chaos`: many missions at once."""
+"""`study` and `compare`: many missions at once."""
 
 import json
-import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
     from relayscout.study.definition import Study
     from relayscout.study.result import StudyResult
 
-CHAOS_DURATION_S = 450
 jobs_option = click.option(
     "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Missions at once. Default: all cores."
 )
@@ -127,54 +125,5 @@ def _report(rows: "StudyResult", out: Path) -> None:
     for row in failed[:FAILURES_SHOWN]:
         say(f"FAILED: {row['error']}\n  {row['command']}")
     click.echo(f"{len(rows)} runs, {len(failed)} failed; see {out / 'report.html'}")
-    if failed:
-        sys.exit(1)
-
-
-@click.command()
-@click.argument("file", metavar="[SCENARIO.yaml]", required=False, type=AnyPath)
-@click.option("--schedules", default=50, type=click.IntRange(1, 10**6), metavar="N", help="How many. Default: 50.")
-@click.option("--seed", metavar="N", help="Names the series of schedules. Default: 0.")
-@click.option(
-    "--map", "maps", multiple=True, metavar="FILE|NAME", help="Give it once for each. Default: generated ones."
-)
-@click.option("--strategy", "strategies", multiple=True, metavar="NAME", help="Give it once for each. Default: all.")
-@click.option("--robots", metavar="N", help="Default: from 1 to 12.")
-@click.option("--duration", metavar="S", help=f"Default: {CHAOS_DURATION_S}. Faults heal in the first third.")
-@set_option
-@jobs_option
-@click.option("--out", default=Path("runs/chaos"), metavar="DIR", type=AnyPath, help="For the scripts that fail.")
-def chaos(
-    file: Path | None,
-    schedules: int,
-    maps: tuple[str, ...],
-    strategies: tuple[str, ...],
-    settings: tuple[str, ...],
-    jobs: int | None,
-    out: Path,
-    **flags: str | None,
-) -> None:
-    """Check the invariants under random fault schedules, and shrink any that fails."""
-    from relayscout.actors.registry.strategies import STRATEGIES
-    from relayscout.scenario.settings import GENERATED_MAPS
-    from relayscout.study.chaos import run_chaos
-
-    template = build_scenario(file, settings=settings, **flags)  # type: ignore[arg-type]
-    given = template.model_fields_set
-    template = template.replace(
-        faults=[], expect={}, duration=template.duration if "duration" in given else CHAOS_DURATION_S
-    )
-    maps = maps or ((template.map,) if "map" in given else GENERATED_MAPS)
-    strategies = strategies or ((template.strategy,) if "strategy" in given else tuple(STRATEGIES))
-    failed = 0
-    with progress_bar(schedules, "schedule") as show:
-        for done, failure in enumerate(run_chaos(template, maps, strategies, schedules, out, jobs), 1):
-            if failure:
-                failed += 1
-                say(f"FAILED: {failure[0]}\n  relayscout run {shlex.quote(str(failure[1]))}")
-            show(done, f"{failed} failed")
-    click.echo(
-        f"{schedules - failed} of {schedules} schedules hold, over {len(maps)} maps and {len(strategies)} strategies"
-    )
     if failed:
         sys.exit(1)

@@ -48,7 +48,8 @@ class Machine:
 def run_actor(site: Site, machine: Machine, say: Callable[[str], None]) -> str:
     """Run one actor to the end, on the main thread. Returns why it has ended."""
     address, settings = site.address_of(machine.actor), site.scenario.field
-    link, lifecycle = Link(read_team_key(machine.keys), site.fingerprint), ActorLifecycle(site.briefings[address])
+    link = Link(read_team_key(machine.keys), site.fingerprint)
+    lifecycle = ActorLifecycle(site.briefings[address], steadies_clock=False)
     with contextlib.ExitStack() as stack:
         port = stack.enter_context(contextlib.closing(Port(machine.interface, settings.port)))
         viewer = stack.enter_context(Viewer(say, machine.page_port, machine.opens_browser)) if address == BASE else None

@@ -30,8 +30,10 @@ class Rehearsal:
         self._truth, self._observer = truth, observer
         self._physics = Physics(truth.grid, self.bodies, len(truth.team), truth.seed)
         self.air = Air(truth.radios, 0.0, truth.latency_s, None, truth.seed)
-        faults = [fault for fault in truth.faults if fault.kind in PLAYABLE_FAULTS]
-        self._faults = FaultInjector(faults, truth.names, self._physics, self.air, self.emit)
+        self._faults = FaultInjector(truth.names, self._physics, self.air, self.emit, truth.seed)
+        for number, fault in enumerate(truth.faults):
+            if fault.kind in PLAYABLE_FAULTS:
+                self._faults.add(fault, number)
         self._commands: dict[int, tuple[int, float, float]] = {}
         self._touching: set[int] = set()
         self._recorded = self.known.cells.copy()
@@ -71,7 +73,7 @@ class Rehearsal:
 
     def tick(self) -> None:
         if self.ticks % TICKS_PER_SECOND == 0:
-            self._faults.step(self.now, {})
+            self._faults.play(self.now, {})
             self.record()
         for robot in self._truth.robots:
             is_driven = self.has_answered(robot, COMMAND_LASTS_TICKS) and robot not in self._faults.stalled

@@ -1,15 +1,19 @@
 """One actor's process under `--launch processes`, as `children.Child` starts it."""
 
+import asyncio
 import importlib
 import os
+import signal
 import sys
 import threading
+from types import FrameType
 
 import uvloop
 import zmq
 
 from relayscout.launch.children import batch_scheduling
 from relayscout.launch.garbage import hold_collection, resume_collection
+from relayscout.launch.interrupts import whose_code
 from relayscout.launch.peers import announce_compiling, run_actors
 from relayscout.transport.errors import SessionError
 from relayscout.world import compiling
@@ -29,6 +33,12 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
+def _say_whose_code(number: int, frame: FrameType | None) -> None:
+    if where := whose_code(asyncio.current_task(), frame):
+        print(f"relayscout: {where}", file=sys.stderr, flush=True)
+    os._exit(130)
+
+
 def main(name: str, exit_sign: str) -> None:
     os.set_inheritable(int(exit_sign), False)
     hold_collection()
@@ -38,6 +48,7 @@ def main(name: str, exit_sign: str) -> None:
     resume_collection()
     address, patience_s = _read_invitation()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    signal.signal(signal.SIGINT, _say_whose_code)
     with batch_scheduling(), zmq.Context() as context:
         try:
             uvloop.run(run_actors(context, address, [name], patience_s))

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
@@ -36,6 +37,9 @@ class Child:
         with contextlib.suppress(BrokenPipeError):  # whoever waits for it will see that it has ended
             child._process.stdin.write(os.fsencode(f"{patience_s} {address}\0"))
         return child
+
+    def interrupt(self) -> None:
+        self._process.send_signal(signal.SIGINT)
 
     def kill(self) -> None:
         self._process.kill()

@@ -5,7 +5,7 @@ import contextlib
 import copy
 import tempfile
 import uuid
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +23,7 @@ from relayscout.transport.session.hub import Hub, Seat
 from relayscout.world.errors import InputError
 
 LONGEST_IPC_PATH = 90
+LAST_WORDS_S = 0.3
 EXACT_PATIENCE = 20  # an exact plan may take this many times the usual silence
 
 
@@ -38,6 +39,7 @@ class Launcher:
     def __init__(self, hub: Hub[Wake, Reply], join_s: float, say: Callable[[str], None]) -> None:
         self.hub = hub
         self.on_return: Callable[[int], None] = lambda address: None
+        self.on_loss: Callable[[int, str], None] = lambda address, cause: None
         self._join_s = join_s
         self._say = say
         self._changed = asyncio.Event()
@@ -58,6 +60,16 @@ class Launcher:
             raise SessionError(
                 f"gave up after {self._join_s:g} s; still missing: {missing}. Raise network.join_timeout to wait longer"
             ) from None
+
+    async def play(self, wakes: Mapping[int, Wake]) -> Mapping[int, Reply | None]:
+        replies = await self.hub.play(wakes)
+        self.raise_failure()
+        return replies
+
+    async def whose_code(self) -> str:
+        """After an interrupt: the actors in other processes that are still working on their turns."""
+        busy = [seat.name for seat in self.hub.seats if seat.unanswered is not None]
+        return f"{', '.join(busy)} had yet to answer" if busy else ""
 
     def raise_failure(self) -> None:
         if self._failure:
@@ -104,6 +116,9 @@ class _InlineLauncher(_LocalLauncher):
             for address in range(len(self.hub.seats)):
                 self.hub.vacate(address)
 
+    async def whose_code(self) -> str:
+        return ""
+
     async def stop(self) -> None:
         self._task.cancel()
         await asyncio.wait([self._task])
@@ -130,6 +145,16 @@ class _ProcessLauncher(_LocalLauncher):
             self._spawn(address)
             await self.wait_for_actors([address])
 
+    async def whose_code(self) -> str:
+        """Each busy process also prints its own line."""
+        described = await super().whose_code()
+        busy = [child for address, child in self._children.items() if self.hub.seats[address].unanswered is not None]
+        for child in busy:
+            child.interrupt()
+        if busy:
+            await asyncio.wait([self._watchers[child] for child in busy], timeout=LAST_WORDS_S)
+        return described
+
     async def stop(self) -> None:
         for child in self._children.values():
             child.kill()  # an actor keeps nothing that needs saving
@@ -148,6 +173,8 @@ class _ProcessLauncher(_LocalLauncher):
                         f"the process of {self.hub.seats[address].name} ended with status {status} before the mission"
                     )
                 )
+            ending = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+            self.on_loss(address, f"its process {ending}")
             self.hub.vacate(address)
 
     def _seating_changed(self, address: int) -> None:
@@ -175,7 +202,7 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
         socket = stack.enter_context(Hub.router(context))
         address = _address(stack, context, socket, lan, say) if not inline else f"inproc://{uuid.uuid4()}"
         Hub.bind(socket, address)
-        hub: Hub[Wake, Reply] = Hub(socket, seats, Reply)
+        hub: Hub[Wake, Reply] = Hub(socket, seats, Reply, peers_are_local=lan is None)
         stack.callback(hub.close)
         launcher: Launcher
         if lan:

@@ -76,7 +76,7 @@ class Agent(Behaviour):
         return self.policy(self.observe(robot))
 
     def step(self, robot: Robot) -> None:
-        if round(robot.now) % self.period_s == 0 and (action := self.decide(robot)) is not None:
+        if round(robot.monotonic) % self.period_s == 0 and (action := self.decide(robot)) is not None:
             self.act(robot, action)
 
     def _best_frontiers(self, robot: Robot) -> tuple[Frontier, ...]:

@@ -1,6 +1,6 @@
 """One mission, stopped at each decision: the robots have sensed and listened, and their agents have yet to act.
 
-The world host and the actors are those of any run. They are called directly, since nothing need cross a socket.
+The loop, the world host and the actors are those of any run. The actors are called directly, with no socket.
 """
 
 import time
@@ -18,14 +18,15 @@ from relayscout.actors.messages.notes import BehaviourRaised
 from relayscout.actors.messages.turns import Wake
 from relayscout.actors.robot.autonomous.actor import AutonomousRobot
 from relayscout.actors.robot.autonomous.api import Robot
+from relayscout.launch.mission_loop import DirectActors, play_second, run_at_once
 from relayscout.learning.agent import Agent
 from relayscout.results.final_pictures import write_final_pictures
-from relayscout.results.result import Result
 from relayscout.runs.files import replacing
 from relayscout.runs.folder import RunFolder
 from relayscout.runs.recording import Recording
 from relayscout.runs.replay import Replay
 from relayscout.scenario.preparation import PreparedMission
+from relayscout.simulation.closing import close_folder
 from relayscout.world.errors import BehaviourError
 
 Actions = dict[tuple[str, int], Any]  # by robot and second
@@ -51,7 +52,10 @@ class Progress:
 
 class Episode:
     def __init__(self, prepared: PreparedMission, agent: type[Agent], folder: Path | None) -> None:
-        self.truth, self._scenario, self._agent = prepared.truth, prepared.scenario, agent
+        self.truth = prepared.truth
+        self._prepared = prepared
+        self._scenario = prepared.scenario
+        self._agent = agent
         self.names = {robot: self.truth.names[robot] for robot in self.truth.robots}
         self._observer: RunFolder | Recording
         if folder:
@@ -60,9 +64,8 @@ class Episode:
             self._observer = Recording(self._scenario.plain(), self.truth.names, is_centralised=False)
             self._observer.truth = self.truth.grid
         self.mission = Mission(self.truth, self._observer)
-        self._actors = [ActorLifecycle(briefing) for briefing in prepared.briefings]
+        self._actors = DirectActors([ActorLifecycle(briefing) for briefing in prepared.briefings])
         self._floor_m2 = int(self.truth.explorable.sum()) * self.truth.grid.resolution**2
-        self._wakes: dict[int, Wake] = {}
         self._deciding: dict[str, tuple[Any, Robot]] = {}
         self._actions: Actions = {}
         self._started = time.perf_counter()
@@ -76,7 +79,6 @@ class Episode:
         for name, (agent, _) in self._deciding.items():
             action = self._actions[name, self.mission.seconds] = actions.get(name)
             agent.decide = lambda robot, action=action: action
-        self._settle()
         self._run_to_a_decision()
 
     def progress(self) -> Progress:
@@ -105,11 +107,9 @@ class Episode:
             mission.stop("interrupted")
         summary = {"name": self._scenario.title, **mission.summary()}
         if isinstance(folder, RunFolder):
-            folder.flush()
-            folder.write_network(mission.traffic.rows())
-            missed = self._scenario.expect.misses(summary, Result(folder.path))
-            timed = summary | {"wall_s": round(time.perf_counter() - self._started, 3), "missed": missed}
-            folder.close(timed, mission.base_disk.grid, mission.leftover.cells if mission.leftover else None)
+            close_folder(
+                folder, self._prepared, mission, summary | {"wall_s": round(time.perf_counter() - self._started, 3)}
+            )
             if (folder.path / "strategy.pickle").exists():
                 with replacing(folder.path / "strategy.pickle") as draft:
                     draft.write_bytes(cloudpickle.dumps(_repeating(self._agent, self._actions)))
@@ -117,24 +117,23 @@ class Episode:
         return summary
 
     def _run_to_a_decision(self) -> None:
-        while wakes := self.mission.due():
-            self._wakes, first = wakes, next(iter(wakes.values()))
-            if first.t == self.mission.seconds and self.mission.seconds % self._agent.period_s == 0:
-                self._deciding = {name: self._perceive(robot) for robot, name in self.names.items() if robot in wakes}
-                return
-            self._settle()
+        mission = self.mission
+        run_at_once(play_second(mission, self._actors))
+        while mission.end_reason is None and mission.seconds % self._agent.period_s:
+            run_at_once(play_second(mission, self._actors))
+        if mission.end_reason is None:
+            wakes = mission.step_wakes()
+            self._deciding = {
+                name: self._perceive(robot, wakes[robot]) for robot, name in self.names.items() if robot in wakes
+            }
 
-    def _perceive(self, robot: int) -> tuple[Any, Robot]:
-        wake = self._wakes[robot]
+    def _perceive(self, robot: int, wake: Wake) -> tuple[Any, Robot]:
         try:
-            actor = self._actors[robot].begin(wake)
+            actor = self._actors.lifecycles[robot].begin(wake)
             assert isinstance(actor, AutonomousRobot)
             return actor.perceive(wake)
         except BehaviourRaised as error:
             raise BehaviourError.of(self.names[robot], wake.t, str(error)) from None
-
-    def _settle(self) -> None:
-        self.mission.settle({address: self._actors[address](wake) for address, wake in self._wakes.items()})
 
 
 def _repeating(agent: type[Agent], actions: Actions) -> type[Agent]:

@@ -4,12 +4,15 @@ import csv
 import io
 import json
 import os
+import shutil
 import tempfile
+import weakref
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from relayscout.results import explanation
 from relayscout.runs.recorder import FORMAT
 from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError, did_you_mean
@@ -18,10 +21,19 @@ if TYPE_CHECKING:
     import networkx
     import pandas
 
+    from relayscout.results.trace import Trace
     from relayscout.runs.replay import Replay
 
 
 Table = Literal["metrics", "poses", "events", "network", "frames", "summary"]
+
+
+_removers: "weakref.WeakKeyDictionary[Result, weakref.finalize]" = weakref.WeakKeyDictionary()
+
+
+def remove_folder_with(result: "Result") -> None:
+    """Have a temporary run folder last as long as its result."""
+    _removers[result] = weakref.finalize(result, shutil.rmtree, result.folder, ignore_errors=True)
 
 
 def whole_lines(path: Path) -> Iterator[str]:
@@ -122,11 +134,32 @@ class Result:
         broken = self.events("violation") if self.summary.get("violations") else []
         return [f"at {e['t']:.1f} s, {e['invariant']}: {e['detail']}" for e in broken] + self.summary.get("missed", [])
 
+    def explain(self) -> str:
+        """Each failure with its time, its actors and their last messages, and a command that repeats the run."""
+        if not self.failures:
+            return ""
+        if remover := _removers.get(self):
+            remover.detach()  # the command needs the folder
+        paragraphs = explanation.explain(self.summary, self.events("violation"))
+        return "\n".join([*paragraphs, f"to repeat it: {explanation.repeating_command(self.folder)}"])
+
     def check(self) -> "Result":
-        """For tests: raises AssertionError if there are failures."""
-        if failures := self.failures:
-            raise AssertionError("\n".join(failures))
+        """For tests: raises AssertionError with `explain()` if there are failures."""
+        __tracebackhide__ = True  # pytest then shows the caller's line
+        if self.failures:
+            raise AssertionError(self.explain())
         return self
+
+    def trace(
+        self, start: float = 0, end: float | None = None, *, actor: str | None = None, beacons: bool = False
+    ) -> "Trace":
+        """Every message that was sent from `start` to `end`, hop by hop, with its fate. It plays the run again.
+
+        With `actor`, it has only those that concern that one. Plain beacons are left out unless `beacons` is true.
+        """
+        from relayscout.results.trace import trace_run
+
+        return trace_run(self.folder, start, end, beacons, actor)
 
     def picture(self, path: str | os.PathLike[str], t: float | None = None) -> Path:
         """Draw the mission at time `t`, or at its end, as PNG or SVG."""

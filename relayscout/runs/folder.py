@@ -12,6 +12,7 @@ from typing import Any
 from PIL import Image
 
 from relayscout.actors.host.score import METRICS
+from relayscout.actors.host.script import Fault
 from relayscout.actors.registry import in_memory
 from relayscout.runs.files import Stream, replacing, writing
 from relayscout.runs.recorder import FORMAT, STREAMS, Recorder
@@ -39,6 +40,8 @@ FILES = (
     "journal.sqlite",
     "journal.sqlite-wal",
     "report.html",
+    "trace.svg",
+    "invariants.pickle",
     *(f"{key}.pickle" for key in CODE_SETTINGS),
 )
 
@@ -82,6 +85,17 @@ def write_scenario(scenario: Scenario, path: Path) -> None:
     path.write_text(dump_document(settings), encoding="utf-8")
 
 
+def save_code(scenario: Scenario, folder: Path) -> dict[str, str]:
+    """Pickle what was passed as itself, where that can be done. Returns the settings that name the files."""
+    names = {}
+    for key, name in scenario.code_names().items():
+        if in_memory.is_in_memory(name):
+            with contextlib.suppress(InputError):
+                (folder / f"{key}.pickle").write_bytes(in_memory.pickled(name))
+                names[key] = f"{key}.pickle:{name.partition(':')[2]}"
+    return names
+
+
 class RunFolder(Recorder):
     def __init__(self, path: Path, prepared: PreparedMission, overwrite: bool) -> None:
         truth, scenario = prepared.truth, prepared.scenario
@@ -97,18 +111,14 @@ class RunFolder(Recorder):
             )
             write_map(truth.grid, path / "world.yaml", ".png")
             changes = {"map": "world.yaml", "image": {"free_above": None, "negate": False}}
-            write_scenario(scenario.replace(**changes, **self._save_code(scenario)), path / "scenario.yaml")
+            self._scenario = scenario.replace(**changes, **save_code(scenario, path))
+            write_scenario(self._scenario, path / "scenario.yaml")
         self.write_headings(centralised=truth.centralised)
 
-    def _save_code(self, scenario: Scenario) -> dict[str, str]:
-        """Pickle what was passed as itself, where that can be done, so that the run can be repeated."""
-        names = {}
-        for key, name in scenario.code_names().items():
-            if in_memory.is_in_memory(name):
-                with contextlib.suppress(InputError):
-                    (self.path / f"{key}.pickle").write_bytes(in_memory.pickled(name))
-                    names[key] = f"{key}.pickle:{name.partition(':')[2]}"
-        return names
+    def add_fault(self, fault: Fault) -> None:
+        self._scenario = self._scenario.replace(faults=[*self._scenario.faults, fault])
+        with replacing(self.path / "scenario.yaml") as draft:
+            write_scenario(self._scenario, draft)
 
     def on_frame(self, t: float, sender: int, receiver: int, size: int, is_beacon: bool, fate: str) -> None:
         to = self._names[receiver] if 0 <= receiver < len(self._names) else ""

@@ -86,6 +86,8 @@ class Expect(Settings):
         None, ge=0, description="The team sees new ground after this time, or finishes."
     )
 
+    strict: bool = Field(False, description="Any warning fails the run.")
+
     def misses(self, summary: Mapping[str, Any], record: Record) -> list[str]:
         found = []
         if self.end_reason not in (None, summary["end_reason"]):
@@ -97,5 +99,7 @@ class Expect(Settings):
             seen = record.metrics["team_explored_pct"][min(int(self.progress_after), summary["sim_s"]) :]
             if seen[-1] <= seen[0]:
                 found.append(f"expected progress after {self.progress_after:g} s, saw the team stay at {seen[0]:g}%")
+        if self.strict:
+            found += [f"expected no warning, saw: {warning}" for warning in summary["warnings"]]
         listed = record.events() if self.events else []
         return found + [miss for bounds in self.events if (miss := bounds.miss(listed))]

@@ -29,6 +29,8 @@ class PreparedMission:
     truth: GroundTruth
     briefings: list[Briefing]
     warnings: list[str]
+    source: Scenario  # these two prepare it again
+    loaded: LoadedMap
 
 
 def load_map(scenario: Scenario) -> LoadedMap:
@@ -110,20 +112,15 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
         if fault.center and not grid.contains(grid.from_map(fault.center))
     ]
     about_the_site = warnings_about(grid, site, min(hardware.radius for hardware in team))
-    return PreparedMission(resolved, truth, briefings, loaded.warnings + about_the_site + astray)
+    return PreparedMission(resolved, truth, briefings, loaded.warnings + about_the_site + astray, scenario, loaded)
 
 
 def _can_predict_links(scenario: Scenario, team: list[Hardware], grid: Grid) -> bool:
     """Whether the true link model, applied to the base station's map, is never wrong."""
-    has_debris = any(fault.kind == "obstacle" for fault in scenario.faults)
-    return (
-        scenario.radio in ("disk", "los")
-        and not has_debris
-        and not any(
-            hardware.drift
-            or hardware.range_noise
-            or sector_reach(hardware.sensor_range, hardware.ray_spacing, grid.resolution)
-            or (scenario.planner.range and hardware.radio_range)
-            for hardware in team
-        )
+    return scenario.radio in ("disk", "los") and not any(
+        hardware.drift
+        or hardware.range_noise
+        or sector_reach(hardware.sensor_range, hardware.ray_spacing, grid.resolution)
+        or (scenario.planner.range and hardware.radio_range)
+        for hardware in team
     )

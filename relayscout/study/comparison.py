@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from relayscout.actors.registry.strategies import STRATEGIES
-from relayscout.launch.runner import run_quietly
 from relayscout.scenario.settings import Scenario
+from relayscout.simulation.running import run_quietly
 from relayscout.study.definition import Study
 
 MAPS = ("office", "open", "cluttered", "corridors")

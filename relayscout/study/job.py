@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from relayscout import __version__
-from relayscout.launch.runner import run_quietly
 from relayscout.scenario.preparation import load_map
 from relayscout.scenario.settings import Scenario
+from relayscout.simulation.running import run_quietly
 from relayscout.world.files.maps import LoadedMap
 
 MOST_CELLS_KEPT = 20_000_000

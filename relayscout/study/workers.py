@@ -57,6 +57,6 @@ def _settle_in(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends its workers
     threading.Thread(target=exit_with_parent, daemon=True).start()
     hold_collection()
-    for module in ("launch.runner", "actors.base.station", "actors.robot.autonomous.actor"):
+    for module in ("simulation.running", "actors.base.station", "actors.robot.autonomous.actor"):
         importlib.import_module(f"relayscout.{module}")
     resume_collection()

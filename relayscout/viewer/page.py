@@ -4,6 +4,7 @@ import base64
 import gzip
 import importlib.util
 import json
+import shlex
 from html import escape
 from pathlib import Path
 from string import Template
@@ -17,9 +18,13 @@ STATIC = Path(__file__).parent / "static"
 SCRIPTS = ("mission", "faults", "own_view", "map", "charts", "lanes", "explain", "events", "app")
 
 
-def render(replay: Replay, live: bool) -> str:
-    """The page as HTML. The data goes in as base64, in which no text of the user's can end the script element."""
+def render(replay: Replay, live: bool, chart: str | None = None) -> str:
+    """The page as HTML. The data goes in as base64, in which no text of the user's can end the script element.
+
+    `chart` is "served" if a server draws the messages of any time, and "stored" if trace.svg lies beside the page.
+    """
     data: dict[str, Any] = {"header": feed.header(replay), "chunk": feed.chunk(replay, 0, 0), "live": live}
+    data["trace"] = {"chart": chart, "run": shlex.quote(replay.folder.resolve().name)}
     packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), compresslevel=4, mtime=0)
     charts = _chart_library()
     return Template(_read(STATIC / "index.html")).substitute(
@@ -32,8 +37,9 @@ def render(replay: Replay, live: bool) -> str:
 
 def write_report(replay: Replay, path: Path) -> None:
     replay.index_at(None)
+    has_chart = path.with_name("trace.svg").exists() and path.parent.samefile(replay.folder)
     with replacing(path) as draft:
-        draft.write_text(render(replay, live=False), encoding="utf-8")
+        draft.write_text(render(replay, False, "stored" if has_chart else None), encoding="utf-8")
 
 
 def _chart_library() -> Path:

@@ -34,6 +34,7 @@ class Viewer:
         self._say, self._open_browser = say, open_browser
         self._controls: Controls | None = None
         self._reading = threading.Lock()
+        self.tracing = threading.Lock()
         self._polled_at: float | None = None
         self._end_was_sent = threading.Event()
         self._thread: threading.Thread | None = None
@@ -57,7 +58,9 @@ class Viewer:
         self._controls = controls
         self.show(folder)
 
-    def show(self, folder: Path) -> None:
+    def show(self, folder: Path, chart: Callable[[float, float], str] | None = None) -> None:
+        """`chart` draws the messages between two times, as SVG."""
+        self.chart = chart
         self._replay = Replay(folder)
         self._thread = threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True)
         self._thread.start()
@@ -69,7 +72,7 @@ class Viewer:
     def page(self) -> str:
         with self._reading:
             self._replay.catch_up()
-            return page.render(self._replay, live=self._controls is not None)
+            return page.render(self._replay, self._controls is not None, "served" if self.chart else None)
 
     def news(self, first_second: int, first_event: int) -> dict[str, Any]:
         with self._reading:
@@ -118,6 +121,13 @@ class _Handler(BaseHTTPRequestHandler):
             self._send("application/json", json.dumps(news))
             if news["ended"]:
                 viewer.sent_the_end()
+        elif url.path == "/trace.svg" and viewer.chart:
+            try:
+                with viewer.tracing:
+                    chart = viewer.chart(*(float(parse_qs(url.query)[key][0]) for key in ("from", "to")))
+            except (KeyError, ValueError) as error:
+                return self.send_error(HTTPStatus.BAD_REQUEST, explain=str(error))
+            self._send("image/svg+xml", chart)
         else:
             self.send_error(HTTPStatus.NOT_FOUND)
 

@@ -9,7 +9,7 @@ from helpers import EXAMPLES, SMALL, SMALL_FLAGS, floor_plan
 
 import relayscout
 from relayscout import Behaviour, Fault, Scenario, Services
-from relayscout.study import chaos
+from relayscout.chaos import judging
 from relayscout.world.clearance import passable_cells
 from relayscout.world.physics import Physics
 
@@ -179,7 +179,7 @@ def test_a_frontier_that_cannot_be_reached_is_not_offered_again_even_if_no_look_
 
 
 def test_chaos_reports_a_behaviours_exception():
-    assert "ZeroDivisionError" in chaos.failure_of(SHORT.replace(strategy=doing(lambda robot: 1 / 0)))
+    assert "ZeroDivisionError" in judging.failure_of(SHORT.replace(strategy=doing(lambda robot: 1 / 0)))
 
 
 class TestBuiltIn:

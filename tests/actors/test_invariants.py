@@ -14,8 +14,8 @@ from relayscout.actors.base.map_store import MapStore
 from relayscout.actors.base.policy import Policy
 from relayscout.actors.base.roster import Roster
 from relayscout.actors.messages.turns import Journal
+from relayscout.chaos import judging, schedules
 from relayscout.planning.mapping.reachable_floor import ReachableFloor
-from relayscout.study import chaos
 from relayscout.world import physics
 from relayscout.world.air import Air
 
@@ -122,9 +122,9 @@ def test_a_team_that_waits_for_a_dead_robot_for_ever_makes_no_progress(monkeypat
     scenario = SMALL.replace(
         theta=4, duration=300, faults=[Fault(kind="crash", actor="r1", at=10)], expect={"progress_after": 150}
     )
-    assert chaos.failure_of(scenario) is None
+    assert judging.failure_of(scenario) is None
     monkeypatch.setattr("relayscout.actors.base.roster.OVERDUE_S", 1e9)
-    assert "expected progress" in chaos.failure_of(scenario)
+    assert "expected progress" in judging.failure_of(scenario)
 
 
 def test_a_hang_is_a_failure(monkeypatch):
@@ -132,15 +132,15 @@ def test_a_hang_is_a_failure(monkeypatch):
         while True:
             pass
 
-    monkeypatch.setattr(chaos, "WALL_LIMIT_S", 1)
+    monkeypatch.setattr(judging, "WALL_LIMIT_S", 1)
     monkeypatch.setattr(Roster, "review", spin)
-    assert chaos.failure_of(SMALL).startswith("hang")
+    assert judging.failure_of(SMALL).startswith("hang")
 
 
 def test_a_failing_schedule_shrinks_to_the_one_fault_that_matters(monkeypatch):
     forget_the_map_on_restart(monkeypatch)
     noise = [Fault(kind="loss", rate=0.2, at=5, for_=20), Fault(kind="stall", actor="r1", at=15, for_=9)]
-    smallest = chaos.shrink(SMALL.replace(duration=70, faults=[noise[0], BASE_CRASH, noise[1]]), chaos.failure_of)
+    smallest = judging.shrink(SMALL.replace(duration=70, faults=[noise[0], BASE_CRASH, noise[1]]), judging.failure_of)
     assert smallest.faults == (BASE_CRASH.model_copy(update={"for_": 1}),)
 
 
@@ -165,7 +165,7 @@ def test_a_robot_that_returns_with_a_backlog_is_not_planned_for_until_it_has_del
 
 def test_chaos_varies_the_setup_but_for_what_the_user_has_set():
     def drawn(template, key):
-        scenarios = (chaos.schedule(template, ["open"], ["2s-apx"], number) for number in range(8))
+        scenarios = (schedules.schedule(template, ["open"], ["2s-apx"], number) for number in range(8))
         return {operator.attrgetter(key)(scenario) for scenario in scenarios}
 
     small = relayscout.Scenario(generator={"width": 20, "height": 20})

@@ -22,7 +22,7 @@ class DryRun:
         extent = [x, y, x + grid.width * grid.resolution, y + grid.height * grid.resolution]
         self.site = read_site(prepared.scenario.replace(field={"extent": extent}), Path("site.yaml"))
         self.world = Rehearsal(self.truth, observer(prepared) if observer else self)
-        self.actors = [ActorLifecycle(briefing) for briefing in self.site.briefings]
+        self.actors = [ActorLifecycle(briefing, steadies_clock=False) for briefing in self.site.briefings]
         self.bodies = {
             robot: Body(self.site.briefings[robot].hardware, self.site.grid, self.site.scenario.field)
             for robot in self.truth.robots

@@ -227,6 +227,17 @@ def test_events_filter_and_jump_and_the_result_is_shown(page, troubled):
         expect(page.locator("#result-panel")).to_contain_text(words)
 
 
+def test_the_report_links_to_the_chart_of_its_fault_and_the_viewer_to_that_of_any_time(page, start, result):
+    for address in ((result.folder / "report.html").as_uri(), address_of(start("view", result.folder))):
+        page.goto(address)
+        expect(page.locator("#clock")).to_contain_text("of 150 s")
+        page.fill("#scrub", "101")
+        page.get_by_role("tab", name="Events").click()
+        with page.expect_popup() as chart:
+            page.click("#trace-link")
+        expect(chart.value.locator("svg")).to_contain_text("fault jam" if "file:" in address else "crash r2")
+
+
 def test_a_robots_own_view_holds_what_it_alone_has_seen(page, tmp_path):
     def cells_seen(result):
         opened(page, result).select_option("#knowledge", "own")

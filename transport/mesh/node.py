@@ -49,6 +49,8 @@ class Mesh(ABC):
         self.address = address
         self.notices: Packets = []  # (neighbour, notice) from the latest beacons
         self.outgoing: Packets = []  # (neighbour, frame), for the caller to take
+        self.unroutable: list[tuple[int, int, bytes]] = []  # (origin, destination, payload), for the caller to take
+        self.overflow: Packets = []  # frames that found the queue full, likewise
         self.intercept: Callable[[int, bytes], bool] | None = None  # may take (origin, payload) before the actor
         self._neighbours: dict[int, Neighbour] = {}
         self._repeats, self._usual_quality = repeats, 1.0
@@ -154,3 +156,5 @@ class Mesh(ABC):
         if len(self.outgoing) + copies <= QUEUE_FRAMES and self._queued_bytes + copies * len(data) <= QUEUE_BYTES:
             self.outgoing += [(receiver, data)] * copies
             self._queued_bytes += copies * len(data)
+        else:
+            self.overflow.append((receiver, data))

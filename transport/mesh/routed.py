@@ -5,10 +5,12 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from relayscout.transport.codec import Codec, Count, Malformed, Record, Tagged
+from relayscout.transport.errors import MessageStorm
 from relayscout.transport.mesh.node import BROADCAST, ROOT, Local, Mesh, Packets
 from relayscout.transport.mesh.routing import Routing
 
 MOST_HOPS = 255
+MOST_BROADCASTS = 5000
 Node = Annotated[int, Meta(ge=0, le=65535)]
 
 
@@ -37,6 +39,7 @@ class RoutedMesh(Mesh):
         self.relink_s = protocol.relink_s
         self._protocol, self._nodes = protocol, nodes
         self._control: bytes | None = None
+        self._broadcasts = 0  # in this second
         self._beacons: Codec[Beacon] = Codec(Beacon)
 
     @property
@@ -48,6 +51,7 @@ class RoutedMesh(Mesh):
 
     def hear_beacons(self, now: float, beacons: Packets) -> None:
         self._start_second()
+        self._broadcasts = 0
         for sender, data in beacons:
             try:
                 beacon = self._beacons.decode(data)
@@ -78,9 +82,15 @@ class RoutedMesh(Mesh):
         if packet.hops_left and (hop := self._protocol.next_hop(packet.destination)) is not None:
             packet.hops_left -= 1
             self._transmit(hop, packet)
+        else:
+            self.unroutable.append((packet.origin, packet.destination, packet.payload))
 
     def _send_broadcasts(self) -> None:
         while self._protocol.broadcasts:
+            self._broadcasts += 1
+            if self._broadcasts > MOST_BROADCASTS:
+                what = f"{type(self._protocol).__name__} has broadcast over {MOST_BROADCASTS:,} messages in one second"
+                raise MessageStorm(f"the routing {what}, such as {self._protocol.broadcasts[0]!r:.60}")
             self._transmit(BROADCAST, Control(0, self._checked(self._protocol.broadcasts.pop(0))), is_repeatable=False)
 
     def _checked(self, message: object) -> bytes:

@@ -140,12 +140,14 @@ class TreeMesh(Mesh):
     def _send_up(self, payload: bytes, path: list[int]) -> None:
         if self._parent is not None:
             self._transmit(self._parent, Up(0, [*path, self.address], payload))
+        else:
+            self.unroutable.append((path[0] if path else self.address, ROOT, payload))
 
     def _send_down(self, destination: int, payload: bytes) -> None:
         path = [destination]
         while (parent := self._parents.get(path[-1])) != ROOT:
             if parent is None or parent in path:
-                return
+                return self.unroutable.append((ROOT, destination, payload))
             path.append(parent)
         self._transmit(path.pop(), Down(0, path[::-1], payload))
 

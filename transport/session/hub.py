@@ -13,6 +13,7 @@ import zmq
 from relayscout.transport.codec import Codec, Malformed, WrongVersion, heading_of
 from relayscout.transport.errors import SessionError
 from relayscout.transport.session.messages import (
+    FOR_EVER_S,
     LARGEST_ANSWER,
     QUEUE_LENGTH,
     TICK_S,
@@ -57,7 +58,11 @@ class Seat:
 class Hub(Generic[Question, Reply]):
     """The world host's end of all its actors' connections."""
 
-    def __init__(self, socket: zmq.Socket, seats: Sequence[Seat], reply_type: Any) -> None:
+    def __init__(
+        self, socket: zmq.Socket, seats: Sequence[Seat], reply_type: Any, peers_are_local: bool = False
+    ) -> None:
+        """Local peers end with the hub's process, so they wait for it however long it pauses."""
+        self._peers_are_local = peers_are_local
         self.seats = seats
         self.parting_word = "the world host gave up"
         self.dropped: Counter[str] = Counter()
@@ -215,7 +220,9 @@ class Hub(Generic[Question, Reply]):
 
     def _welcome(self, index: int) -> Welcome[Any]:
         seat = self.seats[index]
-        return Welcome(seat.name, min(seat.patience_s, 1e9), seat.briefing)
+        return Welcome(
+            seat.name, FOR_EVER_S if self._peers_are_local else min(seat.patience_s, FOR_EVER_S), seat.briefing
+        )
 
     def _settle(self, index: int, reply: Reply | None) -> None:
         self.seats[index].unanswered = None

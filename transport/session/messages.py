@@ -24,6 +24,7 @@ Text = Annotated[str, Meta(max_length=2000)]
 LARGEST_ANSWER = 16 << 20  # bytes; ZeroMQ drops the connection of a peer that sends more in one part of a message
 LARGEST_TURN = 256 << 20
 QUEUE_LENGTH = 16  # messages waiting for each peer, in each direction
+FOR_EVER_S = 1e9
 TICK_S = 0.25  # patience is counted in ticks that really ran, so a stalled event loop times nobody out
 
 

@@ -11,6 +11,7 @@ import zmq
 from relayscout.transport.codec import Codec, Malformed, WrongVersion, heading_of
 from relayscout.transport.errors import SessionError
 from relayscout.transport.session.messages import (
+    FOR_EVER_S,
     LARGEST_ANSWER,
     LARGEST_TURN,
     QUEUE_LENGTH,
@@ -122,7 +123,11 @@ class Peer:
         if self._silent_ticks * TICK_S > self._patience_s:
             what = "the world host has been silent" if self._ever_seated else "no world host has answered"
             self.fail(SessionError(f"{what} for {self._patience_s:g} s"))
-        elif self._silent_ticks > 1 and self._outcome is None:
+        elif (
+            self._silent_ticks > 1
+            and self._outcome is None
+            and not (self._confirmed and self._patience_s >= FOR_EVER_S)
+        ):
             self._send(Hello(self.name) if self._logic is None else Ping() if self._confirmed else Ready())
         self._wake()
 

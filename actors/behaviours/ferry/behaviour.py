@@ -69,9 +69,9 @@ class Ferry(Behaviour):
     def _explore(self, robot: Robot) -> None:
         is_turning = bool(robot.goal) and not robot.route
         # Between two thoughts, the slack shrinks and the way back may grow.
-        is_tight = self._slack(robot) < self._to_link_s + 2 * (self._think_at - robot.now) and not robot.connected
+        is_tight = self._slack(robot) < self._to_link_s + 2 * (self._think_at - robot.monotonic) and not robot.connected
         has_arrived = robot.idle and self._choice.target is not None
-        if is_tight or has_arrived or (robot.now >= self._think_at and not is_turning):
+        if is_tight or has_arrived or (robot.monotonic >= self._think_at and not is_turning):
             self._think(robot, is_turning)
         elif not is_turning:
             self._glance(robot)
@@ -81,7 +81,9 @@ class Ferry(Behaviour):
         link, anchor = coverage.nearest(robot.position)
         self._to_link_s, slack = driving_time(robot, link), self._slack(robot)
         self._choice = choice = choose(robot, coverage, self.tuning, self._bound_s, slack)
-        self._think_at = robot.now + THINK_PERIOD_S - (robot.now + robot.team.index(robot.name)) % THINK_PERIOD_S
+        self._think_at = (
+            robot.monotonic + THINK_PERIOD_S - (robot.monotonic + robot.team.index(robot.name)) % THINK_PERIOD_S
+        )
         if robot.connected:
             needed = {anchor, coverage.nearest(choice.target)[1]} if choice.target and self._is_bounded else {anchor}
             self._relied_on = {name: coverage.anchors[name] for name in sorted(needed) if name in robot.team}
@@ -89,7 +91,7 @@ class Ferry(Behaviour):
             return
         is_due = not choice.target or slack < self._to_link_s + 2 or self._is_detour_cheap(robot)
         if is_due and not _is_current(robot):
-            self._is_delivering, self._moved_at = True, robot.now
+            self._is_delivering, self._moved_at = True, robot.monotonic
             robot.go_to(link, look=False)
         elif choice.target:
             if not is_turning and not self._glance(robot):
@@ -121,31 +123,31 @@ class Ferry(Behaviour):
 
     def _slack(self, robot: Robot) -> float:
         """The seconds within which it must be at a link."""
-        left, since = robot.duration - robot.now - TRANSFER_S, robot.cargo_since(SCRAP_M2)
+        left, since = robot.duration - robot.monotonic - TRANSFER_S, robot.cargo_since(SCRAP_M2)
         return left if since is None or _is_current(robot) else min(left, since + self._bound_s - robot.now)
 
     def _is_detour_cheap(self, robot: Robot) -> bool:
         """Whether to deliver early. The cost of waiting grows with the square of the cargo's age."""
         if not self._is_bounded or self.tuning.patience is None:
             return False
-        horizon = min(HORIZON_S, robot.duration - robot.now)
+        horizon = min(HORIZON_S, robot.duration - robot.monotonic)
         return _cargo_age(robot) ** 2 > self.tuning.patience * (self._to_link_s + 2) * horizon
 
     def _deliver(self, robot: Robot) -> None:
         if _is_current(robot):
-            self._is_delivering, self._think_at = False, robot.now
+            self._is_delivering, self._think_at = False, robot.monotonic
         elif robot.connected or not robot.idle:
-            self._moved_at = robot.now
-        elif robot.now - self._moved_at > NO_LINK_S + robot.relink_s:
-            self._relied_on, self._moved_at = {}, robot.now
+            self._moved_at = robot.monotonic
+        elif robot.monotonic - self._moved_at > NO_LINK_S + robot.relink_s:
+            self._relied_on, self._moved_at = {}, robot.monotonic
             self._is_delivering = math.dist(robot.position, robot.base) > 2 * AT_FRONTIER_M or not self._choice.target
             robot.go_to(robot.base)
 
     # At a post
 
     def _take_post(self, robot: Robot) -> bool:
-        if self._is_bounded and self.tuning.posts and _is_current(robot) and robot.now >= self._post_at:
-            self._post, self._post_at = posts.best_post(robot, self._choice.wish, self._bound_s), robot.now + 4
+        if self._is_bounded and self.tuning.posts and _is_current(robot) and robot.monotonic >= self._post_at:
+            self._post, self._post_at = posts.best_post(robot, self._choice.wish, self._bound_s), robot.monotonic + 4
         if self._post:
             self._relied_on = {}
             robot.go_to(self._post.place, look=False)
@@ -160,9 +162,9 @@ class Ferry(Behaviour):
         ):
             self._post = post = post._replace(state="open")
             robot.log(f"stands as a relay beyond {post.parent}")
-        if robot.now < self._think_at:
+        if robot.monotonic < self._think_at:
             return
-        self._think_at = robot.now + THINK_PERIOD_S * (1 if post.state == "coming" else 2)
+        self._think_at = robot.monotonic + THINK_PERIOD_S * (1 if post.state == "coming" else 2)
         without = Coverage(robot, posts.chain_of(robot, ("coming", "open")))
         wish = choose(robot, without, self.tuning, self._bound_s, math.inf).wish
         is_kept = posts.is_worth_keeping(robot, post, without, wish, self._bound_s)
@@ -174,7 +176,7 @@ class Ferry(Behaviour):
         elif not posts.is_relied_on(robot, self._bound_s):
             self._post = None
         if not self._post:
-            self._think_at, self._post_at = robot.now, robot.now + FRESH_S
+            self._think_at, self._post_at = robot.monotonic, robot.monotonic + FRESH_S
 
 
 def _cargo_age(robot: Robot) -> float:

@@ -17,6 +17,8 @@ from relayscout.actors.robot.autonomous import payloads
 from relayscout.actors.robot.autonomous.api import Behaviour
 from relayscout.actors.robot.autonomous.onboard import Onboard
 from relayscout.actors.robot.autonomous.robot import Robot
+from relayscout.actors.robot.autonomous.storm_guard import StormGuard
+from relayscout.actors.steady_clock import SteadyClock
 from relayscout.transport.mesh.node import Mesh
 from relayscout.world.radio import NodeRadios
 
@@ -33,12 +35,14 @@ class AutonomousRobot:
         mesh: Mesh,
         make_behaviour: Callable[[], Behaviour],
         radios: NodeRadios,
+        clock: SteadyClock,
     ) -> None:
         self._names = briefing.names()
         self._perceived: Wake | None = None
         self._behaviour = _call(make_behaviour)
         self._onboard = Onboard(briefing, now, position, odometer, mesh, self._behaviour.services)
-        self._robot = Robot(briefing, self._onboard, radios)
+        self._guard = StormGuard(self._names[briefing.address])
+        self._robot = Robot(briefing, self._onboard, radios, clock, self._guard)
 
     @property
     def goal(self) -> Point | None:
@@ -49,8 +53,10 @@ class AutonomousRobot:
         if wake is not self._perceived:
             self._perceived = wake
             if wake.sense:
+                self._guard.start_second()
                 self._onboard.step(wake.t, wake.sense, wake.beacons or [])
             for sender, body in self._onboard.receive(wake.t, wake.frames):
+                self._guard.heard(wake.t, self._names[sender])
                 with contextlib.suppress(payloads.Unreadable):
                     _call(self._behaviour.on_message, self._robot, self._names[sender], payloads.unpack(body))
         return self._behaviour, self._robot
@@ -66,8 +72,6 @@ def _call(function: Callable[..., Outcome], *arguments: object) -> Outcome:
     try:
         return function(*arguments)
     except (Exception, SystemExit) as error:
-        if isinstance(error, SystemExit) and type(error) is not SystemExit:
-            raise  # a time limit, and not the behaviour's own `exit()`
         described = traceback.TracebackException.from_exception(error)
         ours = (__file__, str(Path(__file__).parents[2] / "registry" / "strategies.py"))
         described.stack[:] = [frame for frame in described.stack if frame.filename not in ours]

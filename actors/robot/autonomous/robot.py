@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,8 +14,10 @@ from relayscout.actors.robot.autonomous import payloads
 from relayscout.actors.robot.autonomous.map_view import MapView
 from relayscout.actors.robot.autonomous.onboard import Onboard
 from relayscout.actors.robot.autonomous.records import Frontier, Point, Teammate
+from relayscout.actors.robot.autonomous.storm_guard import StormGuard
 from relayscout.actors.robot.navigation.navigator import Goal
 from relayscout.actors.sharing.messages import Sighting, UserMessage
+from relayscout.actors.steady_clock import SteadyClock
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.world.errors import did_you_mean
 from relayscout.world.grid import Floats, Mask
@@ -36,13 +39,17 @@ class Robot:
     Positions are metres in the map's frame, angles are radians, and times are mission seconds.
     """
 
-    def __init__(self, briefing: Briefing, onboard: Onboard, radios: NodeRadios) -> None:
+    def __init__(
+        self, briefing: Briefing, onboard: Onboard, radios: NodeRadios, clock: SteadyClock, guard: StormGuard
+    ) -> None:
         self._onboard = onboard
         self._navigator = onboard.navigator
         self._follower = onboard.navigator.follower
         self._map = onboard.mapper.map
         self._beside = onboard.navigator.planner.beside
         self._radios = radios
+        self._clock = clock
+        self._guard = guard
         self._least_delivery = briefing.strategy.least_delivery
         self._ray_spacing = briefing.hardware.ray_spacing
         self._names = briefing.names()
@@ -90,7 +97,12 @@ class Robot:
 
     @property
     def now(self) -> float:
-        """The mission's time."""
+        """The mission's time, by its own clock. A `clock` fault shifts this, and all the other times that it gives."""
+        return self._onboard.now + self._clock.error
+
+    @property
+    def monotonic(self) -> float:
+        """Like `now`, but no `clock` fault moves it. Use it for time-outs."""
         return self._onboard.now
 
     @property
@@ -142,13 +154,13 @@ class Robot:
 
     def frontiers(self) -> list[Frontier]:
         """The frontiers that it knows a way to, the nearest first."""
-        if self._frontiers[0] != self.now:
-            gains = self._onboard.mapper.viewpoints(self.now, self._follower.position)
+        if self._frontiers[0] != (now := self._onboard.now):
+            gains = self._onboard.mapper.viewpoints(now, self._follower.position)
             distances = self._metres(np.array([self._follower.position]), np.reshape(list(gains), (-1, 2)))
             offered = {self._grid.to_map(point): point for point in gains}
             self._offered |= offered
             found = map(Frontier, offered, gains.values(), distances.tolist())
-            self._frontiers = self.now, sorted((f for f in found if f.distance < math.inf), key=lambda f: f.distance)
+            self._frontiers = now, sorted((f for f in found if f.distance < math.inf), key=lambda f: f.distance)
         return list(self._frontiers[1])
 
     def gains_at(self, points: Points) -> Floats:
@@ -224,6 +236,8 @@ class Robot:
                 known[name] = Teammate(name, seen.at, *whereabouts, announcement)
         if not is_sorted:
             self._teammates = {name: known[name] for name in self.team if name in known}
+        if error := self._clock.error:
+            return {name: replace(mate, heard_at=mate.heard_at + error) for name, mate in self._teammates.items()}
         return dict(self._teammates)
 
     # Its findings
@@ -245,7 +259,8 @@ class Robot:
 
     def cargo_since(self, ignoring_m2: float = 0.0) -> float | None:
         """When the oldest of its cargo was seen, leaving out so much from each robot. None if there is no more."""
-        return self._onboard.custody.cargo_since(ignoring_m2)
+        since = self._onboard.custody.cargo_since(ignoring_m2)
+        return None if since is None else since + self._clock.error
 
     # Commands
 
@@ -280,6 +295,8 @@ class Robot:
     def send(self, message: Any, to: str | None = None) -> None:
         """Send to all robots in range, or to one. A far one needs a route. Nothing tells of a loss."""
         receiver = BROADCAST if to is None else self._address_of(to)
+        copies = max(len(self._onboard.gossip.notices), 1) if to is None else 1
+        self._guard.sending(self._onboard.now, message, copies, is_broadcast=to is None)
         self._onboard.gossip.send_far(receiver, UserMessage(payloads.pack(message, LARGEST_MESSAGE)))
 
     def announce(self, value: Any) -> None:

@@ -209,6 +209,4 @@ class Navigator:
         return route_length(self.follower.position, self.planner.way_home(self.follower.position))
 
     def _trouble(self) -> str | None:
-        if self.follower.stuck:
-            return "its wheels do not turn"
-        return "it finds no way on" if self.recovery.is_trapped else None
+        return self.follower.trouble or ("it finds no way on" if self.recovery.is_trapped else None)

@@ -16,10 +16,10 @@ function legendEntry(holder, tag, text, colour, shape = "") {
 }
 
 class App {
-  constructor({ header, chunk, live }) {
+  constructor({ header, chunk, live, trace }) {
     const mission = (this.mission = new Mission(header));
     mission.append(chunk);
-    Object.assign(this, { live, following: live, playing: live, time: Math.max(mission.last, 0), selected: null, knowledge: "all" });
+    Object.assign(this, { live, trace, following: live, playing: live, time: Math.max(mission.last, 0), selected: null, knowledge: "all" });
     this.layers = { links: true, load: true, plan: true, frontiers: true, trails: true };
     this.map = new MapView(byId("map"), mission, (actor) => this.select(actor), () => this.draw());
     this.charts = new Charts(document.querySelectorAll(".plot"), mission, (t) => this.seek(t));
@@ -188,6 +188,7 @@ class App {
     byId("why").textContent = explain(mission, selected, t);
     byId("faults").replaceChildren(...mission.faultsAt(t).map((fault) => element("li", describeFault(fault))));
     this.showLog(t);
+    showTraceLink(this.trace, t);
     this.eventList.draw(t);
     this.buttons.forEach((button, index) => {
       [button.title, button.firstChild.style.background] = mission.state(index + 1, t);

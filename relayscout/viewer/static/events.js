@@ -53,6 +53,16 @@ class EventList {
   }
 }
 
+function showTraceLink({ chart, run }, t) {
+  const [from, to] = [Math.max(t - 2, 0), t + 1], isServed = chart === "served";
+  Object.assign(byId("trace-link"), {
+    hidden: !chart,
+    href: isServed ? `trace.svg?from=${from}&to=${to}` : "trace.svg",
+    textContent: isServed ? `Sequence chart of the messages from ${from} to ${to} s` : "Sequence chart of the first failure or fault.",
+  });
+  byId("trace-command").textContent = isServed ? "" : `relayscout trace ${run} --from ${from} --to ${to} --out chart.svg`;
+}
+
 function showResult({ figures, expect, events, ending }) {
   const list = (id, lines, otherwise) => byId(id).replaceChildren(...(lines.length ? lines : [otherwise]).map((line) => element("li", line)));
   const isJudged = figures.missed !== undefined, violations = events.filter((event) => event.type === "violation");

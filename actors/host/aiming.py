@@ -1,0 +1,63 @@
+"""Faults that pick single messages: which they pick, and what they do to each."""
+
+import itertools
+import random
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+from relayscout.actors.host.script import Fault
+from relayscout.actors.messages.headers import Header, header_of_beacon, header_of_frame
+from relayscout.actors.messages.turns import Reply
+from relayscout.transport.mesh.node import BROADCAST
+
+
+class Sending(NamedTuple):
+    """A message as it leaves its origin."""
+
+    header: Header
+    receivers: Collection[int]  # its destination; or for a broadcast, all in range
+
+
+def messages_in(sender: int, reply: Reply) -> Iterator[tuple[int, bytes, int, Header]]:
+    """(next hop, bytes, copies, header). The mesh repeats a frame on a lossy link. The beacon has 0 for its copies."""
+    if reply.beacon is not None:
+        yield BROADCAST, reply.beacon, 0, header_of_beacon(sender, reply.beacon)
+    for (receiver, data), copies in itertools.groupby(reply.frames):
+        yield receiver, data, len(list(copies)), header_of_frame(sender, receiver, data)
+
+
+class Selector(NamedTuple):
+    """Picks messages by their type and their ends. None picks any."""
+
+    message: str | None
+    origin: int | None
+    destination: int | None
+
+    @classmethod
+    def of(cls, message: str | None, from_: str | None, to: str | None, addresses: Mapping[str, int]) -> "Selector":
+        return cls(message, addresses[from_] if from_ else None, addresses[to] if to else None)
+
+    def picks(self, sending: Sending, is_beacon: bool = False) -> bool:
+        """Beacons are picked only by name."""
+        header = sending.header
+        is_of_type = self.message in (header.type, header.name) or (self.message is None and not is_beacon)
+        is_for = self.destination is None or self.destination in sending.receivers
+        return is_of_type and is_for and self.origin in (None, header.origin)
+
+
+class Effect(NamedTuple):
+    """What a fault does to one message."""
+
+    hearer: int | None  # the only hearer of a broadcast that it bears on
+    drops: bool
+    delay_s: float
+    duplicates: bool
+
+    def bears_on(self, receiver: int) -> bool:
+        return self.hearer in (None, receiver)
+
+
+def effect_of(fault: Fault, selector: Selector, header: Header, draws: random.Random) -> Effect:
+    delay_s = (fault.seconds or 0.0) * (draws.random() if fault.kind == "reorder" else 1)
+    hearer = selector.destination if header.destination == BROADCAST else None
+    return Effect(hearer, fault.kind == "drop", delay_s, fault.kind == "duplicate")

@@ -1,0 +1,103 @@
+"""What a frame is, and between whom it travels: read from its bytes, as a packet sniffer would."""
+
+from typing import Any, NamedTuple
+
+import msgpack
+
+from relayscout.transport.codec import Codec, Malformed, heading_of
+from relayscout.transport.mesh import routed, tree
+from relayscout.transport.mesh.node import BROADCAST, ROOT, Local
+
+PICTURE_MARK = b"\xc1"  # no msgpack message starts with this
+LONGEST_LABEL = 40
+
+ORDER_TYPES = ("proposal", "order", "report", "ack", "makeway")
+GOSSIP_TYPES = ("want", "give", "stored", "entrust", "taken")
+ROUTING_TYPES = ("beacon", "advert", "hello", "tc", "control")
+MESSAGE_TYPES = (*ORDER_TYPES, *GOSSIP_TYPES, *ROUTING_TYPES, "said", "picture")
+
+_FRAMES: Codec[Any] = Codec(tree.Frame | routed.Control | routed.Packet)
+_ROUTED_BEACONS: Codec[routed.Beacon] = Codec(routed.Beacon)
+
+
+class Header(NamedTuple):
+    """A message's type and its two ends. The destination of a broadcast is BROADCAST."""
+
+    type: str
+    origin: int
+    destination: int
+    label: str = ""  # of a behaviour's own message
+
+    @property
+    def name(self) -> str:
+        return f"{self.type}:{self.label}" if self.label else self.type
+
+
+def header_of_frame(sender: int, receiver: int, data: bytes) -> Header:
+    try:
+        frame = _FRAMES.decode(data)
+    except Malformed:
+        return Header("unknown", sender, receiver)
+    match frame:
+        case tree.Up(path=[origin, *_]):
+            return header_of_payload(origin, ROOT, frame.payload)
+        case tree.Down():
+            return header_of_payload(ROOT, frame.path[-1] if frame.path else receiver, frame.payload)
+        case routed.Packet():
+            return header_of_payload(frame.origin, frame.destination, frame.payload)
+        case Local():
+            return header_of_payload(sender, receiver, frame.payload)
+        case routed.Control():
+            return Header(_routing_type(frame.message), sender, receiver)
+    return Header("advert" if isinstance(frame, tree.Advert) else "unknown", sender, receiver)
+
+
+def header_of_beacon(sender: int, data: bytes) -> Header:
+    """A beacon that carries a routing protocol's message has that message's type."""
+    try:
+        control = _ROUTED_BEACONS.decode(data).control
+    except Malformed:
+        control = None
+    return Header("beacon" if control is None else _routing_type(control), sender, BROADCAST)
+
+
+def header_of_payload(origin: int, destination: int, payload: bytes) -> Header:
+    if payload.startswith(PICTURE_MARK):
+        return Header("picture", origin, destination)
+    match heading_of(payload):
+        case ["said", bytes(body)]:
+            return Header("said", origin, destination, _label_of(body))
+        case [str(tag), *_] if tag in MESSAGE_TYPES:
+            return Header(tag, origin, destination)
+    return Header("unknown", origin, destination)
+
+
+def as_new_frame(data: bytes) -> bytes:
+    """The same frame under another serial number, so that the next hop does not take it for a repeat."""
+    frame = _FRAMES.decode(data)
+    frame.serial ^= 1 << 50
+    return _FRAMES.encode(frame)
+
+
+def _routing_type(message: bytes) -> str:
+    match heading_of(message):
+        case ["hello" | "tc" as tag, *_]:
+            return tag
+    return "control"
+
+
+def _label_of(body: bytes) -> str:
+    """The text that a behaviour's message is, starts with, or has as its `type`, its `kind` or its first key."""
+    try:
+        message = msgpack.unpackb(body, strict_map_key=False, object_pairs_hook=_text_keys)
+    except (ValueError, TypeError, RecursionError, msgpack.UnpackException):
+        return ""
+    if isinstance(message, dict):
+        message = message.get("type", message.get("kind", next(iter(message), "")))
+    elif isinstance(message, list) and message:
+        message = message[0]
+    return message[:LONGEST_LABEL] if isinstance(message, str) else ""
+
+
+def _text_keys(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
+    return {key: value for key, value in pairs if isinstance(key, str)}

@@ -1,0 +1,90 @@
+"""Takes each message of a mission's first seconds in turn: drops it, crashes its sender, and crashes its receiver."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+from relayscout.actors.host.aiming import Sending
+from relayscout.actors.host.script import Fault
+from relayscout.results.result import Result
+from relayscout.scenario.expectations import Expect
+from relayscout.scenario.preparation import prepare
+from relayscout.scenario.settings import Scenario
+from relayscout.simulation.invariants import Invariant
+from relayscout.simulation.mission_run import MissionRun
+from relayscout.simulation.simulation import Simulation, launched
+
+DOWN_S = 5  # for which a crashed actor stays down
+SETTLE_S = 60  # after the fault: every time-out has run out by then
+TIME_FOR_PROGRESS_S = 120
+NEARLY_ALL = 0.97  # of what the team sees with no such fault
+NOT_BY_DEFAULT = ("beacon", "picture")
+
+
+@dataclass(frozen=True)
+class Case:
+    """One fault at one message."""
+
+    name: str
+    fault: Fault
+    t: float
+    enough_pct: float | None  # a team that has seen so much need show no more progress; None: it need show none
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        expect = scenario.expect.plain(only_given=True)
+        if self.enough_pct is not None:
+            expect = {"progress_after": math.ceil(self.t) + SETTLE_S} | expect
+        return scenario.replace(faults=[*scenario.faults, self.fault], expect=expect)
+
+    def play(self, simulation: Simulation) -> Result:
+        """Only until the team has shown progress, which is all that the case expects."""
+        simulation.run_until(math.ceil(self.t) + SETTLE_S)
+        seen = simulation.team_explored_pct
+        if self.enough_pct is not None and seen < self.enough_pct:
+            simulation.run_until(lambda sim: sim.ended or sim.team_explored_pct > seen)
+        simulation.close()
+        return simulation.result
+
+
+def with_time_for_progress(scenario: Scenario, until: float) -> Scenario:
+    """A scenario's own expectations are for its own duration, so only one without any is made longer."""
+    needed = math.ceil(until) + SETTLE_S + TIME_FOR_PROGRESS_S
+    return scenario if scenario.expect != Expect() else scenario.replace(duration=max(scenario.duration, needed))
+
+
+def list_cases(
+    scenario: Scenario, until: float, types: Collection[str], invariants: Sequence[Invariant]
+) -> tuple[Result, list[Case]]:
+    """Plays the mission as it is, to learn its messages. Returns that result too."""
+    sent: list[tuple[float, Sending]] = []
+    run = MissionRun(prepare(scenario))
+    simulation = launched(run, invariants)
+    run.mission.watch_messages(lambda t, sending: sent.append((t, sending)) if t <= until else None)
+    result = simulation.finish()
+    seen, names = result.metrics["team_explored_pct"], run.prepared.truth.names
+    counts: Counter[tuple[str, int]] = Counter()
+    cases = []
+    for t, sending in sent:
+        header = sending.header
+        counts[header.type, header.origin] += 1
+        is_wanted = header.type in types or header.name in types if types else header.type not in NOT_BY_DEFAULT
+        if is_wanted and header.type != "unknown":
+            settled = math.ceil(t) + SETTLE_S
+            can_progress = (
+                settled + TIME_FOR_PROGRESS_S <= scenario.duration and seen[min(settled, len(seen) - 1)] < seen[-1]
+            )
+            for name, fault in _faults_at(sending, counts[header.type, header.origin], names):
+                cases.append(Case(name, fault, t, NEARLY_ALL * seen[-1] if can_progress else None))
+    return result, cases
+
+
+def _faults_at(sending: Sending, nth: int, names: list[str]) -> Iterator[tuple[str, Fault]]:
+    """The hearers of a sender's broadcasts take turns as the receiver."""
+    kind, sender = sending.header.type, names[sending.header.origin]
+    when, name = {"message": kind, "from": sender, "nth": nth}, f"{kind}-{nth}-from-{sender}"
+    yield f"{name}-dropped", Fault(kind="drop", when=when, message=kind, from_=sender, count=1)
+    yield f"{name}-sender-crashes", Fault(kind="crash", when=when, actor=sender, for_=DOWN_S)
+    if receivers := list(sending.receivers):
+        receiver = names[receivers[nth % len(receivers)]]
+        yield f"{name}-receiver-crashes", Fault(kind="crash", when=when, actor=receiver, for_=DOWN_S)

@@ -1,0 +1,65 @@
+"""Chaos with a user's invariants, and with a fault at every message."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import SMALL, SMALL_FLAGS, TINY
+
+import relayscout
+from relayscout import Scenario
+from relayscout.actors.host.script import FIELDS
+from relayscout.chaos import every_message, schedules
+
+PLANTED = f"{Path(__file__).with_name('planted_bug.py')}:Planted"
+
+
+def test_schedules_draw_every_kind_and_both_ways_to_aim():
+    template = Scenario(generator={"width": 20, "height": 20}, resolution=0.2)
+    faults = [f for number in range(40) for f in schedules.schedule(template, ["open"], ["2s-apx"], number).faults]
+    assert {fault.kind for fault in faults} == set(FIELDS)
+    assert any(fault.when for fault in faults) and any(fault.is_aimed and fault.kind != "drop" for fault in faults)
+
+
+def test_a_users_invariant_is_checked_and_its_failure_is_shrunk_and_repeats(cli, tmp_path):
+    always = {"all are up": lambda sim: all(robot.alive for robot in sim.robots.values())}
+    scenario = TINY.replace(strategy="2s-apx", resolution=0.2, robots=4)
+    failures = relayscout.run_chaos(scenario, schedules=6, always=always, out=tmp_path, jobs=1)
+    failure = next(failure for failure in failures if failure.what.startswith("all are up"))
+    [fault] = Scenario.from_file(failure.path).faults
+    assert fault.kind in ("crash", "kill") and fault.for_ in (None, 1)
+    assert "all are up" in cli(*shlex.split(failure.command)[1:], "--no-report", status=1)
+
+
+def test_each_case_hits_its_own_message_at_its_own_instant():
+    scenario = TINY.replace(duration=9, link={"routing": "olsr"})
+    result, cases = every_message.list_cases(scenario, 7, (), ())
+    rows = [row for row in result.trace(0, 7) if row["sender"] == row["origin"] and row["fate"] != "no route"]
+    sent = {(row["t"], row["origin"], row["type"]) for row in rows}
+    assert {(round(case.t, 6), case.fault.when.from_, case.fault.when.message) for case in cases} == sent
+    for case in cases[::17]:
+        played = relayscout.run(case.applied_to(scenario))
+        assert played.events("fault")[0]["t"] == pytest.approx(case.t) and not played.warnings
+
+
+@pytest.mark.long
+def test_every_message_finds_a_bug_that_is_planted_in_the_handshake(cli):
+    flags = "chaos", "--every-message", "--until=10", "--message=proposal", "--robots=4", "--map=open", "--out=found"
+    assert "12 of 12 cases hold" in cli(*flags)
+    said = cli(*flags, f"--set=radio={PLANTED}", status=1)
+    assert "12 cases" in said and "expected progress" in said
+    script = re.search(r"relayscout run (\S+-sender-crashes.yaml)", said)[1]
+    assert "expected progress" in cli("run", script, status=1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("strategy, routing", [("scout", "olsr"), ("ferry", "tree")])
+def test_every_message_of_the_first_seconds_holds(tmp_path, strategy, routing):
+    scenario = SMALL.replace(strategy=strategy, robots=2, link={"routing": routing})
+    assert relayscout.run_chaos(scenario, every_message=True, until=7, out=tmp_path) == []
+
+
+def test_flags_that_do_not_go_together_are_refused(cli):
+    assert "add it" in cli("chaos", "--until=5", status=2)
+    assert "choose from proposal" in cli("chaos", "--every-message", "--message=ordre", SMALL_FLAGS[0], status=2)
