@@ -3,7 +3,7 @@ BIN := .venv/bin
 # pip does this for any install but an editable one, and Python may be told to keep no bytecode of its own.
 COMPILE := $(BIN)/python -m compileall -q relayscout actors planning transport world
 
-.PHONY: run test test-long test-ros test-slow lint docs site bench
+.PHONY: run test test-long test-ros test-trainers test-slow lint docs site bench
 
 run: .venv/product
 	$(BIN)/relayscout run $(ARGS)
@@ -16,6 +16,9 @@ test-long: .venv/dev
 
 test-ros: .venv/dev .venv-ros/ready
 	RELAYSCOUT_ROS_PYTHON=$(CURDIR)/.venv-ros/bin/python $(BIN)/pytest -m ros tests/ros $(ARGS)
+
+test-trainers: .venv-trainers/ready
+	.venv-trainers/bin/pytest -m trainers tests/trainers $(ARGS)
 
 test-slow: .venv/dev
 	$(BIN)/pytest -n 2 -m slow $(ARGS)
@@ -54,4 +57,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv-ros
 	.venv-ros/bin/pip install --quiet -e '.[ros]' ir-sim ros-rclpy ros-rmw-fastrtps-cpp ros-sensor-msgs \
 		ros-geometry-msgs ros-nav-msgs ros-visualization-msgs
+	touch $@
+
+# These are large, and pin libraries that the other tests share, so they are kept apart too.
+.venv-trainers/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-trainers
+	.venv-trainers/bin/pip install --quiet -e '.[learning]' hypothesis pytest pytest-timeout \
+		torch==2.13.0 torchrl supersuit 'ray[rllib]'
 	touch $@

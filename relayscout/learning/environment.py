@@ -17,9 +17,10 @@ from relayscout.actors.messages.briefing import actor_names
 from relayscout.learning import critic
 from relayscout.learning.agent import Agent
 from relayscout.learning.episode import Episode, Progress
+from relayscout.learning.final_info import FinalInfo
 from relayscout.pictures.export import raster
 from relayscout.pictures.mission_picture import MissionPicture
-from relayscout.scenario.preparation import prepare
+from relayscout.scenario.preparation import PreparedMission, prepare
 from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError
 
@@ -74,13 +75,12 @@ class MissionEnv(ParallelEnv, EzPickle):
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
         self.close()
-        if seed is None and self._seeds:
+        if seed is None:
+            self._seeds = self._seeds or random.Random()  # as in Gymnasium: from the system, so that copies differ
             seed = self._seeds.randrange(1 << 62)
         else:
-            seed = self._template.seed if seed is None else int(seed)
-            self._seeds = random.Random(seed)
-        drawn = {"map": random.Random(seed).choice(self._maps), "generator": {"seed": seed}} if self._maps else {}
-        prepared = prepare(self._template.replace(seed=seed, **drawn))
+            self._seeds = random.Random(int(seed))
+        prepared = self._prepare(int(seed))
         self.scenario, self._cycles = prepared.scenario, 0
         self._episode = episode = Episode(prepared, self._agent, self._new_folder())
         self.agents, self._progress = list(self.possible_agents), episode.progress()
@@ -103,14 +103,16 @@ class MissionEnv(ParallelEnv, EzPickle):
         is_truncated = not is_terminated and bool(reason or (self.max_cycles and self._cycles >= self.max_cycles))
         if is_terminated or is_truncated:
             self.agents, summary = [], episode.finish()
-            infos = {name: info | {"summary": summary} for name, info in infos.items()}
+            infos = {name: FinalInfo(info, summary=summary) for name, info in infos.items()}
         return observations, rewards, dict.fromkeys(agents, is_terminated), dict.fromkeys(agents, is_truncated), infos
 
     def state(self) -> np.ndarray:
         return critic.state_of(self._running())
 
-    def render(self) -> np.ndarray:
-        recording = self._running().recording()
+    def render(self, mode: str | None = None) -> np.ndarray:
+        """With no episode, the start of the scenario's own seed. RLlib passes a `mode`, which changes nothing."""
+        episode = self._episode or Episode(self._prepare(self._template.seed), self._agent, None)
+        recording = episode.recording()
         return np.array(raster(MissionPicture(recording, PICTURE_WIDTH), len(recording.seconds) - 1).convert("RGB"))
 
     def close(self) -> None:
@@ -121,6 +123,10 @@ class MissionEnv(ParallelEnv, EzPickle):
             self.agents = []
             del episode
             gc.collect()  # a mission's grids hang in reference cycles
+
+    def _prepare(self, seed: int) -> PreparedMission:
+        drawn = {"map": random.Random(seed).choice(self._maps), "generator": {"seed": seed}} if self._maps else {}
+        return prepare(self._template.replace(seed=seed, **drawn))
 
     def _running(self) -> Episode:
         if self._episode is None:

@@ -124,6 +124,20 @@ def test_seeds_draw_maps_and_nothing_is_written_or_left_behind(tmp_path, monkeyp
     assert (process.num_fds(), threading.active_count()) == before and not list(tmp_path.iterdir())
 
 
+def test_copies_differ_until_they_are_seeded_and_render_before_any_reset():
+    env = relayscout.parallel_env(PLAIN)
+    copies = [env, pickle.loads(pickle.dumps(env))]
+    assert np.array_equal(copies[0].render(), copies[1].render("rgb_array"))
+    seeds = [[each.reset(seed) and each.scenario.seed for each in copies] for seed in (None, 5, None)]
+    assert [len(set(pair)) for pair in seeds] == [2, 1, 1]
+
+
+def test_the_last_info_lists_what_the_first_did_and_keeps_its_summary_when_copied():
+    first, *_, last = (step[4]["r1"] for step in play(relayscout.parallel_env(PLAIN.replace(duration=10))))
+    assert [key for key, _ in last.items()] == list(first)
+    assert all(each["summary"]["sim_s"] == 10 for each in ({**last}, pickle.loads(pickle.dumps(last))))
+
+
 def test_environments_agree_across_processes():
     env = relayscout.parallel_env(PLAIN.replace(duration=30))
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
