@@ -18,12 +18,12 @@ from typing import Any
 import numpy as np
 from PIL import Image
 from scipy import ndimage
+from setups import random_setup
 
 import relayscout
 from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.chaos.judging import time_limit
 from relayscout.scenario.settings import GENERATED_MAPS
-from relayscout.study.setups import random_setup
 from relayscout.study.workers import on_local_cores
 from relayscout.world.files.maps import read_map
 from relayscout.world.generators import generate
@@ -71,7 +71,7 @@ def mission(number: int, folder: Path) -> relayscout.Scenario:
         setup = random_setup(rng, rng.randint(1, 12), finest_cell=0.02)
         resolution = setup["resolution"]
         cells = min(round(rng.uniform(12, 35) / resolution), MOST_CELLS_ACROSS)
-        source = rng.choice([*real_maps(), *GENERATED_MAPS, "rooms", "rooms", "rooms"])
+        source = rng.choice([*real_maps(), *GENERATED_MAPS[:5], "rooms", "rooms", "rooms"])
         if source == "rooms":
             free = rooms(rng, cells, resolution, setup["robot.radius"])
         else:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from relayscout import Scenario
+from relayscout import Behaviour, Scenario
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
@@ -24,6 +24,11 @@ SMALL_FLAGS = (
     "--range=9",
     "--seed=1",
 )
+
+
+class Stands(Behaviour):
+    def step(self, robot):
+        pass
 
 
 def floor_plan(path, width, height, *rooms, resolution=0.1):

@@ -161,13 +161,43 @@ def _side_room(
         canvas.box(x, corridor, x + door, near, FREE)
 
 
-USUAL_SIZES = {"long-office": {"width": 110.0, "height": 36.0}}  # where they are not the settings' defaults
+def maze(canvas: Canvas, rng: random.Random) -> None:
+    """A maze by depth-first search, with a few loops: rooms, narrow doors, dead ends, and passages one robot wide."""
+    xs, ys = (_divide(rng, WALL_M, side, 4) for side in (canvas.width, canvas.height))
+    middles = {
+        (column, row): ((left + right - WALL_M) / 2, (low + high - WALL_M) / 2)
+        for column, (left, right) in enumerate(pairwise(xs))
+        for row, (low, high) in enumerate(pairwise(ys))
+    }
+    stack = [rng.choice(list(middles))]
+    visited = set(stack)
+    while stack:
+        column, row = stack[-1]
+        beside = [(column + 1, row), (column - 1, row), (column, row + 1), (column, row - 1)]
+        if not (
+            onward := [cell for cell in beside if cell in middles and (cell not in visited or rng.random() < 0.03)]
+        ):
+            stack.pop()
+            continue
+        cell, half = rng.choice(onward), rng.choice((0.5, 0.6, 0.7, 0.9, 1.2)) / 2
+        (left, right), (bottom, top) = map(sorted, zip(middles[column, row], middles[cell], strict=True))
+        canvas.box(left - half, bottom - half, right + half, top + half, FREE)
+        stack += [cell] * (cell not in visited)
+        visited.add(cell)
+    for column, row in middles:
+        if rng.random() < 0.55 or (column, row) == (0, 0):
+            canvas.box(xs[column], ys[row], xs[column + 1] - WALL_M, ys[row + 1] - WALL_M, FREE)
+
+
+# Where they are not the settings' defaults
+USUAL_SIZES = {"long-office": {"width": 110.0, "height": 36.0}}
 GENERATORS: dict[str, Callable[[Canvas, random.Random], None]] = {
     "office": office,
     "open": open_hall,
     "cluttered": cluttered,
     "corridors": corridors,
     "long-office": long_office,
+    "maze": maze,
 }
 
 

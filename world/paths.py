@@ -1,8 +1,18 @@
 """The geometry of a route, which is a list of waypoints. It needs no numpy."""
 
 import math
+from typing import NamedTuple
 
 Point = tuple[float, float]
+
+
+class Capsule(NamedTuple):
+    """An obstacle: all within `radius` of a line segment. No way ends in one, and a metre in it costs `toll` more."""
+
+    start: Point
+    end: Point
+    radius: float
+    toll: float
 
 
 def route_length(start: Point, route: list[Point]) -> float:
@@ -17,3 +27,21 @@ def point_along(start: Point, route: list[Point], distance: float) -> tuple[Poin
             return (start[0] + share * (end[0] - start[0]), start[1] + share * (end[1] - start[1])), route[index:]
         start, distance = end, distance - leg
     return start, []
+
+
+def first_part(start: Point, route: list[Point], distance: float) -> list[Point]:
+    """The waypoints of a route as far as a distance, at which it is cut."""
+    end, rest = point_along(start, route, distance)
+    return [*route[: len(route) - len(rest)], end] if rest else route
+
+
+def nearest_on_leg(point: Point, start: Point, end: Point) -> Point:
+    x, y = end[0] - start[0], end[1] - start[1]
+    share = ((point[0] - start[0]) * x + (point[1] - start[1]) * y) / (x * x + y * y or 1.0)
+    share = min(max(share, 0.0), 1.0)
+    return start[0] + share * x, start[1] + share * y
+
+
+def distance_to_route(point: Point, start: Point, route: list[Point]) -> float:
+    legs = zip([start, *route], route or [start], strict=False)
+    return min(math.dist(point, nearest_on_leg(point, *leg)) for leg in legs)

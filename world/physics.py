@@ -36,6 +36,10 @@ class Body:
         return self.x, self.y
 
     @property
+    def is_flat(self) -> bool:
+        return self.battery_left <= FLAT_M
+
+    @property
     def battery_left(self) -> float:
         return math.inf if self.hardware.battery_m is None else max(self.hardware.battery_m - self.travelled, 0.0)
 
@@ -82,7 +86,7 @@ class Physics:
     def move(self, body: Body, waypoints: Sequence[Point], turn: float) -> StepResult:
         """For one step: turn on the spot toward each waypoint and drive to it; after the last, turn by `turn`."""
         result, time_left, before, hardware = StepResult(), STEP_S, body.travelled, body.hardware
-        if body.battery_left <= FLAT_M:
+        if body.is_flat:
             return result
         for believed_x, believed_y in waypoints:
             x, y = believed_x - body.error[0], believed_y - body.error[1]
@@ -105,6 +109,7 @@ class Physics:
         if result.by_robot and hardware.bump_drift and body.travelled > before + FLAT_M:
             x, y = self._drift.normal(0, hardware.bump_drift, 2).tolist()
             body.error = body.error[0] + x, body.error[1] + y
+            result.contact = result.contact and (result.contact[0] + x, result.contact[1] + y)
         return result
 
     def scan(self, body: Body, result: StepResult) -> tuple[float, bytes]:

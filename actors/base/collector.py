@@ -3,18 +3,20 @@
 import math
 
 from relayscout.actors.base.map_store import MapStore
+from relayscout.actors.base.roster import WAIT_FOR_LOST_S
 from relayscout.actors.maps import blank_map
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.notes import Finished, Note
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Journal, Reply, Wake
 from relayscout.actors.sharing.gossip import gossip_for
-from relayscout.actors.sharing.messages import Stored, origin_of, stream_of
+from relayscout.actors.sharing.messages import Notice, Stored, origin_of, stream_of
 from relayscout.planning.mapping.last_look import SEARCH_PERIOD_S
 from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.transport.mesh.node import Mesh
 
 END_CHECK_PERIOD_S = 20
+IN_RANGE_S = 10  # since a robot's last beacon, for it to count as home
 
 
 class Collector:
@@ -22,11 +24,13 @@ class Collector:
 
     def __init__(self, briefing: Briefing, journal: Journal, mesh: Mesh) -> None:
         self._position = briefing.base
-        self._robots = briefing.robots
+        self._team = briefing.team_hardware()
         self._mesh = mesh
         self._map_store = MapStore(blank_map(briefing), briefing.team_hardware(), briefing.strategy.least_gain, journal)
         self._floor = ReachableFloor(self._map_store.layers, briefing.base)
         self._gossip = gossip_for(briefing, mesh, self._store)
+        self._heard: dict[int, tuple[float, Notice]] = {}  # each robot's last beacon
+        self._started_at: float | None = None
         self._all_finished_since = math.inf
         self._has_news = True
 
@@ -36,6 +40,7 @@ class Collector:
         gossip.receive(now, wake.frames)
         if wake.beacons is not None:
             gossip.step(now, wake.beacons)
+            self._heard |= {sender: (now, notice) for sender, notice in gossip.notices.items()}
         if not self._map_store.has_backlog:
             gossip.at_base.update((stream_of(*origin), count) for origin, count in self._map_store.stored.items())
             while gossip.unconfirmed:
@@ -52,12 +57,26 @@ class Collector:
 
     def _is_complete(self, now: float) -> bool:
         """Whether its own map shows nothing left, or every robot has come home and finds nothing."""
-        all_finished = sum(notice.finished for notice in self._gossip.notices.values()) == self._robots
-        self._all_finished_since = min(self._all_finished_since, now) if all_finished else math.inf
+        self._all_finished_since = min(self._all_finished_since, now) if self._have_all_finished(now) else math.inf
         if now - self._all_finished_since > SEARCH_PERIOD_S:
             return True
         if not self._has_news:
             return False
         self._has_news, floor, layers = False, self._floor, self._floor.layers
         floor.refresh([])
-        return floor.home is not None and not layers.frontiers.gains and not layers.last_look.thresholds(floor.home)
+        if floor.home is None or layers.frontiers.gains or layers.last_look.thresholds(floor.home):
+            return False
+        return not layers.last_look.tight_passages(floor.home)
+
+    def _have_all_finished(self, now: float) -> bool:
+        """Those that are retired or long unheard of are left out, if one of the smallest robots finds nothing."""
+        self._started_at = now if self._started_at is None else self._started_at
+        at_home = {robot: notice for robot, (at, notice) in self._heard.items() if now - at < IN_RANGE_S}
+        finished = [robot for robot in self._team if robot in at_home and at_home[robot].finished]
+        for robot in self._team.keys() - finished:
+            sighting = self._gossip.sightings.get(robot)
+            is_lost = now - max(sighting.at if sighting else 0, self._started_at) > WAIT_FOR_LOST_S
+            if not (is_lost or (robot in at_home and at_home[robot].retired)):
+                return False
+        smallest = min(hardware.radius for hardware in self._team.values())
+        return any(self._team[robot].radius == smallest for robot in finished)

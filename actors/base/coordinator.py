@@ -10,7 +10,7 @@ from relayscout.actors.base.large_team import LEAST_PLAN_PERIOD_S, narrow_down, 
 from relayscout.actors.base.mixed_team import MixedTeamPlanner
 from relayscout.actors.base.policy import Policy
 from relayscout.actors.base.problem_builder import ProblemBuilder, TeamProblem
-from relayscout.actors.base.roster import Member, Roster, Task
+from relayscout.actors.base.roster import WAIT_FOR_LOST_S, Member, Roster, Task
 from relayscout.actors.messages.briefing import BASE, StrategySettings, name_of
 from relayscout.actors.messages.notes import Finished, Happened, Note, PlanIssued, Planned
 from relayscout.actors.messages.orders import Order
@@ -22,7 +22,6 @@ from relayscout.planning.problem_file import dump_problem
 from relayscout.size_rules import LARGE_TEAM
 from relayscout.world.paths import route_length
 
-WAIT_FOR_LOST_S = 150.0  # before the mission may end without a robot that has gone missing
 DRIVING_MARGIN = 1.1
 
 
@@ -77,13 +76,8 @@ class Coordinator:
             is_too_soon = len(team) > LARGE_TEAM and since_last < LEAST_PLAN_PERIOD_S
             if not is_too_soon and self._policy.wants_plan(roster, team, self._builder.layers.has_news, since_last):
                 notes += self._draft_plan(now, team)
-            members = roster.members.values()
-            if (
-                self._dead_end
-                and roster.ready
-                and all(now - member.missing_since(now) > WAIT_FOR_LOST_S for member in members)
-            ):
-                notes.append(self._dead_end)
+            if self._dead_end and roster.ready and not self._builder.layers.has_news:
+                notes += self._wind_up(now, self._dead_end)
         if self._draft and now >= self.release_at - 1e-6:
             self._propose(now, self._draft)
         return notes
@@ -169,10 +163,7 @@ class Coordinator:
             if solved is None and (idle or len(team) <= LARGE_TEAM):
                 solved = self._solve(now, team, states)
             if idle and solved is None:
-                is_floor_left = builder.look_further(team)
-                builder.refresh(team, pending, dict)
-                if (solved := self._solve(now, team, states)) is None:
-                    self._dead_end = Finished("out_of_reach" if is_floor_left else "complete")
+                solved = self._last_resort(now, team, states)
         except InvalidPlan as error:
             return [Finished("invalid_plan", f"{self._strategy.name}: {error}"[:2000])]
         if solved is None:
@@ -188,6 +179,28 @@ class Coordinator:
         is_saved = strategy.save_problems and not builder.is_mixed
         problem = dump_problem(posed.problem).encode() if is_saved else b""
         return [*notes, Planned(1000 * seconds, problem, builder.has_estimated)]
+
+    def _last_resort(self, now: float, team: list[Member], states: list[State]) -> tuple[TeamProblem, Plan] | None:
+        """For an idle team with no frontier in reach. If this finds no plan either, the mission may end."""
+        builder = self._builder
+        builder.add_heard_links(team, self._dispatch.mesh.neighbours(now))
+        is_floor_left = builder.look_further(team)
+        builder.refresh(team, [], dict)
+        solved = self._solve(now, team, states)
+        if solved is None and builder.open_tight_passages():
+            builder.refresh(team, [], dict)
+            return self._last_resort(now, team, states)
+        if solved is None and not builder.postponed:
+            self._dead_end = Finished("out_of_reach" if is_floor_left else "complete")
+        return solved
+
+    def _wind_up(self, now: float, verdict: Finished) -> list[Note]:
+        """A robot that is apart is first called in, since on its way it maps the floor between."""
+        roster = self._roster
+        apart = [member for member in roster.team(now) if self._builder.is_apart(member)]
+        notes = [note for member in apart for note in roster.summon(now, member)]
+        is_over = all(now - member.missing_since(now) > WAIT_FOR_LOST_S for member in roster.members.values())
+        return [*notes, verdict] if is_over else notes
 
     def _solve_for_some(self, now: float, team: list[Member], states: list[State]) -> tuple[TeamProblem, Plan] | None:
         graph = self._builder.graph

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 from relayscout.actors.base.roster import Member
-from relayscout.actors.messages.orders import Ack, Order, Proposal
+from relayscout.actors.messages.orders import Ack, Order, Proposal, Summons
 from relayscout.transport.codec import Codec
 from relayscout.transport.mesh.node import Mesh
 
@@ -25,8 +25,8 @@ class Dispatch:
         self.awaited: list[Member] = []
         self.is_open = False
         self.retry_at = math.inf
-        self._mesh = mesh
-        self._codec: Codec[Ack | Proposal | Order] = Codec(Ack)
+        self.mesh = mesh
+        self._codec: Codec[Ack | Proposal | Order | Summons] = Codec(Ack)
         self._unconfirmed: dict[Member, Order] = {}
         self._interval, self._tries_left = LEAST_RETRY_S, 0
 
@@ -34,8 +34,8 @@ class Dispatch:
     def closed(self) -> int:
         return self.epoch - self.is_open
 
-    def send(self, member: Member, message: Ack | Proposal | Order) -> None:
-        self._mesh.send(member.address, self._codec.encode(message))
+    def send(self, member: Member, message: Ack | Proposal | Order | Summons) -> None:
+        self.mesh.send(member.address, self._codec.encode(message))
 
     def propose(self, now: float, members: Sequence[Member]) -> None:
         self.epoch, self.is_open, self.awaited = max(round(now * 1000), self.epoch + 1), True, list(members)

@@ -75,14 +75,23 @@ class MixedTeamPlanner:
                 continue
             away = [max(efforts[order[chains.holder[end]]][end], NEAREST_M) for end in ends]
             chain = chains.to(ends[int(np.argmax(graph.gain[vertices[ends]] / np.square(away)))])
+            added = {}
             for kind in {builder.kind_of(member) for member in spare}:
                 places = [place for place in chain if builder.kind_of(order[chains.holder[place]]) == kind]
                 alike = [member for member in spare if builder.kind_of(member) == kind]
                 for row, column in zip(*linear_sum_assignment([efforts[m][places] for m in alike]), strict=True):
-                    self._goals[alike[row]] = int(vertices[places[column]])
-            self._goals = {member: self._goals[member] for member in self._states if member in self._goals}
-            return True
+                    added[alike[row]] = int(vertices[places[column]])
+            if self._settle(added):
+                return True
         return False
+
+    def _settle(self, added: dict[Member, int]) -> bool:
+        """Add goals, unless they need a way through fixed relays that has failed before. `Chains` cannot see that."""
+        goals = self._goals | added
+        network = self._builder.network_of({member.address: vertex for member, vertex in goals.items()})
+        if is_connected := network.is_connected(range(network.size)):
+            self._goals = {member: goals[member] for member in self._states if member in goals}
+        return is_connected
 
     def _park_one(self) -> bool:
         """Give a linked place to the spare robot that is nearest to one."""
@@ -93,10 +102,7 @@ class MixedTeamPlanner:
             if len(linked := np.flatnonzero(chains.holder != NOBODY)):
                 efforts = self._builder.effort(member, points[linked])
                 offers.append((float(efforts.min()), member, int(vertices[linked[efforts.argmin()]])))
-        if offers:
-            _, member, vertex = min(offers, key=lambda offer: offer[0])
-            self._goals[member] = vertex
-        return bool(offers)
+        return any(self._settle({member: vertex}) for _, member, vertex in sorted(offers, key=lambda offer: offer[0]))
 
     def _places(self) -> tuple[np.ndarray, dict[int, int]]:
         """The vertices that robots may take, and which of them are joined to the base station, with what radio."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.planning.mapping.chains import NOBODY, Carrier, Chains
 from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.layered_map import LayeredMap
+from relayscout.planning.mapping.postponed import Postponed
 from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.planning.network import Network
 from relayscout.planning.paper.big_clusters import lesser_frontiers
@@ -60,7 +61,9 @@ class ProblemBuilder:
         self._kinds = {robot: Kind(int(radios.rank[robot]), each.safe_radius) for robot, each in team.items()}
         self.is_mixed = len(set(self._kinds.values())) > 1
         self.has_estimated = False
+        self.postponed = Postponed()
         self._base = briefing.base
+        self._fixed = briefing.fixed_radios()
         self._alpha = briefing.strategy.alpha
         self._first_speed = briefing.hardware.speed
         self._map = layers.grid.read_only(briefing.origin)
@@ -105,7 +108,7 @@ class ProblemBuilder:
             if (vertex := graph.vertex_at(point)) and gain and vertex not in frontiers:
                 graph.gain[vertex] = gain
         graph.gain[[graph.vertex_at(task.goal) for task in pending if task.done or not task.gain]] = 0
-        if self._given_up:
+        if self._given_up or self.postponed:
             graph.remove(set(np.flatnonzero(self._is_given_up(graph.positions) & graph.alive).tolist()) - goals)
         graph.link_up(changes[0])
 
@@ -113,12 +116,15 @@ class ProblemBuilder:
         """Robots whose forming path has lost a link: to noise, to debris, or to distrust."""
         if not self.graph.take_lost_links():
             return []
-        vertices = np.array([0, *(self.graph.vertex_at(task.goal) for task in tasks.values())])
-        radios = np.array([self.base_radio, *(self._kinds[address].radio for address in tasks)])
-        network = Network(len(vertices), self.graph.links_among(vertices, radios))
+        network = self.network_of({address: self.graph.vertex_at(task.goal) for address, task in tasks.items()})
         number = {address: index for index, address in enumerate(tasks, 1)}
         chains = {address: [0, *(number[robot] for robot in (address, *task.path))] for address, task in tasks.items()}
         return [address for address, chain in chains.items() if not network.is_connected(chain)]
+
+    def network_of(self, goals: Mapping[int, int]) -> Network:
+        """The links among the base station and these robots' vertices, numbered in that order."""
+        radios = np.array([self.base_radio, *(self._kinds[address].radio for address in goals)])
+        return Network(len(radios), self.graph.links_among(np.array([0, *goals.values()]), radios))
 
     def pose(
         self, now: float, team: list[Member], states: Sequence[State], goals: Sequence[int], thinned: bool
@@ -205,6 +211,27 @@ class ProblemBuilder:
                 break
         return bool(targets)
 
+    def open_tight_passages(self) -> bool:
+        floors = self._floors.values()
+        return sum(floor.layers.open_tight_passages(floor.home) for floor in floors if floor.home) > 0
+
+    def add_heard_links(self, team: Sequence[Member], neighbours: Collection[int]) -> None:
+        """Add the links that a standing team's reports have just crossed, and those to the base's neighbours."""
+        ends = {address: (point, self.base_radio) for address, point in self._fixed.items()}
+        for member in team:
+            place = self.graph.points[self.vertex_of(member)]
+            if math.dist(place, member.position) <= 1e-6 + 4 * member.hardware.drift:
+                ends[member.address] = place, self.kind_of(member).radio
+        hops = [(member.address, member.report.next_hop) for member in team if member.report]
+        for one, other in [*hops, *((relay, BASE) for relay in neighbours if relay in self._fixed)]:
+            if one in ends and other is not None and other in ends:
+                self.graph.add_heard(ends[one][0], ends[other][0], min(ends[one][1], ends[other][1]))
+
+    def is_apart(self, member: Member) -> bool:
+        """Whether the map has no way from a robot to the base station."""
+        floor = self.floor_of(member)
+        return not (floor.reaches_base and floor.is_joined(member.position))
+
     def vertex_of(self, member: Member) -> int:
         """The vertex of a robot's goal, or else of where it stands."""
         place = member.task.goal if member.task else self.floor_of(member).nearest_place(member.position)
@@ -230,4 +257,4 @@ class ProblemBuilder:
 
     def _is_given_up(self, points: Floats) -> Mask:
         squares = squared_distances(points, np.reshape(self._given_up, (-1, 2)))
-        return squares.min(axis=1, initial=np.inf) < FAILURE_PATCH_M**2
+        return (squares.min(axis=1, initial=np.inf) < FAILURE_PATCH_M**2) | self.postponed.covers(points)

@@ -10,6 +10,8 @@ from relayscout.actors.messages.orders import HEARTBEAT_PERIOD_S, REPORT_PERIOD_
 from relayscout.world.hardware import Hardware
 
 OVERDUE_S = 15.0  # of silence, after the robot's chain should stand
+MOST_SUMMONS = 3
+WAIT_FOR_LOST_S = 150.0  # before the mission may end without a robot that has gone missing
 
 
 @dataclass(slots=True, eq=False)
@@ -42,6 +44,8 @@ class Member:
     stuck_at: float = 0.0
     rests_until: float = 0.0
     tether: tuple[Point, Point] | None = None  # the link that it should have had when it fell silent
+    is_summoned: bool = False  # it is to come to the base station, and has not yet set out
+    summons: list[tuple[float, Point]] = field(default_factory=list)  # when it was called, and where it then stood
 
     def in_contact(self, now: float) -> bool:
         if self.silent or self.report is None:
@@ -71,6 +75,8 @@ class Member:
             return self.stuck_at
         if report is None or self.task or report.retired:
             return -math.inf
+        if self.is_summoned or (report.remaining and report.phase is Phase.CANCELLED):
+            return self.heard_at
         is_starting = report.epoch == 0 and report.phase <= Phase.SCANNING
         return self.heard_at if is_starting or not (self.delivered and self.in_contact(now)) else -math.inf
 
@@ -92,8 +98,9 @@ class Roster:
         self.tasks: dict[int, Task] = {}
         self.ready: set[int] = set()
         self.has_news = False  # someone became ready, or lost a task, since this was last cleared
-        self.scanned: list[Point] = []  # these three are for the caller to empty
+        self.scanned: list[Point] = []  # these four are for the caller to empty
         self.unreachable: list[tuple[Member, Point]] = []
+        self.jammed: list[Point] = []
         self.failed_links: list[tuple[Point, Point]] = []
         self._base = base
         self._started_at = now
@@ -112,6 +119,8 @@ class Roster:
             report.scans = []
             member.report = last = report
         member.delivered = received >= last.total
+        if member.is_summoned and (member.task or last.remaining or now > member.summons[-1][0] + self._overdue_s):
+            member.is_summoned = False
         if member.lost_at is not None:
             member.lost_at = None
             notes.append(Happened("returned", member.address))
@@ -148,6 +157,15 @@ class Roster:
                 notes.append(Happened("preempt", dependant, f"its branch needed {name_of(address)}"))
                 notes += self.release(now, dependant, "preempted")
         return notes
+
+    def summon(self, now: float, member: Member) -> list[Note]:
+        """Call a robot to the base station, unless that has been tried from where it is."""
+        is_new = all(math.dist(place, member.position) > 1 for _, place in member.summons)
+        if not is_new or len(member.summons) >= MOST_SUMMONS:
+            return []
+        member.is_summoned = True
+        member.summons.append((now, member.position))
+        return self.release(now, member.address, "called to the base station")
 
     def depending_on(self, relays: Iterable[int]) -> list[int]:
         needed = set(relays)
@@ -203,7 +221,9 @@ class Roster:
                 if task.gain:
                     self.scanned.append(task.goal)
         else:
-            if report.phase is Phase.BLOCKED:
+            if report.phase is Phase.BLOCKED and report.jammed:
+                self.jammed.append(task.goal)
+            elif report.phase is Phase.BLOCKED:
                 self.unreachable.append((member, task.goal))
             elif not task.done and (link := self._last_link(now, task)):
                 self.failed_links.append(link)

@@ -18,7 +18,7 @@ from relayscout.actors.base.roster import Member, Roster, Task
 from relayscout.actors.maps import blank_map
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.notes import Happened, Note
-from relayscout.actors.messages.orders import REPORT_PERIOD_S, Ack, Report
+from relayscout.actors.messages.orders import REPORT_PERIOD_S, Ack, Report, Summons
 from relayscout.actors.messages.turns import NEVER, Journal, Reply, Wake
 from relayscout.transport.codec import Codec, Malformed
 from relayscout.transport.mesh.delivery import continuation
@@ -65,8 +65,7 @@ class BaseStation:
         if briefing.strategy.learns_links:
             from relayscout.actors.base import link_survey
 
-            fixed = {BASE: briefing.base} | dict(enumerate(briefing.relays, briefing.robots + 1))
-            self._survey = link_survey.LinkSurvey(fixed, self._map_store.layers.grid, radios)
+            self._survey = link_survey.LinkSurvey(briefing.fixed_radios(), self._map_store.layers.grid, radios)
         self._recover(now)
 
     def handle(self, wake: Wake) -> Reply:
@@ -144,6 +143,9 @@ class BaseStation:
         for member in self._to_acknowledge:
             self._acknowledge(member)
         self._to_acknowledge = {}
+        for member in roster.members.values():
+            if member.is_summoned and member.report:
+                self._dispatch.send(member, Summons(member.report.boot))
         return notes
 
     def _learn(self, now: float) -> list[Note]:
@@ -153,10 +155,15 @@ class BaseStation:
         for goal in roster.scanned:
             self._map_store.looked_from(goal, layers.last_look.has_offered(goal))
         for member, goal in roster.unreachable:
+            self._builder.floor_of(member).layers.failed_at(member.position)
             if not self._builder.floor_of(member).is_joined(member.position):
                 member.rests_until = now + WALLED_IN_REST_S  # no fault of the goal's: let the others have it
             elif self._builder.count_failure(goal):
                 notes.append(Happened("frontier_dropped", BASE, "robots keep failing to get there"))
+        for goal in roster.jammed:
+            if not self._builder.postponed.add(now, goal) and self._builder.count_failure(goal):
+                notes.append(Happened("frontier_dropped", BASE, "a robot stays in the way"))
+        roster.has_news |= self._builder.postponed.release_due(now)
         if self._survey and not self._coordinator.has_draft and (models := self._survey.new_models()):
             graph.predict_with([*models])
             roster.has_news, model = True, models[0]
@@ -166,7 +173,7 @@ class BaseStation:
             graph.distrust(a, b)
             notes.append(Happened("link_failed", BASE, f"a predicted link of {math.dist(a, b):.1f} m"))
             self._map_store.remember("doubts", self._links.encode(sorted(graph.doubts)))
-        roster.scanned, roster.unreachable, roster.failed_links = [], [], []
+        roster.scanned, roster.unreachable, roster.jammed, roster.failed_links = [], [], [], []
         return notes
 
     def _acknowledge(self, member: Member) -> None:

@@ -21,7 +21,7 @@ from relayscout.world.grid import Grid
 from relayscout.world.physics import Physics
 
 UNSTUCK_M = 0.3
-TOLD_BY_ROBOTS = ("abort", "fallback", "stuck", "battery", "log")
+TOLD_BY_ROBOTS = ("abort", "fallback", "stuck", "jammed", "battery", "log")
 
 
 class NoteHandler:
@@ -40,7 +40,9 @@ class NoteHandler:
         self.verdict: str | None = None  # the base station's
         self.raised: tuple[int, str] | None = None  # the first robot whose behaviour failed, and its traceback
         self.retired: set[int] = set()  # robots whose battery is low or flat
+        self.jammed_at: dict[int, int] = {}  # the last second at which each robot gave up for another in its way
         self.has_estimated = False
+        self._second = 0
         self._names = names
         self._robots = robots
         self._physics = physics
@@ -87,7 +89,8 @@ class NoteHandler:
         beliefs, self._waiting, self._frontiers = (self._waiting, self._frontiers), None, None
         return beliefs
 
-    def robots_moved(self) -> None:
+    def robots_moved(self, second: int) -> None:
+        self._second = second
         bodies = self._physics.bodies
         self._stuck_at = {
             robot: place
@@ -100,6 +103,8 @@ class NoteHandler:
             self._auditor.released(note.actor)
         elif note.type == "battery":
             self.retired.add(note.actor)
+        elif note.type == "jammed":
+            self.jammed_at[note.actor] = self._second
         elif note.type == "stuck":
             if note.actor in self._stuck_at:
                 return  # both the robot and the base station tell of it

@@ -135,6 +135,15 @@ class FaultInjector:
         if healed or starting:
             self._change(healed, starting, now, paths)
 
+    @property
+    def will_heal(self) -> bool:
+        return any(entry.fault.for_ for entry in self._active)
+
+    @property
+    def will_change(self) -> bool:
+        """Whether a fault is to start or to heal at a known time."""
+        return bool(self._coming) or self.will_heal
+
     def unplayed(self) -> list[str]:
         """Each fault that has had no effect, with the reason."""
         reasons = [(entry, f"never started: {_shortfall(entry)}") for entry in self._waiting]

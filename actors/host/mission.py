@@ -23,12 +23,13 @@ from relayscout.actors.host.base_disk import BaseDisk
 from relayscout.actors.host.faults import TICK_S, Event, FaultInjector
 from relayscout.actors.host.media import IdealMedium, SharedMedium
 from relayscout.actors.host.message_log import MessageLog
+from relayscout.actors.host.referee import Ending, Referee
 from relayscout.actors.host.score import CRASHED, Observer, Score, Snapshot
 from relayscout.actors.host.script import Fault
 from relayscout.actors.host.signals import signal_strengths
 from relayscout.actors.host.traffic import Traffic
 from relayscout.actors.host.truth import GroundTruth
-from relayscout.actors.host.verdict import Chains, Leftover, find_leftover, wrong_area
+from relayscout.actors.host.verdict import Leftover
 from relayscout.actors.messages.briefing import BASE, actors_named_in
 from relayscout.actors.messages.headers import Header
 from relayscout.actors.messages.notes import Happened, NetworkNote, Unsent
@@ -38,7 +39,7 @@ from relayscout.transport.mesh.node import BROADCAST
 from relayscout.transport.session.clock import VirtualClock
 from relayscout.world.air import Air
 from relayscout.world.errors import BehaviourError
-from relayscout.world.physics import FLAT_M, Physics, StepResult
+from relayscout.world.physics import Physics, StepResult
 from relayscout.world.seeds import derive
 
 SOONEST_TIMER_S = 0.001
@@ -86,6 +87,10 @@ class Mission:
         self._notes = NoteHandler(
             truth.names, truth.robots, self.physics, self._auditor, self.score, observer, self._emit
         )
+        self._referee = Referee(
+            truth, self.physics, self.base_disk, self.score, self._faults, self._notes, self._warn, self._violation
+        )
+        self._end_detail = ""
         self._clock: VirtualClock[_Due] = VirtualClock()
         self._slots = [_Slot() for _ in bodies]
         self._positions = np.array(truth.starts)
@@ -186,14 +191,15 @@ class Mission:
         """Record that a user's invariant is broken. It sets off no fault, so the scenario alone repeats the run."""
         self._record_event({"type": "violation", "invariant": invariant, "detail": detail, "actors": actors})
 
-    def stop(self, reason: str) -> None:
-        self.end_reason = reason
+    def stop(self, reason: str, detail: str = "") -> None:
+        self.end_reason, self._end_detail = reason, detail
         self.warnings += self._faults.unplayed()
-        self._emit({"type": "end", "reason": reason})
+        self._emit({"type": "end", "reason": reason} | ({"detail": detail} if detail else {}))
 
     def summary(self) -> dict[str, Any]:
         return {
             "end_reason": self.end_reason,
+            "end_detail": self._end_detail,
             "sim_s": self.seconds,
             **self.score.figures(self._truth.duration),
             **self.traffic.figures(),
@@ -332,18 +338,22 @@ class Mission:
         self._audit_links()
         self._senses = {robot: self._advance(robot) for robot in self._truth.robots if slots[robot].alive}
         self._auditor.moved()
-        self._notes.robots_moved()
+        self._notes.robots_moved(self.seconds)
         self._faults.play(now, self._auditor.paths)
         self._auditor.allow_for(self._faults.kinds_started)
         self._crash_and_boot(now)
         poses = np.array([(body.x, body.y, body.heading) for body in physics.bodies])
         self._positions = np.ascontiguousarray(poses[:, :2])
         self.air.pass_second()
-        self.air.update(physics.grid, self._positions, [slot.alive for slot in slots])
+        alive = [slot.alive for slot in slots]
+        self.air.update(physics.grid, self._positions, alive)
         self._record(poses)
-        if self._notes.verdict or now >= self._truth.duration:
-            self._check_ending(reason := self._notes.verdict or "time_limit")
-            self.stop(reason)
+        ending = Ending(self._notes.verdict) if self._notes.verdict else self._referee.watch(self.seconds, alive)
+        if ending or now >= self._truth.duration:
+            ending, self.leftover = self._referee.judge(
+                ending or Ending("time_limit"), alive, self.air.connected_to(BASE)
+            )
+            self.stop(*ending)
 
     def _make_step_wakes(self) -> dict[int, Wake]:
         now, wakes = self._clock.now, {}
@@ -375,40 +385,13 @@ class Mission:
                 if actor in self._truth.robots:
                     self._senses[actor] = self._sense(actor, StepResult(moved=True))
 
-    def _check_ending(self, reason: str) -> None:
-        truth, counts = self._truth, self.score.counts
-        connected = self.air.connected_to(BASE)
-        able = [
-            robot
-            for robot in truth.robots
-            if self._slots[robot].alive
-            and robot not in self._notes.retired | self._faults.blind
-            and (connected[robot] or robot not in truth.starts_apart)
-        ]
-        relays = [truth.starts[relay] for relay in truth.relays if self._slots[relay].alive]
-        chains = Chains(
-            len(able), (truth.radios.models[0], truth.planned_radios.models[0]), truth.least_delivery, relays
-        )
-        self.leftover = find_leftover(self.physics, self.base_disk.grid, chains if reason == "out_of_reach" else None)
-        if self.leftover.refutes(reason):
-            left = f"{self.leftover.area:.1f} m2 ({self.leftover.share:.0%} of the floor)"
-            detail = f"the mission ended {reason} with {left} that a robot could still have shown the base station"
-            is_noisy = truth.learns_links or any(hardware.range_noise or hardware.drift for hardware in truth.team)
-            # A link that was predicted and failed is the radio's noise.
-            if is_noisy or counts["fault"] or counts["crash"] or (counts["link_failed"] and reason == "out_of_reach"):
-                self.warnings.append(detail)
-            else:
-                self._violation("verdict", detail)
-        if "pose_jump" in self._faults.kinds_started and (wrong := wrong_area(self.physics.grid, self.base_disk.grid)):
-            self.warnings.append(f"after a pose jump, {wrong:.1f} m2 of the base station's map are wrong")
-
     def _advance(self, robot: int) -> Sense:
         slot, body = self._slots[robot], self.physics.bodies[robot]
         motion, slot.motion = slot.motion, None
         if not (motion and (motion.waypoints or motion.turn)) or robot in self._faults.stalled:
             return self._sense(robot, StepResult())
         result = self.physics.move(body, motion.waypoints, motion.turn)
-        if result.moved and body.battery_left <= FLAT_M:
+        if result.moved and body.is_flat:
             self._notes.happened(Happened("battery", robot, "it is flat"))
         return self._sense(robot, result)
 
@@ -443,6 +426,10 @@ class Mission:
             self.score.counts["dropped"] += 1
         else:
             self._auditor.journalled(journal)
+
+    def _warn(self, kind: str, detail: str) -> None:
+        self.warnings.append(detail)
+        self._emit({"type": "warning", "kind": kind, "detail": detail})
 
     def _violation(self, invariant: str, detail: str) -> None:
         actors = actors_named_in(detail, self._names)

@@ -38,6 +38,7 @@ class GroundTruth:
     logs_frames: bool
     learns_links: bool
     size_rules: Sequence[str]
+    planning_s: float  # that each plan is held for
 
     @property
     def robots(self) -> range:

@@ -1,13 +1,13 @@
 """What a mission left unseen, worked out from the truth with none of the planners' code.
 
 The *floor* is all that a robot's body could pass over. What the base station does not know of it is *left*. After
-`out_of_reach`, only the part counts that shows from the end of a chain which the base station could have planned: one
-whose places and links hold both in the truth and on its map. In a mixed team such a chain must do for the largest
-robot, the shortest radio and the shortest sensor.
+`out_of_reach`, only the part counts that shows from the end of a chain: one of places that a sensor has seen, and of
+links that truly hold. In a mixed team such a chain must do for the largest robot, the shortest radio and the shortest
+sensor. No actor's map has a part in it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,7 @@ class Chains:
     radios: tuple[Radio, Radio]  # the true one, and the planner's
     least_delivery: float
     relays: Sequence[Point] = ()
+    over_seen_floor: bool = False  # count only the links that a map could have predicted
 
 
 @dataclass(frozen=True)
@@ -49,15 +50,21 @@ class Leftover:
 
 
 def find_leftover(physics: Physics, known: Grid, chains: Chains | None) -> Leftover:
-    grid, floor = physics.grid, np.zeros(known.cells.shape, np.bool_)
-    for radius, passable in physics.passable.items():
-        robots = [body for body in physics.robots if body.hardware.radius == radius]
-        floor |= swept_cells(_around_robots(grid, robots, passable), radius, grid.resolution)
+    grid, floor = physics.grid, floor_open_to(physics.robots, physics.grid, physics.passable)
     left = floor & (known.cells != FREE)
     if chains and left.any():
-        left &= _seen_from(physics, _ends_of_chains(physics, known, chains))
+        left &= _seen_from(physics, _ends_of_chains(physics, chains))
     count = int(np.count_nonzero(left))
     return Leftover(left, count * grid.resolution**2, count / max(int(np.count_nonzero(floor)), 1))
+
+
+def floor_open_to(robots: Sequence[Body], grid: Grid, passable: Mapping[float, Mask]) -> Mask:
+    """The cells that these robots' bodies could pass over. `passable` has a mask for each radius."""
+    floor = np.zeros(grid.cells.shape, np.bool_)
+    for radius, mask in passable.items():
+        alike = [body for body in robots if body.hardware.radius == radius]
+        floor |= swept_cells(_around_robots(grid, alike, mask), radius, grid.resolution)
+    return floor
 
 
 def wrong_area(truth: Grid, known: Grid) -> float:
@@ -73,17 +80,17 @@ def _around_robots(grid: Grid, robots: Sequence[Body], passable: Mask) -> Mask:
     return drivable
 
 
-def _ends_of_chains(physics: Physics, known: Grid, chains: Chains) -> Floats:
-    resolution = known.resolution
-    sure = (physics.grid.cells == FREE) & (known.cells == FREE)
+def _ends_of_chains(physics: Physics, chains: Chains) -> Floats:
+    resolution = physics.grid.resolution
+    sure = (physics.grid.cells == FREE) & physics.seen
     radius = max(physics.passable)
     largest = [body for body in physics.robots if body.hardware.radius == radius]
-    drivable = _around_robots(known, largest, passable_cells(sure, radius, resolution))
+    drivable = _around_robots(physics.grid, largest, passable_cells(sure, radius, resolution))
     stride = 1
     while stride * resolution < FINEST_LATTICE_M or drivable.sum() > MOST_PLACES * stride**2:
         stride *= 2
     places = (np.argwhere(drivable[::stride, ::stride])[:, ::-1] * stride + 0.5) * resolution
-    grid = Grid(np.where(sure, np.uint8(FREE), np.uint8(SOLID)), resolution)
+    grid = Grid(np.where(sure, np.uint8(FREE), np.uint8(SOLID)), resolution) if chains.over_seen_floor else physics.grid
     relays, ends = np.reshape(chains.relays, (-1, 2)), np.array([physics.bodies[0].position])
     reached, relays_reached = np.zeros(len(places), np.bool_), np.zeros(len(relays), np.bool_)
     for _ in range(chains.robots):

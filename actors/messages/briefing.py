@@ -83,6 +83,10 @@ class Briefing(msgspec.Struct):
     def names(self) -> list[str]:
         return actor_names(self.robots, len(self.relays))
 
+    def fixed_radios(self) -> dict[int, Point]:
+        """The positions of the base station and the relays, by address."""
+        return {BASE: self.base} | dict(enumerate(self.relays, self.robots + 1))
+
     def team_hardware(self) -> dict[int, Hardware]:
         each = [hardware for count, hardware in self.team or [(self.robots, self.hardware)] for _ in range(count)]
         return dict(enumerate(each, 1))

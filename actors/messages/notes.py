@@ -42,6 +42,7 @@ Happening = Literal[
     "lost",
     "returned",
     "stuck",
+    "jammed",
     "withdrawn",
     "link_failed",
     "links_learned",

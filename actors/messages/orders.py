@@ -12,6 +12,9 @@ nothing.
 """
 
 from enum import IntEnum
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta
 
 from relayscout.actors.messages.briefing import Address, Point
 from relayscout.actors.messages.scans import SentScan
@@ -19,6 +22,7 @@ from relayscout.transport.codec import Count, Finite, Record, Tagged
 
 REPORT_PERIOD_S = 2
 HEARTBEAT_PERIOD_S = 4  # for a robot with nothing to say
+MOST_WAYPOINTS_CLAIMED = 16
 
 
 class Phase(IntEnum):
@@ -58,6 +62,8 @@ class Report(Tagged):
     scans: list[SentScan]
     retired: bool = False  # its battery is low, or it is recalled: it takes no orders
     listenings: list[Listening] = []  # noqa: RUF012
+    jammed: bool = False  # it is BLOCKED by another robot
+    next_hop: Address | None = None  # that this report goes by
 
 
 class Ack(Tagged):
@@ -89,11 +95,34 @@ class Order(Tagged):
     link_by: Finite  # when the chain to the goal should stand
 
 
+class Summons(Tagged):
+    """Calls a robot to the base station, since no plan can use it where it is."""
+
+    boot: Count
+
+
+class Rank(NamedTuple):
+    """Who goes first where robots meet: the least."""
+
+    since: Finite  # when the leader set out
+    leader: Address
+    depth: Count = 0  # how many robots it has been inherited through
+
+
+class Claim(Tagged):
+    """Where a robot stands, and the way that it means to take. Each robot near that way answers with its own."""
+
+    position: Point
+    rank: Rank
+    path: Annotated[list[Point], Meta(max_length=MOST_WAYPOINTS_CLAIMED)]
+    is_fixed: bool = False  # it cannot give way
+
+
 class MakeWay(Tagged):
-    """A robot's request to the one that blocks it, to step aside."""
+    """A robot's request to one that blocks it and makes no claims, to step aside."""
 
     position: Point
     blocker: Point
 
 
-ToRobot = Ack | Proposal | Order | MakeWay
+ToRobot = Ack | Proposal | Order | Summons | Claim | MakeWay

@@ -121,6 +121,7 @@ class Gossip:
         to_goal: float = 0.0,
         finished: bool = False,
         announcement: bytes = b"",
+        retired: bool = False,
     ) -> bytes:
         latest, self._latest = self._latest, None
         is_heard = self.notices and self._sharing != "none"
@@ -128,7 +129,7 @@ class Gossip:
             latest = None
         counts = self.holds if self._sharing != "none" else [], list(self.at_base.items())
         from_base = math.dist(position, self._base)
-        notice = Notice(*counts, [], from_base, goal, to_goal, finished, position, announcement, latest)
+        notice = Notice(*counts, [], from_base, goal, to_goal, finished, position, announcement, latest, retired)
         return self._mesh.beacon(now, _NOTICES.encode(notice))
 
     def send(self, neighbour: int, message: Message) -> None:

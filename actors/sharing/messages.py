@@ -4,7 +4,7 @@ Each start of each robot begins a numbered *stream* of scans.
 """
 
 from relayscout.actors.messages.briefing import MOST_ROBOTS, Address, Point
-from relayscout.actors.messages.orders import MakeWay
+from relayscout.actors.messages.orders import Claim, MakeWay
 from relayscout.actors.messages.scans import SentScan
 from relayscout.transport.codec import Count, Finite, Record, Tagged
 
@@ -37,6 +37,7 @@ class Notice(Record):
     position: Point | None = None
     announcement: bytes = b""
     latest: Run | None = None  # the sender's own scans of the last second
+    retired: bool = False  # its battery is low, or it is recalled
 
 
 class Sighting(Record):
@@ -86,5 +87,5 @@ class UserMessage(Tagged, tag="said"):
     body: bytes
 
 
-ForRobot = MakeWay | CustodyRequest | CustodyAccepted | UserMessage
+ForRobot = Claim | MakeWay | CustodyRequest | CustodyAccepted | UserMessage
 Message = Want | Give | Stored | ForRobot

@@ -31,6 +31,7 @@ class PlanningGraph:
         self.alive: Mask = np.zeros(256, np.bool_)
         self.links: Indices = NO_PAIRS
         self.doubts: set[tuple[Point, Point]] = set()  # links that were predicted and failed
+        self._heard: dict[tuple[Point, Point], int] = {}  # links that were not predicted and held, with their radio
         self._known, self._least_delivery = known, least_delivery
         self._radios, self._radio, self._fixed_radio = radios.models, radios.models[-1], int(radios.rank[0])
         self._failures: Counter[int] = Counter()
@@ -98,6 +99,16 @@ class PlanningGraph:
             self.alive[self.fixed] = [self._failures[relay] < FAILURES_TO_WRITE_OFF for relay in self.fixed]
             self.fixed = [relay for relay in self.fixed if self.alive[relay]]
 
+    def add_heard(self, a: Point, b: Point, radio: int) -> None:
+        """Add a link that has carried frames, whatever the map predicts. It counts from the next `link_up`."""
+        ends = np.array([a]), np.array([b])
+        if self._radios[radio].in_range(*ends)[0, 0] and not self.predict(*ends, radio)[0]:
+            self._heard[a, b] = self._heard[b, a] = radio
+            fixed = {self.points[vertex]: vertex for vertex in self.fixed}
+            pair = sorted(fixed[point] if point in fixed else self.add_relay(point) for point in (a, b))
+            if pair[1] < self._linked_up_to:
+                self._undecided = np.unique(np.concatenate([self._undecided, [pair]]), axis=0)
+
     def predict_with(self, models: list[Radio]) -> None:
         """Change the model for each rank of radio. The next `link_up` predicts every link anew."""
         self._radios, self._radio = models, models[-1]
@@ -112,6 +123,8 @@ class PlanningGraph:
     def link_up(self, changed: Changes) -> None:
         """Predict the links of new vertices, and look again at those that the changed cells may decide."""
         states = self._known.cells.ravel()[changed]
+        if ((self._hopeful.cells.ravel()[changed] == SOLID) & (states != SOLID)).any():
+            self.predict_with(self._radios)  # noise or debris has gone, so a link that was ruled out may hold
         self._hopeful.cells.ravel()[changed] = states
         links, undecided = (
             pairs[self.alive[pairs[:, 0]] & self.alive[pairs[:, 1]]] for pairs in (self.links, self._undecided)
@@ -152,7 +165,11 @@ class PlanningGraph:
 
     def predict(self, a: Floats, b: Floats, radio: int = -1) -> Mask:
         """Whether each pair of points, already known to be in range, is sure of a link."""
-        return self._radios[radio].links(self._known, a, b) >= self._least_delivery
+        holds = self._radios[radio].links(self._known, a, b) >= self._least_delivery
+        for (one, other), weakest in self._heard.items():
+            if radio % len(self._radios) >= weakest:
+                holds |= (a == one).all(axis=1) & (b == other).all(axis=1)
+        return holds
 
     def chains(self, places: Floats, anchors: Mapping[int, int], robots: Sequence[Carrier]) -> Chains:
         """Relay chains through places that need not be vertices. The fixed relays are added after them."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from relayscout.planning.mapping import sensor_model
 from relayscout.planning.mapping.sensor_model import JOINED, SURE_FREE, SURE_SOLID, Changes, SensorModel
+from relayscout.world.clearance import passable_cells
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Cells, Grid, Mask
 from relayscout.world.hardware import Hardware
 from relayscout.world.sectors import sector_reach, sector_spans
@@ -89,9 +90,16 @@ class KnownMap:
         self.evidence.ravel()[cells] = np.array([0, SURE_FREE, SURE_SOLID], np.float32)[states]
         self._was_passed.ravel()[cells] |= np.equal(states, FREE)
 
-    def smears(self) -> Mask:
-        """Unknown cells that noisy ranges have ended in. There is a wall somewhere among them."""
-        return (self.grid.cells == UNKNOWN) & (self.evidence > 2 * JOINED)
+    def traces_of_walls(self, doubt: float) -> Mask:
+        """Cells that noisy ranges have ended in. A wall is within `doubt` metres of each.
+
+        Those deep in what was once floor are left out: they are debris, which may have gone.
+        """
+        cells = self.grid.cells
+        was_floor = passable_cells(
+            self._was_passed | (cells == FREE), doubt + self.grid.resolution, self.grid.resolution
+        )
+        return ((cells == SOLID) & ~was_floor) | ((cells == UNKNOWN) & (self.evidence > 2 * JOINED))
 
     def doubtful(self) -> Mask:
         """Solid cells that may be noise or debris: those barely seen, and those that a ray once passed."""

@@ -15,8 +15,10 @@ from relayscout.planning.mapping.clusters import best_of_each_view
 from relayscout.planning.mapping.frontiers import Frontiers
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.roadmap import Field, Roadmap, grown
+from relayscout.planning.mapping.sensor_model import Changes
+from relayscout.planning.mapping.trail import cells_of_trail
 from relayscout.world.clearance import passable_cells, swept_cells
-from relayscout.world.grid import SOLID, UNKNOWN, Floats, Indices, Mask, Point
+from relayscout.world.grid import FREE, SOLID, UNKNOWN, Floats, Indices, Mask, Point
 from relayscout.world.hardware import Hardware
 from relayscout.world.radio import obstructions
 from relayscout.world.sparse import sparse_zeros
@@ -28,16 +30,24 @@ OFFERS_APART_M = 1.5
 SEEN_MEANWHILE = 0.3  # an offer lapses when this share of its view is left
 FINEST_LATTICE_M, MOST_LATTICE_POINTS = 0.2, 4000
 VIEW_SECTORS = 180
+TRIED_WITHIN_M = 0.5
+LEAST_DOUBT_CELLS = 0.1  # less noise than this closes no passage
 
 
 class LastLook:
     """The viewpoints that the search has offered, and the places already tried."""
 
     def __init__(self, known: KnownMap, roadmap: Roadmap, frontiers: Frontiers, hardware: Hardware) -> None:
+        resolution = known.grid.resolution
         self.offers: dict[Point, float] = {}  # viewpoints that stand in for frontiers: square metres
         self._known, self._roadmap, self._frontiers, self._hardware = known, roadmap, frontiers, hardware
         self._views: dict[Point, float] = {}  # the unknown area that each showed when it was offered
+        self._half_view = math.pi * hardware.sensor_range**2 / 2
         self._doubt = 2 * math.hypot(hardware.range_noise, hardware.drift)  # in where a wall is
+        thickening = math.ceil(self._doubt / resolution)  # the cells that noise may add to a wall
+        self.slim_radius = max(hardware.radius - thickening * resolution, 0.0)  # what fits where the robot truly does
+        self._gap_shows = math.ceil(hardware.radius / resolution - 0.5) >= thickening  # of the tightest door
+        self._squeezes: dict[Point, float] = {}  # thresholds past tight passages
         self._tried = sparse_zeros(known.grid.cells.shape, np.bool_)
         self._believed = sparse_zeros(known.grid.cells.shape, np.bool_)
 
@@ -65,22 +75,46 @@ class LastLook:
 
     def thresholds(self, field: Field) -> dict[Point, float]:
         """The thresholds, at most one in each tile, each with the unknown area that lies past it."""
-        from scipy import ndimage  # most missions never get here
-
         grid, tile = self._known.grid, self._roadmap.tile
         reached = self._roadmap.reached_cells(field)
-        pockets, count = ndimage.label(self._maybe_passable() & ~reached)
-        rows, columns = np.nonzero(reached & ~self._tried & grown(pockets > 0))
-        padded = np.pad(pockets, 1)
-        beside = np.array([padded[rows + up, columns + over] for up, over in ((0, 1), (2, 1), (1, 0), (1, 2))])
-        is_open = np.zeros(count + 1, np.bool_)
-        is_open[beside], is_open[0] = True, False
-        sizes = self._unseen_in(pockets * is_open[pockets], count, reached)
-        half_view = math.pi * self._hardware.sensor_range**2 / 2
-        areas = np.minimum(sizes[beside].max(axis=0) * grid.resolution**2, half_view)
+        rows, columns, beside, sizes = self._pockets(reached)
+        sizes = self._without_the_smallest(sizes, reached)
+        areas = np.minimum(sizes[beside].max(axis=0) * grid.resolution**2, self._half_view)
         rows, columns, areas = rows[areas > 0], columns[areas > 0], areas[areas > 0]
         chosen = _middle_of_each(rows // tile * grid.width + columns // tile)
-        return {grid.centre(rows[index], columns[index]): float(areas[index]) for index in chosen}
+        found = {grid.centre(rows[index], columns[index]): float(areas[index]) for index in chosen}
+        cells = {point: grid.cell_at(point) for point in self._squeezes}
+        return found | {p: self._squeezes[p] for p, cell in cells.items() if reached[cell] and not self._tried[cell]}
+
+    def tight_passages(self, field: Field) -> list[Changes]:
+        """The cells of ways to unseen floor that are too narrow on the map by no more than its error.
+
+        The far end of each becomes a threshold, once the roadmap has the way.
+        """
+        grid, radius = self._known.grid, self._roadmap.radius
+        if self._doubt < LEAST_DOUBT_CELLS * grid.resolution:
+            return []
+        from scipy import ndimage
+
+        reached = self._roadmap.reached_cells(field)
+        beyond = self._maybe_squeezable() & ~swept_cells(reached, radius + grid.resolution, grid.resolution)
+        pockets, count = ndimage.label(beyond)
+        sizes = self._without_the_smallest(self._unseen_in(pockets * self._maybe_passable(), count), reached)
+        slim = Roadmap(grid, self.slim_radius)
+        slim.update(np.flatnonzero(grid.cells == FREE).astype(np.int32))
+        if not sizes.any() or (slim_field := slim.field(field.origin, SECOND_LOOK_M)) is None:
+            return []
+        margin = math.ceil(self.slim_radius / grid.resolution) + 2
+        is_end = slim.reached_cells(slim_field) & grown(beyond & (grid.cells == UNKNOWN), margin)
+        is_end &= ~grown(self._tried, math.ceil(TRIED_WITHIN_M / grid.resolution))
+        passages = []
+        for label in np.flatnonzero(sizes).tolist():
+            if len(ends := np.argwhere(is_end & (pockets == label))):
+                end = grid.centre(*ends[slim_field.length[slim.node_of[tuple(ends.T)]].argmin()])
+                cells = cells_of_trail(grid, [grid.centre(*slim_field.entry), *(slim.route(slim_field, end) or ())])
+                passages.append(cells[~reached.ravel()[cells]])
+                self._squeezes[end] = min(sizes[label] * grid.resolution**2, self._half_view)
+        return passages
 
     def lattice(self, field: Field) -> Floats:
         """Places all over the reachable floor: the nearest one to each crossing of a square lattice."""
@@ -96,13 +130,29 @@ class LastLook:
         views = self._frontiers.view_from(cells, VIEW_SECTORS).sum(axis=1)
         return {grid.centre(*cells[index]): float(views[index]) for index in np.flatnonzero(views >= least_gain)}
 
-    def _unseen_in(self, pockets: np.ndarray, count: int, reached: Mask) -> Indices:
-        """For each label, the unknown cells that a robot in that pocket would cover. The smallest count as none."""
+    def _pockets(self, reached: Mask) -> tuple[Indices, Indices, Indices, Indices]:
+        """The rows and columns of untried cells beside pockets; the four labels round each; each label's size."""
+        from scipy import ndimage  # most missions never get here
+
+        pockets, count = ndimage.label(self._maybe_passable() & ~reached)
+        rows, columns = np.nonzero(reached & ~self._tried & grown(pockets > 0))
+        padded = np.pad(pockets, 1)
+        beside = np.array([padded[rows + up, columns + over] for up, over in ((0, 1), (2, 1), (1, 0), (1, 2))])
+        is_open = np.zeros(count + 1, np.bool_)
+        is_open[beside], is_open[0] = True, False
+        return rows, columns, beside, self._unseen_in(pockets * is_open[pockets], count)
+
+    def _unseen_in(self, pockets: np.ndarray, count: int) -> Indices:
+        """For each label, the unknown cells that a robot in that pocket would cover."""
         grid, radius = self._known.grid, self._roadmap.radius
         unseen = swept_cells(pockets > 0, radius, grid.resolution) & (grid.cells == UNKNOWN)
         owner = grown(pockets, math.ceil(radius / grid.resolution + 0.5))
         sizes = np.bincount(owner[unseen], minlength=count + 1)
         sizes[0] = 0
+        return sizes
+
+    def _without_the_smallest(self, sizes: Indices, reached: Mask) -> Indices:
+        grid, radius = self._known.grid, self._roadmap.radius
         rising = np.argsort(sizes, kind="stable")
         floor = np.count_nonzero(swept_cells(reached, radius, grid.resolution))
         sizes[rising[sizes[rising].cumsum() <= NEGLIGIBLE_SHARE * floor]] = 0
@@ -114,9 +164,10 @@ class LastLook:
         maybe_open = (known.grid.cells != SOLID) | (doubtful & ~self._believed)
         passable = passable_cells(maybe_open, radius, resolution)
         # A smear is thicker than its wall, and must not close a tight door.
-        if self._doubt and (slimmer := radius - self._doubt - resolution) > 0:
-            passable &= passable_cells(~known.smears(), slimmer, resolution)
-        return passable
+        return passable & self._maybe_squeezable() if self._doubt and self._gap_shows else passable
+
+    def _maybe_squeezable(self) -> Mask:
+        return passable_cells(~self._known.traces_of_walls(self._doubt), self.slim_radius, self._known.grid.resolution)
 
     def _in_sight_of(self, point: Point, radius: float) -> tuple[Indices, Indices]:
         """The cells so near a point, but for those behind another wall than their own."""

@@ -1,14 +1,18 @@
 """A known map together with all that is derived from it."""
 
+import math
+
 import numpy as np
 
 from relayscout.planning.mapping.frontiers import Frontiers
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.last_look import LastLook
-from relayscout.planning.mapping.roadmap import Field, Roadmap
+from relayscout.planning.mapping.roadmap import NO_CELLS, Field, Roadmap
 from relayscout.planning.mapping.sensor_model import Changes
-from relayscout.world.grid import Point
+from relayscout.world.grid import Mask, Point, squared_distances
 from relayscout.world.hardware import Hardware
+
+TIGHT_SPOT_M = 1.0
 
 
 class LayeredMap:
@@ -21,6 +25,9 @@ class LayeredMap:
         self.frontiers = Frontiers(known, self.roadmap, hardware, least_gain)
         self.last_look = LastLook(known, self.roadmap, self.frontiers, hardware)
         self._not_in_frontiers: list[Changes] = []
+        self._squeezed = NO_CELLS  # of tight passages
+        self._failures: list[Point] = []
+        self._too_tight: list[Point] = []
 
     @property
     def has_news(self) -> bool:
@@ -34,6 +41,33 @@ class LayeredMap:
     def give_up(self, point: Point, radius: float) -> None:
         self.frontiers.rule_out(point, radius)
         self.last_look.looked(point, radius)
+
+    def open_tight_passages(self, field: Field) -> bool:
+        """Let routes try the passages that noise may have closed. Returns whether there are any new ones."""
+        passages = self.last_look.tight_passages(field)
+        untried = [cells for cells in passages if not self._is_near(cells, self._too_tight).any()]
+        cells = np.unique(np.concatenate([self._squeezed, *untried]))
+        if is_new := len(cells) > len(self._squeezed):
+            self._squeeze(cells)
+        return is_new
+
+    def failed_at(self, position: Point) -> None:
+        """A robot has given up here. If it was in a tight passage, and not for the first time, that is closed."""
+        is_near = self._is_near(self._squeezed, [position])
+        if is_near.any():
+            if any(math.dist(position, other) < TIGHT_SPOT_M for other in self._failures):
+                self._too_tight.append(position)
+                self._squeeze(self._squeezed[~is_near])
+            self._failures.append(position)
+
+    def _squeeze(self, cells: Changes) -> None:
+        self.roadmap.note(np.setxor1d(cells, self._squeezed))
+        self.roadmap.overrule(cells)
+        self._squeezed = cells
+
+    def _is_near(self, cells: Changes, points: list[Point]) -> Mask:
+        centres = (np.column_stack(np.divmod(cells, self.grid.width))[:, ::-1] + 0.5) * self.grid.resolution
+        return squared_distances(centres, np.reshape(points, (-1, 2))).min(axis=1, initial=np.inf) < TIGHT_SPOT_M**2
 
     def note(self, changed: Changes) -> None:
         self.roadmap.note(changed)

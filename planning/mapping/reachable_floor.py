@@ -21,11 +21,13 @@ class ReachableFloor:
     def __init__(self, layers: LayeredMap, base: Point) -> None:
         self.layers, self.roadmap = layers, layers.roadmap
         self.home: Field | None = None
+        self.reaches_base = False  # if not, `home` starts from a robot
         self._base = base
 
     def refresh(self, robots: Sequence[Point]) -> Changes:
         self.home, changed = self.layers.refresh(self._base, max(NEAR_BASE_M, 4 * self.roadmap.radius))
-        if robots and not any(map(self.is_joined, robots)):
+        self.reaches_base = not robots or any(map(self.is_joined, robots))
+        if not self.reaches_base:
             # They are walled off from the base station, or their part of the map has not met its part yet.
             self.home, more_changed = self.layers.refresh(robots[0])
             changed = np.concatenate([changed, more_changed])

@@ -73,6 +73,8 @@ class Roadmap:
         self._cell_cost, self._cell_queue = _scratch_for(grid.cells.size, self.tile, threading.get_ident())
         self.noted: list[Changes] = []  # changes that it has yet to catch up with
         self._fields: dict[int, tuple[Lengths, Ints]] = {}  # by the node that each starts from
+        self._opened = self._closed = NO_CELLS
+        self._overruled = NO_CELLS  # those, and the ones that were so at the last update
         if optimistic:
             self._open_everything()
             self.update(np.flatnonzero(grid.cells == SOLID).astype(np.int32))
@@ -108,7 +110,8 @@ class Roadmap:
             self.tile,
             self._stale,
         )
-        self._overrule_clearance()
+        if len(self._overruled):
+            self._overrule_clearance()
         self.node_count = tiles.label_tiles(
             self.passable,
             np.flatnonzero(self._stale),
@@ -122,8 +125,19 @@ class Roadmap:
         tiles.join_tiles(self.node_of, np.flatnonzero(grown(self._stale)), self.tile, self._nodes_in, self._edges)
         self._stale[:] = False
 
+    def overrule(self, opened: Changes, closed: Changes = NO_CELLS) -> None:
+        """From the next update on, these cells are passable and those are not, whatever the map says."""
+        self._opened, self._closed = opened, closed
+        self._overruled = np.concatenate([self._overruled, opened, closed])
+
     def _overrule_clearance(self) -> None:
-        """For a roadmap that has more to go by than the map."""
+        passable, cells = self.passable.ravel(), self._overruled
+        before = passable[cells]
+        passable[cells] = self._open_count.ravel()[cells] == len(self._footprint)
+        passable[self._opened], passable[self._closed] = True, False
+        rows, columns = np.divmod(cells[passable[cells] != before], self.grid.width)
+        self._stale[rows // self.tile, columns // self.tile] = True
+        self._overruled = np.concatenate([self._opened, self._closed])
 
     def _open_everything(self) -> None:
         height, width = self.grid.height, self.grid.width

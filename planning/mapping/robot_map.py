@@ -1,14 +1,15 @@
 """A robot's one map, with the three roadmaps that its routes are searched on."""
 
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
-from relayscout.planning.mapping.roadmap import Roadmap
+from relayscout.planning.mapping.roadmap import NO_CELLS, Roadmap
 from relayscout.planning.mapping.sensor_model import Changes
-from relayscout.planning.mapping.trail import TrailRoadmap
+from relayscout.planning.mapping.trail import cells_of_trail
 from relayscout.world.grid import FREE, UNKNOWN, Point
 from relayscout.world.hardware import Hardware
 from relayscout.world.paths import point_along
@@ -26,7 +27,8 @@ class RobotMap(LayeredMap):
         self._hardware = hardware
         self._contacts: deque[Point] = deque(maxlen=BUMPS_REMEMBERED)
         self._optimistic: Roadmap | None = None
-        self._trail: TrailRoadmap | None = None
+        self._trail: Roadmap | None = None
+        self._driven = NO_CELLS
 
     def note(self, changed: Changes) -> None:
         super().note(changed)
@@ -48,21 +50,25 @@ class RobotMap(LayeredMap):
         self.update_roadmap()
         return self.roadmap
 
-    def optimistic_roadmap(self, robot_at: Point | None = None) -> Roadmap:
-        """Unknown cells count as free. What the robot has touched counts as solid, and so does a robot in its way."""
+    def optimistic_roadmap(self) -> Roadmap:
+        """Unknown cells count as free. What the robot has touched counts as solid."""
         self._optimistic = self._optimistic or Roadmap(self.grid, self._hardware.safe_radius, optimistic=True)
         discs = [self.grid.disc(contact, self.grid.resolution) for contact in self._contacts]
-        if robot_at:
-            discs.append(self.grid.disc(robot_at, self._hardware.radius + 0.05))
         self._optimistic.catch_up(*(rows * self.grid.width + columns for rows, columns in discs))
         return self._optimistic
 
+    def tighter_roadmaps(self) -> Iterator[Roadmap]:
+        """Optimistic ones with no margin for drift, and then with less than none: noise can close a passage."""
+        for radius in sorted({self._hardware.radius, self.last_look.slim_radius}, reverse=True):
+            if radius < self._hardware.safe_radius:
+                yield Roadmap(self.grid, radius, optimistic=True)
+
     def trail_roadmap(self, newly_driven: list[Point]) -> Roadmap:
-        """Known free cells with no margin, and all that the robot has driven over."""
+        """Known free cells with no margin, and all that the robot has driven over: the way it came is a way back."""
         if self._trail is None:
-            self._trail = TrailRoadmap(self.grid, self._hardware.radius)
+            self._trail = Roadmap(self.grid, self._hardware.radius)
             self._trail.note(np.flatnonzero(self.grid.cells == FREE).astype(np.int32))
-        self._trail.drove(newly_driven)
-        self._trail.blocked = list(self.blocked)
+        self._driven = np.union1d(self._driven, cells_of_trail(self.grid, newly_driven))
+        self._trail.overrule(self._driven, np.array(self.blocked, np.int32))
         self._trail.update(self._trail.take_noted())
         return self._trail

@@ -1,10 +1,9 @@
-"""A roadmap in which all that a robot has driven over is passable, so that the way it came is always a way back."""
+"""The cells that a route passes over, by DDA."""
 
 import math
 
 import numpy as np
 
-from relayscout.planning.mapping.roadmap import Roadmap
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.grid import Grid, Point
 from relayscout.world.jit import kernel
@@ -24,26 +23,9 @@ def cells_along(height: int, width: int, x: float, y: float, to_x: float, to_y: 
     return count
 
 
-class TrailRoadmap(Roadmap):
-    def __init__(self, grid: Grid, radius: float) -> None:
-        super().__init__(grid, radius)
-        self.blocked: list[int] = []  # cells that the robot has failed to enter; they count from the next update
-        self._driven = np.empty(0, np.int32)
-        self._was_blocked: list[int] = []
-
-    def drove(self, trail: list[Point]) -> None:
-        points, cells = np.divide(trail, self.grid.resolution).tolist(), [self._driven]
-        for start, end in zip(points, [*points[1:], points[-1]], strict=True):
-            out = np.empty(int(2 * math.dist(start, end)) + 4, np.int32)
-            cells.append(out[: cells_along(self.grid.height, self.grid.width, start[0], start[1], end[0], end[1], out)])
-        self._driven = np.unique(np.concatenate(cells))
-
-    def _overrule_clearance(self) -> None:
-        passable = self.passable.ravel()
-        cells = np.concatenate([self._driven, np.array(self._was_blocked + self.blocked, np.int32)])
-        before = passable[cells]
-        passable[cells] = self._open_count.ravel()[cells] == len(self._footprint)
-        passable[self._driven], passable[self.blocked] = True, False
-        rows, columns = np.divmod(cells[passable[cells] != before], self.grid.width)
-        self._stale[rows // self.tile, columns // self.tile] = True
-        self._was_blocked = list(self.blocked)
+def cells_of_trail(grid: Grid, trail: list[Point]) -> Changes:
+    points, cells = np.divide(trail, grid.resolution).tolist(), []
+    for start, end in zip(points, [*points[1:], points[-1]], strict=True):
+        out = np.empty(int(2 * math.dist(start, end)) + 4, np.int32)
+        cells.append(out[: cells_along(grid.height, grid.width, start[0], start[1], end[0], end[1], out)])
+    return np.concatenate(cells)

@@ -9,11 +9,12 @@ from relayscout.actors.host.script import Trigger
 from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.chaos.search import Failure, Search
 from relayscout.scenario.expectations import Expect
-from relayscout.scenario.settings import GENERATED_MAPS, Scenario
+from relayscout.scenario.settings import Scenario
 from relayscout.simulation.invariants import Invariant
 from relayscout.world.errors import InputError
 
-DURATION_S = 450
+DURATION_S = 900
+MAPS = ("maze", "office", "cluttered", "maze", "long-office", "corridors", "maze", "open")
 
 
 def run_chaos(
@@ -56,10 +57,10 @@ def add_schedules(
 ) -> str:
     """Returns what they range over, in words."""
     given = scenario.model_fields_set
-    maps = maps or ((scenario.map,) if "map" in given else GENERATED_MAPS)
+    maps = maps or ((scenario.map,) if "map" in given else MAPS)
     strategies = strategies or ((scenario.strategy,) if "strategy" in given else tuple(STRATEGIES))
     search.add_schedules(_with_usual_duration(scenario.replace(faults=[], expect={})), maps, strategies, count)
-    return f"{len(maps)} maps and {len(strategies)} strategies"
+    return f"{len(set(maps))} maps and {len(strategies)} strategies"
 
 
 def add_every_message(

@@ -3,10 +3,13 @@
 import contextlib
 import gc
 import signal
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
+from relayscout.actors.host.referee import NO_VERDICT
 from relayscout.actors.host.script import Fault
+from relayscout.chaos.schedules import dotted
 from relayscout.results.result import Result
 from relayscout.scenario.preparation import prepare
 from relayscout.scenario.settings import Scenario
@@ -17,7 +20,22 @@ from relayscout.world.errors import InputError
 from relayscout.world.files.maps import LoadedMap
 
 WALL_LIMIT_S = 300  # a mission that takes longer has hung
+LASTING_HARM = ("pose_jump", "obstacle")  # these leave false walls in maps, so a team may end early and say so
+# The size stays, since the default one is larger, and so slower.
+NEVER_SHRUNK = (
+    "name",
+    "map",
+    "strategy",
+    "seed",
+    "duration",
+    "robots",
+    "faults",
+    "expect",
+    "generator.width",
+    "generator.height",
+)
 Play = Callable[[Simulation], Result]
+Step = tuple[str, Callable[[], Scenario]]  # its name, and how to make the smaller scenario
 
 
 @dataclass(frozen=True)
@@ -66,31 +84,60 @@ def failure_of(
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     broken = [f"{event['invariant']}: {event['detail']} at {event['t']:.1f} s" for event in result.events("violation")]
-    return next(iter(broken + [f"expectation: {miss}" for miss in result.summary["missed"]]), None)
+    missed = [f"expectation: {miss}" for miss in result.summary["missed"]]
+    is_excused = any(fault.kind in LASTING_HARM for fault in scenario.faults)
+    warned = [f"{event['kind']}: {event['detail']}" for event in result.events("warning") if not is_excused]
+    if result.end_detail == NO_VERDICT and not (is_excused or "max_delay_s" in scenario.planner.options):
+        warned.append(f"no verdict: {NO_VERDICT}")
+    return next(iter(broken + warned + missed), None)
 
 
-def judge(scenario: Scenario, failure_in: Callable[[Scenario], str | None]) -> Verdict:
+def judge(scenario: Scenario, failure_in: Callable[[Scenario], str | None], kept: Collection[str] = ()) -> Verdict:
     if (failure := failure_in(scenario)) is None or failure.startswith("hang"):
         return Verdict(scenario, failure)
     kind = failure.partition(":")[0]
-    smallest = shrink(scenario, lambda trial: (failure_in(trial) or "").partition(":")[0] == kind)
+    smallest = shrink(scenario, lambda trial: (failure_in(trial) or "").partition(":")[0] == kind, kept)
     return Verdict(smallest, failure_in(smallest) or failure)
 
 
-def shrink(scenario: Scenario, fails: Callable[[Scenario], object]) -> Scenario:
-    """Drop, shorten and weaken faults while it still fails. No single further such step keeps it failing."""
-    while smaller := next(filter(fails, _simpler(scenario)), None):
-        scenario = smaller
-    return scenario
+def shrink(scenario: Scenario, fails: Callable[[Scenario], object], kept: Collection[str] = ()) -> Scenario:
+    """Drop and weaken faults, and turn settings back to their defaults, while it still fails.
+
+    No single further such step keeps it failing. `kept` are the dotted keys of settings that stay as they are.
+    """
+    tried = set()  # within a pass, a step that has failed to shrink it is not tried again
+    has_shrunk = False
+    while True:
+        for step, make in (*_with_fewer_faults(scenario), *_with_fewer_settings(scenario, kept)):
+            with contextlib.suppress(InputError):  # such as a fault on a robot that has gone
+                if step not in tried and fails(smaller := make()):
+                    scenario, has_shrunk = smaller, True
+                    break
+            tried.add(step)
+        else:
+            if not has_shrunk:
+                return scenario
+            tried, has_shrunk = set(), False
 
 
-def _simpler(scenario: Scenario) -> Iterator[Scenario]:
+def _with_fewer_settings(scenario: Scenario, kept: Collection[str]) -> Iterator[Step]:
+    given = dotted(scenario.plain(only_given=True))
+    for key in [key for key in given if key not in (*kept, *NEVER_SHRUNK)]:
+        yield key, partial(Scenario().replace, **{other: value for other, value in given.items() if other != key})
+    if "robots" not in kept and not isinstance(scenario.robots, int):
+        yield "alike", partial(scenario.replace, robots=scenario.team_size)
+    elif "robots" not in kept and scenario.team_size > 1:
+        yield "one fewer", partial(scenario.replace, robots=scenario.team_size - 1)
+
+
+def _with_fewer_faults(scenario: Scenario) -> Iterator[Step]:
     faults: list[Fault] = list(scenario.faults)
-    for index in range(len(faults)):
-        yield scenario.replace(faults=faults[:index] + faults[index + 1 :])
+    for index, fault in enumerate(faults):
+        yield repr(fault), partial(scenario.replace, faults=faults[:index] + faults[index + 1 :])
     for index, fault in enumerate(faults):
         for weaker in _weaker(fault):
-            yield scenario.replace(faults=[*faults[:index], fault.model_copy(update=weaker), *faults[index + 1 :]])
+            changed = [*faults[:index], fault.model_copy(update=weaker), *faults[index + 1 :]]
+            yield repr((fault, weaker)), partial(scenario.replace, faults=changed)
 
 
 def _weaker(fault: Fault) -> Iterator[dict[str, object]]:

@@ -1,4 +1,4 @@
-"""Seeded random fault schedules on random set-ups."""
+"""Seeded random schedules: a scenario with several settings drawn at once, and a few faults."""
 
 import contextlib
 import math
@@ -6,22 +6,22 @@ import random
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from relayscout.actors.host.script import FIELDS
 from relayscout.actors.messages.briefing import name_of
 from relayscout.actors.registry.strategies import is_behaviour
-from relayscout.scenario.preparation import prepare
+from relayscout.chaos.draws import DRAWN, DRAWN_FOR_A_GROUP, draw
+from relayscout.scenario.preparation import PreparedMission, prepare
 from relayscout.scenario.settings import GENERATED_MAPS, Scenario
-from relayscout.study.setups import random_setup
+from relayscout.world.clearance import passable_cells, region_around
 from relayscout.world.errors import InputError
-from relayscout.world.files.maps import DEFAULT_RESOLUTION
 from relayscout.world.grid import Point
 from relayscout.world.seeds import derive
 
-HEALED_BY = 0.35  # of the duration
-MOST_FAULTS = 5
-FINEST_CELL_M = 0.04
-TEAMS = (1, 2, 3, 3, 4, 4, 5, 6, 6, 8, 12)
-MOST_RAYS, MOST_CELLS_PER_SCAN = 360, 20_000  # these keep a schedule quick
+HEALED_BY, HEALED_BY_S = 0.35, 160  # the share of the duration, and the latest
+FAULT_COUNTS = (0, 0, 1, 1, 2, 3, 4, 5)
+MIXED, APART, WITH_RELAYS = 0.25, 0.2, 0.2  # the chances
 SETUP_TRIES = 10
 
 
@@ -34,46 +34,65 @@ def schedule(template: Scenario, maps: Sequence[str], strategies: Sequence[str],
         map=maps[number // len(strategies) % len(maps)],
         seed=rng.randrange(1 << 30),
     )
-    scenario, base = _with_random_setup(rng, scenario)
-    healed_by = math.ceil(HEALED_BY * scenario.duration)
-    faults = [_random_fault(rng, scenario, base, healed_by) for _ in range(rng.randint(1, MOST_FAULTS))]
-    if scenario.team_size > 3 and rng.random() < 0.25:
+    scenario = _with_random_settings(rng, scenario)
+    assert scenario.base
+    healed_by = min(math.ceil(HEALED_BY * scenario.duration), HEALED_BY_S)
+    faults = [_random_fault(rng, scenario, scenario.base, healed_by) for _ in range(rng.choice(FAULT_COUNTS))]
+    if scenario.team_size > 3 and rng.random() < 0.2:
         faults.append(
             {"kind": "crash", "at": rng.randint(0, healed_by), "actor": name_of(rng.randint(1, scenario.team_size))}
         )
-    return scenario.replace(
-        faults=faults, expect={"progress_after": (healed_by + scenario.duration) // 2 - healed_by // 2}
-    )
+    return scenario.replace(faults=faults, expect={"progress_after": scenario.duration // 2})
 
 
-def _with_random_setup(rng: random.Random, scenario: Scenario) -> tuple[Scenario, Point]:
-    """Varies what the user has not set. Returns the base station's position too."""
-    given = scenario.plain(only_given=True)
+def dotted(settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings by dotted key. Options stay whole."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        is_group = isinstance(value, dict) and key != "expect"
+        flat |= {f"{key}.{inner}": part for inner, part in value.items()} if is_group else {key: value}
+    return flat
+
+
+def _with_random_settings(rng: random.Random, scenario: Scenario) -> Scenario:
+    """Varies what the user has not set, and settles where the base station is."""
+    given = dotted(scenario.plain(only_given=True))
+    known = given | {"is_generated": scenario.map in GENERATED_MAPS, "robots": scenario.team_size}
+    fixed = set(given)
+    if scenario.base or scenario.relays or any(group.start for group in scenario.groups):
+        fixed |= {"resolution", "generator.width", "generator.height", "generator.seed"}  # they would move the walls
     for _ in range(SETUP_TRIES):
-        robots = scenario.team_size if "robots" in given else max(rng.choice(TEAMS), scenario.theta)
-        drawn = random_setup(rng, robots, FINEST_CELL_M)
-        rays = min(MOST_RAYS, MOST_CELLS_PER_SCAN * drawn["resolution"] / drawn["sensor.range"])
-        drawn["sensor.step"] = max(drawn["sensor.step"], round(drawn["sensor.fov"] / rays, 1))
-        if scenario.map in GENERATED_MAPS:
-            shrunk = min(drawn["resolution"] / DEFAULT_RESOLUTION, 1) if "resolution" not in given else 1
-            drawn |= {f"generator.{side}": shrunk * getattr(scenario.generator, side) for side in ("width", "height")}
-        else:
-            del drawn["resolution"]  # it would scale the building
-        varied = scenario.replace(**{key: value for key, value in drawn.items() if not _is_given(given, key)})
+        drawn = draw(rng, DRAWN, known, fixed)
         with contextlib.suppress(InputError):  # such as a team that has no room to start
-            return varied, _base_of(varied)
-    return scenario, _base_of(scenario)
+            prepared = prepare(scenario.replace(**drawn))
+            drawn |= _with_places(rng, prepared, known | drawn, fixed)
+            return prepare(scenario.replace(**drawn), prepared.loaded).source
+    return scenario.replace(base=prepare(scenario).scenario.base)
 
 
-def _is_given(settings: dict[str, Any], key: str) -> bool:
-    group, _, name = key.rpartition(".")
-    return name in (settings.get(group, {}) if group else settings)
+def _with_places(
+    rng: random.Random, prepared: PreparedMission, known: dict[str, Any], fixed: set[str]
+) -> dict[str, Any]:
+    """The base station's place; and perhaps relays, robots that differ, and robots that start apart."""
+    truth, grid = prepared.truth, prepared.truth.grid
+    drivable = passable_cells(truth.explorable, truth.team[0].radius, grid.resolution)
+    cells = np.argwhere(region_around(drivable, *grid.cell_at(truth.starts[1])))
 
+    def place() -> list[float]:
+        return [round(value, 3) for value in grid.to_map(grid.centre(*cells[rng.randrange(len(cells))]))]
 
-def _base_of(scenario: Scenario) -> Point:
-    base = prepare(scenario).scenario.base
-    assert base
-    return base
+    drawn: dict[str, Any] = {"base": prepared.scenario.base if "base" in fixed or rng.random() < 0.7 else place()}
+    if "relays" not in fixed and rng.random() < WITH_RELAYS:
+        drawn["relays"] = [place() for _ in range(rng.randint(1, 3))]
+    if "robots" not in fixed:
+        group: dict[str, Any] = {"start": place()} if rng.random() < APART else {}
+        for key, value in draw(rng, DRAWN_FOR_A_GROUP, known, fixed).items() if rng.random() < MIXED else ():
+            part, _, name = key.rpartition(".")
+            (group.setdefault(part, {}) if part else group)[name] = value
+        if group:
+            count = rng.randint(1, size := len(truth.team))
+            drawn["robots"] = [*[{"count": size - count}] * (count < size), {"count": count, **group}]
+    return drawn
 
 
 def _random_fault(rng: random.Random, scenario: Scenario, base: Point, healed_by: int) -> dict[str, Any]:
@@ -116,6 +135,7 @@ def _random_fault(rng: random.Random, scenario: Scenario, base: Point, healed_by
 def _message_types(scenario: Scenario) -> list[str]:
     """Those that the scenario's actors send."""
     routing = {"tree": ["advert"], "olsr": ["hello", "tc"]}.get(scenario.link.routing, ["control"])
+    routing += ["claim"] * scenario.robot.blocking
     if is_behaviour(scenario.strategy):
         return ["want", "give", "want", "give", "stored", "entrust", "taken", "said", "beacon", *routing]
     return [*["proposal", "order", "report", "ack"] * 2, "beacon", *routing]

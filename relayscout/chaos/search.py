@@ -13,7 +13,7 @@ from typing import Any
 from relayscout.actors.registry import in_memory
 from relayscout.chaos.every_message import Case, list_cases, with_time_for_progress
 from relayscout.chaos.judging import Verdict, failure_of, judge
-from relayscout.chaos.schedules import schedule
+from relayscout.chaos.schedules import dotted, schedule
 from relayscout.runs.files import replacing, writing
 from relayscout.scenario.expectations import Expect
 from relayscout.scenario.preparation import load_map, prepare
@@ -56,7 +56,7 @@ class Search:
             prepare(template.replace(map=name))
         for number in range(count):
             draw = functools.partial(schedule, template, maps, names, number)
-            work = functools.partial(_judge_schedule, draw, self._always)
+            work = functools.partial(_judge_schedule, draw, self._always, [*dotted(template.plain(only_given=True))])
             self.jobs.append((f"seed-{template.seed}-schedule-{number}", work, draw))
 
     def add_every_message(self, scenario: Scenario, until: float, types: Collection[str], prefix: str) -> None:
@@ -119,8 +119,8 @@ def _load(always: Path | None) -> list[Invariant]:
     return load_invariants(str(always)) if always else []
 
 
-def _judge_schedule(draw: Callable[[], Scenario], always: Path | None) -> Verdict:
-    return judge(draw().anchored(), lambda scenario: failure_of(scenario, _load(always)))
+def _judge_schedule(draw: Callable[[], Scenario], always: Path | None, given: list[str]) -> Verdict:
+    return judge(draw().anchored(), lambda scenario: failure_of(scenario, _load(always)), given)
 
 
 def _judge_case(scenario: Scenario, case: Case | None, always: Path | None) -> Verdict:

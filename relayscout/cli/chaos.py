@@ -26,7 +26,7 @@ FAILURES_SHOWN = 50
 )
 @click.option("--strategy", "strategies", multiple=True, metavar="NAME", help="Give it once for each. Default: all.")
 @click.option("--robots", metavar="N", help="Default: from 1 to 12.")
-@click.option("--duration", metavar="S", help="Default: 450. Faults heal in the first third.")
+@click.option("--duration", metavar="S", help="Default: 900. Faults heal in the first 160.")
 @set_option
 @jobs_option
 @click.option("--out", default=Path("runs/chaos"), metavar="DIR", type=AnyPath, help="For the scripts that fail.")

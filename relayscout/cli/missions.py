@@ -118,6 +118,7 @@ def _print_summary(result: "Result") -> None:
         out_of_contact += f" ({result.disconnected_running_s:.0f} s of that while running)"
     rows = {
         "ended": f"{result.end_reason} after {result.sim_s} s ({result.wall_s:.1f} s of wall time)",
+        **({"why": result.end_detail} if result.end_detail else {}),
         "explored": f"{result.explored_pct:.1f}% at the base, {result.team_explored_pct:.1f}% by the team",
         "map": f"{result.map_known_pct:.1f}% of all cells known at the base",
         "left": f"{result.left_m2:.1f} m2 that a robot could still have shown the base",

@@ -26,7 +26,9 @@ always_option = click.option(
 _MISSION_OPTIONS = (
     click.argument("file", metavar="[SCENARIO.yaml]", required=False, type=AnyPath),
     click.option(
-        "--map", metavar="FILE|NAME", help="A map file, or office (default), long-office, open, cluttered or corridors."
+        "--map",
+        metavar="FILE|NAME",
+        help="A map file, or office (default), long-office, open, cluttered, corridors or maze.",
     ),
     resolution_option,
     base_option,

@@ -10,6 +10,7 @@ from relayscout.actors.robot.navigation.planner import RoutePlanner
 from relayscout.actors.robot.services import Services
 from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.world.hardware import Hardware
+from relayscout.world.paths import Capsule
 from relayscout.world.radio import obstructions
 
 
@@ -27,5 +28,6 @@ def warm_up(hardware: Hardware, resolution: float) -> None:
     mapper.gains(np.array([here]))
     planner.extend_trail([here, there])
     planner.way_home(here)
-    planner.detour(here, [planner.base], None)
+    planner.detour(here, [planner.base])
+    planner.way_clear_of(here, [Capsule(here, there, hardware.radius, 0.0)], middle)
     obstructions(mapper.map.grid, np.array([here]), np.array([there]))

@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from relayscout.actors.host.script import EventType, Name
 from relayscout.world.files.settings import Lowered, Misfit, Number, Settings
 
+EndReason = Literal["time_limit", "complete", "out_of_reach", "spent_batteries", "walled_in", "jammed"]
+
 
 class Record(Protocol):
     @property
@@ -66,7 +68,7 @@ Figure = Annotated[Bounds | None, BeforeValidator(_exactly)]
 
 
 class Expect(Settings):
-    end_reason: Annotated[Literal["time_limit", "complete", "out_of_reach"] | None, Lowered] = None
+    end_reason: Annotated[EndReason | None, Lowered] = None
     sim_s: Figure = None
     explored_pct: Figure = None
     mean_explored_pct: Figure = None

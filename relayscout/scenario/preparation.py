@@ -91,6 +91,7 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
         channel=(link.rate_mbps, link.queue) if link.medium == "shared" else None,
         logs_frames=link.log_frames,
         learns_links=strategy.learns_links,
+        planning_s=0.0 if strategy.planning_time == "measured" else strategy.planning_time,
         size_rules=rules_in_force(
             strategy.name, strategy.is_behaviour, link.routing, len(team), len(relays), grid.cells.size
         ),

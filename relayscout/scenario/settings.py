@@ -23,7 +23,7 @@ from relayscout.world.files.documents import Document, read_document, relative_t
 from relayscout.world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
 
 FORMAT = 1
-GENERATED_MAPS = ("office", "open", "cluttered", "corridors", "long-office")
+GENERATED_MAPS = ("office", "open", "cluttered", "corridors", "long-office", "maze")
 LONGEST_MISSION_S = 1_000_000
 CODE_SETTINGS = ("strategy", "radio", "planner.radio", "link.routing")  # those that may name a user's code
 
@@ -97,7 +97,7 @@ class Scenario(Settings):
     format: Whole = Field(FORMAT, ge=1, le=FORMAT, description="Version of this file format.")
     name: str | None = Field(None, max_length=200, description="Shown in reports. None: the map and the strategy.")
     map: Annotated[str, BeforeValidator(_map_name)] = Field(
-        "office", min_length=1, description="A map file, or office, long-office, open, cluttered or corridors."
+        "office", min_length=1, description="A map file, or office, long-office, open, cluttered, corridors or maze."
     )
     resolution: Number | None = Field(None, ge=0.001, le=100, description="Metres a cell. None: the map's own, or 0.1.")
     base: Position | None = Field(None, description="The base station's x, y. None: the seed picks a roomy spot.")

@@ -124,7 +124,8 @@ def test_a_team_that_waits_for_a_dead_robot_for_ever_makes_no_progress(monkeypat
     )
     assert judging.failure_of(scenario) is None
     monkeypatch.setattr("relayscout.actors.base.roster.OVERDUE_S", 1e9)
-    assert "expected progress" in judging.failure_of(scenario)
+    assert judging.failure_of(scenario).startswith("stall")
+    assert "expected progress" in judging.failure_of(scenario.replace(duration=200))
 
 
 def test_a_hang_is_a_failure(monkeypatch):

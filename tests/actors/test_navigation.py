@@ -10,7 +10,6 @@ from small_worlds import HARDWARE
 
 from relayscout import FREE, SOLID, Grid, Services
 from relayscout.actors.messages.briefing import Briefing
-from relayscout.actors.messages.orders import MakeWay
 from relayscout.actors.messages.turns import Command, FieldSense, Scan
 from relayscout.actors.robot.navigation.navigator import TRANSITIONS, Goal, Navigator, State
 from relayscout.planning.mapping.robot_map import RobotMap
@@ -135,12 +134,3 @@ def test_wheels_that_do_not_turn_are_told_of_once():
     assert bench.go((4.05, 1.05), 10).navigator.follower.stuck and bench.happened == ["stuck"]
     bench.has_wheels = True
     assert bench.run(10).is_at((4.05, 1.05)) and not bench.navigator.follower.stuck
-
-
-def test_an_idle_robot_steps_aside_when_it_is_the_one_meant_and_goes_back():
-    bench = Bench().run(5)
-    bench.navigator.make_way(bench.now, MakeWay((5, 5), (5.4, 5)))
-    assert bench.run(3).is_at(START)
-    bench.navigator.make_way(bench.now, MakeWay((START[0] - 0.4, START[1]), START))
-    assert abs(bench.run(5).body.y - START[1]) > 0.5
-    assert bench.run(10).is_at(START)

@@ -1,16 +1,21 @@
 """Chaos with a user's invariants, and with a fault at every message."""
 
+import random
 import re
 import shlex
 from pathlib import Path
 
 import pytest
-from helpers import SMALL, SMALL_FLAGS, TINY
+from helpers import SMALL, SMALL_FLAGS, TINY, Stands
 
 import relayscout
 from relayscout import Scenario
+from relayscout.actors.base.collector import Collector
 from relayscout.actors.host.script import FIELDS
-from relayscout.chaos import every_message, schedules
+from relayscout.actors.registry.strategies import STRATEGIES
+from relayscout.chaos import draws, every_message, judging, schedules
+from relayscout.scenario.team import RobotGroup
+from relayscout.world.files.settings import Settings
 
 PLANTED = f"{Path(__file__).with_name('planted_bug.py')}:Planted"
 
@@ -20,6 +25,42 @@ def test_schedules_draw_every_kind_and_both_ways_to_aim():
     faults = [f for number in range(40) for f in schedules.schedule(template, ["open"], ["2s-apx"], number).faults]
     assert {fault.kind for fault in faults} == set(FIELDS)
     assert any(fault.when for fault in faults) and any(fault.is_aimed and fault.kind != "drop" for fault in faults)
+
+
+def settings_of(model, prefix=""):
+    for name, field in model.model_fields.items():
+        is_group = isinstance(field.annotation, type) and issubclass(field.annotation, Settings)
+        yield from settings_of(field.annotation, f"{prefix}{name}.") if is_group else [prefix + name]
+
+
+def test_every_setting_is_drawn_or_has_a_reason_not_to_be():
+    excused = {key for key in settings_of(Scenario) if key in draws.NOT_DRAWN or key.split(".")[0] in draws.NOT_DRAWN}
+    drawn = {*draws.DRAWN, *draws.DRAWN_WITH_THE_MAP}
+    assert set(settings_of(Scenario)) - excused == drawn - {"robots.count", "robots.start"}
+    of_a_group = {key.split(".")[0] for key in draws.DRAWN_FOR_A_GROUP} | {"count", "start"}
+    assert set(RobotGroup.model_fields) == of_a_group
+
+
+def test_every_setting_in_the_table_does_get_drawn_beside_others_into_a_valid_scenario():
+    rng, seen = random.Random(0), set()
+    for strategy in [*STRATEGIES] * 40:
+        drawn = draws.draw(rng, draws.DRAWN, {"strategy": strategy, "is_generated": True}, set())
+        assert Scenario(strategy=strategy).replace(**drawn).team_size and len(drawn) > 4
+        seen |= drawn.keys()
+    assert seen == draws.DRAWN.keys()
+
+
+def test_shrinking_turns_back_the_settings_that_do_not_matter_and_keeps_the_users():
+    noise = {"loss": 0.2, "sensor": {"fov": 90}, "link": {"routing": "olsr"}, "relays": [(3, 3)], "theta": 2}
+    scenario = Scenario(robots=[{"count": 3}, {"range": 9}], robot={"drift": 0.03, "blocking": True}, range=7, **noise)
+    smallest = judging.shrink(scenario, lambda trial: trial.robot.drift and trial.team_size > 1, kept=["range"])
+    assert smallest.unlike_defaults() == {"robots": 2, "range": 7, "robot": {"drift": 0.03}}
+
+
+def test_a_stall_and_a_false_ending_are_failures_though_a_run_only_warns_of_them(monkeypatch):
+    assert judging.failure_of(TINY.replace(strategy=Stands, duration=300)).startswith("stall")
+    monkeypatch.setattr(Collector, "_is_complete", lambda self, now: True)
+    assert judging.failure_of(TINY.replace(strategy="utility", robot={"drift": 0.02})).startswith("verdict")
 
 
 def test_a_users_invariant_is_checked_and_its_failure_is_shrunk_and_repeats(cli, tmp_path):

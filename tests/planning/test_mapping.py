@@ -16,7 +16,7 @@ from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.roadmap import Roadmap
-from relayscout.planning.mapping.trail import TrailRoadmap
+from relayscout.planning.mapping.trail import cells_of_trail
 from relayscout.planning.paper.big_clusters import lesser_frontiers
 from relayscout.planning.problem import Problem
 from relayscout.world.clearance import passable_cells
@@ -183,17 +183,17 @@ def test_an_optimistic_roadmap_avoids_only_known_walls_and_the_edge(seed, radius
 
 def test_the_way_that_a_robot_came_stays_open_whatever_its_map_says_until_it_bumps():
     grid = Grid(np.full((60, 60), SOLID, np.uint8), 0.1)
-    roadmap, trail = TrailRoadmap(grid, 0.18), [(0.55, 0.55), (4.05, 1.25), (3.35, 5.05)]
+    roadmap, trail = Roadmap(grid, 0.18), [(0.55, 0.55), (4.05, 1.25), (3.35, 5.05)]
 
     def way_back():
         roadmap.update(np.arange(grid.cells.size, dtype=np.int32))
         return roadmap.route(roadmap.field(trail[-1]), trail[0])
 
-    roadmap.drove(trail)
+    roadmap.overrule(driven := cells_of_trail(grid, trail))
     assert route_length(trail[-1], way_back()) == pytest.approx(route_length(trail[0], trail[1:]), rel=0.25)
-    roadmap.blocked = [31 * 60 + 37, 31 * 60 + 36]
+    roadmap.overrule(driven, np.array([31 * 60 + 37, 31 * 60 + 36], np.int32))
     assert way_back() is None
-    roadmap.blocked = []
+    roadmap.overrule(driven)
     assert way_back()
 
 

@@ -107,6 +107,12 @@ class Mesh(ABC):
     def send_local(self, neighbour: int, payload: bytes) -> None:
         self._transmit(neighbour, Local(0, payload))
 
+    def neighbours(self, now: float) -> list[int]:
+        """Those that have lately been heard, and hear us."""
+        return [
+            node for node, each in self._neighbours.items() if now - each.heard_at < FORGET_S and self.hears_us(node)
+        ]
+
     def hears_us(self, neighbour: int) -> bool:
         return self._neighbours[neighbour].unlisted < ONE_WAY_AFTER
 

@@ -19,6 +19,7 @@ from relayscout.actors.messages.turns import Scan
 from relayscout.actors.robot.services import Services
 from relayscout.planning.mapping.deferred_scans import DeferredScans
 from relayscout.planning.mapping.last_look import SEARCH_PERIOD_S
+from relayscout.planning.mapping.postponed import Postponed
 from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.grid import Floats
@@ -31,6 +32,7 @@ class Mapper:
     def __init__(self, map: RobotMap, hardware: Hardware, team: Mapping[int, Hardware], services: Services) -> None:
         self.map = map
         self.is_exhausted = False  # the last search of the whole map found nothing
+        self.postponed = Postponed()
         self._hardware = hardware
         self._team = team
         self._services = services
@@ -65,7 +67,15 @@ class Mapper:
         self._is_searched &= not last_look
 
     def viewpoints(self, now: float, position: Point) -> dict[Point, float]:
-        """The frontiers with their gains; or, if there are none, what a last look finds."""
+        """The frontiers with their gains; or, if there are none, what a last look finds. None is postponed."""
+        found = self._find(now, position)
+        self.postponed.release_due(now)
+        if found and self.postponed:
+            is_postponed = self.postponed.covers(np.array(list(found)))
+            return {point: gain for (point, gain), waits in zip(found.items(), is_postponed, strict=True) if not waits}
+        return found
+
+    def _find(self, now: float, position: Point) -> dict[Point, float]:
         field, _ = self.map.refresh(position)
         if field is None:
             return {}
@@ -76,9 +86,11 @@ class Mapper:
                 self.is_exhausted = False
                 return sure
             self._merge_deferred(self._deferred.toward_the_unknown(position))
-            return self.viewpoints(now, position)
+            return self._find(now, position)
         if not found and self._services.last_looks and not self._is_searched and now >= self._search_at:
             last_look.offer(last_look.thresholds(field))
+            if not last_look.offers and self.map.open_tight_passages(field):
+                return self._find(now, position)
             found = last_look.offers
             self._search_at = now if found else now + SEARCH_PERIOD_S
             self._is_searched = not found

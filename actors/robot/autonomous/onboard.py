@@ -8,7 +8,7 @@ import msgspec
 from relayscout.actors.maps import used_viewpoint
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.notes import Happened, Happening, Note
-from relayscout.actors.messages.orders import MakeWay
+from relayscout.actors.messages.orders import Claim, MakeWay
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Activity, Heard, Reply, Sense, Status
 from relayscout.actors.robot.autonomous.mapper import Mapper
@@ -64,8 +64,6 @@ class Onboard:
             navigator.planner.add_scans(sense.scans())
         for happening, detail in navigator.step(now, sense):
             self.note(happening, detail)
-        if navigator.recovery.request:
-            self.gossip.send(BROADCAST, navigator.recovery.request)
         if navigator.ended:
             self._close(navigator.ended)
         self.gossip.step(now, beacons)
@@ -77,8 +75,8 @@ class Onboard:
         for sender, message in self.gossip.receive(now, frames):
             if isinstance(message, UserMessage):
                 for_behaviour.append((sender, message.body))
-            elif isinstance(message, MakeWay):
-                self.navigator.make_way(now, message)
+            elif isinstance(message, Claim | MakeWay):
+                self.navigator.hear_claim(now, sender, message)
             elif isinstance(message, CustodyRequest):
                 self.gossip.send(sender, CustodyAccepted(self.custody.accept(message.spans)))
             else:
@@ -97,23 +95,32 @@ class Onboard:
 
     def reply(self, is_step: bool) -> Reply:
         follower, goal, beacon = self.navigator.follower, self.goal, None
+        for claim in self.navigator.give_way(self.now):
+            self.gossip.send(BROADCAST, claim)
         if is_step:
             finished = self.mapper.is_exhausted and not self.custody.cargo
-            beacon = self.gossip.beacon(
-                self.now, follower.position, goal, follower.remaining, finished, self.announcement
-            )
+            whereabouts = follower.position, goal, follower.remaining
+            beacon = self.gossip.beacon(self.now, *whereabouts, finished, self.announcement, self.navigator.is_recalled)
         activity = self.shown_as or (Activity.RETURNING if goal == self.navigator.planner.base else follower.activity)
         status = Status(Activity.STUCK if follower.stuck else activity, self.gossip.at_base.get(self._stream, 0))
         notes, self._notes = self._notes, []
         return Reply(self.mesh.take_outgoing(), beacon, self.navigator.motion(), status, notes=notes)
 
     def _close(self, goal: Goal) -> None:
-        """A viewpoint is not offered again once the robot has looked from it, or has failed to get there."""
-        if self.navigator.failed:
+        """A viewpoint is not offered again once the robot has looked from it, or a wall has kept it from there."""
+        navigator, mapper = self.navigator, self.mapper
+        if navigator.failed:
             self.note("abort", "the way is blocked")
-        if goal.is_viewpoint and (goal.turn or math.dist(goal.point, self.navigator.follower.position) > ARRIVED_M):
-            last_look = self.mapper.map.last_look.has_offered(goal.point)
-            self.mapper.looked_from(goal.point, last_look)
+            if not navigator.is_jammed:
+                mapper.map.failed_at(navigator.follower.position)
+        if not goal.is_viewpoint:
+            return
+        last_look = mapper.map.last_look.has_offered(goal.point)
+        if navigator.is_jammed:
+            if not mapper.postponed.add(self.now, goal.point):
+                mapper.looked_from(goal.point, last_look)  # for itself alone: a teammate may get there
+        elif goal.turn or math.dist(goal.point, navigator.follower.position) > ARRIVED_M:
+            mapper.looked_from(goal.point, last_look)
             self._publish(used_viewpoint(goal.point, last_look), 0)
 
     def _publish(self, scan: SentScan, cells: int) -> None:

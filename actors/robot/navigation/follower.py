@@ -4,22 +4,31 @@ import math
 
 from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.turns import Activity, Motion, Sense
-from relayscout.world.paths import route_length
+from relayscout.world.paths import first_part, route_length
 
 WAYPOINTS_PER_STEP = 4
 STUCK_AFTER_STEPS = 3
+SHORTEST_STEP_M = 0.02
 TRIAL_TURN = 0.1  # radians, with which a stuck robot keeps trying its wheels and its sensor
 
 
 class RouteFollower:
-    """Drives through a route's waypoints, and then turns on the spot. While its sensor fails, it waits."""
+    """Drives through a route's waypoints, and then turns on the spot. While its sensor fails, it waits.
+
+    A diversion comes before the route, and the way back from it becomes the route's first part.
+    """
 
     def __init__(self, position: Point, odometer: float) -> None:
         self.position = position
         self.odometer = odometer
         self.route: list[Point] = []
         self.turn = 0.0
+        self.diversion: list[Point] = []
+        self.free_m = math.inf  # how far it may drive in the next step
         self.passed: list[Point] = []  # the waypoints reached in the last step
+        self.was_diverted = False  # in the last step
+        self._is_at_corner = False  # it leaves its line here
+        self._whole_legs = 0  # in the last motion
         self._blind_steps = 0  # since it moved and got no scan
         self._heading = math.nan
         self._was_commanded = False
@@ -27,7 +36,7 @@ class RouteFollower:
 
     @property
     def done(self) -> bool:
-        return not self.route and not self.turn
+        return not (self.route or self.turn or self.diversion)
 
     @property
     def stuck(self) -> bool:
@@ -48,11 +57,18 @@ class RouteFollower:
     def activity(self) -> Activity:
         if self.stuck:
             return Activity.STUCK
-        return Activity.DRIVING if self.route else Activity.SCANNING if self.turn else Activity.IDLE
+        return Activity.DRIVING if self.route or self.diversion else Activity.SCANNING if self.turn else Activity.IDLE
 
     def follow(self, route: list[Point], turn: float = 0.0) -> None:
         self.route = list(route)
         self.turn = turn
+
+    def reroute(self, route: list[Point]) -> None:
+        self.route, self._is_at_corner = route, True
+
+    def divert(self, way: list[Point]) -> None:
+        self._is_at_corner |= way != self.diversion
+        self.diversion = way
 
     def update(self, sense: Sense) -> None:
         position = sense.x, sense.y
@@ -61,7 +77,7 @@ class RouteFollower:
             self._still_steps = 0
         elif self._was_commanded:
             self._still_steps += 1
-        self.passed, self.route = self.route[: sense.reached], self.route[sense.reached :]
+        self._pass_waypoints(min(sense.reached, self._whole_legs), position != self.position)
         self.odometer += route_length(self.position, [*self.passed, position])
         self.position, self._heading = position, sense.heading
         if sense.scan or not sense.SCANS_EVERY_MOVE or not (has_moved or self._blind_steps):
@@ -75,6 +91,24 @@ class RouteFollower:
         self._was_commanded = not is_held and (self.stuck or self._blind_steps > 0 or not self.done)
         if not self._was_commanded:
             return Motion([])
-        if self.done or self._blind_steps:
+        if self.done or self._blind_steps or (self.stuck and self.free_m < SHORTEST_STEP_M):
             return Motion([], TRIAL_TURN)
-        return Motion(self.route[:WAYPOINTS_PER_STEP], self.turn if len(self.route) <= WAYPOINTS_PER_STEP else 0.0)
+        waypoints = (self.diversion or self.route)[:WAYPOINTS_PER_STEP]
+        self._whole_legs = len(waypoints)
+        if self.free_m < route_length(self.position, waypoints):
+            self._was_commanded = self.free_m >= SHORTEST_STEP_M
+            waypoints = first_part(self.position, waypoints, self.free_m)
+            self._whole_legs = len(waypoints) - 1
+            return Motion(waypoints if self._was_commanded else [])
+        return Motion(waypoints, self.turn if waypoints == self.route else 0.0)
+
+    def _pass_waypoints(self, reached: int, has_driven: bool) -> None:
+        self.was_diverted = bool(self.diversion)
+        if self.diversion:
+            self.passed, self.diversion = self.diversion[:reached], self.diversion[reached:]
+            if has_driven:
+                self.route = [*self.passed[::-1], self.position, *self.route]
+        else:
+            self.passed, self.route = self.route[:reached], self.route[reached:]
+        if has_driven and self._is_at_corner:
+            self.passed, self._is_at_corner = [self.position, *self.passed], False

@@ -1,8 +1,9 @@
 """Takes a robot to a goal, whoever has picked it, as a state machine with no I/O.
 
 Theory of operation: `go_to` asks the planner for a route, unless the goal comes with one, and gives it to the follower.
-Each second `step` turns what the robot has sensed into events, and passes a bump to the recovery. `TRANSITIONS` has
-all the states. An event that a state's row lacks is ignored, which is how a recalled robot refuses goals.
+Each second `step` turns what the robot has sensed into events, and passes a bump to the recovery. Other robots are left
+to `GivingWay`. `TRANSITIONS` has all the states. An event that a state's row lacks is ignored, which is how a recalled
+robot refuses goals.
 """
 
 import math
@@ -11,15 +12,15 @@ from typing import NamedTuple
 
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.notes import Happening
-from relayscout.actors.messages.orders import MakeWay
+from relayscout.actors.messages.orders import Claim, MakeWay
 from relayscout.actors.messages.turns import Command, Motion, Sense
 from relayscout.actors.robot.navigation.battery import Battery
 from relayscout.actors.robot.navigation.follower import RouteFollower
+from relayscout.actors.robot.navigation.giving_way import GivingWay, Purpose
 from relayscout.actors.robot.navigation.planner import MapFactory, Route, RoutePlanner
 from relayscout.actors.robot.navigation.recovery import Recovery
 from relayscout.actors.robot.services import Services
 from relayscout.world.paths import route_length
-from relayscout.world.seeds import derive
 
 HOME_M = 2.5  # the nearest places may be taken by those who came first
 RETRY_S = 5.0
@@ -82,14 +83,14 @@ class Navigator:
             make_map, hardware, briefing.base, start if starts_at_base else None, services.routes
         )
         self.follower = RouteFollower(start, odometer)
-        self.recovery = Recovery(
-            self.planner, self.follower, hardware.radius, derive(briefing.seed, "giving way", briefing.address)
-        )
+        self.recovery = Recovery(self.planner, self.follower, briefing)
+        self.giving_way = GivingWay(briefing, self.planner, self.follower)
         self.battery = Battery(hardware.battery_m, hardware.speed)
         self.state = State.STARTING if services.looks_first else State.IDLE
         self.goal: Goal | None = None
         self.ended: Goal | None = None  # the goal that it reached or gave up in the last step
         self.is_paused = False
+        self._blames_a_robot = False  # for the goal that it last gave up
         self._services = services
         self._reached: tuple[Point, Point] | None = None  # the last goal, and where that left the robot
         self._follow([], math.tau * services.looks_first)
@@ -101,6 +102,11 @@ class Navigator:
     @property
     def failed(self) -> bool:
         return self.state in (State.FAILED, State.STRANDED)
+
+    @property
+    def is_jammed(self) -> bool:
+        """Whether it has failed because another robot was in its way."""
+        return self.failed and self._blames_a_robot
 
     @property
     def is_recalled(self) -> bool:
@@ -127,12 +133,16 @@ class Navigator:
             if self._fire(Event.CANCEL):
                 self._follow([])
 
-    def make_way(self, now: float, request: MakeWay) -> None:
-        if self.idle and self._services.recovery:
-            self.recovery.step_aside(now, request)
+    def hear_claim(self, now: float, sender: int, claim: Claim | MakeWay) -> bool:
+        """Returns whether it may bear on the motion."""
+        return self.giving_way.neighbours.hear(now, self.follower.position, sender, claim)
+
+    def give_way(self, now: float, is_halted: bool = False) -> list[Claim | MakeWay]:
+        """Call it before `motion`. Returns what to broadcast."""
+        return self.giving_way.decide(now, self._purpose(is_halted))
 
     def motion(self, is_halted: bool = False) -> Motion:
-        return self.follower.motion(is_halted or self.is_paused or self.recovery.wait_steps > 0)
+        return self.follower.motion(is_halted or self.is_paused)
 
     def step(self, now: float, sense: Sense) -> list[tuple[Happening, str]]:
         """Returns what has happened, for the record."""
@@ -142,10 +152,15 @@ class Navigator:
         self.ended = None
         follower.update(sense)
         self.planner.extend_trail(follower.passed)
-        self.recovery.step(now)
-        if sense.contact and follower.route:
-            self._bump(sense.contact, sense.by_robot)
-        if self.goal and self.state is State.PROBING and not self.planner.is_open(follower.position, follower.route):
+        self.recovery.step(sense.scans())
+        self.giving_way.step(now)
+        if sense.contact:
+            self._bump(now, sense.contact, sense.by_robot)
+        if self.giving_way.has_given_up:
+            happened += [("jammed", "another robot blocks its way")] if self.goal else []
+            self._give_up(is_jammed=True)
+        is_probing = self.state is State.PROBING and not follower.diversion
+        if self.goal and is_probing and not self.planner.is_open(follower.position, follower.route):
             self._set_out(self.goal)
         if follower.done:
             self._finish(Event.DONE)
@@ -177,13 +192,34 @@ class Navigator:
         self.recovery.reset()
         self.follower.follow(route, turn)
 
-    def _bump(self, contact: Point, by_robot: bool) -> None:
-        self.planner.extend_trail([self.follower.position])
-        if self._services.recovery and self.recovery.get_past(contact, by_robot):
+    def _bump(self, now: float, contact: Point, by_robot: bool) -> None:
+        follower = self.follower
+        self.planner.extend_trail([follower.position])
+        if by_robot and self._services.recovery:
+            self.giving_way.neighbours.bumped(now, follower.position, contact)
+        elif follower.was_diverted:
+            follower.divert((follower.diversion and self.recovery.sidestep(follower.diversion, contact)) or [])
+            if not follower.diversion:
+                self.planner.map.touched(follower.position, contact)
+        elif follower.route and self._services.recovery and self.recovery.get_past(contact):
             self._fire(Event.BUMP)
-        else:
-            self.follower.follow([])
-            self._finish(Event.GIVE_UP)
+        elif follower.route:
+            self._give_up(by_robot)
+
+    def _give_up(self, is_jammed: bool) -> None:
+        self._blames_a_robot = is_jammed
+        self.follower.follow([])
+        self._finish(Event.GIVE_UP)
+
+    def _purpose(self, is_halted: bool) -> Purpose:
+        follower, goal = self.follower, self.goal
+        if follower.stuck or not self._services.recovery or not self.battery.left(follower.odometer):
+            return Purpose.FIXED
+        if is_halted or self.is_paused or (follower.turn and not follower.route):
+            return Purpose.HELD
+        if goal is None:
+            return Purpose.NONE
+        return Purpose.EXACT_GOAL if goal.is_viewpoint or goal.route else Purpose.NEAR_GOAL
 
     def _finish(self, event: Event) -> None:
         was_starting = self.state is State.STARTING

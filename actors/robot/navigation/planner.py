@@ -1,5 +1,6 @@
 """Route planning: which of the map's roadmaps to search, and in what order."""
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.turns import Scan
 from relayscout.world.hardware import Hardware
-from relayscout.world.paths import point_along, route_length
+from relayscout.world.paths import Capsule, point_along, route_length
 
 if TYPE_CHECKING:
     from relayscout.planning.mapping.roadmap import Roadmap
@@ -89,13 +90,38 @@ class RoutePlanner:
         """Whether no known obstacle lies on a route."""
         return all(map(self.map.optimistic_roadmap().is_straight, [start, *route], route))
 
-    def detour(self, start: Point, route: Route, robot_at: Point | None) -> Route | None:
+    def detour(self, start: Point, route: Route) -> Route | None:
         """A route to the same end that first goes round what the robot has bumped into."""
-        way = _rejoin(self.map.optimistic_roadmap(robot_at), start, route)
-        return way if way or robot_at else _rejoin(self._trail_roadmap(start), start, route)
+        return _rejoin(self.map.optimistic_roadmap(), start, route) or _rejoin(self._trail_roadmap(start), start, route)
+
+    def way_round(
+        self, start: Point, goal: Point, robots: list[Capsule], most_cost: float, may_probe: bool
+    ) -> Route | None:
+        """A way to a goal among other robots: over known floor, or if it may, through unknown cells."""
+        from relayscout.planning.mapping.local_search import find_way
+
+        way = find_way(self.map.known_roadmap(), start, robots, most_cost, goal)
+        return way if way or not may_probe else find_way(self.map.optimistic_roadmap(), start, robots, most_cost, goal)
+
+    def way_clear_of(self, start: Point, robots: list[Capsule], most_cost: float) -> Route | None:
+        """A way to the nearest place that is clear of other robots. Its own trail serves where its map has no room."""
+        from relayscout.planning.mapping.local_search import find_way
+
+        way = find_way(self.map.optimistic_roadmap(), start, robots, most_cost)
+        return way or find_way(self._trail_roadmap(start), start, robots, most_cost)
+
+    def straightened(self, start: Point, route: Route) -> Route:
+        """The route without those first waypoints that a straight drive over known floor can leave out."""
+        roadmap = self.map.known_roadmap()
+        while len(route) > 1 and roadmap.is_straight(start, route[1]):
+            route = route[1:]
+        return route
 
     def _optimistic_route(self, start: Point, goal: Point) -> Route | None:
-        return self.map.optimistic_roadmap().shortest_route(start, goal, ON_ROADMAP_M, self.beside)
+        roadmaps = itertools.chain([self.map.optimistic_roadmap()], self.map.tighter_roadmaps())
+        return next(
+            filter(None, (each.shortest_route(start, goal, ON_ROADMAP_M, self.beside) for each in roadmaps)), None
+        )
 
     def _trail_route(self, start: Point, goal: Point, within: float) -> Route | None:
         route = self._trail_roadmap(start).shortest_route(start, goal, ON_ROADMAP_M, within)

@@ -1,55 +1,74 @@
-"""Recovery from what a route did not foresee: a detour after a bump, and stepping aside for another robot."""
+"""Recovery from an obstacle that a route did not foresee: a sidestep, then detours, and in the end giving up."""
 
 import math
-import random
+from collections import deque
 
-from relayscout.actors.messages.briefing import Point
-from relayscout.actors.messages.orders import MakeWay
+from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.messages.turns import Scan
 from relayscout.actors.robot.navigation.follower import RouteFollower
-from relayscout.actors.robot.navigation.planner import RoutePlanner
+from relayscout.actors.robot.navigation.planner import Route, RoutePlanner
+from relayscout.world.paths import route_length
 
 GIVE_UP_AFTER_BUMPS = 10  # on one route, with no real progress between them
 PROGRESS_M = 2.0
+FRESH_SCANS = 8
+LEAST_ERROR_CELLS = 0.02  # with poses and maps truer than this, a bump is no graze
+BACK_OFF_CELLS = 0.7  # more with each further try
+SIDESTEPS, SAME_PLACE_M = 4, 0.35  # so many are tried in one place
 NEAR_ENOUGH_M = 0.8  # to a goal that something stands on
-WAIT_ASIDE_S = 7.0
-MEANT_FOR_M = 0.4  # positions are compared across two robots' drifting frames
-STEP_ASIDE_M = (0.7, 1.1, 1.6)
 
 
 class Recovery:
-    """Changes the follower's route after a bump, or on a teammate's request."""
+    """Changes the follower's route after a bump."""
 
-    def __init__(self, planner: RoutePlanner, follower: RouteFollower, radius: float, seed: int) -> None:
-        self.request: MakeWay | None = None  # for the robot that it met in the last step
+    def __init__(self, planner: RoutePlanner, follower: RouteFollower, briefing: Briefing) -> None:
+        errors = (math.hypot(each.drift, each.range_noise) for each in briefing.team_hardware().values())
         self.is_trapped = False  # it has given up twice in one place
-        self.wait_steps = 0
         self._planner = planner
         self._follower = follower
-        self._radius = radius
-        self._random = random.Random(seed)
+        self._hardware = briefing.hardware
+        self._resolution = briefing.resolution
+        self._may_graze = max(errors) > LEAST_ERROR_CELLS * briefing.resolution
+        self._scans: deque[Scan] = deque(maxlen=FRESH_SCANS)
         self._failed_at: Point | None = None
-        self._return_at = 0.0
         self.reset()
 
-    def reset(self, return_to: Point | None = None) -> None:
+    def reset(self) -> None:
         """Start afresh, for a new route."""
-        self.wait_steps = 0
+        self._sidesteps = 0
+        self._grazed: tuple[Point, float] | None = None  # the end of the way, and the least that was left of it
         self._bumps = 0
         self._least_remaining = math.inf
-        self._return_to = return_to
 
-    def step(self, now: float) -> None:
-        self.request = None
-        self.wait_steps = max(self.wait_steps - 1, 0)
+    def step(self, scans: list[Scan]) -> None:
+        self._scans += scans
         if self._failed_at and math.dist(self._follower.position, self._failed_at) > PROGRESS_M:
             self._failed_at = None
             self.is_trapped = False
-        if self._return_to and now >= self._return_at:
-            self._drive_to(self._return_to)
 
-    def get_past(self, contact: Point, by_robot: bool) -> bool:
-        """Take a detour, or wait for the other robot. False if it gives up."""
+    def sidestep(self, way: Route, contact: Point) -> Route | None:
+        """The same way a little to one side, if the scans show room. A robot that has drifted needs no more."""
+        from relayscout.planning.mapping.widest_way import widest_way
+
+        position = self._follower.position
+        left = route_length(position, way)
+        if not self._grazed or math.dist(way[-1], self._grazed[0]) > 1 or left < self._grazed[1] - SAME_PLACE_M:
+            self._grazed, self._sidesteps = (way[-1], left), 0
+        self._sidesteps += 1
+        if self._sidesteps > SIDESTEPS or not self._may_graze:
+            return None
+        scans = [(scan.x, scan.y, scan.first_angle, scan.ranges) for scan in self._scans]
+        share = BACK_OFF_CELLS * (self._sidesteps - 1) * self._resolution / (math.dist(position, contact) or 1.0)
+        start = position[0] - share * (contact[0] - position[0]), position[1] - share * (contact[1] - position[1])
+        bent = widest_way(start, way, scans, self._hardware, self._resolution)
+        return [start, *bent] if bent and share else bent
+
+    def get_past(self, contact: Point) -> bool:
+        """Take a detour. False if it gives up."""
         follower, position = self._follower, self._follower.position
+        if shifted := self.sidestep(follower.route, contact):
+            follower.route = shifted
+            return True
         if (remaining := follower.remaining) < self._least_remaining - PROGRESS_M:
             self._least_remaining = remaining
             self._bumps = 0
@@ -57,42 +76,12 @@ class Recovery:
         if math.dist(position, follower.route[-1]) < NEAR_ENOUGH_M and self._bumps > 2:
             follower.route = []
             return True
-        if by_robot:
-            self.request = MakeWay(position, contact)
-            self.wait_steps = self._random.randrange(3)  # two robots that both swerve at once would meet again
-        else:
-            self._planner.map.touched(position, contact)
-        detour = self._planner.detour(position, follower.route, contact if by_robot else None)
-        if self._bumps > GIVE_UP_AFTER_BUMPS or (detour is None and not by_robot):
+        self._planner.map.touched(position, contact)
+        detour = self._planner.detour(position, follower.route)
+        if self._bumps > GIVE_UP_AFTER_BUMPS or detour is None:
             self.is_trapped = self._failed_at is not None
             self._failed_at = position
             return False
-        follower.route = detour or follower.route
-        self.wait_steps += detour is None
+        follower.route = detour
+        self._grazed = detour[-1], follower.remaining
         return True
-
-    def step_aside(self, now: float, request: MakeWay) -> None:
-        """Leave the way free for a while, and then go back."""
-        position = self._follower.position
-        is_meant = math.dist(request.blocker, position) < MEANT_FOR_M
-        if is_meant and not self._follower.route and (spot := self._spot_aside(position, request.position)):
-            self._return_at = now + WAIT_ASIDE_S
-            self._drive_to(spot, return_to=self._return_to or position)
-
-    def _drive_to(self, point: Point, return_to: Point | None = None) -> None:
-        self.reset(return_to)
-        self._planner.extend_trail([self._follower.position])
-        self._follower.follow([point])
-
-    def _spot_aside(self, position: Point, passer: Point) -> Point | None:
-        """A free spot beside the line of a robot that comes from `passer`; failing that, ahead of it."""
-        roadmap = self._planner.map.optimistic_roadmap()
-        onward = math.atan2(position[1] - passer[1], position[0] - passer[0])
-        for angle in map(math.radians, (90, 55, 25, 0)):
-            for distance in STEP_ASIDE_M if angle else STEP_ASIDE_M[::-1]:
-                is_clear_of_it = distance * (math.sin(angle) or 1) > 2.5 * self._radius
-                for bearing in (onward + angle, onward - angle):
-                    spot = position[0] + distance * math.cos(bearing), position[1] + distance * math.sin(bearing)
-                    if is_clear_of_it and roadmap.is_straight(position, spot):
-                        return spot
-        return None

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.notes import Happened, Note
-from relayscout.actors.messages.orders import Ack, MakeWay, Order, Phase, Proposal, Report, ToRobot
+from relayscout.actors.messages.orders import Ack, Claim, MakeWay, Order, Phase, Proposal, Report, Summons, ToRobot
 from relayscout.actors.messages.scans import pack_scan, quantum_of
 from relayscout.actors.messages.turns import Activity, Reply, Sense, Status, Wake
 from relayscout.actors.robot.navigation.navigator import Goal, Navigator
@@ -54,7 +54,7 @@ class OrderedRobot:
         self._fallback = Fallback(self._navigator, now, mesh.relink_s)
         self._reporting = Reporting(briefing.network.largest_batch)
         self._listener = Listener() if briefing.strategy.learns_links else None
-        self._up: Codec[Report | MakeWay] = Codec(Report)
+        self._up: Codec[Report | Claim | MakeWay] = Codec(Report)
         self._down: Codec[ToRobot] = Codec(ToRobot)
         self._phase = Phase.SCANNING
         self._epoch = 0  # of the order in hand
@@ -80,6 +80,8 @@ class OrderedRobot:
             self._report(now)
         if not steering:
             return Reply(mesh.take_outgoing())
+        for claim in self._navigator.give_way(now, is_halted=now < self._halted_until):
+            mesh.send_local(BROADCAST, self._up.encode(claim))
         is_quiet = wake.sense is None or (self._reporting.is_answered(now) and mesh.keeps_quiet(now))
         return Reply(
             frames=mesh.take_outgoing(),
@@ -98,8 +100,6 @@ class OrderedRobot:
             self._reporting.outbox.kept.append(pack_scan(scan, self._quantum))
         if self._phase is Phase.DRIVING:
             self._fallback.drove(sense)
-        if request := navigator.recovery.request:
-            self._mesh.send_local(BROADCAST, self._up.encode(request))
         if self._follower.stuck != was_stuck:
             self._reporting.flag_news()
         if navigator.is_paused or (self._mesh.parent is not None and self._reporting.is_answered(now)):
@@ -141,14 +141,15 @@ class OrderedRobot:
             message = self._down.decode(payload)
         except Malformed:
             return False
-        if isinstance(message, MakeWay):
-            if now >= self._halted_until:
-                self._navigator.make_way(now, message)
-        elif origin != ROOT:
+        if isinstance(message, Claim | MakeWay):
+            return self._navigator.hear_claim(now, origin, message)
+        if origin != ROOT:
             return False
-        elif isinstance(message, Ack):
+        if isinstance(message, Ack):
             return message.boot == self._boot and self._acknowledged(now, message)
-        elif self._navigator.is_recalled:
+        if isinstance(message, Summons):
+            return message.boot == self._boot and self._come_home()
+        if self._navigator.is_recalled:
             self._reporting.answer_at_once()
         elif isinstance(message, Proposal):
             if message.epoch > max(self._accepted, self._epoch):
@@ -174,6 +175,13 @@ class OrderedRobot:
             self._enter(Phase.CANCELLED)
             steering = True
         return steering
+
+    def _come_home(self) -> bool:
+        if is_free := self._navigator.idle and self._phase not in UNDER_WAY:
+            self._fallback.forget()
+            self._navigator.go_to(Goal(self._navigator.planner.base))
+            self._enter(Phase.CANCELLED)
+        return is_free
 
     def _obey(self, now: float, order: Order) -> None:
         self._epoch, self._phase = order.epoch, Phase.DRIVING
@@ -209,6 +217,8 @@ class OrderedRobot:
             scans=outbox.offer(),
             retired=self._navigator.is_recalled,
             listenings=self._listener.take() if self._listener else [],
+            jammed=self._navigator.is_jammed,
+            next_hop=self._mesh.parent,
         )
         self._mesh.send(ROOT, self._up.encode(report))
 

@@ -1,0 +1,213 @@
+"""Decides from the truth when a team can do no more and why, and checks the base station's verdict.
+
+The team is *idle* while it sees nothing new, delivers nothing, and drives only where it has been since it last did.
+Time in a fault that will heal does not count.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from relayscout.actors.host.actor_notes import NoteHandler
+from relayscout.actors.host.base_disk import BaseDisk
+from relayscout.actors.host.faults import FaultInjector
+from relayscout.actors.host.score import Score
+from relayscout.actors.host.truth import GroundTruth
+from relayscout.actors.host.verdict import TOLERATED_SHARE, Chains, Leftover, find_leftover, floor_open_to, wrong_area
+from relayscout.actors.messages.briefing import BASE
+from relayscout.world.clearance import passable_cells
+from relayscout.world.grid import FREE, Mask
+from relayscout.world.physics import Physics
+
+PROGRESS_M2 = 1.0
+SQUARE_M = 1.5
+# Seconds of being idle, to which a slow team's time for a few steps is added.
+SPENT_AFTER_S, CONFINED_AFTER_S, STALL_AFTER_S, JAMMED_AFTER_S = 20, 90, 180, 300
+CHECK_PERIOD_S = 10
+PLACES_NAMED, TOGETHER_M = 5, 3.0
+NO_VERDICT = "next to nothing is left and the team has stopped, though the base station has not said so"
+
+
+class Ending(NamedTuple):
+    reason: str
+    detail: str = ""
+
+
+class Referee:
+    """`warn` is called with a warning's kind and its words, and `report` with those of a violation."""
+
+    def __init__(
+        self,
+        truth: GroundTruth,
+        physics: Physics,
+        base_disk: BaseDisk,
+        score: Score,
+        faults: FaultInjector,
+        notes: NoteHandler,
+        warn: Callable[[str, str], None],
+        report: Callable[[str, str], None],
+    ) -> None:
+        self._truth = truth
+        self._physics = physics
+        self._base_disk = base_disk
+        self._score = score
+        self._faults = faults
+        self._notes = notes
+        self._warn = warn
+        self._report = report
+        self._progress_pct = 100 * PROGRESS_M2 / (int(truth.explorable.sum()) * truth.grid.resolution**2)
+        self._slack_s = truth.planning_s + max(2 * SQUARE_M / h.speed + math.tau / h.turn_rate for h in truth.team)
+        self._mark = -math.inf  # the shares that were seen and delivered at the last progress, added up
+        self._progress_at = 0
+        self._squares: set[tuple[int, float, float]] = set()
+        self._idle_s = 0
+        self._has_looked_at_stall = False
+
+    def watch(self, now: int, alive: Sequence[bool]) -> Ending | None:
+        """Call it each second. Returns why the mission is over, if it is."""
+        self._count_idleness(now)
+        idle_s = self._idle_s - self._slack_s
+        if idle_s < SPENT_AFTER_S or now % CHECK_PERIOD_S:
+            return None
+        if not self._faults.will_change and (ending := self._why_helpless(idle_s, alive)):
+            return ending
+        if idle_s >= STALL_AFTER_S and not self._has_looked_at_stall:
+            self._warn_of_stall(now, alive)
+        return None
+
+    def judge(self, ending: Ending, alive: Sequence[bool], connected: Sequence[bool]) -> tuple[Ending, Leftover]:
+        """What is left at the end. A verdict gives way to a truer cause, and a false one is told of."""
+        truth, physics, known = self._truth, self._physics, self._base_disk.grid
+        able = [robot for robot in self._able(alive) if connected[robot] or robot not in truth.starts_apart]
+        relays = [truth.starts[relay] for relay in truth.relays if alive[relay]]
+        radios = truth.radios.models[0], truth.planned_radios.models[0]
+        chains = Chains(len(able), radios, truth.least_delivery, relays)
+        if ending.reason in ("complete", "out_of_reach"):
+            cause = self._confinement(alive) or ending
+            ending = ending._replace(detail=cause.detail) if cause.reason == "complete" else cause
+        leftover = find_leftover(physics, known, chains if ending.reason == "out_of_reach" else None)
+        if leftover.refutes(ending.reason):
+            left = f"{leftover.area:.1f} m2 ({leftover.share:.0%} of the floor)"
+            detail = (
+                f"the mission ended {ending.reason} with {left} that a robot could still have shown the base station"
+            )
+            (self._warn if self._is_excused(ending.reason, chains) else self._report)("verdict", detail)
+        if "pose_jump" in self._faults.kinds_started and (wrong := wrong_area(physics.grid, known)):
+            self._warn("map", f"after a pose jump, {wrong:.1f} m2 of the base station's map are wrong")
+        return ending, leftover
+
+    def _is_excused(self, reason: str, chains: Chains) -> bool:
+        truth, counts = self._truth, self._score.counts
+        if truth.learns_links or any(hardware.range_noise or hardware.drift for hardware in truth.team):
+            return True
+        if counts["fault"] or counts["crash"] or reason == "complete":
+            return bool(counts["fault"] or counts["crash"])
+        # A link that was predicted and failed is the radio's noise, and one across unseen floor is never predicted.
+        predictable = dataclasses.replace(chains, over_seen_floor=not truth.starts_apart)
+        return bool(counts["link_failed"]) or not find_leftover(
+            self._physics, self._base_disk.grid, predictable
+        ).refutes(reason)
+
+    def _count_idleness(self, now: int) -> None:
+        self._idle_s += 1
+        if (mark := self._score.metrics[0] + self._score.metrics[1]) >= self._mark + self._progress_pct:
+            self._mark, self._progress_at = mark, now
+            self._squares = set()
+            self._has_looked_at_stall = False
+            self._idle_s = 0
+        elif now % 2:
+            before, robots = len(self._squares), enumerate(self._physics.robots)
+            self._squares.update((index, body.x // SQUARE_M, body.y // SQUARE_M) for index, body in robots)
+            self._idle_s *= len(self._squares) == before
+        self._idle_s *= not self._faults.will_heal
+
+    def _able(self, alive: Sequence[bool]) -> list[int]:
+        out_of_action = self._notes.retired | self._faults.blind | self._faults.stalled
+        return [robot for robot in self._truth.robots if alive[robot] and robot not in out_of_action]
+
+    def _why_helpless(self, idle_s: float, alive: Sequence[bool]) -> Ending | None:
+        able = self._able(alive)
+        is_spent = bool(self._notes.retired) and not able
+        is_due = idle_s % CONFINED_AFTER_S < CHECK_PERIOD_S  # what follows reads the whole map
+        if (is_spent or (is_due and idle_s >= STALL_AFTER_S)) and self._leftover().share <= TOLERATED_SHARE:
+            return Ending("complete", "" if is_spent else NO_VERDICT)
+        if is_spent:
+            return Ending(
+                "spent_batteries", f"the batteries are spent: {self._whereabouts(sorted(self._notes.retired))}"
+            )
+        if is_due and (ending := self._confinement(alive)) and ending.reason != "complete":
+            return ending
+        jammed = [robot for robot in able if self._notes.jammed_at.get(robot, -1) > self._progress_at]
+        if jammed and idle_s >= JAMMED_AFTER_S:
+            return Ending("jammed", f"robots block one another: {self._whereabouts(jammed)}")
+        return None
+
+    def _confinement(self, alive: Sequence[bool]) -> Ending | None:
+        """Whether debris, or robots that cannot move, keep the others from all that is left to see."""
+        truth, physics, able = self._truth, self._physics, self._able(alive)
+        bodies = [physics.bodies[robot] for robot in able]
+        can_block = any(body.hardware.blocking for body in bodies)
+        wrecks = [robot for robot in truth.robots if can_block and self._is_immobile(robot, alive)]
+        if not able or not (wrecks or "obstacle" in self._faults.kinds_started):
+            return None
+        grid = physics.grid
+        as_built = {
+            radius: passable_cells(truth.grid.cells == FREE, radius, grid.resolution) for radius in physics.passable
+        }
+        whole, past_debris = floor_open_to(bodies, grid, as_built), floor_open_to(bodies, grid, physics.passable)
+        past_wrecks = floor_open_to(bodies, grid, {radius: self._round(wrecks, radius) for radius in physics.passable})
+
+        def is_much_unseen(floor: Mask) -> bool:
+            return bool(np.count_nonzero(floor & ~physics.seen) > TOLERATED_SHARE * np.count_nonzero(whole))
+
+        if is_much_unseen(past_wrecks):
+            return None
+        if is_much_unseen(past_debris):
+            return Ending("jammed", f"robots that cannot move block the way: {self._whereabouts(wrecks)}")
+        if not is_much_unseen(whole):
+            return None
+        if past_debris[grid.disc(truth.starts[BASE], SQUARE_M)].any():
+            behind = np.count_nonzero(whole & ~physics.seen) * grid.resolution**2
+            return Ending(
+                "complete", f"debris has walled the team in with its base station, and {behind:.0f} m2 lie beyond"
+            )
+        return Ending("walled_in", f"debris has walled the robots in: {self._whereabouts(able)}")
+
+    def _is_immobile(self, robot: int, alive: Sequence[bool]) -> bool:
+        return (
+            not alive[robot]
+            or robot in self._faults.stalled | self._faults.blind
+            or self._physics.bodies[robot].is_flat
+        )
+
+    def _round(self, wrecks: list[int], radius: float) -> Mask:
+        """Where a robot of this radius fits, with those robots in its way."""
+        passable, grid = self._physics.passable[radius].copy(), self._physics.grid
+        for wreck in (self._physics.bodies[robot] for robot in wrecks):
+            passable[grid.disc(wreck.position, radius + wreck.hardware.radius + grid.resolution)] = False
+        for body in self._physics.robots:
+            passable[grid.cell_at(body.position)] = True
+        return passable
+
+    def _leftover(self) -> Leftover:
+        return find_leftover(self._physics, self._base_disk.grid, None)
+
+    def _warn_of_stall(self, now: int, alive: Sequence[bool]) -> None:
+        self._has_looked_at_stall = True
+        if (leftover := self._leftover()).share > TOLERATED_SHARE:
+            robots = self._whereabouts(self._able(alive) or self._truth.robots)
+            span = f"from {self._progress_at} s to {now} s"
+            self._warn("stall", f"no progress {span}, with {leftover.area:.0f} m2 left to see: {robots}")
+
+    def _whereabouts(self, robots: Sequence[int]) -> str:
+        """Such as "r1, r2 at (3.0, 4.5); r3 at (20.1, 7.0)"."""
+        groups: dict[tuple[float, float], list[str]] = {}
+        for robot in robots:
+            here = self._physics.grid.to_map(self._physics.bodies[robot].position)
+            place = next((place for place in groups if math.dist(place, here) < TOGETHER_M), here)
+            groups.setdefault(place, []).append(self._truth.names[robot])
+        named = [f"{', '.join(names)} at ({x:.1f}, {y:.1f})" for (x, y), names in groups.items()]
+        return "; ".join(named[:PLACES_NAMED]) + "; and others" * (len(named) > PLACES_NAMED)

@@ -1,0 +1,129 @@
+"""The cheapest way over a map's cells among a few moving obstacles: round them to a place, or just clear of them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from relayscout.planning.mapping.roadmap import Roadmap
+from relayscout.planning.mapping.tiles import Ints
+from relayscout.world.grid import SOLID, UNKNOWN, Cells, Floats, Mask, Point
+from relayscout.world.jit import kernel
+from relayscout.world.paths import Capsule, nearest_on_leg
+
+UNKNOWN_TOLL = 3.0
+DIAGONAL = math.sqrt(2)
+ON_ROADMAP_M = 0.6
+
+
+@kernel
+def _toll_at(capsules: Floats, x: float, y: float) -> float:
+    """The sum over the capsules that hold a point, or -1 if none does."""
+    total, is_inside = 0.0, False
+    for index in range(len(capsules)):
+        from_x, from_y = x - capsules[index, 0], y - capsules[index, 1]
+        leg_x, leg_y = capsules[index, 2] - capsules[index, 0], capsules[index, 3] - capsules[index, 1]
+        share = min(max((from_x * leg_x + from_y * leg_y) / (leg_x**2 + leg_y**2 + 1e-12), 0.0), 1.0)
+        if (from_x - share * leg_x) ** 2 + (from_y - share * leg_y) ** 2 < capsules[index, 4] ** 2:
+            total, is_inside = total + capsules[index, 5], True
+    return total if is_inside else -1.0
+
+
+@kernel
+def _search(
+    passable: Mask,
+    cells: Cells,
+    capsules: Floats,
+    goal: Floats,
+    bound: float,
+    cost: Floats,
+    parent: Ints,
+    queue: Ints,
+    is_queued: Mask,
+) -> int:
+    """Bellman-Ford with a queue, from the cell that starts it. Returns the cheapest cell in the disc `goal`, or -1."""
+    height, width = passable.shape
+    best, head, size = -1, 0, 1
+    while size:
+        here = queue[head]
+        head, size = (head + 1) % len(queue), size - 1
+        row, column = here // width, here % width
+        is_queued[here] = False
+        if cost[here] >= bound:
+            continue
+        is_at_goal = (column + 0.5 - goal[0]) ** 2 + (row + 0.5 - goal[1]) ** 2 <= goal[2] ** 2
+        if is_at_goal and _toll_at(capsules, column + 0.5, row + 0.5) < 0:
+            best, bound = here, cost[here]
+            continue
+        for r in range(max(row - 1, 0), min(row + 2, height)):
+            for c in range(max(column - 1, 0), min(column + 2, width)):
+                there = r * width + c
+                step = 1.0 if r == row or c == column else DIAGONAL
+                if cost[here] + step < cost[there] and passable[r, c] and passable[row, c] and passable[r, column]:
+                    halfway = _toll_at(capsules, (column + c + 1) / 2, (row + r + 1) / 2) if parent[here] >= 0 else 0.0
+                    toll = max(_toll_at(capsules, c + 0.5, r + 0.5), halfway, 0.0)
+                    toll += UNKNOWN_TOLL * (cells[r, c] == UNKNOWN)
+                    total = cost[here] + step * (1 + toll)
+                    if total < cost[there]:
+                        cost[there], parent[there] = total, here
+                        if not is_queued[there]:
+                            queue[(head + size) % len(queue)], is_queued[there] = there, True
+                            size += 1
+    return best
+
+
+def find_way(
+    roadmap: Roadmap, start: Point, capsules: Sequence[Capsule], most_cost: float, goal: Point | None = None
+) -> list[Point] | None:
+    """Waypoints to the nearest cell outside all the capsules; with a `goal`, to such a cell beside it."""
+    grid, scale = roadmap.grid, roadmap.grid.resolution
+    if (nearest := roadmap.nearest_cell(start, ON_ROADMAP_M)) is None:
+        return None
+    entry, reach = grid.cell_at(start), math.ceil((most_cost + ON_ROADMAP_M) / scale) + 2
+    bottom, left = max(entry[0] - reach, 0), max(entry[1] - reach, 0)
+    window = slice(bottom, entry[0] + reach + 1), slice(left, entry[1] + reach + 1)
+    passable, cells = roadmap.passable[window].copy(), grid.cells[window].copy()
+    if nearest != entry:  # it stands where its map has no room, so the map is wrong just here
+        around = grid.disc(grid.centre(*entry), scale * (math.dist(entry, nearest) + 0.1))
+        passable[around[0] - bottom, around[1] - left] |= grid.cells[around] != SOLID
+    width = passable.shape[1]
+    rows = np.reshape([(*each.start, *each.end, each.radius, each.toll * scale) for each in capsules], (-1, 6))
+    rows = rows / scale - (left, bottom, left, bottom, 0, 0)
+    disc = np.divide((*goal, 1.5 * scale) if goal else (*start, math.inf), scale) - (left, bottom, 0)
+    cost = np.full(passable.size, np.inf)
+    parent, queue = np.empty((2, passable.size), np.int32)
+    queue[0] = first = (entry[0] - bottom) * width + entry[1] - left
+    cost[first], parent[first] = 0, -1
+    last = _search(passable, cells, rows, disc, most_cost / scale, cost, parent, queue, np.zeros(cost.size, np.bool_))
+    if last < 0:
+        return None
+    chain = [last]
+    while chain[-1] != first:
+        chain.append(int(parent[chain[-1]]))
+    points = [grid.centre(bottom + cell // width, left + cell % width) for cell in reversed(chain[:-1] or chain)]
+    return _pull_taut(roadmap, start, points, [capsule for capsule in capsules if capsule.toll])
+
+
+def _pull_taut(roadmap: Roadmap, start: Point, points: list[Point], capsules: Sequence[Capsule]) -> list[Point]:
+    """String pulling. A short cut goes no deeper into a capsule than the cells that it leaves out."""
+
+    def depths(point: Point) -> list[float]:
+        return [max(c.radius - math.dist(point, nearest_on_leg(point, c.start, c.end)), 0.0) for c in capsules]
+
+    def is_short_cut(first: int, last: int) -> bool:
+        if not roadmap.is_straight(points[first], points[last]):
+            return False
+        on_the_line = np.linspace(points[first], points[last], last - first + 1).tolist()
+        deepest = np.max([depths((x, y)) for x, y in on_the_line], axis=0)
+        return bool((deepest <= np.max(depth_of[first : last + 1], axis=0) + 1e-9).all())
+
+    points = [start, *points]
+    depth_of = [depths(point) for point in points]
+    way, anchor = [], 0
+    while anchor < len(points) - 1:
+        reach, stride = anchor + 1, 32
+        while stride and reach < len(points) - 1:
+            trial = min(reach + stride, len(points) - 1)
+            reach, stride = (trial, stride) if is_short_cut(anchor, trial) else (reach, min(stride, trial - reach) // 2)
+        way.append(points[anchor := reach])
+    return way

@@ -1,0 +1,137 @@
+"""Settings that are on at once: starts apart, drift in tight places, robots in the way, and how a team ends."""
+
+import pytest
+from helpers import Stands, floor_plan
+
+import relayscout
+from relayscout import Fault, Scenario
+from relayscout.actors.base.coordinator import Coordinator
+from relayscout.actors.base.problem_builder import ProblemBuilder
+from relayscout.actors.base.roster import Roster
+from relayscout.actors.registry.strategies import STRATEGIES
+from relayscout.planning.mapping.last_look import LastLook
+
+pytestmark = pytest.mark.filterwarnings("ignore:no progress", "ignore:the mission ended")
+DOOR = (8.15, 4.05)
+
+
+@pytest.fixture
+def two_rooms(tmp_path):
+    """A small room with the base station, a door that a robot only just fits, and a larger room."""
+    plan = floor_plan(tmp_path / "rooms.png", 20, 8, (0.5, 0.5, 8, 7.5), (8.3, 0.5, 19.5, 7.5), (7, 3.8, 9, 4.3))
+    return Scenario(map=plan, base=(2, 4), robots=3, range=25, duration=900)
+
+
+@pytest.fixture
+def yard(tmp_path):
+    plan = floor_plan(tmp_path / "yard.png", 26, 8, (0.5, 0.5, 25.5, 7.5))
+    return Scenario(map=plan, base=(2, 4), radio="los", range=30, duration=500)
+
+
+def is_whole(result):
+    return (result.check().end_reason, result.end_detail, result.warnings) == (
+        "complete",
+        "",
+        [],
+    ) and result.left_m2 < 3
+
+
+@pytest.mark.parametrize("strategy", ["2s-apx", "scout", "utility", "periodic", "role-based", "ferry"])
+def test_a_team_that_blocks_gets_through_a_narrow_door(two_rooms, strategy):
+    assert is_whole(relayscout.run(two_rooms.replace(strategy=strategy, robots=4, range=8, robot={"blocking": True})))
+
+
+@pytest.mark.parametrize("strategy", ["2s-apx", "utility"])
+def test_a_viewpoint_behind_a_teammate_is_tried_again_when_that_has_gone(two_rooms, strategy):
+    team = [{"count": 1}, {"start": DOOR}]
+    down = Fault(kind="crash", actor="r2", at=0, for_=100)
+    result = relayscout.run(two_rooms.replace(strategy=strategy, robots=team, robot={"blocking": True}, faults=[down]))
+    assert result.events("jammed", "r1") and is_whole(result)
+
+
+@pytest.mark.parametrize("strategy, robots", [("2s-apx", 1), ("1s-ilp", 2), ("scout", 3)])
+def test_a_team_that_starts_across_unknown_floor_explores_it_all(yard, strategy, robots):
+    assert is_whole(relayscout.run(yard.replace(strategy=strategy, robots=[{"count": robots, "start": (18, 4)}])))
+
+
+def test_a_link_that_is_heard_lets_a_team_work_where_it_has_started(yard, monkeypatch):
+    monkeypatch.setattr(Roster, "summon", lambda *arguments: [])
+    result = relayscout.run(yard.replace(robots=[{"count": 2, "start": (18, 4)}]))
+    assert is_whole(result) and not result.events("link_failed")
+
+
+def test_the_check_of_the_verdict_does_not_share_the_planners_blindness(yard, monkeypatch):
+    monkeypatch.setattr(ProblemBuilder, "add_heard_links", lambda *arguments: None)
+    monkeypatch.setattr(Roster, "summon", lambda *arguments: [])
+    result = relayscout.run(yard.replace(robots=[{"count": 2, "start": (18, 4)}]))
+    assert result.end_reason == "out_of_reach" and result.events("violation")[0]["invariant"] == "verdict"
+
+
+@pytest.mark.parametrize("strategy", ["2s-apx", "utility"])
+def test_drift_does_not_close_a_door_for_good(two_rooms, strategy, monkeypatch):
+    # The margin for so much drift alone shuts the door on the map.
+    drifting = two_rooms.replace(strategy=strategy, robots=1, robot={"radius": 0.24, "drift": 0.03})
+    assert is_whole(relayscout.run(drifting))
+    monkeypatch.setattr(LastLook, "tight_passages", lambda self, field: [])
+    assert relayscout.run(drifting).events("warning")[0]["kind"] == "verdict"
+
+
+@pytest.mark.parametrize("strategy", ["scout", "ferry"])
+def test_spent_batteries_end_the_mission(yard, strategy):
+    result = relayscout.run(yard.replace(strategy=strategy, robots=2, battery_m=15)).check()
+    assert result.end_reason == "spent_batteries" and "r1, r2 at (" in result.end_detail and result.sim_s < 150
+
+
+@pytest.mark.parametrize("strategy", ["2s-apx", "utility"])
+def test_a_team_that_is_walled_in_or_jammed_ends_and_says_so(two_rooms, strategy):
+    scenario = two_rooms.replace(strategy=strategy, robot={"blocking": True})
+    debris = [Fault(kind="obstacle", center=DOOR, radius=0.5, at=1)]
+    walled = relayscout.run(scenario.replace(robots=[{"count": 2, "start": (15, 4)}], range=5, faults=debris)).check()
+    assert walled.end_reason == "walled_in" and "r1" in walled.end_detail
+    assert "walled the team in with its base" in relayscout.run(scenario.replace(faults=debris)).check().end_detail
+    wreck = Fault(kind="crash", actor="r2", at=0)
+    jammed = relayscout.run(scenario.replace(robots=[{"count": 1}, {"start": DOOR}], faults=[wreck])).check()
+    assert jammed.end_reason == "jammed" and "r2 at (8.2, 4." in jammed.end_detail
+
+
+def test_no_mission_is_ended_or_warned_of_while_a_fault_is_yet_to_heal(two_rooms):
+    cut_off = Fault(kind="partition", actors=["base"], at=5, for_=500)
+    result = relayscout.run(two_rooms.replace(faults=[cut_off]))
+    assert is_whole(result) and result.sim_s > 505
+
+
+def test_a_stall_is_a_warning_that_names_the_robots_and_the_place(two_rooms):
+    with pytest.warns(UserWarning, match=r"no progress from \d+ s to \d+ s, with \d+ m2 left to see: r1, r2, r3 at \("):
+        result = relayscout.run(two_rooms.replace(strategy=Stands, duration=500)).check()
+    assert result.end_reason == "time_limit" and len(result.warnings) == 1
+
+
+def test_a_team_with_nothing_left_to_see_ends_though_no_verdict_comes(two_rooms, monkeypatch):
+    monkeypatch.setattr(Coordinator, "_wind_up", lambda *arguments: [])
+    result = relayscout.run(two_rooms)
+    assert result.end_reason == "complete" and "the base station has not said so" in result.end_detail
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_every_strategy_finishes_a_maze_with_many_settings_on(strategy):
+    team = [{"count": 2}, {"robot": {"radius": 0.22, "speed": 0.8}, "sensor": {"fov": 360}}]
+    rough = {"robot": {"blocking": True, "drift": 0.03}, "sensor": {"noise": 0.02}, "loss": 0.1}
+    maze = Scenario(map="maze", generator={"width": 16, "height": 13}, robots=team, range=20, duration=1500, **rough)
+    assert is_whole(relayscout.run(maze.replace(strategy=strategy)))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "case, reasons",
+    [
+        *[(name, ["complete"]) for name in ("blocked-frontier", "jam", "start-apart", "drift-and-blocking")],
+        *[(name, ["complete"]) for name in ("never-ends", "ferry-never-ends")],
+        ("mixed-and-drift", ["complete", "out_of_reach"]),
+        ("spent-batteries", ["spent_batteries"]),
+    ],
+)
+def test_a_case_that_once_failed(shared, case, reasons):
+    result = relayscout.run(Scenario.from_file(shared / f"cases/together/{case}.yaml")).check()
+    assert result.end_reason in reasons and not result.warnings
+    assert result.explored_pct > 98 or case == "spent-batteries"
