@@ -39,7 +39,9 @@ nav:
       - Scenarios: scenarios.md
       - Maps: maps.md
       - Teams: teams.md
+      - Blocking: blocking.md
       - Network: network.md
+      - Endings: endings.md
       - The run folder: run-folder.md
       - Studies: studies.md
   - Fault tests:

@@ -1,4 +1,4 @@
-"""What faults and noise cost, for docs/faults.md and docs/mapping.md: python benchmarks/robustness.py OUT
+"""What faults, noise and blocking cost, for the manual: python benchmarks/robustness.py OUT
 
 It needs RELAYSCOUT_SHARED. Each part is a study, so it resumes.
 """
@@ -46,6 +46,20 @@ def noise(out: Path) -> None:
         row(path.name, f"{exact:.1f}", f"{noisy:.1f}", f"{noisy / exact:.0%}")
 
 
+def blocking(out: Path) -> None:
+    maps, strategies = [shared() / "maps/offices.png", shared() / "maps/hospital.png"], ["2s-apx", "scout", "ferry"]
+    grid = {"map": list(map(str, maps)), "strategy": strategies, "robot.blocking": [False, True]}
+    rows = relayscout.run_study(relayscout.Study(name="Blocking", grid=[grid], seeds=3), out)
+    heading("map", *strategies)
+    for path in maps:
+        areas = [
+            [explored(rows, map=path.name, strategy=name, **{"robot.blocking": on}) for on in (False, True)]
+            for name in strategies
+        ]
+        row(path.name, *(f"{blocked / free:.0%}" for free, blocked in areas))
+
+
 if __name__ == "__main__":
     recovery(Path(sys.argv[1], "recovery"))
     noise(Path(sys.argv[1], "noise"))
+    blocking(Path(sys.argv[1], "blocking"))

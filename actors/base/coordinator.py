@@ -197,7 +197,8 @@ class Coordinator:
     def _wind_up(self, now: float, verdict: Finished) -> list[Note]:
         """A robot that is apart is first called in, since on its way it maps the floor between."""
         roster = self._roster
-        apart = [member for member in roster.team(now) if self._builder.is_apart(member)]
+        has_no_linked_place = verdict.reason == "out_of_reach" and not roster.tasks
+        apart = [member for member in roster.team(now) if has_no_linked_place or self._builder.is_apart(member)]
         notes = [note for member in apart for note in roster.summon(now, member)]
         is_over = all(now - member.missing_since(now) > WAIT_FOR_LOST_S for member in roster.members.values())
         return [*notes, verdict] if is_over else notes

@@ -108,12 +108,14 @@ class LastLook:
         is_end = slim.reached_cells(slim_field) & grown(beyond & (grid.cells == UNKNOWN), margin)
         is_end &= ~grown(self._tried, math.ceil(TRIED_WITHIN_M / grid.resolution))
         passages = []
-        for label in np.flatnonzero(sizes).tolist():
-            if len(ends := np.argwhere(is_end & (pockets == label))):
-                end = grid.centre(*ends[slim_field.length[slim.node_of[tuple(ends.T)]].argmin()])
-                cells = cells_of_trail(grid, [grid.centre(*slim_field.entry), *(slim.route(slim_field, end) or ())])
-                passages.append(cells[~reached.ravel()[cells]])
-                self._squeezes[end] = min(sizes[label] * grid.resolution**2, self._half_view)
+        groups, count = ndimage.label(is_end & (sizes[pockets] > 0), np.ones((3, 3)))
+        for group in range(1, count + 1):
+            ends = np.argwhere(groups == group)
+            row, column = ends[slim_field.length[slim.node_of[tuple(ends.T)]].argmin()]
+            end = grid.centre(row, column)
+            cells = cells_of_trail(grid, [grid.centre(*slim_field.entry), *(slim.route(slim_field, end) or ())])
+            passages.append(cells[~reached.ravel()[cells]])
+            self._squeezes[end] = min(float(sizes[pockets[row, column]]) * grid.resolution**2, self._half_view)
         return passages
 
     def lattice(self, field: Field) -> Floats:

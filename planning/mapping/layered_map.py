@@ -9,10 +9,11 @@ from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.last_look import LastLook
 from relayscout.planning.mapping.roadmap import NO_CELLS, Field, Roadmap
 from relayscout.planning.mapping.sensor_model import Changes
-from relayscout.world.grid import Mask, Point, squared_distances
+from relayscout.world.grid import FREE, Mask, Point, squared_distances
 from relayscout.world.hardware import Hardware
 
 TIGHT_SPOT_M = 1.0
+FRUITLESS_ROUNDS, FRUITFUL_M2 = 2, 1.0
 
 
 class LayeredMap:
@@ -26,6 +27,8 @@ class LayeredMap:
         self.last_look = LastLook(known, self.roadmap, self.frontiers, hardware)
         self._not_in_frontiers: list[Changes] = []
         self._squeezed = NO_CELLS  # of tight passages
+        self._free_m2 = 0.0
+        self._rounds = 0  # of opening them, since the map had that area
         self._failures: list[Point] = []
         self._too_tight: list[Point] = []
 
@@ -44,10 +47,16 @@ class LayeredMap:
 
     def open_tight_passages(self, field: Field) -> bool:
         """Let routes try the passages that noise may have closed. Returns whether there are any new ones."""
+        free_m2 = np.count_nonzero(self.grid.cells == FREE) * self.grid.resolution**2
+        if free_m2 > self._free_m2 + FRUITFUL_M2:
+            self._free_m2, self._rounds = free_m2, 0
+        if self._rounds >= FRUITLESS_ROUNDS:
+            return False
         passages = self.last_look.tight_passages(field)
         untried = [cells for cells in passages if not self._is_near(cells, self._too_tight).any()]
         cells = np.unique(np.concatenate([self._squeezed, *untried]))
         if is_new := len(cells) > len(self._squeezed):
+            self._rounds += 1
             self._squeeze(cells)
         return is_new
 

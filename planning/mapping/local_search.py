@@ -1,15 +1,16 @@
 """The cheapest way over a map's cells among a few moving obstacles: round them to a place, or just clear of them."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from relayscout.planning.mapping.roadmap import Roadmap
-from relayscout.planning.mapping.tiles import Ints
+from relayscout.planning.mapping.tiles import Ints, drivable
 from relayscout.world.grid import SOLID, UNKNOWN, Cells, Floats, Mask, Point
 from relayscout.world.jit import kernel
-from relayscout.world.paths import Capsule, nearest_on_leg
+from relayscout.world.paths import Capsule
 
 UNKNOWN_TOLL = 3.0
 DIAGONAL = math.sqrt(2)
@@ -27,6 +28,16 @@ def _toll_at(capsules: Floats, x: float, y: float) -> float:
         if (from_x - share * leg_x) ** 2 + (from_y - share * leg_y) ** 2 < capsules[index, 4] ** 2:
             total, is_inside = total + capsules[index, 5], True
     return total if is_inside else -1.0
+
+
+@kernel
+def _cost_of_line(capsules: Floats, x: float, y: float, to_x: float, to_y: float) -> float:
+    length = math.hypot(to_x - x, to_y - y)
+    samples, toll = int(3 * length) + 1, 0.0
+    for sample in range(samples):
+        share = (sample + 0.5) / samples
+        toll += max(_toll_at(capsules, x + share * (to_x - x), y + share * (to_y - y)), 0.0)
+    return length * (1 + toll / samples)
 
 
 @kernel
@@ -100,30 +111,30 @@ def find_way(
     chain = [last]
     while chain[-1] != first:
         chain.append(int(parent[chain[-1]]))
-    points = [grid.centre(bottom + cell // width, left + cell % width) for cell in reversed(chain[:-1] or chain)]
-    return _pull_taut(roadmap, start, points, [capsule for capsule in capsules if capsule.toll])
+    corner = np.array([left, bottom])
+    centres = np.column_stack(np.divmod(chain[:-1] or chain, width))[::-1, ::-1] + 0.5
+    points = np.concatenate([[np.divide(start, scale) - corner], centres])
+    return [(x, y) for x, y in ((points[_pull_taut(passable, rows, points)] + corner) * scale).tolist()]
 
 
-def _pull_taut(roadmap: Roadmap, start: Point, points: list[Point], capsules: Sequence[Capsule]) -> list[Point]:
-    """String pulling. A short cut goes no deeper into a capsule than the cells that it leaves out."""
-
-    def depths(point: Point) -> list[float]:
-        return [max(c.radius - math.dist(point, nearest_on_leg(point, c.start, c.end)), 0.0) for c in capsules]
-
-    def is_short_cut(first: int, last: int) -> bool:
-        if not roadmap.is_straight(points[first], points[last]):
-            return False
-        on_the_line = np.linspace(points[first], points[last], last - first + 1).tolist()
-        deepest = np.max([depths((x, y)) for x, y in on_the_line], axis=0)
-        return bool((deepest <= np.max(depth_of[first : last + 1], axis=0) + 1e-9).all())
-
-    points = [start, *points]
-    depth_of = [depths(point) for point in points]
-    way, anchor = [], 0
-    while anchor < len(points) - 1:
+def _pull_taut(passable: Mask, capsules: Floats, points: Floats) -> list[int]:
+    """String pulling, with short cuts that cost no more. Returns the points that are kept, but for the first."""
+    places = points.tolist()
+    costs = [
+        0.0,
+        *itertools.accumulate(min(_cost_of_line(capsules, *a, *b), 1e6) for a, b in itertools.pairwise(places)),
+    ]
+    kept, anchor, last = [], 0, len(places) - 1
+    while anchor < last:
         reach, stride = anchor + 1, 32
-        while stride and reach < len(points) - 1:
-            trial = min(reach + stride, len(points) - 1)
-            reach, stride = (trial, stride) if is_short_cut(anchor, trial) else (reach, min(stride, trial - reach) // 2)
-        way.append(points[anchor := reach])
-    return way
+        while stride and reach < last:
+            trial = min(reach + stride, last)
+            line = *places[anchor], *places[trial]
+            if drivable(passable, *line) and _cost_of_line(capsules, *line) <= min(
+                costs[trial] - costs[anchor] + 1e-6, 1e5
+            ):
+                reach = trial
+            else:
+                stride = min(stride, trial - reach) // 2
+        kept.append(anchor := reach)
+    return kept

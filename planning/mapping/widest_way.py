@@ -8,7 +8,7 @@ import numpy as np
 from relayscout.planning.mapping.roadmap import Roadmap
 from relayscout.world.grid import SOLID, Floats, Grid, Point
 from relayscout.world.hardware import Hardware
-from relayscout.world.paths import point_along, route_length
+from relayscout.world.paths import distance_to_route, first_part, point_along
 
 AHEAD_M = 1.0
 FINE_CELLS = 13  # in a robot's radius and one of the map's cells
@@ -29,17 +29,18 @@ def widest_way(
     narrowest = max(hardware.radius - hardware.range_noise - 2 * error, hardware.radius / 2)
     widest = hardware.radius + resolution + 2 * hardware.drift
     ahead, leeway = AHEAD_M + 2 * hardware.radius, 2 * resolution + 4 * error
-    target, rest = point_along(position, route, ahead)
+    _, rest = point_along(position, route, ahead)
     cell, half = (hardware.radius + resolution) / FINE_CELLS, ahead + leeway + widest
     corner = np.subtract(position, half)
     grid = Grid(np.zeros((math.ceil(2 * half / cell),) * 2, np.uint8), cell)
     hits = _hits(scans, hardware) - corner
     grid.cells[tuple(grid.cells_at(hits[(np.abs(hits - half) < half).all(axis=1)]).T)] = SOLID
-    start, goal = (half, half), (target[0] - corner[0], target[1] - corner[1])
+    meant = [(x - corner[0], y - corner[1]) for x, y in first_part(position, route, ahead)]
+    start, goal = (half, half), meant[-1]
 
     def way_for(clearance: float) -> list[Point] | None:
         way = Roadmap(grid, clearance - cell / 2, optimistic=True).shortest_route(start, goal, leeway, leeway)
-        return way if way and route_length(start, way) < 1.3 * ahead + 2 * leeway else None
+        return way if way and all(distance_to_route(point, start, meant) <= leeway for point in way) else None
 
     best = way_for(narrowest)
     for _ in range(HALVINGS if best else 0):

@@ -9,7 +9,7 @@ import msgspec
 from relayscout.actors.messages.briefing import BASE, Briefing, NetworkChoice, RadioChoice, StrategySettings
 from relayscout.actors.registry.meshes import mesh_factory
 from relayscout.actors.registry.plugins import is_in_a_file
-from relayscout.actors.registry.strategies import is_behaviour
+from relayscout.actors.registry.strategies import STRATEGIES, is_behaviour
 from relayscout.scenario.lineup import hardware_of
 from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError
@@ -67,6 +67,12 @@ def check_fit(scenario: Scenario, grid: Grid) -> None:
             raise InputError(f"{entry}robot.radius: over the limit of {MOST_RADIUS_CELLS} cells; check `resolution`")
         if hardware.bump_drift and not (hardware.drift and hardware.blocking):
             raise InputError(f"{entry}robot.bump_drift: needs robot.blocking, and a robot.drift above 0")
+        needed = hardware.safe_radius + grid.resolution + 2 * hardware.range_noise
+        if hardware.sensor_range < needed and scenario.strategy in STRATEGIES:
+            raise InputError(
+                f"{entry}sensor.range: {hardware.sensor_range:g} m shows no place that the robot could drive to; "
+                f"its radius, its drift, a cell and twice the noise need {needed:.2f} m"
+            )
         if hardware.stream_rate / 8 / scenario.link.stream_fps > LARGEST_PICTURE:
             raise InputError(f"{entry}robot.stream_kbps: a picture would be over 1 MB; raise link.stream_fps")
 

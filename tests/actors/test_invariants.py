@@ -146,8 +146,8 @@ def test_a_failing_schedule_shrinks_to_the_one_fault_that_matters(monkeypatch):
 
 
 @pytest.mark.long
-def test_a_few_chaos_schedules_hold_for_every_strategy(cli):
-    assert "8 of 8 schedules hold" in cli("chaos", "--schedules=8", "--jobs=1")
+def test_a_slice_of_chaos_holds_for_every_strategy(cli):
+    assert "48 of 48 schedules hold" in cli("chaos", "--schedules=48")
 
 
 def test_chaos_writes_a_script_that_run_replays(cli, tmp_path):

@@ -98,6 +98,7 @@ def test_the_accounts_the_frame_log_and_the_link_graph_agree(line, medium):
         ({"link": {"medium": "shared", "bandwidth": 1e6}}, "link.rate_mbps"),
         ({"planner": {"learn_links": True}}, "radio: signal"),
         ({"robot": {"bump_drift": 0.1}}, "robot.blocking"),
+        ({"robot": {"radius": 0.3, "drift": 0.2}, "sensor": {"range": 0.5}}, "shows no place"),
     ],
 )
 def test_settings_that_do_not_fit_are_refused(settings, words):

@@ -94,7 +94,7 @@ class GivingWay:
 
     def decide(self, now: float, purpose: Purpose) -> list[Claim | MakeWay]:
         """Returns what to broadcast."""
-        follower, near = self._follower, self.neighbours.all
+        follower, near = self._follower, self.neighbours.nearest(self._follower.position)
         if purpose in (Purpose.NONE, Purpose.FIXED) or not (follower.route or near):
             self._since = None
         elif self._since is None:
@@ -233,12 +233,16 @@ class GivingWay:
         self, free_m: float, first: Neighbour, near: list[Neighbour], walls: list[Neighbour], to_avoid: list[lanes.Lane]
     ) -> None:
         position, route = self._follower.position, self._follower.route
-        obstacles = [*to_avoid, *((each, ()) for each in near)]
+        obstacles = [*to_avoid, *((each, ()) for each in walls)]
         along, target, rest = lanes.first_clear_point(position, route, free_m + first.apart, obstacles)
+        if along > 2 * self._look_ahead and not first.is_fixed:
+            return  # by the time that it got so far, they would all have moved
         longest = along + (LONG_DETOUR_M if first.is_fixed else CHEAP_DETOUR_M)
         walls = [each for each in walls if each.is_fixed] if first.is_fixed else walls
         capsules = lanes.bodies(position, near, walls) + lanes.lanes(position, to_avoid, math.inf)
-        way = self._once(first.address, self._planner.way_round, target, capsules, 2 * longest, first.is_fixed)
+        way = self._once(
+            (first.is_fixed, round(along)), self._planner.way_round, target, capsules, 1.5 * longest, first.is_fixed
+        )
         if way and route_length(position, way) <= longest:
             self._follower.reroute([*way, target, *rest])
 

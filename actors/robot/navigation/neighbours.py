@@ -12,6 +12,7 @@ from relayscout.world.hardware import Hardware
 from relayscout.world.paths import first_part, nearest_on_leg
 
 LOOK_AHEAD_S, LEAST_LOOK_AHEAD_M = 4.0, 1.2
+MOST_NEIGHBOURS = 8  # in a crowd, the farther ones will have moved by the time that they matter
 HEARD_FOR_S = 2.5
 SILENT_AFTER_S = 2.0  # a robot that was bumped, and says nothing for so long, is taken to be out of action
 SILENT_FOR_S = 30.0
@@ -22,7 +23,7 @@ FIRST = -1e8
 NO_RANK = Rank(NEVER, 0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Neighbour:
     """Another robot, in this one's frame. Its *lane* is the floor that it will sweep along its path."""
 
@@ -68,9 +69,9 @@ class Neighbours:
         if now > self._offset_until:
             self._offset = 0.0, 0.0
 
-    @property
-    def all(self) -> list[Neighbour]:
-        return [*self._heard.values(), *self._silent]
+    def nearest(self, position: Point) -> list[Neighbour]:
+        known = [*self._heard.values(), *self._silent]
+        return sorted(known, key=lambda each: math.dist(each.position, position))[:MOST_NEIGHBOURS]
 
     @property
     def bumped_into(self) -> Neighbour | None:

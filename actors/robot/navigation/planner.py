@@ -67,7 +67,10 @@ class RoutePlanner:
         if self._routes == "straight":
             return [goal], False
         if goal == self.base:
-            return (None if after_failure else self.known_route(start, goal)) or self.way_home(start), False
+            if route := (None if after_failure else self.known_route(start, goal)) or self._proven_way_home(start):
+                return route, False
+            route = self._optimistic_route(start, goal) or [goal]
+            return route, self.is_open(start, route)
         is_optimistic = not after_failure and (self._routes == "hopeful" or self.map.is_unknown(goal))
         if is_optimistic and (route := self._optimistic_route(start, goal)):
             return route, True
@@ -81,10 +84,7 @@ class RoutePlanner:
         """To the base station, or to where it started, over floor that it has seen or driven; else optimistically."""
         if self._routes == "straight":
             return [self.base]
-        route = self._trail_route(start, self.base, self.beside)
-        if not route and self._start and math.dist(start, self.base) > math.dist(self._start, self.base) + LEFT_START_M:
-            route = self._trail_route(start, self._start, self.beside)
-        return route or self._optimistic_route(start, self.base) or [self.base]
+        return self._proven_way_home(start) or self._optimistic_route(start, self.base) or [self.base]
 
     def is_open(self, start: Point, route: Route) -> bool:
         """Whether no known obstacle lies on a route."""
@@ -92,7 +92,10 @@ class RoutePlanner:
 
     def detour(self, start: Point, route: Route) -> Route | None:
         """A route to the same end that first goes round what the robot has bumped into."""
-        return _rejoin(self.map.optimistic_roadmap(), start, route) or _rejoin(self._trail_roadmap(start), start, route)
+        ways = (
+            _rejoin(roadmap, start, route) for roadmap in (self.map.optimistic_roadmap(), self._trail_roadmap(start))
+        )
+        return min(filter(None, ways), key=lambda way: route_length(start, way), default=None)
 
     def way_round(
         self, start: Point, goal: Point, robots: list[Capsule], most_cost: float, may_probe: bool
@@ -115,6 +118,12 @@ class RoutePlanner:
         roadmap = self.map.known_roadmap()
         while len(route) > 1 and roadmap.is_straight(start, route[1]):
             route = route[1:]
+        return route
+
+    def _proven_way_home(self, start: Point) -> Route | None:
+        route = self._trail_route(start, self.base, self.beside)
+        if not route and self._start and math.dist(start, self.base) > math.dist(self._start, self.base) + LEFT_START_M:
+            route = self._trail_route(start, self._start, self.beside)
         return route
 
     def _optimistic_route(self, start: Point, goal: Point) -> Route | None:

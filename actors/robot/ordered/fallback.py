@@ -52,8 +52,8 @@ class Fallback:
 
     def start(self) -> None:
         self.active = True
-        route = self._way_back[::-1] or self._navigator.planner.way_home(self._follower.position)
-        self._navigator.go_to(Goal(route[-1], route=route))
+        route = self._way_back[::-1]
+        self._navigator.go_to(Goal(route[-1], route=route) if route else Goal(self._navigator.planner.base))
 
     def step(self, now: float) -> None:
         if self._navigator.idle:

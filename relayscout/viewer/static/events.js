@@ -66,7 +66,7 @@ function showTraceLink({ chart, run }, t) {
 function showResult({ figures, expect, events, ending }) {
   const list = (id, lines, otherwise) => byId(id).replaceChildren(...(lines.length ? lines : [otherwise]).map((line) => element("li", line)));
   const isJudged = figures.missed !== undefined, violations = events.filter((event) => event.type === "violation");
-  byId("ending").textContent = ending ? `It ended at ${Math.floor(ending.t)} s: ${ending.reason.replaceAll("_", " ")}.` : "It has not ended.";
+  byId("ending").textContent = ending ? `It ended at ${Math.floor(ending.t)} s: ${[ending.reason.replaceAll("_", " "), ending.detail].filter(Boolean).join("; ")}.` : "It has not ended.";
   list("expected", expect, "None were set.");
   list("missed", figures.missed ?? [], !expect.length ? "" : isJudged ? "All were met." : "They have not been checked.");
   byId("missed").className = figures.missed?.length ? "failed" : "";
