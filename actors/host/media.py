@@ -90,16 +90,18 @@ class IdealMedium:
         effects: Effects,
     ) -> None:
         """A frame has got across, and a copy of it comes after each of the delays."""
-        copies = [(delay, data) for delay in delays]
+        repeats = False
         for effect in effects:
             if effect.bears_on(receiver):
-                copies = [(delay + effect.delay_s, copy) for delay, copy in copies]
-                if effect.duplicates:
-                    copies.append((copies[-1][0] + self._air.latency_s, as_new_frame(data)))
-        self._traffic.met(now + copies[0][0], sender, receiver, len(data), "delivered")
-        for delay, copy in copies:
-            self._log.add(sent_at, sender, addressee, receiver, copy, "delivered")
-            self._deliver(now + delay, sender, receiver, copy)
+                delays = [delay + effect.delay_s for delay in delays]
+                repeats |= effect.duplicates
+        self._traffic.met(now + delays[0], sender, receiver, len(data), "delivered")
+        for delay in delays:
+            self._log.add(sent_at, sender, addressee, receiver, data, "delivered")
+            self._deliver(now + delay, sender, receiver, data)
+        if repeats:
+            self._log.add(sent_at, sender, addressee, receiver, repeat := as_new_frame(data), "delivered")
+            self._deliver(now + delays[-1] + self._air.latency_s, sender, receiver, repeat)
 
     def _fail(
         self, sent_at: float, now: float, sender: int, addressee: int, receiver: int, data: bytes, fate: Fate

@@ -20,7 +20,8 @@ from relayscout.actors.host.actor_notes import NoteHandler
 from relayscout.actors.host.aiming import Sending, messages_in
 from relayscout.actors.host.audit import Auditor
 from relayscout.actors.host.base_disk import BaseDisk
-from relayscout.actors.host.faults import TICK_S, Event, FaultInjector
+from relayscout.actors.host.event_log import EventLog
+from relayscout.actors.host.faults import TICK_S, FaultInjector
 from relayscout.actors.host.media import IdealMedium, SharedMedium
 from relayscout.actors.host.message_log import MessageLog
 from relayscout.actors.host.referee import Ending, Referee
@@ -30,7 +31,7 @@ from relayscout.actors.host.signals import signal_strengths
 from relayscout.actors.host.traffic import Traffic
 from relayscout.actors.host.truth import GroundTruth
 from relayscout.actors.host.verdict import Leftover
-from relayscout.actors.messages.briefing import BASE, actors_named_in
+from relayscout.actors.messages.briefing import BASE
 from relayscout.actors.messages.headers import Header
 from relayscout.actors.messages.notes import Happened, NetworkNote, Unsent
 from relayscout.actors.messages.turns import Journal, Motion, Reply, Scan, Sense, SignalWake, Wake
@@ -43,7 +44,6 @@ from relayscout.world.physics import Physics, StepResult
 from relayscout.world.seeds import derive
 
 SOONEST_TIMER_S = 0.001
-VIOLATIONS_EXPLAINED = 10
 _STEP, _TIMER, _FRAME = range(3)
 _Due = tuple[int, int, int, bytes]  # one of those three, its actor, and a frame's sender and bytes
 _DELIVERY = struct.Struct("<dHH")
@@ -71,27 +71,27 @@ class Mission:
         self.score = Score(truth.explorable, len(truth.team))
         self.traffic = Traffic(len(bodies), observer.on_frame if truth.logs_frames else None)
         self.messages = MessageLog(truth.names)
+        self._clock: VirtualClock[_Due] = VirtualClock()
+        self.events = EventLog(truth.names, lambda: self._clock.now, self.score.counts, self.messages, observer)
         wiring = self.air, self.traffic, self.messages, len(bodies), self._deliver
         self._medium = SharedMedium(*wiring, truth.channel, truth.seed) if truth.channel else IdealMedium(*wiring)
         self.seconds = 0
-        self.events_recorded = 0
         self.end_reason: str | None = None
         self.leftover: Leftover | None = None  # once the mission has come to an end of its own
-        self.warnings: list[str] = []
         self.killed: list[int] = []  # actors whose real process the caller should now kill
         self._truth = truth
         self._observer = observer
         self._names = truth.names
-        self._auditor = Auditor(truth, self.physics, self.air, self.base_disk, self._violation)
-        self._faults = FaultInjector(truth.names, self.physics, self.air, self._emit, derive(truth.seed, "faults"))
+        self._auditor = Auditor(truth, self.physics, self.air, self.base_disk, self.events.violation)
+        self._faults = FaultInjector(
+            truth.names, self.physics, self.air, self.events.emit, derive(truth.seed, "faults")
+        )
         self._notes = NoteHandler(
-            truth.names, truth.robots, self.physics, self._auditor, self.score, observer, self._emit
+            truth.names, truth.robots, self.physics, self._auditor, self.score, observer, self.events.emit
         )
-        self._referee = Referee(
-            truth, self.physics, self.base_disk, self.score, self._faults, self._notes, self._warn, self._violation
-        )
+        self._referee = Referee(truth, self.physics, self.base_disk, self.score, self._faults, self._notes, self.events)
         self._end_detail = ""
-        self._clock: VirtualClock[_Due] = VirtualClock()
+        self.events.on_event = self._faults.notice
         self._slots = [_Slot() for _ in bodies]
         self._positions = np.array(truth.starts)
         self._carried: set[tuple[int, int]] = set()
@@ -161,7 +161,7 @@ class Mission:
                 self._medium.send(now, actor, receiver, data)
         if self._notes.raised:
             robot, traceback = self._notes.raised
-            self._emit({"type": "error", "actor": self._names[robot], "detail": traceback})
+            self.events.emit({"type": "error", "actor": self._names[robot], "detail": traceback})
             raise BehaviourError.of(self._names[robot], now, traceback)
 
     def inject(self, fault: Fault) -> None:
@@ -187,14 +187,10 @@ class Mission:
         """A process has taken this actor's seat. If it had crashed unscripted, it restarts at the next step."""
         self._slots[actor].absent = False
 
-    def report(self, invariant: str, detail: str, actors: list[str]) -> None:
-        """Record that a user's invariant is broken. It sets off no fault, so the scenario alone repeats the run."""
-        self._record_event({"type": "violation", "invariant": invariant, "detail": detail, "actors": actors})
-
     def stop(self, reason: str, detail: str = "") -> None:
         self.end_reason, self._end_detail = reason, detail
-        self.warnings += self._faults.unplayed()
-        self._emit({"type": "end", "reason": reason} | ({"detail": detail} if detail else {}))
+        self.events.warnings += self._faults.unplayed()
+        self.events.emit({"type": "end", "reason": reason} | ({"detail": detail} if detail else {}))
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -204,7 +200,7 @@ class Mission:
             **self.score.figures(self._truth.duration),
             **self.traffic.figures(),
             "left_m2": round(self.leftover.area, 2) if self.leftover else None,
-            "warnings": self.warnings,
+            "warnings": self.events.warnings,
             "size_rules": [*self._truth.size_rules, *[ESTIMATED_DISTANCES] * self._notes.has_estimated],
             "dropped_messages": self.score.counts["dropped"],
         }
@@ -259,7 +255,7 @@ class Mission:
 
     def _lose(self, actor: int) -> None:
         slot = self._slots[actor]
-        self.warnings.append(
+        self.events.warnings.append(
             f"{self._names[actor]} crashed at {self._clock.now:g} s with no fault to ask for it: {slot.cause}"
         )
         slot.absent = True
@@ -320,7 +316,7 @@ class Mission:
     def _crash(self, actor: int, cause: str) -> None:
         self._medium.switch_off(actor)
         self._slots[actor] = _Slot(absent=self._slots[actor].absent)
-        self._emit({"type": "crash", "actor": self._names[actor], "cause": cause})
+        self.events.emit({"type": "crash", "actor": self._names[actor], "cause": cause})
         if cause == "kill":
             self.killed.append(actor)
 
@@ -381,7 +377,7 @@ class Mission:
                 self._booting.append(actor)
                 self._auditor.booted(actor, now)
                 if now:
-                    self._emit({"type": "restart", "actor": self._names[actor]})
+                    self.events.emit({"type": "restart", "actor": self._names[actor]})
                 if actor in self._truth.robots:
                     self._senses[actor] = self._sense(actor, StepResult(moved=True))
 
@@ -426,26 +422,3 @@ class Mission:
             self.score.counts["dropped"] += 1
         else:
             self._auditor.journalled(journal)
-
-    def _warn(self, kind: str, detail: str) -> None:
-        self.warnings.append(detail)
-        self._emit({"type": "warning", "kind": kind, "detail": detail})
-
-    def _violation(self, invariant: str, detail: str) -> None:
-        actors = actors_named_in(detail, self._names)
-        self._emit({"type": "violation", "invariant": invariant, "detail": detail, "actors": actors})
-
-    def _emit(self, event: Event) -> None:
-        self._faults.notice(self._record_event(event))
-
-    def _record_event(self, event: Event) -> Event:
-        now, counts = self._clock.now, self.score.counts
-        event = {"t": round(now, 6), **event}
-        counts[event["type"]] += 1
-        if event["type"] == "violation" and counts["violation"] <= VIOLATIONS_EXPLAINED:
-            event["messages"] = [hop._asdict() for hop in self.messages.latest(event["actors"])]
-        if event["type"] in ("fault", "violation") and counts[event["type"]] == 1:
-            self.messages.highlight(now, is_failure=event["type"] == "violation")
-        self._observer.on_event(event)
-        self.events_recorded += 1
-        return event

@@ -6,13 +6,14 @@ Time in a fault that will heal does not count.
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from relayscout.actors.host.actor_notes import NoteHandler
 from relayscout.actors.host.base_disk import BaseDisk
+from relayscout.actors.host.event_log import EventLog
 from relayscout.actors.host.faults import FaultInjector
 from relayscout.actors.host.score import Score
 from relayscout.actors.host.truth import GroundTruth
@@ -37,7 +38,7 @@ class Ending(NamedTuple):
 
 
 class Referee:
-    """`warn` is called with a warning's kind and its words, and `report` with those of a violation."""
+    """Call `watch` each second, and `judge` at the end."""
 
     def __init__(
         self,
@@ -47,8 +48,7 @@ class Referee:
         score: Score,
         faults: FaultInjector,
         notes: NoteHandler,
-        warn: Callable[[str, str], None],
-        report: Callable[[str, str], None],
+        events: EventLog,
     ) -> None:
         self._truth = truth
         self._physics = physics
@@ -56,8 +56,7 @@ class Referee:
         self._score = score
         self._faults = faults
         self._notes = notes
-        self._warn = warn
-        self._report = report
+        self._events = events
         self._progress_pct = 100 * PROGRESS_M2 / (int(truth.explorable.sum()) * truth.grid.resolution**2)
         self._slack_s = truth.planning_s + max(2 * SQUARE_M / h.speed + math.tau / h.turn_rate for h in truth.team)
         self._mark = -math.inf  # the shares that were seen and delivered at the last progress, added up
@@ -67,7 +66,7 @@ class Referee:
         self._has_looked_at_stall = False
 
     def watch(self, now: int, alive: Sequence[bool]) -> Ending | None:
-        """Call it each second. Returns why the mission is over, if it is."""
+        """Returns why the mission is over, if it is."""
         self._count_idleness(now)
         idle_s = self._idle_s - self._slack_s
         if idle_s < SPENT_AFTER_S or now % CHECK_PERIOD_S:
@@ -94,9 +93,10 @@ class Referee:
             detail = (
                 f"the mission ended {ending.reason} with {left} that a robot could still have shown the base station"
             )
-            (self._warn if self._is_excused(ending.reason, chains) else self._report)("verdict", detail)
+            tell = self._events.warn if self._is_excused(ending.reason, chains) else self._events.violation
+            tell("verdict", detail)
         if "pose_jump" in self._faults.kinds_started and (wrong := wrong_area(physics.grid, known)):
-            self._warn("map", f"after a pose jump, {wrong:.1f} m2 of the base station's map are wrong")
+            self._events.warn("map", f"after a pose jump, {wrong:.1f} m2 of the base station's map are wrong")
         return ending, leftover
 
     def _is_excused(self, reason: str, chains: Chains) -> bool:
@@ -200,7 +200,7 @@ class Referee:
         if (leftover := self._leftover()).share > TOLERATED_SHARE:
             robots = self._whereabouts(self._able(alive) or self._truth.robots)
             span = f"from {self._progress_at} s to {now} s"
-            self._warn("stall", f"no progress {span}, with {leftover.area:.0f} m2 left to see: {robots}")
+            self._events.warn("stall", f"no progress {span}, with {leftover.area:.0f} m2 left to see: {robots}")
 
     def _whereabouts(self, robots: Sequence[int]) -> str:
         """Such as "r1, r2 at (3.0, 4.5); r3 at (20.1, 7.0)"."""

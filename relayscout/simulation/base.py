@@ -97,9 +97,9 @@ class SimulationBase:
 
     def events(self, type: str | None = None, actor: str | None = None) -> list[dict[str, Any]]:
         """The events so far; or only those of one type, or of one actor."""
-        if self._run.is_open and len(self._events) < self._mission.events_recorded:
+        if self._run.is_open and len(self._events) < self._mission.events.recorded:
             self._run.folder.flush()
-        if len(self._events) < self._mission.events_recorded:
+        if len(self._events) < self._mission.events.recorded:
             lines = list(whole_lines(self._run.folder.path / "events.jsonl"))
             self._events += map(json.loads, lines[len(self._events) :])
         return [dict(e) for e in self._events if type in (None, e["type"]) and actor in (None, e.get("actor"))]
@@ -223,7 +223,7 @@ class SimulationBase:
 
     def _report(self, name: str, detail: str, actors: list[str]) -> None:
         self._violations.append((self.now, name, detail, actors))
-        self._mission.report(name, detail, actors)
+        self._mission.events.users_violation(name, detail, actors)
         if self._saved:
             with replacing(self._run.folder.path / "invariants.pickle") as draft:
                 draft.write_bytes(pickle.dumps(list(self._saved.values())))

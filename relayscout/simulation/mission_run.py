@@ -122,7 +122,7 @@ class MissionRun:
         if isinstance(error, KeyboardInterrupt):
             where = await self._launcher.whose_code() or str(error)
             error.args = (f"interrupted at {mission.seconds} s" + (f", while {where}" if where else ""),)
-            mission.warnings.append(str(error))
+            mission.events.warnings.append(str(error))
         if mission.end_reason is None:
             mission.stop("failed" if isinstance(error, Exception) else "interrupted")
         self._launcher.hub.parting_word = mission.end_reason or ""

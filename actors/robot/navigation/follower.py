@@ -9,6 +9,7 @@ from relayscout.world.paths import first_part, route_length
 WAYPOINTS_PER_STEP = 4
 STUCK_AFTER_STEPS = 3
 SHORTEST_STEP_M = 0.02
+NO_WHEELS, NO_SCANS = "its wheels do not turn", "its sensor gives no scans"
 TRIAL_TURN = 0.1  # radians, with which a stuck robot keeps trying its wheels and its sensor
 
 
@@ -26,6 +27,8 @@ class RouteFollower:
         self.diversion: list[Point] = []
         self.free_m = math.inf  # how far it may drive in the next step
         self.passed: list[Point] = []  # the waypoints reached in the last step
+        self.trouble: str | None = None  # why it cannot drive
+        self.stuck = False
         self.was_diverted = False  # in the last step
         self._is_at_corner = False  # it leaves its line here
         self._whole_legs = 0  # in the last motion
@@ -37,17 +40,6 @@ class RouteFollower:
     @property
     def done(self) -> bool:
         return not (self.route or self.turn or self.diversion)
-
-    @property
-    def stuck(self) -> bool:
-        return self.trouble is not None
-
-    @property
-    def trouble(self) -> str | None:
-        """Why it cannot drive, if it cannot."""
-        if self._still_steps >= STUCK_AFTER_STEPS:
-            return "its wheels do not turn"
-        return "its sensor gives no scans" if self._blind_steps >= STUCK_AFTER_STEPS else None
 
     @property
     def remaining(self) -> float:
@@ -86,6 +78,8 @@ class RouteFollower:
         else:
             self._blind_steps += 1
             self.turn = math.copysign(math.tau, self.turn) if self.turn else 0.0  # it has missed part of the view
+        self.stuck = max(self._still_steps, self._blind_steps) >= STUCK_AFTER_STEPS
+        self.trouble = (NO_WHEELS if self._still_steps >= STUCK_AFTER_STEPS else NO_SCANS) if self.stuck else None
 
     def motion(self, is_held: bool) -> Motion:
         self._was_commanded = not is_held and (self.stuck or self._blind_steps > 0 or not self.done)
@@ -95,7 +89,7 @@ class RouteFollower:
             return Motion([], TRIAL_TURN)
         waypoints = (self.diversion or self.route)[:WAYPOINTS_PER_STEP]
         self._whole_legs = len(waypoints)
-        if self.free_m < route_length(self.position, waypoints):
+        if self.free_m < math.inf and self.free_m < route_length(self.position, waypoints):
             self._was_commanded = self.free_m >= SHORTEST_STEP_M
             waypoints = first_part(self.position, waypoints, self.free_m)
             self._whole_legs = len(waypoints) - 1

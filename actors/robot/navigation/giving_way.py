@@ -23,7 +23,7 @@ from relayscout.actors.robot.navigation import lanes
 from relayscout.actors.robot.navigation.follower import RouteFollower
 from relayscout.actors.robot.navigation.neighbours import NO_RANK, Neighbour, Neighbours, look_ahead_of
 from relayscout.actors.robot.navigation.planner import Route, RoutePlanner
-from relayscout.world.paths import distance_to_route, first_part, route_length
+from relayscout.world.paths import first_part, route_length
 from relayscout.world.seeds import derive
 
 CLAIMED_M = 25.0
@@ -34,7 +34,7 @@ NEAR_ENOUGH_M = 1.5  # to a goal on which another robot stands
 CORNERED_FOR_S = 8.0
 PROGRESS_M = 2.5
 PATIENCE_S, PATIENCE_WITH_FIXED_S = 75, 12
-DROP_RANK_S = 15  # a leader that gets nowhere for about so long lets another lead
+DROP_RANK_S, DROP_RANK_CHANCE = 15, 0.1  # a leader that has got nowhere for so long lets another lead, at random
 MOST_DEPTH = 30
 
 
@@ -46,6 +46,27 @@ class Purpose(Enum):
     EXACT_GOAL = auto()
     HELD = auto()  # it is halted, or in the middle of a look; it will give way soon
     FIXED = auto()  # it cannot give way
+
+
+class _Patience:
+    """Counts the seconds for which other robots have kept this one in one place."""
+
+    def __init__(self, position: Point) -> None:
+        self.seconds_held = 0
+        self._seconds_held_by_fixed = 0
+        self._place = position
+
+    def count(self, follower: RouteFollower, is_held: bool, by: Neighbour | None) -> None:
+        if not follower.route or math.dist(follower.position, self._place) > PROGRESS_M:
+            self._place, self.seconds_held = follower.position, 0
+        self.seconds_held += is_held
+        self._seconds_held_by_fixed = self._seconds_held_by_fixed + 1 if by and by.is_fixed else 0
+
+    def runs_out(self) -> bool:
+        """True once."""
+        if is_out := self.seconds_held > PATIENCE_S or self._seconds_held_by_fixed > PATIENCE_WITH_FIXED_S:
+            self.seconds_held = self._seconds_held_by_fixed = 0
+        return is_out
 
 
 class GivingWay:
@@ -69,28 +90,27 @@ class GivingWay:
         self._is_escaping = False
         self._cornered_until = -math.inf
         self._held_by: Neighbour | None = None
-        self._anchor = follower.position
-        self._seconds_held = 0
-        self._seconds_held_by_fixed = 0
+        self._patience = _Patience(follower.position)
         self._failed_searches: set[object] = set()  # in this second
         self._claims: list[Claim] = []  # likewise
 
+    @property
+    def is_needed(self) -> bool:
+        """False in a team whose robots pass through one another, which then skips `step` and `decide`."""
+        return self._can_be_blocked or self.neighbours.has_met_any
+
     def step(self, now: float) -> None:
-        follower, held_by = self._follower, self._held_by or self.neighbours.bumped_into
+        follower, patience = self._follower, self._patience
+        held_by = self._held_by or self.neighbours.bumped_into
         has_bumped = self.neighbours.contact is not None
         self.neighbours.start_second(now, follower.position)
         self._claims, self._failed_searches = [], set()
         if follower.was_diverted:
             follower.route = self._planner.straightened(follower.position, follower.route)
-        if not follower.route or math.dist(follower.position, self._anchor) > PROGRESS_M:
-            self._anchor, self._seconds_held = follower.position, 0
-        self._seconds_held += bool(held_by or has_bumped or self._rank.depth)
-        self._seconds_held_by_fixed = self._seconds_held_by_fixed + 1 if held_by and held_by.is_fixed else 0
-        if self._seconds_held > DROP_RANK_S and not self._yielding_to and self._random.random() < 0.1:
+        patience.count(follower, is_held=bool(held_by or has_bumped or self._rank.depth), by=held_by)
+        if patience.seconds_held > DROP_RANK_S and not self._yielding_to and self._random.random() < DROP_RANK_CHANCE:
             self._since = now
-        self.has_given_up = self._seconds_held > PATIENCE_S or self._seconds_held_by_fixed > PATIENCE_WITH_FIXED_S
-        if self.has_given_up:
-            self._seconds_held = self._seconds_held_by_fixed = 0
+        self.has_given_up = patience.runs_out()
 
     def decide(self, now: float, purpose: Purpose) -> list[Claim | MakeWay]:
         """Returns what to broadcast."""
@@ -106,7 +126,7 @@ class GivingWay:
         if near and purpose is not Purpose.FIXED:
             # A silent robot may have gone, and only another bump tells.
             self._stop_short_of([each for each in near if each.address is not None], [])
-        return self._claim(now, purpose, near) if near or self._can_be_blocked else []
+        return self._claim(now, purpose, near)
 
     def _choose(self, now: float, purpose: Purpose, near: list[Neighbour]) -> None:
         follower, last_rank = self._follower, self._rank
@@ -123,7 +143,7 @@ class GivingWay:
             if purpose is Purpose.NONE or not self._leads_away([*pushers, *(n for n in near if n.is_fixed)]):
                 self._yielding_to |= {each.address for each in pushers}
                 return self._take_refuge(now, purpose, near, better, pushers)
-        if follower.diversion and not self._is_clear(follower.position, self._to_avoid(better)):
+        if follower.diversion and not lanes.is_clear(follower.position, self._to_avoid(better)):
             return None  # it is clear of the lane, but not yet by the margin
         follower.divert([])
         self._go_on(purpose, near, [each for each in better if each not in pushers])
@@ -143,9 +163,6 @@ class GivingWay:
     def _to_avoid(self, better: Iterable[Neighbour]) -> list[lanes.Lane]:
         return [(each, self._path_of(each)) for each in better]
 
-    def _is_clear(self, point: Point, of: Iterable[lanes.Lane]) -> bool:
-        return all(distance_to_route(point, n.position, list(path)) > n.apart + n.margin / 2 for n, path in of)
-
     def _ahead(self) -> list[Point]:
         follower = self._follower
         return first_part(follower.position, follower.diversion or follower.route, self._look_ahead)
@@ -164,7 +181,7 @@ class GivingWay:
         walls = [each for each in near if each.is_fixed or each in pushers]
         if (
             (way := follower.diversion)
-            and self._is_clear(way[-1], to_avoid)
+            and lanes.is_clear(way[-1], to_avoid)
             and lanes.first_in_the_way(position, way, [(each, ()) for each in walls]) is None
             and self._is_diversion_open()
         ):
@@ -221,12 +238,12 @@ class GivingWay:
     def _settle_beside(self, standing: list[Neighbour]) -> None:
         """End the route short of a goal that is taken."""
         follower = self._follower
-        if self._is_clear(follower.route[-1], bodies := [(each, ()) for each in standing]):
+        if lanes.is_clear(follower.route[-1], bodies := [(each, ()) for each in standing]):
             return
         for tenths in range(1, round(10 * NEAR_ENOUGH_M) + 1):
             length = follower.remaining - tenths / 10
             route = first_part(follower.position, follower.route, length) if length > 0 else []
-            if not route or self._is_clear(route[-1], bodies):
+            if not route or lanes.is_clear(route[-1], bodies):
                 return follower.reroute(route)
 
     def _go_round(

@@ -21,6 +21,10 @@ def runs_into(other: Neighbour, path: Sequence[Point], position: Point) -> bool:
     return nearest < min(other.apart + other.margin / 4, math.dist(position, other.position) - HAIR_M)
 
 
+def is_clear(point: Point, lanes: Iterable[Lane]) -> bool:
+    return all(distance_to_route(point, n.position, list(path)) > n.apart + n.margin / 2 for n, path in lanes)
+
+
 def passes_near(other: Neighbour, position: Point) -> bool:
     reach = other.apart + other.margin + ANSWER_WITHIN_M
     return bool(other.path) and distance_to_route(position, other.position, list(other.path)) < reach

@@ -139,7 +139,7 @@ class Navigator:
 
     def give_way(self, now: float, is_halted: bool = False) -> list[Claim | MakeWay]:
         """Call it before `motion`. Returns what to broadcast."""
-        return self.giving_way.decide(now, self._purpose(is_halted))
+        return self.giving_way.decide(now, self._purpose(is_halted)) if self.giving_way.is_needed else []
 
     def motion(self, is_halted: bool = False) -> Motion:
         return self.follower.motion(is_halted or self.is_paused)
@@ -153,7 +153,8 @@ class Navigator:
         follower.update(sense)
         self.planner.extend_trail(follower.passed)
         self.recovery.step(sense.scans())
-        self.giving_way.step(now)
+        if self.giving_way.is_needed:
+            self.giving_way.step(now)
         if sense.contact:
             self._bump(now, sense.contact, sense.by_robot)
         if self.giving_way.has_given_up:

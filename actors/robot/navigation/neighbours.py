@@ -51,6 +51,7 @@ class Neighbours:
 
     def __init__(self, own: Hardware, team: Mapping[int, Hardware]) -> None:
         self.contact: Point | None = None  # of this second's bump
+        self.has_met_any = False
         self._own = own
         self._team = team
         self._heard: dict[int, Neighbour] = {}
@@ -82,7 +83,7 @@ class Neighbours:
         return point[0] - self._offset[0], point[1] - self._offset[1]
 
     def bumped(self, now: float, position: Point, contact: Point) -> None:
-        self.contact = contact
+        self.contact, self.has_met_any = contact, True
         apart = max(math.dist(position, contact), self._own.radius)
         since = min((each.at for each in self._silent if math.dist(each.position, contact) < apart / 2), default=now)
         self._silent = [each for each in self._silent if math.dist(each.position, contact) >= apart / 2]
@@ -100,6 +101,7 @@ class Neighbours:
         apart, look_ahead = own.radius + theirs.radius, look_ahead_of(theirs)
         if math.dist(claim.position, position) > 2 * (max(look_ahead, look_ahead_of(own)) + apart) + 1:
             return last is not None
+        self.has_met_any = True
         error = math.hypot(own.drift, theirs.drift)
         self._match(now, last, self._to_own_frame(claim.position), apart / 2 + 4 * (error + own.bump_drift))
         self._heard[sender] = Neighbour(

@@ -1,0 +1,59 @@
+"""The mission's events and warnings, on their way to the observer."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from relayscout.actors.host.faults import Event
+from relayscout.actors.host.message_log import MessageLog
+from relayscout.actors.host.score import Observer
+from relayscout.actors.messages.briefing import actors_named_in
+
+VIOLATIONS_EXPLAINED = 10
+
+
+class EventLog:
+    """Stamps each event with the time, counts it in `counts`, and gives the first violations their last messages."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        clock: Callable[[], float],
+        counts: Counter[str],
+        messages: MessageLog,
+        observer: Observer,
+    ) -> None:
+        self.recorded = 0
+        self.warnings: list[str] = []
+        self.on_event: Callable[[Event], None] = lambda event: None  # for the faults that wait for one
+        self._names = names
+        self._clock = clock
+        self._counts = counts
+        self._messages = messages
+        self._observer = observer
+
+    def emit(self, event: Event) -> None:
+        self.on_event(self._record(event))
+
+    def warn(self, kind: str, detail: str) -> None:
+        self.warnings.append(detail)
+        self.emit({"type": "warning", "kind": kind, "detail": detail})
+
+    def violation(self, invariant: str, detail: str) -> None:
+        actors = actors_named_in(detail, self._names)
+        self.emit({"type": "violation", "invariant": invariant, "detail": detail, "actors": actors})
+
+    def users_violation(self, invariant: str, detail: str, actors: list[str]) -> None:
+        """It sets off no fault, so the scenario alone repeats the run."""
+        self._record({"type": "violation", "invariant": invariant, "detail": detail, "actors": actors})
+
+    def _record(self, event: Event) -> Event:
+        now, counts, kind = self._clock(), self._counts, event["type"]
+        event = {"t": round(now, 6), **event}
+        counts[kind] += 1
+        if kind == "violation" and counts[kind] <= VIOLATIONS_EXPLAINED:
+            event["messages"] = [hop._asdict() for hop in self._messages.latest(event["actors"])]
+        if kind in ("fault", "violation") and counts[kind] == 1:
+            self._messages.highlight(now, is_failure=kind == "violation")
+        self._observer.on_event(event)
+        self.recorded += 1
+        return event
