@@ -62,6 +62,6 @@ $(BIN)/python:
 # These are large, and pin libraries that the other tests share, so they are kept apart too.
 .venv-trainers/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-trainers
-	.venv-trainers/bin/pip install --quiet -e '.[learning]' hypothesis pytest pytest-timeout \
+	.venv-trainers/bin/pip install --quiet -e '.[learning]' hypothesis psutil pytest pytest-timeout \
 		torch==2.13.0 torchrl supersuit 'ray[rllib]'
 	touch $@

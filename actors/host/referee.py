@@ -27,9 +27,10 @@ PROGRESS_M2 = 1.0
 SQUARE_M = 1.5
 # Seconds of being idle, to which a slow team's time for a few steps is added.
 SPENT_AFTER_S, CONFINED_AFTER_S, STALL_AFTER_S, JAMMED_AFTER_S = 20, 90, 180, 300
+SCRAPS_AFTER_S, SCRAPS_SHARE = 300, 0.01  # with no progress, and of the floor
 CHECK_PERIOD_S = 10
 PLACES_NAMED, TOGETHER_M = 5, 3.0
-NO_VERDICT = "next to nothing is left and the team has stopped, though the base station has not said so"
+NO_VERDICT = "next to nothing is left and the team sees nothing new, though the base station has not said so"
 
 
 class Ending(NamedTuple):
@@ -69,6 +70,8 @@ class Referee:
         """Returns why the mission is over, if it is."""
         self._count_idleness(now)
         idle_s = self._idle_s - self._slack_s
+        if now % SCRAPS_AFTER_S == self._progress_at % SCRAPS_AFTER_S and self._is_down_to_scraps(now):
+            return Ending("complete", NO_VERDICT)
         if idle_s < SPENT_AFTER_S or now % CHECK_PERIOD_S:
             return None
         if not self._faults.will_change and (ending := self._why_helpless(idle_s, alive)):
@@ -123,6 +126,11 @@ class Referee:
             self._squares.update((index, body.x // SQUARE_M, body.y // SQUARE_M) for index, body in robots)
             self._idle_s *= len(self._squares) == before
         self._idle_s *= not self._faults.will_heal
+
+    def _is_down_to_scraps(self, now: int) -> bool:
+        """Under noise a team may drive from one last look to the next for long, and so never be idle."""
+        is_long = now - self._progress_at >= SCRAPS_AFTER_S and not self._faults.will_change
+        return is_long and self._leftover().share <= SCRAPS_SHARE
 
     def _able(self, alive: Sequence[bool]) -> list[int]:
         out_of_action = self._notes.retired | self._faults.blind | self._faults.stalled

@@ -7,7 +7,9 @@ pickled to a file.
 import pickle
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from relayscout.world.errors import InputError
@@ -40,9 +42,22 @@ def look_up(name: str) -> Any:
     return _objects[int(found[1])]
 
 
-def pickled(name: str) -> bytes:
+def pickled(name: str, by_value: Iterable[ModuleType] = ()) -> bytes:
+    """What it needs from the modules `by_value` goes into the pickle, so it loads where those are missing."""
+    import cloudpickle
+
     code = look_up(name)
-    return pickle_code(code, name.partition(":")[2], defined_by=code)
+    added = [module for module in by_value if sys.modules.get(module.__name__) is module]
+    added = [
+        module for module in dict.fromkeys(added) if module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    ]
+    try:
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        return pickle_code(code, name.partition(":")[2], defined_by=code)
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def pickle_code(code: object, label: str, defined_by: object) -> bytes:

@@ -56,9 +56,11 @@ class LastLook:
         self.offers = dict(best)
         self._views = dict(zip(self.offers, self._view_from(list(self.offers)), strict=True))
 
-    def drop_seen_offers(self) -> None:
+    def drop_stale_offers(self, field: Field) -> None:
+        """Those whose view has been seen meanwhile, and those to which the map no longer has a way."""
         for point, view in zip(list(self.offers), self._view_from(list(self.offers)), strict=True):
-            if view < SEEN_MEANWHILE * self._views[point]:
+            is_cut_off = field.length[self._roadmap.node_of[self._known.grid.cell_at(point)]] == np.inf
+            if is_cut_off or view < SEEN_MEANWHILE * self._views[point]:
                 del self.offers[point]
 
     def has_offered(self, point: Point) -> bool:

@@ -60,6 +60,12 @@ class LayeredMap:
             self._squeeze(cells)
         return is_new
 
+    def open_place(self, position: Point) -> None:
+        """A robot stands here, whatever the map says."""
+        row, column = self.grid.cell_at(position)
+        self._squeeze(np.union1d(self._squeezed, np.array([row * self.grid.width + column], np.int32)))
+        self._rounds = 0
+
     def failed_at(self, position: Point) -> None:
         """A robot has given up here. If it was in a tight passage, and not for the first time, that is closed."""
         is_near = self._is_near(self._squeezed, [position])
@@ -94,5 +100,5 @@ class LayeredMap:
             self._not_in_frontiers = []
             self.frontiers.update(changed, field)
             if self.last_look.offers:
-                self.last_look.drop_seen_offers()
+                self.last_look.drop_stale_offers(field)
         return field, changed

@@ -122,6 +122,8 @@ NOT_DRAWN = {
     "duration": "the user gives it, and a mission that is done ends sooner",
     "expect": "chaos sets what it expects",
     "launch": "every launch mode gives the same run, which the tests of launching hold",
+    "workers": "the same holds for these",
+    "hosts": "the same holds for these",
     "pace": "it changes only the wall time",
     "report": "it changes only the files",
     "image": "it says how a map file is read, before any mission",

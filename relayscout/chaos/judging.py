@@ -11,6 +11,7 @@ from relayscout.actors.host.referee import NO_VERDICT
 from relayscout.actors.host.script import Fault
 from relayscout.chaos.schedules import dotted
 from relayscout.results.result import Result
+from relayscout.scenario.lineup import hardware_of
 from relayscout.scenario.preparation import prepare
 from relayscout.scenario.settings import Scenario
 from relayscout.simulation.invariants import Invariant
@@ -87,9 +88,16 @@ def failure_of(
     missed = [f"expectation: {miss}" for miss in result.summary["missed"]]
     is_excused = any(fault.kind in LASTING_HARM for fault in scenario.faults)
     warned = [f"{event['kind']}: {event['detail']}" for event in result.events("warning") if not is_excused]
-    if result.end_detail == NO_VERDICT and not (is_excused or "max_delay_s" in scenario.planner.options):
+    if result.end_detail == NO_VERDICT and not is_excused and _must_conclude(scenario):
         warned.append(f"no verdict: {NO_VERDICT}")
     return next(iter(broken + warned + missed), None)
+
+
+def _must_conclude(scenario: Scenario) -> bool:
+    """Whether the base station can always tell that nothing is left: its map is true, and robots may go anywhere."""
+    team = [hardware_of(scenario, group) for group in scenario.groups]
+    is_noisy = any(hardware.drift or hardware.range_noise for hardware in team)
+    return not (is_noisy or scenario.planner.radio or "max_delay_s" in scenario.planner.options)
 
 
 def judge(scenario: Scenario, failure_in: Callable[[Scenario], str | None], kept: Collection[str] = ()) -> Verdict:

@@ -12,6 +12,7 @@ import click
 
 from relayscout.cli.options import always_option, build_scenario, mission_options
 from relayscout.launch.garbage import hold_collection, resume_collection
+from relayscout.world.errors import printable
 
 if TYPE_CHECKING:
     from relayscout.launch.launchers import Lan
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 WATCHING_PACE = 10.0
 FAILURES_SHOWN = 10
+WORKERS_SHOWN = 16
 MOST_STARTED_EARLY = 32  # the map may yet turn out to be bad
 
 
@@ -61,7 +63,7 @@ def host_mission(
     from relayscout.actors.messages.briefing import actor_names
     from relayscout.launch.children import starting_early
 
-    has_children = lan is None and scenario.launch == "processes"
+    has_children = lan is None and scenario.launch == "processes" and not scenario.has_workers
     with starting_early(actor_names(scenario.team_size)[:MOST_STARTED_EARLY] if has_children else ()):
         _host(scenario, lan, out, overwrite, watch, always)
 
@@ -128,11 +130,27 @@ def _print_summary(result: "Result") -> None:
         "per robot": f"{result.distance_m:.0f} m driven, {out_of_contact}",
         "plans": f"{result.plans}, {result.plans_optimal} proved optimal, median {result.plan_ms_p50:.1f} ms",
         **({"size rules": ", ".join(result.size_rules)} if result.size_rules else {}),
+        **_worker_rows(result),
         "violations": result.violations,
         "digest": result.digest,
         "see": report if report.exists() else result.folder / "final.png",
     }
     click.echo("\n".join([result.name, *(f"  {label:<11}{value}" for label, value in rows.items())]))
+
+
+def _worker_rows(result: "Result") -> dict[str, str]:
+    rows, workers = {}, result.summary.get("workers", ())
+    for number, worker in enumerate(workers[:WORKERS_SHOWN], 1):
+        first, *_, last = 2 * worker["actors"]
+        actors = ", ".join(worker["actors"]) if len(worker["actors"]) <= 4 else f"{first} to {last}"
+        rows[f"worker {number}"] = f"{actors} on {printable(worker['host'])}, busy for {worker['busy_s']:.1f} s"
+    if workers:
+        spent = result.time_s
+        rows["time"] = (
+            f"{spent['actors']:.1f} s in the slowest worker of each round, {spent['messages']:.1f} s in messages, "
+            f"{spent['world_host']:.1f} s in the world host"
+        )
+    return rows
 
 
 def _stream_row(result: "Result") -> dict[str, str]:

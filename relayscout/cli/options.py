@@ -48,6 +48,8 @@ _MISSION_OPTIONS = (
     click.option("--planning-time", metavar="instant|measured|S", help="What planning costs. Default: instant."),
     click.option("--exact", is_flag=True, help="Lift the planners' work budget."),
     click.option("--launch", metavar="inline|processes", help="One process for all (default), or one for each actor."),
+    click.option("--workers", metavar="N", help="Share the actors among N processes; with --hosts, N on each."),
+    click.option("--hosts", metavar="A,USER@B", help="Run the actors on these machines, through ssh."),
     click.option("--faults", metavar="FILE", type=AnyPath, help="A fault script."),
     click.option("--pace", metavar="X", help="Mission seconds for each wall second. Default: flat out."),
     click.option("--watch", is_flag=True, help="Follow the mission in a browser."),
@@ -72,7 +74,7 @@ def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
         key, equals, value = setting.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {setting}: write KEY=VALUE, such as --set sensor.noise=0.02")
-        is_text = key.strip().lower() in ("name", "map", "strategy", "radio", "planner.radio")
+        is_text = key.strip().lower() in ("name", "map", "strategy", "radio", "planner.radio", "network.python")
         parsed[key] = value if is_text else parse_document(value, f"--set {key}").data
     return parsed
 

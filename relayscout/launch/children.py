@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -21,11 +22,7 @@ class Child:
             stdin=subprocess.PIPE,
             bufsize=0,
             pass_fds=[held_open],
-            env={
-                "OPENBLAS_NUM_THREADS": "1",
-                **os.environ,
-                "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-            },
+            env=child_environment(),
             start_new_session=True,  # Ctrl-C goes to the host alone, which ends the children itself
         )
         os.close(held_open)
@@ -58,6 +55,20 @@ class Child:
         os.close(self._exit_sign)
         self._process.communicate()
         return self._process.returncode
+
+
+def child_environment() -> dict[str, str]:
+    return {"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+
+
+def how_it_ended(status: int) -> str:
+    return f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+
+
+def allow_open_files(needed: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < needed:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (needed if hard < 0 else min(needed, hard), hard))
 
 
 @contextlib.contextmanager

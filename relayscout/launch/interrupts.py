@@ -5,7 +5,7 @@ import os
 import sys
 import sysconfig
 import traceback
-from types import FrameType
+from types import FrameType, ModuleType
 from typing import Any
 
 HOST_TASK = "the world host"
@@ -16,13 +16,27 @@ _NOT_THE_USERS = (
 )
 
 
+def is_users_file(path: str) -> bool:
+    return not path.startswith(_NOT_THE_USERS)
+
+
+def users_modules() -> list[ModuleType]:
+    """The loaded modules that are not installed, which another machine would lack."""
+    modules = [
+        module
+        for name, module in list(sys.modules.items())
+        if isinstance(module, ModuleType) and name.partition(".")[0] != "relayscout"
+    ]
+    return [module for module in modules if (file := vars(module).get("__file__")) and is_users_file(file)]
+
+
 def users_frames(frame: FrameType | None) -> list[FrameType]:
     """The frames of the user's code that the mission has called, the innermost first."""
     frames = []
     for each, _ in traceback.walk_stack(frame) if frame else ():
         if each.f_code.co_name == "_run_loop":
             break
-        if not each.f_code.co_filename.startswith(_NOT_THE_USERS):
+        if is_users_file(each.f_code.co_filename):
             frames.append(each)
     return frames
 

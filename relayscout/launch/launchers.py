@@ -1,11 +1,11 @@
-"""The three ways to start actors: in this process, in child processes, or from other machines."""
+"""Starts a mission's actors: in this process, in a process each, in workers, or by letting them join."""
 
 import asyncio
 import contextlib
 import copy
 import tempfile
 import uuid
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,9 @@ import zmq
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.turns import Reply, Wake
 from relayscout.actors.registry import in_memory
-from relayscout.launch.children import Child, batch_scheduling
+from relayscout.launch.children import Child, allow_open_files, batch_scheduling, how_it_ended
+from relayscout.launch.interrupts import users_modules
+from relayscout.launch.launcher import Launcher, LocalLauncher
 from relayscout.launch.peers import make_peers, run_peers
 from relayscout.scenario.preparation import PreparedMission
 from relayscout.transport.errors import SessionError
@@ -33,77 +35,7 @@ class Lan:
     keys: Path | None
 
 
-class Launcher:
-    """The actors of one mission, as the world host sees them. This base class waits for remote ones to join."""
-
-    def __init__(self, hub: Hub[Wake, Reply], join_s: float, say: Callable[[str], None]) -> None:
-        self.hub = hub
-        self.on_return: Callable[[int], None] = lambda address: None
-        self.on_loss: Callable[[int, str], None] = lambda address, cause: None
-        self._join_s = join_s
-        self._say = say
-        self._changed = asyncio.Event()
-        self._failure: BaseException | None = None
-        hub.on_seating, hub.on_unable = self._seating_changed, self._unable
-
-    async def wait_for_actors(self, addresses: list[int] | None = None) -> None:
-        """Wait until these seats, or all, are taken."""
-        seats = self.hub.seats if addresses is None else [self.hub.seats[address] for address in addresses]
-        try:
-            async with asyncio.timeout(self._join_s):
-                while not all(seat.ready for seat in seats):
-                    self._changed.clear()
-                    self.raise_failure()
-                    await self._changed.wait()
-        except TimeoutError:
-            missing = ", ".join(self.hub.missing)
-            raise SessionError(
-                f"gave up after {self._join_s:g} s; still missing: {missing}. Raise network.join_timeout to wait longer"
-            ) from None
-
-    async def play(self, wakes: Mapping[int, Wake]) -> Mapping[int, Reply | None]:
-        replies = await self.hub.play(wakes)
-        self.raise_failure()
-        return replies
-
-    async def whose_code(self) -> str:
-        """After an interrupt: the actors in other processes that are still working on their turns."""
-        busy = [seat.name for seat in self.hub.seats if seat.unanswered is not None]
-        return f"{', '.join(busy)} had yet to answer" if busy else ""
-
-    def raise_failure(self) -> None:
-        if self._failure:
-            raise self._failure
-
-    async def kill(self, address: int) -> None:
-        """Where an actor has no process of its own, the crash that the world host plays is all there is to a kill."""
-
-    async def revive(self, address: int) -> None:
-        """Make sure that there is a process to restart this actor in."""
-
-    def _fail(self, error: BaseException) -> None:
-        self._failure = self._failure or error
-        self._changed.set()
-
-    def _seating_changed(self, address: int) -> None:
-        self._changed.set()
-        seat, missing = self.hub.seats[address], ", ".join(self.hub.missing)
-        self._say(
-            f"{seat.name} {'joined' if seat.ready else 'left'}; {f'missing: {missing}' if missing else 'all are here'}"
-        )
-        if seat.ready:
-            self.on_return(address)
-
-    def _unable(self, reason: str) -> None:
-        self._say(f"cannot go on as {reason!r}")
-
-
-class _LocalLauncher(Launcher):
-    def _unable(self, reason: str) -> None:
-        self._fail(InputError(reason.partition(": ")[2]))
-
-
-class _InlineLauncher(_LocalLauncher):
+class _InlineLauncher(LocalLauncher):
     def start(self, context: zmq.Context, address: str) -> None:
         peers = make_peers([seat.name for seat in self.hub.seats], 1e9)
         self.hub.wake_peer = lambda index: peers[index].expect_turn()
@@ -124,7 +56,7 @@ class _InlineLauncher(_LocalLauncher):
         await asyncio.wait([self._task])
 
 
-class _ProcessLauncher(_LocalLauncher):
+class _ProcessLauncher(LocalLauncher):
     def start(self, address: str) -> None:
         self._address = address
         self._children: dict[int, Child] = {}
@@ -173,8 +105,7 @@ class _ProcessLauncher(_LocalLauncher):
                         f"the process of {self.hub.seats[address].name} ended with status {status} before the mission"
                     )
                 )
-            ending = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-            self.on_loss(address, f"its process {ending}")
+            self.on_loss(address, f"its process {how_it_ended(status)}")
             self.hub.vacate(address)
 
     def _seating_changed(self, address: int) -> None:
@@ -188,19 +119,24 @@ class _ProcessLauncher(_LocalLauncher):
 @contextlib.asynccontextmanager
 async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str], None]) -> AsyncIterator[Launcher]:
     scenario = prepared.scenario
-    inline = lan is None and scenario.launch == "inline"
+    if lan and scenario.has_workers:
+        raise InputError("serve waits for actors to join, so it takes no workers or hosts; use `run` for those")
+    inline = lan is None and scenario.launch == "inline" and not scenario.has_workers
     silence = 1e9 if inline else scenario.network.silence
     async with contextlib.AsyncExitStack() as stack:
-        briefings = prepared.briefings if inline else _with_code_in_files(stack, prepared.briefings)
+        briefings = (
+            prepared.briefings if inline else _with_code_in_files(stack, prepared.briefings, bool(scenario.hosts))
+        )
         seats = [Seat(name, briefing, silence) for name, briefing in zip(prepared.truth.names, briefings, strict=True)]
         seats[0].patience_s *= EXACT_PATIENCE if scenario.planner.exact else 1
-        if not inline:
+        is_open = not (inline or scenario.has_workers)  # to sockets of other processes
+        if is_open:
             stack.enter_context(batch_scheduling())
         context = stack.enter_context(zmq.Context())
         context.max_sockets = 2 * len(seats) + 64
-        _allow_open_files(6 * len(seats) + 256)
+        allow_open_files(6 * len(seats) + 256)
         socket = stack.enter_context(Hub.router(context))
-        address = _address(stack, context, socket, lan, say) if not inline else f"inproc://{uuid.uuid4()}"
+        address = _address(stack, context, socket, lan, say) if is_open else f"inproc://{uuid.uuid4()}"
         Hub.bind(socket, address)
         hub: Hub[Wake, Reply] = Hub(socket, seats, Reply, peers_are_local=lan is None)
         stack.callback(hub.close)
@@ -208,6 +144,12 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
         if lan:
             launcher = Launcher(hub, scenario.network.join_timeout, say)
             say(f"serving on {address}; waiting for {', '.join(hub.missing)}")
+        elif scenario.has_workers:
+            from relayscout.launch.workers import WorkerLauncher
+
+            launcher = WorkerLauncher(hub, scenario, briefings)
+            launcher.start()
+            stack.push_async_callback(launcher.stop)
         elif inline:
             launcher = _InlineLauncher(hub, scenario.network.join_timeout, lambda text: None)
             launcher.start(context, address)
@@ -219,15 +161,21 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
         yield launcher
 
 
-def _with_code_in_files(stack: contextlib.AsyncExitStack, briefings: list[Briefing]) -> list[Briefing]:
-    """A strategy or a radio that was passed as itself must reach other processes."""
-    strategy = copy.deepcopy(briefings[0].strategy)
-    for choice in (strategy, strategy.radio):
-        if in_memory.is_in_memory(choice.name):
-            file = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="relayscout-")), "code.pickle")
-            file.write_bytes(in_memory.pickled(choice.name))
-            choice.name = f"{file}:{choice.name.partition(':')[2]}"
-    return [msgspec.structs.replace(briefing, strategy=strategy) for briefing in briefings]
+def _with_code_in_files(stack: contextlib.AsyncExitStack, briefings: list[Briefing], by_value: bool) -> list[Briefing]:
+    """A strategy, a radio or a routing protocol that was passed as itself must reach other processes."""
+
+    def in_a_file(name: str) -> str:
+        if not in_memory.is_in_memory(name):
+            return name
+        file = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="relayscout-")), "code.pickle")
+        file.write_bytes(in_memory.pickled(name, users_modules() if by_value else ()))
+        return f"{file}:{name.partition(':')[2]}"
+
+    strategy, network = copy.deepcopy((briefings[0].strategy, briefings[0].network))
+    strategy.name = in_a_file(strategy.name)
+    strategy.radio.name = in_a_file(strategy.radio.name)
+    network.routing = in_a_file(network.routing)
+    return [msgspec.structs.replace(briefing, strategy=strategy, network=network) for briefing in briefings]
 
 
 def _address(
@@ -248,11 +196,3 @@ def _address(
     if lan.keys:
         stack.enter_context(security.guard(context, socket, lan.keys, say))
     return address
-
-
-def _allow_open_files(needed: int) -> None:
-    import resource
-
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < needed:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (needed if hard < 0 else min(needed, hard), hard))

@@ -45,6 +45,17 @@ def _planning_time(value: Any) -> Any:
     raise ValueError(f"must be instant, measured, or seconds from 0 to 10000 with a decimal point, not {value!r:.60}")
 
 
+def _host_list(value: Any) -> Any:
+    return value.split(",") if isinstance(value, str) else value
+
+
+def _host_name(name: str) -> str:
+    if not (name := name.strip()) or name.startswith("-") or not name.isprintable():
+        raise ValueError(f"{name!r:.60} is no host; write it as for ssh, such as alpha or user@beta")
+    return name
+
+
+HostName = Annotated[str, AfterValidator(_host_name)]
 StrategyName = Annotated[
     str, BeforeValidator(name_if_code), AfterValidator(lambda name: check_name("planner", name, STRATEGIES))
 ]
@@ -89,6 +100,9 @@ class PlannerSettings(Settings):
 class NetworkSettings(Settings):
     join_timeout: Number = Field(120, ge=1, le=1e6, description="Wall seconds to wait for every actor to join.")
     silence: Number = Field(30, ge=1, le=1e6, description="Wall seconds of silence that count as a crash.")
+    python: str | None = Field(
+        None, min_length=1, description="The Python on the `hosts`. None: the same path as here, or one on their PATH."
+    )
 
 
 class Scenario(Settings):
@@ -122,6 +136,12 @@ class Scenario(Settings):
         "instant", description="What planning costs the mission: instant, measured, or seconds."
     )
     launch: Annotated[Literal["inline", "processes"], Lowered] = Field("inline", description="inline or processes.")
+    workers: Whole | None = Field(
+        None, ge=1, le=1024, description="Share the actors among so many [processes](lan.md); with `hosts`, on each."
+    )
+    hosts: Annotated[tuple[HostName, ...], BeforeValidator(_host_list)] = Field(
+        (), max_length=1024, description="Run the actors on these [machines](lan.md#hosts), through ssh."
+    )
     pace: Number | None = Field(None, gt=0, le=1e6, description="Mission seconds for each wall second. None: flat out.")
     report: bool = Field(True, description="Write report.html.")
     generator: GeneratorSettings = Field(default_factory=GeneratorSettings)
@@ -207,6 +227,10 @@ class Scenario(Settings):
         return self.robots if isinstance(self.robots, int) else sum(group.count for group in self.robots)
 
     @property
+    def has_workers(self) -> bool:
+        return bool(self.workers or self.hosts)
+
+    @property
     def subset_size(self) -> int:
         return self.delta or min(-(-self.team_size // 3), 4)
 
@@ -277,7 +301,10 @@ class FaultScript(Settings):
 
 
 def with_changes(document: Document, changes: Mapping[str, Any], source: str) -> Document:
-    """Keys may be dotted. A mapping changes only the keys that it has."""
+    """Keys may be dotted. A mapping changes only the keys that it has. A new `launch` replaces workers and hosts."""
+    if "launch" in changes:
+        for key in [key for key in document.data if tidy_key(key) in ("workers", "hosts")]:
+            del document.data[key]
     for key, value in changes.items():
         if isinstance(value, dict) and value and key != "expect":
             with_changes(document, {f"{key}.{inner}": part for inner, part in value.items()}, source)

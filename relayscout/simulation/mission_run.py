@@ -133,7 +133,7 @@ class MissionRun:
         wall_s = round(time.perf_counter() - self._started_at, 3)
         summary = {"name": self.prepared.scenario.title, **self.mission.summary(), "wall_s": wall_s}
         summary["dropped_messages"] += self._launcher.hub.dropped.total()
-        return summary
+        return summary | self._launcher.figures(wall_s)
 
     def _remove_if_unused(self, path: Path) -> None:
         if self.result is None:

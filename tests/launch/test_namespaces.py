@@ -1,12 +1,10 @@
-"""One mission over three hosts, each a network namespace of the test's own, joined by a bridge in a fourth."""
+"""One mission by `serve` and `join`, over three hosts in network namespaces."""
 
-import os
-import shutil
 import subprocess
 import time
 
 import pytest
-from helpers import SMALL, SMALL_FLAGS, seconds_written, unavailable, wait_for
+from helpers import SMALL, SMALL_FLAGS, seconds_written, wait_for
 
 import relayscout
 from relayscout import Result
@@ -16,47 +14,6 @@ ADDRESS = "tcp://10.77.0.1:5757"
 LOSSY = (
     "table inet lossy { chain input { type filter hook input priority 0; numgen random mod 100 < 5 counter drop; }; }"
 )
-
-
-class Hosts:
-    def __init__(self):
-        self.switch, *self.hosts = (f"relayscout-{os.getpid()}-{name}" for name in ("switch", "1", "2", "3"))
-        self.made = []
-
-    def build(self):
-        for name in (self.switch, *self.hosts):
-            subprocess.run(["ip", "netns", "add", name], check=True, capture_output=True)
-            self.made.append(name)
-        self.ip(self.switch, "link add bridge0 up type bridge")
-        for number, name in enumerate(self.hosts, 1):
-            self.ip(self.switch, f"link add port{number} up master bridge0 type veth peer name eth0 netns {name}")
-            self.ip(name, f"address add 10.77.0.{number}/24 dev eth0")
-            self.ip(name, "link set eth0 up")
-
-    def ip(self, namespace, words):
-        subprocess.run(["ip", "-n", namespace, *words.split()], check=True, capture_output=True)
-
-    def on(self, number):
-        return ["ip", "netns", "exec", self.hosts[number - 1]]
-
-    def remove(self):
-        for name in self.made:
-            subprocess.run(["ip", "netns", "delete", name], check=True)
-
-
-@pytest.fixture
-def lan():
-    if not (shutil.which("ip") and shutil.which("nft")):
-        unavailable("needs ip (iproute2) and nft (nftables)")
-    hosts = Hosts()
-    try:
-        try:
-            hosts.build()
-        except subprocess.CalledProcessError as error:
-            unavailable(f"cannot make network namespaces: {error.stderr.decode().strip()}")
-        yield hosts
-    finally:
-        hosts.remove()
 
 
 @pytest.fixture

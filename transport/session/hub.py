@@ -12,6 +12,7 @@ import zmq
 
 from relayscout.transport.codec import Codec, Malformed, WrongVersion, heading_of
 from relayscout.transport.errors import SessionError
+from relayscout.transport.session.gateway import WorkerLink
 from relayscout.transport.session.messages import (
     FOR_EVER_S,
     LARGEST_ANSWER,
@@ -72,6 +73,7 @@ class Hub(Generic[Question, Reply]):
         self._socket = socket
         self._codec: Codec[Any] = Codec(Hello | Ready | Unable | Busy | Ping | Answer[reply_type])
         self._seat_of: dict[bytes, int] = {}
+        self._links: dict[bytes, WorkerLink] = {}  # of the peers that are in workers
         self._unasked: Counter[bytes] = Counter()
         self._replies: dict[int, Reply | None] = {}
         self._expected = 0
@@ -155,7 +157,13 @@ class Hub(Generic[Question, Reply]):
             while self._socket.get(zmq.RCVMORE):
                 self._socket.recv()
             self.dropped["malformed"] += 1
-            return
+        else:
+            self.receive(peer, data)
+
+    def receive(self, peer: bytes, data: bytes, link: WorkerLink | None = None) -> None:
+        """Take a message from the socket, or from a worker."""
+        if link:
+            self._links[peer] = link
         index = self._seat_of.get(peer)
         awaited = index is not None and self.seats[index].unanswered is not None
         if self._unasked.get(peer, 0) >= UNASKED_PER_TICK or (not awaited and len(data) > LARGEST_UNASKED):
@@ -239,7 +247,7 @@ class Hub(Generic[Question, Reply]):
                 # A peer that is not ready yet may be compiling.
                 if seat.waited_ticks * TICK_S > (seat.patience_s if seat.ready else max(seat.patience_s, 120)):
                     self.vacate(index)
-                elif seat.unanswered is not None and seat.waited_ticks % RESEND_TICKS == 0:
+                elif seat.unanswered is not None and seat.waited_ticks % RESEND_TICKS == 0 and not self._links:
                     self._transmit(seat.peer, seat.unanswered)
         self._reader.drain()
 
@@ -248,6 +256,8 @@ class Hub(Generic[Question, Reply]):
             self._transmit(peer, self._codec.encode(message))
 
     def _transmit(self, peer: bytes, data: bytes) -> None:
+        if self._links:
+            return self._links[peer].send(peer, data)
         # A ROUTER drops silently when the peer is away or its queue is full. The resend in `_tick` makes up for it.
         self._socket.send(peer, _MORE)
         self._socket.send(data, _NOW)

@@ -4,7 +4,7 @@ import asyncio
 import os
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import zmq
 
@@ -45,6 +45,7 @@ class Peer:
         self, name: str, prepare: Callable[[Any], Logic], briefing_type: Any, question_type: Any, join_s: float
     ) -> None:
         self.name = name
+        self.routing_id = b""  # once it runs
         self._prepare = prepare
         self._thread = threading.get_ident()  # a socket belongs to one thread
         self._codec: Codec[Any] = Codec(
@@ -73,7 +74,7 @@ class Peer:
 
     async def run(self, socket: zmq.Socket) -> str:
         """Returns the hub's parting reason. Raises SessionError if refused or left in silence."""
-        self._socket = socket
+        self._socket, self.routing_id = socket, cast(bytes, socket.routing_id)
         self._timer = self._loop.call_later(TICK_S, self._tick)
         reader = SocketReader(socket, self._read_one, self._wake)
         try:

@@ -40,6 +40,7 @@ class Mapper:
         self._quantum = quantum_of(hardware, map.grid.resolution)
         self._search_at = 0.0
         self._is_searched = False
+        self._has_had_room = False
 
     def merge_own(self, scan: Scan) -> tuple[SentScan | None, int]:
         """(What the others need of the scan, the cells that it changed). It is merged rounded, as theirs will be."""
@@ -77,8 +78,12 @@ class Mapper:
 
     def _find(self, now: float, position: Point) -> dict[Point, float]:
         field, _ = self.map.refresh(position)
+        if field is None and self._has_had_room:  # noise has closed the passage that it is in
+            self.map.open_place(position)
+            field, _ = self.map.refresh(position)
         if field is None:
             return {}
+        self._has_had_room = True
         last_look = self.map.last_look
         found = self.map.frontiers.gains or last_look.offers
         if self._deferred:

@@ -24,7 +24,7 @@ from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid
 
 TICK_S = 1 / TICKS_PER_SECOND
 ANSWERING_TICKS = 3  # a driver that has answered this lately is waited for
-NOT_IN_A_SITE = ("map", "generator", "image", "faults", "expect", "launch", "pace")
+NOT_IN_A_SITE = ("map", "generator", "image", "faults", "expect", "launch", "workers", "hosts", "pace")
 
 
 class RosWorld:

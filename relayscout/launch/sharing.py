@@ -1,0 +1,41 @@
+"""Which actors share a worker."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from relayscout.actors.messages.briefing import BASE, Briefing
+from relayscout.world.hardware import Hardware
+
+# Rough costs, beside a robot with the paper's sensor. A base station that plans has instants of its own, so nothing
+# runs beside it wherever it is, and it counts only for its share of the others.
+BASE_COST, RELAY_COST = 1.0, 0.3
+SENSOR_SHARE = 0.3  # of a robot's cost
+USUAL_RAYS = 61
+
+
+def share_out(briefings: Sequence[Briefing], workers: int) -> list[range]:
+    """Runs of addresses of about equal cost, none empty.
+
+    Runs, because strategies spread their heavy seconds by address, and robots that start together hear the same scans.
+    """
+    costs = [_cost(briefing) for briefing in briefings]
+    workers = min(workers, len(costs))
+    before = [0.0, *itertools.accumulate(costs)]
+    cuts = [0]
+    for left in range(workers, 1, -1):
+        wanted = before[cuts[-1]] + (before[-1] - before[cuts[-1]]) / left
+        cuts.append(min(range(cuts[-1] + 1, len(costs) - left + 2), key=lambda cut: abs(before[cut] - wanted)))
+    return [range(*ends) for ends in itertools.pairwise([*cuts, len(costs)])]
+
+
+def _cost(briefing: Briefing) -> float:
+    if briefing.address == BASE:
+        return BASE_COST
+    if briefing.address > briefing.robots:
+        return RELAY_COST
+    return 1 - SENSOR_SHARE + SENSOR_SHARE * math.sqrt(_rays(briefing.hardware) / USUAL_RAYS)
+
+
+def _rays(hardware: Hardware) -> float:
+    return hardware.field_of_view / hardware.ray_spacing + 1
