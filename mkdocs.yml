@@ -55,7 +55,7 @@ nav:
       - Scout: scout.md
       - Ferry: ferry.md
   - Beyond one machine:
-      - LAN: lan.md
+      - Workers and hosts: lan.md
       - Protocol: protocol.md
       - Real robots: field.md
   - Reference:

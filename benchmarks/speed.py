@@ -102,6 +102,21 @@ def launching() -> None:
     against("the first run, which compiles", cold, warm, "a warm one")
 
 
+def workers() -> None:
+    """These need no outside map."""
+    small = "--map=cluttered", "--seed=1", "--no-report", f"--out={OUT}", "--overwrite"
+    large = *small, "--set=generator.width=180", "--set=generator.height=135", "--duration=400"
+    for case, flags in {
+        "6 robots, 2s-apx": small,
+        "12 robots, ferry": (*small, "--robots=12", "--strategy=ferry", "--duration=400"),
+        "50 robots, ferry": (*large, "--robots=50", "--strategy=ferry"),
+    }.items():
+        inline, shared_out = (measure(COMMAND, "run", *flags, *more) for more in ((), ("--workers=2",)))
+        spent = ", ".join(f"{part} {seconds:.1f} s" for part, seconds in Result(OUT).time_s.items())
+        ratio = f"{shared_out.seconds / inline.seconds:.2f} times inline"
+        row(f"{case}, 2 workers", f"{shared_out.seconds:.3g}", ratio, "", spent)
+
+
 def growth() -> None:
     small = mission("--map=cluttered", "--set=base=null")[0]
     against("6 robots, ten times the area", mission(*generated(100))[0], small, "the usual")
@@ -181,7 +196,7 @@ def breakdown() -> None:
         row(case, *(f"{100 * share:.0f}" for share in json.loads(output.splitlines()[-1]).values()))
 
 
-ALL = missions, launching, growth, studies, lan, irsim, hundred, behaviours, three_hundred, thousand, breakdown
+ALL = missions, launching, workers, growth, studies, lan, irsim, hundred, behaviours, three_hundred, thousand, breakdown
 SECTIONS = {section.__name__: section for section in ALL}
 
 if __name__ == "__main__":

@@ -85,19 +85,19 @@ class Expect(Settings):
     violations: Figure = None
     events: tuple[EventBounds, ...] = ()
     progress_after: Number | None = Field(
-        None, ge=0, description="The team sees new ground after this time, or finishes."
+        None, ge=0, description="The team sees new ground after this time, or has seen it all."
     )
 
     strict: bool = Field(False, description="Any warning fails the run.")
 
-    def misses(self, summary: Mapping[str, Any], record: Record) -> list[str]:
+    def misses(self, summary: Mapping[str, Any], record: Record, is_floor_left: bool) -> list[str]:
         found = []
         if self.end_reason not in (None, summary["end_reason"]):
             found.append(f"expected end_reason {self.end_reason}, saw {summary['end_reason']}")
         for name, bounds in self:
             if isinstance(bounds, Bounds) and not bounds.admits(summary[name]):
                 found.append(f"expected {name} {bounds}, saw {summary[name]:g}")
-        if self.progress_after is not None and summary["end_reason"] == "time_limit":
+        if self.progress_after is not None and summary["end_reason"] == "time_limit" and is_floor_left:
             seen = record.metrics["team_explored_pct"][min(int(self.progress_after), summary["sim_s"]) :]
             if seen[-1] <= seen[0]:
                 found.append(f"expected progress after {self.progress_after:g} s, saw the team stay at {seen[0]:g}%")

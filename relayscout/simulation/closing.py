@@ -3,6 +3,7 @@
 from typing import Any
 
 from relayscout.actors.host.mission import Mission
+from relayscout.actors.host.verdict import TOLERATED_SHARE
 from relayscout.actors.messages.briefing import actors_named_in
 from relayscout.results.result import Result
 from relayscout.runs.folder import RunFolder
@@ -16,7 +17,8 @@ def close_folder(folder: RunFolder, prepared: PreparedMission, mission: Mission,
     folder.flush()
     folder.write_network(mission.traffic.rows())
     all_warnings = summary | {"warnings": prepared.warnings + summary["warnings"]}
-    missed = prepared.scenario.expect.misses(all_warnings, Result(folder.path))
+    is_floor_left = not mission.leftover or mission.leftover.share > TOLERATED_SHARE
+    missed = prepared.scenario.expect.misses(all_warnings, Result(folder.path), is_floor_left)
     summary = summary | {"missed": missed}
     if missed:
         mission.messages.highlight(mission.seconds, is_failure=True)

@@ -173,6 +173,7 @@ def test_a_slice_of_the_sweep_holds(cli):
 
 
 @pytest.mark.parametrize("mission", [686, 734])
+@pytest.mark.long
 def test_noise_behind_a_thin_wall_or_out_of_sight_gets_a_second_look(cli, shared, mission):
     """Two mazes of the sweep whose corridors a robot only just fits. Its draws depend on the real maps."""
     assert "1 of 1 missions hold" in cli(ROOT / "benchmarks/sweep.py", 1, mission, command=(sys.executable,))

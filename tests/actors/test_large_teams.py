@@ -56,6 +56,7 @@ def test_a_team_of_two_hundred_spreads_out():
 
 
 @pytest.mark.parametrize("strategy", ["utility", "ferry"])
+@pytest.mark.long
 def test_robots_that_map_only_what_is_near_still_finish_the_map(monkeypatch, strategy):
     scenario = SMALL.replace(strategy=strategy, range=100, duration=900, sensor={"fov": 360, "range": 4, "step": 2})
     whole = relayscout.run(scenario)

@@ -29,6 +29,7 @@ def line(tmp_path):
 
 
 @pytest.mark.parametrize("strategy", ["2s-apx", pytest.param("ferry", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_the_real_radio_keeps_one_digest_in_processes_with_loss_and_a_stream(strategy):
     robots = [{"robot": {"stream_kbps": 50}}, {"count": 2}]
     scenario = SMALL.replace(strategy=strategy, robots=robots, link=REAL, loss=0.1, duration=80)
@@ -148,6 +149,7 @@ def test_a_chaos_schedule_holds_for_every_strategy_on_the_real_radio(cli):
     assert "8 of 8 schedules hold" in cli("chaos", "--schedules=8", "--jobs=1", *real)
 
 
+@pytest.mark.long
 def test_a_study_takes_a_users_routing_along_and_reports_its_streams(tmp_path):
     settings = SMALL.replace(duration=20, robots=2, robot={"stream_kbps": 10}).plain(only_given=True)
     del settings["seed"]

@@ -27,6 +27,7 @@ def plugin(folder, rank):
     return f"{folder}/idea.py:plan"
 
 
+@pytest.mark.long
 def test_each_plugin_gets_its_own_neighbours_in_every_launch_mode_and_in_a_study(tmp_path):
     names = [plugin(tmp_path / "first", 0), plugin(tmp_path / "last", -1)]
     first, last = (relayscout.run(SHORT.replace(strategy=name)).check().digest for name in names)

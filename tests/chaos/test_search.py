@@ -63,6 +63,7 @@ def test_a_stall_and_a_false_ending_are_failures_though_a_run_only_warns_of_them
     assert judging.failure_of(TINY.replace(strategy="utility", robot={"drift": 0.02})).startswith("verdict")
 
 
+@pytest.mark.long
 def test_a_users_invariant_is_checked_and_its_failure_is_shrunk_and_repeats(cli, tmp_path):
     always = {"all are up": lambda sim: all(robot.alive for robot in sim.robots.values())}
     scenario = TINY.replace(strategy="2s-apx", resolution=0.2, robots=4)
@@ -89,7 +90,7 @@ def test_every_message_finds_a_bug_that_is_planted_in_the_handshake(cli):
     flags = "chaos", "--every-message", "--until=10", "--message=proposal", "--robots=4", "--map=open", "--out=found"
     assert "12 of 12 cases hold" in cli(*flags)
     said = cli(*flags, f"--set=radio={PLANTED}", status=1)
-    assert "12 cases" in said and "expected progress" in said
+    assert "8 of 12 cases hold" in said and "no progress from" in said
     script = re.search(r"relayscout run (\S+-sender-crashes.yaml)", said)[1]
     assert "expected progress" in cli("run", script, status=1)
 

@@ -77,6 +77,7 @@ def test_a_stopped_run_leaves_a_readable_folder_and_no_process(start, cli, tmp_p
     assert result.metrics["explored_pct"][-1] > 0 and "report.html" in cli("report", "run")
 
 
+@pytest.mark.long
 def test_a_process_that_dies_or_hangs_is_a_recorded_crash_and_a_kill_is_real(start, tmp_path):
     kill = "--set=faults=[{kind: kill, actor: r3, at: 30}]"
     host, children = mission_in_processes(start, tmp_path, "--duration=130", "--set=network.silence=2", kill)

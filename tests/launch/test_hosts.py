@@ -120,6 +120,7 @@ def test_one_command_takes_the_users_code_along_and_gives_the_inline_digest(host
     assert result.distance_m > 5 and not result.warnings and is_clean(hosts, tmp_path)
 
 
+@pytest.mark.long
 def test_a_simulation_with_a_class_from_a_users_module_rests_for_longer_than_the_silence(hosts, cli, tmp_path):
     (tmp_path / FOLDER / "ideas.py").write_text(
         MINE.replace("        from my_helpers.choice import best\n", "") + "best = min"
@@ -134,6 +135,7 @@ def test_a_simulation_with_a_class_from_a_users_module_rests_for_longer_than_the
     assert cli(f"{FOLDER}/script.py", command=(sys.executable,), prefix=hosts.on(1)) == "[] alpha\n"
 
 
+@pytest.mark.long
 def test_a_bad_host_gets_one_message_that_names_it_and_the_cure(hosts, cli, tmp_path):
     (tmp_path / "old python").write_text("#!/bin/sh\necho 0.9\n")
     (tmp_path / "old python").chmod(0o755)

@@ -97,6 +97,7 @@ def test_a_stranger_is_told_why_and_never_receives_a_byte(cli, serve, dealer, ad
     assert not any(socket.poll(700) for socket in strangers)
 
 
+@pytest.mark.long
 def test_each_refusal_says_which_it_is(cli, serve, dealer, address, tmp_path):
     host = serve("--set=network.join_timeout=12")
     assert ask(dealer(), "hello", "r1")[0] == "welcome"
@@ -142,6 +143,7 @@ def test_junk_floods_and_forged_answers_are_dropped_and_the_digest_stands(start,
     assert result.digest == inline_digest() and result.dropped_messages > 1000
 
 
+@pytest.mark.long
 def test_a_silent_host_counts_as_crashed_and_joins_again(start, serve, address, tmp_path):
     host = serve("--pace=20", "--duration=160", "--set=network.silence=2")
     start("join", address, "--actors=base,r1,r2,r3")
@@ -156,6 +158,7 @@ def test_a_silent_host_counts_as_crashed_and_joins_again(start, serve, address, 
     assert [event["actor"] for event in result.events("crash") + result.events("restart")] == ["r4", "r4"]
 
 
+@pytest.mark.long
 def test_actors_exit_by_themselves_when_the_world_host_dies(start, serve, address, tmp_path):
     host = serve("--pace=5", "--set=network.silence=2")
     actors = start("join", address, EVERYONE)

@@ -61,6 +61,7 @@ def test_a_worker_that_dies_takes_its_own_actors_alone_and_says_so(cli, tmp_path
     assert all("worker 2 ended with status 139" in warning for warning in result.warnings)
 
 
+@pytest.mark.long
 def test_one_that_hangs_is_lost_after_the_silence(cli, tmp_path):
     cli("run", *FLAGS, "--strategy=mine.py:Loops", "--set=network.silence=3")
     assert "worker 2 has been silent" in relayscout.Result(tmp_path / "run").warnings[0]

@@ -71,6 +71,7 @@ def test_a_killed_study_resumes_to_the_same_table_without_redoing_runs(start, cl
     assert table(tmp_path / "out") == table(reference / "out")
 
 
+@pytest.mark.long
 def test_a_changed_definition_is_noticed_and_a_failed_run_loses_no_other(tmp_path):
     (tmp_path / "bad.py").write_text("import os\ndef plan(problem): os._exit(3)")
     study = Study(scenario=Scenario(robots=2, duration=12), grid={"name": ["=1+1"]}, seeds=1)

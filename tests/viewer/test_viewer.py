@@ -95,6 +95,7 @@ def address_of(process):
     return wait_for(lambda: re.search(r"http://\S+", process.stderr.readline()))[0]
 
 
+@pytest.mark.long
 def test_a_live_page_follows_pauses_steps_and_changes_nothing(page, start, tmp_path):
     host = start("run", *SMALL_FLAGS, "--duration=150", "--watch", "--pace=3", "--out=run")
     address = address_of(host)
@@ -262,6 +263,7 @@ def test_the_lanes_fit_a_laptop_and_neither_labels_nor_marks_collide(page, troub
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
+@pytest.mark.long
 def test_a_study_report_fits_every_width_and_has_figures_for_a_phone(page, tmp_path):
     grid = {"strategy": ["2s-apx", "utility"]}
     study = relayscout.Study(name=NAME, scenario=SMALL.replace(duration=20).plain(only_given=True), grid=grid, seeds=2)
