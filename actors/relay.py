@@ -24,7 +24,7 @@ class StoringRelay:
 
     def __init__(self, briefing: Briefing, mesh: Mesh) -> None:
         self._mesh = mesh
-        self._gossip = gossip_for(briefing, mesh, lambda stream, first, scans: None)
+        self._gossip = gossip_for(briefing, mesh, lambda runs: None)
         self._position = briefing.relays[briefing.address - briefing.robots - 1]
 
     def handle(self, wake: Wake) -> Reply:

@@ -27,6 +27,7 @@ _HOMES = {
     "Behaviour": "relayscout.actors.robot.autonomous.api",
     "Services": "relayscout.actors.robot.services",
     "Frontier": "relayscout.actors.robot.autonomous.records",
+    "FrontierTable": "relayscout.actors.robot.autonomous.records",
     "Teammate": "relayscout.actors.robot.autonomous.records",
     "Robot": "relayscout.actors.robot.autonomous.robot",
     "BehaviourError": "relayscout.world.errors",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from relayscout.actors.host.script import Fault as Fault
     from relayscout.actors.robot.autonomous.api import Behaviour as Behaviour
     from relayscout.actors.robot.autonomous.api import Frontier as Frontier
+    from relayscout.actors.robot.autonomous.api import FrontierTable as FrontierTable
     from relayscout.actors.robot.autonomous.api import Services as Services
     from relayscout.actors.robot.autonomous.api import Teammate as Teammate
     from relayscout.actors.robot.autonomous.robot import Robot as Robot

@@ -7,7 +7,6 @@ CROWD = 16  # beacons that a node hears from lower addresses
 MOST_COUNTS_READ = 250  # scan counts, in the beacons of one second
 USUAL_TEAM = 12
 FULL_EFFORT_TEAM = 24
-MANY_ROBOTS = 24
 LARGE_TEAM = 128
 MOST_FIELD_NODES = 200_000  # robots times roadmap nodes
 MOST_CELLS_MAPPED = 100_000_000  # robots times map cells
@@ -23,7 +22,6 @@ def rules_in_force(strategy: str, is_behaviour: bool, routing: str, robots: int,
         "sampled_beacons": is_behaviour and neighbours > max(MOST_COUNTS_READ // robots, 1),
         "earlier_returns": strategy == "utility" and robots > USUAL_TEAM,
         "narrow_search": strategy == "scout" and robots > FULL_EFFORT_TEAM,
-        "near_picks": strategy == "ferry" and robots > MANY_ROBOTS,
         "partial_plans": not is_behaviour and robots > LARGE_TEAM,
         "local_maps": is_behaviour and robots * cells > MOST_CELLS_MAPPED,
     }

@@ -43,6 +43,16 @@ def swept_cells(centres: Mask, radius: float, resolution: float) -> Mask:
     return ~passable_cells(elsewhere, radius, resolution)[margin:-margin, margin:-margin]
 
 
+def grown(marks: np.ndarray, cells: int = 1) -> np.ndarray:
+    """The greatest value within so many rows and columns of each cell. Of a mask, the mask with its neighbours."""
+    for _ in range(2 * cells):
+        wider = marks.copy("K")
+        np.maximum(wider[1:], marks[:-1], out=wider[1:])
+        np.maximum(wider[:-1], marks[1:], out=wider[:-1])
+        marks = wider.T
+    return marks
+
+
 @kernel
 def flood(mask: Mask, region: Mask, queue: NDArray[np.int32]) -> None:
     """Flood fill: spread `region` through `mask` from the cell whose flat index starts `queue`."""

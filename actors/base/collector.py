@@ -7,10 +7,9 @@ from relayscout.actors.base.roster import WAIT_FOR_LOST_S
 from relayscout.actors.maps import blank_map
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.notes import Finished, Note
-from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Journal, Reply, Wake
 from relayscout.actors.sharing.gossip import gossip_for
-from relayscout.actors.sharing.messages import Notice, Stored, origin_of, stream_of
+from relayscout.actors.sharing.messages import Notice, Run, Stored, origin_of, stream_of
 from relayscout.planning.mapping.last_look import SEARCH_PERIOD_S
 from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.transport.mesh.node import Mesh
@@ -51,8 +50,9 @@ class Collector:
                 notes.append(Finished("complete"))
         return Reply(self._mesh.take_outgoing(), beacon, notes=notes, journal=self._map_store.take_writes())
 
-    def _store(self, stream: int, first: int, scans: list[SentScan]) -> None:
-        self._map_store.store(*origin_of(stream), first, scans)
+    def _store(self, runs: list[Run]) -> None:
+        for stream, first, scans in runs:
+            self._map_store.store(*origin_of(stream), first, scans, are_shared=True)
         self._has_news = True
 
     def _is_complete(self, now: float) -> bool:
@@ -64,7 +64,7 @@ class Collector:
             return False
         self._has_news, floor, layers = False, self._floor, self._floor.layers
         floor.refresh([])
-        if floor.home is None or layers.frontiers.gains or layers.last_look.thresholds(floor.home):
+        if floor.home is None or len(layers.frontiers.points) or layers.last_look.thresholds(floor.home):
             return False
         return not layers.last_look.tight_passages(floor.home)
 

@@ -5,12 +5,12 @@ A change too large for one reply is written over several, and the acknowledgemen
 """
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 
-from relayscout.actors.maps import is_last_look, merge_sent
+from relayscout.actors.maps import is_last_look, merge_shared, sensors_of
 from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Journal
@@ -27,6 +27,7 @@ class MapStore:
 
     def __init__(self, known: KnownMap, team: Mapping[int, Hardware], least_gain: float, journal: Journal) -> None:
         self._team = team
+        self._sensors = sensors_of(team, known.grid)
         sensor = _weakest_sensor(team.values())
         sizes = sorted({(hardware.safe_radius, hardware.radius) for hardware in self._team.values()})
         self.layers_for = {
@@ -44,16 +45,19 @@ class MapStore:
         self._changed: list[Changes] = []
         self._unwritten = Journal()
 
-    def store(self, robot: int, boot: int, first: int, scans: Iterable[SentScan]) -> None:
-        """Merge a robot's scans from number `first` on."""
-        count, hardware = first, self._team[robot]
+    def store(self, robot: int, boot: int, first: int, scans: Sequence[SentScan], are_shared: bool = False) -> None:
+        """Merge a robot's scans from number `first` on. They are shared if the robots merge them too."""
+        count, known, sensor = first + len(scans), self.layers.known, self._sensors[robot]
+        if are_shared:
+            changes = [merge_shared(known, [(sensor, scan) for scan in scans])[0]]
+        else:
+            changes = [sensor.merge(known, scan) for scan in scans if scan.ranges]
+        for changed in changes:
+            self._changed.append(changed)
+            self._note(changed)
+        # Only the smallest robots count: a larger one may have failed where they would not.
         for scan in scans:
-            count += 1
-            if scan.ranges:
-                self._changed.append(merge_sent(self.layers.known, scan, hardware))
-                self._note(self._changed[-1])
-            elif hardware.safe_radius == self.layers.roadmap.radius:
-                # Only the smallest robots count: a larger one may have failed where they would not.
+            if not scan.ranges and self._team[robot].safe_radius == self.layers.roadmap.radius:
                 self.looked_from((scan.x, scan.y), is_last_look(scan))
         if count > self.stored.get((robot, boot), 0):
             self.stored[robot, boot] = count

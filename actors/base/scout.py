@@ -40,7 +40,7 @@ def read_tuning(options: dict[str, Any]) -> scout.Tuning:
     return tuning
 
 
-def _is_near(points: Floats, others: Sequence[Point], metres: float) -> Mask:
+def _is_near(points: Floats, others: Sequence[Point] | Floats, metres: float) -> Mask:
     return squared_distances(points, np.array(others)).min(axis=1) < metres**2
 
 
@@ -87,17 +87,16 @@ class ScoutPolicy(Policy):
         layers, places = builder.layers, {}
         cells = [layers.roadmap.nearest_cell(member.position, joined_to=builder.floor.home) for member in free]
         cells += [layers.grid.cell_at(member.task.goal) for member in free if member.task]
-        if self._tuning.viewpoints and layers.frontiers.gains:
+        if self._tuning.viewpoints and len(layers.frontiers.points):
             posts = builder.graph.positions[builder.graph.alive & (builder.graph.gain == 0)]
             reach = self._hardware.sensor_range
             posts = posts[_is_near(posts, [member.position for member in free], 3 * reach)]
-            posts = posts[_is_near(posts, list(layers.frontiers.gains), 0.8 * reach)]
+            posts = posts[_is_near(posts, layers.frontiers.points, 0.8 * reach)]
             cells += map(layers.grid.cell_at, posts.tolist())
         if listed := [cell for cell in cells if cell]:
-            gains = layers.frontiers.view_from(np.array(listed)).sum(axis=1).tolist()
-            for cell, gain in zip(listed, gains, strict=True):
-                is_worth_a_look = gain >= self._least_gain and not layers.frontiers.is_spent(cell)
-                places[layers.grid.centre(*cell)] = gain if is_worth_a_look else 0.0
+            gains = layers.frontiers.view_from(np.array(listed)).sum(axis=1)
+            gains[(gains < self._least_gain) | layers.frontiers.are_spent(np.array(listed))] = 0.0
+            places = {layers.grid.centre(*cell): gain for cell, gain in zip(listed, gains.tolist(), strict=True)}
         if self._tuning.relay_lattice:
             side = RELAY_LATTICE_TILES * layers.roadmap.tile * layers.grid.resolution
             for x, y in _relay_lattice(builder.floor).tolist():

@@ -38,13 +38,16 @@ def best_frontier(robot: Robot) -> Frontier | None:
     claims = [mate.goal for mate in robot.teammates.values() if mate.goal and robot.now - mate.heard_at < CLAIM_LIFE_S]
     claims = [claim for claim in claims if claim != robot.base]
 
-    if not (frontiers := robot.frontiers()):
+    positions, gains, distances = robot.frontier_table()
+    utility = gains / np.maximum(distances, NEAREST_M) ** 2
+    if claims:
+        x, y = np.array(claims).T[:, :, None]
+        squares = ((positions[:, 0] - x) ** 2 + (positions[:, 1] - y) ** 2) / robot.sensor_range**2
+        utility *= np.where(squares < SAME_GOAL_RANGES**2, 0.0, np.minimum(squares / 4, 1.0)).prod(axis=0)
+    if not utility.any():
         return None
-    positions = np.array([frontier.position for frontier in frontiers])
-    utility = np.array([frontier.gain / max(frontier.distance, NEAREST_M) ** 2 for frontier in frontiers])
-    apart = np.hypot(*(positions[:, None] - np.reshape(claims, (-1, 2))).T) / robot.sensor_range
-    utility *= np.where(apart < SAME_GOAL_RANGES, 0.0, np.minimum(apart / 2, 1.0) ** 2).prod(axis=0)
-    return frontiers[utility.argmax()] if utility.any() else None
+    best = utility.argmax()
+    return Frontier((positions.item(best, 0), positions.item(best, 1)), gains.item(best), distances.item(best))
 
 
 def wait_at_home(robot: Robot) -> None:

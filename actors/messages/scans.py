@@ -52,19 +52,17 @@ def to_levels(ranges: bytes, quantum: float) -> list[int]:
     ]
 
 
-def differences_of(levels: list[int]) -> list[int]:
-    return list(map(operator.sub, levels, [0, *levels]))
-
-
-def pack_levels(levels: list[int]) -> bytes:
+def pack_differences(differences: list[int]) -> bytes:
     packer = zlib.compressobj(6, zlib.DEFLATED, _RAW_DEFLATE, 4)
-    return packer.compress(_pack(differences_of(levels))) + packer.flush()
+    return packer.compress(_pack(differences)) + packer.flush()
 
 
 def unpack_differences(packed: bytes) -> list[int]:
-    """Raises ValueError or zlib.error for bytes that `pack_levels` did not make."""
+    """Raises ValueError or zlib.error for bytes that `pack_differences` did not make."""
     return msgpack.unpackb(zlib.decompressobj(-15).decompress(packed, 9 * MOST_RAYS))
 
 
 def pack_scan(scan: Scan, quantum: float) -> SentScan:
-    return SentScan(scan.x, scan.y, scan.first_angle, pack_levels(to_levels(scan.ranges, quantum)), packed=True)
+    levels = to_levels(scan.ranges, quantum)
+    packed = pack_differences(list(map(operator.sub, levels, [0, *levels])))
+    return SentScan(scan.x, scan.y, scan.first_angle, packed, packed=True)

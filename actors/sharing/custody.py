@@ -22,14 +22,19 @@ class Custody:
         self._cells: dict[int, array[int]] = {}  # for each stream, the cells that its first n scans added
         self._cargo: dict[int, tuple[int, int]] = {}
 
-    def record(self, stream: int, cells: list[int], is_own: bool) -> None:
-        """Note the cells that each of the next scans of a stream has added."""
-        totals = self._cells.get(stream) or self._cells.setdefault(stream, array("q", [0]))
-        for count in cells:
-            totals.append(totals[-1] + count)
-            self._known += count
-        if is_own:
-            self.accept([(stream, len(totals) - 1 - len(cells), len(totals) - 1)])
+    def record(self, runs: list[tuple[int, int]], cells: list[int]) -> None:
+        """Note the cells that each scan has added. `runs` has each stream, with how many of the scans are its."""
+        self._known += sum(cells)
+        added = iter(cells)
+        for stream, scans in runs:
+            totals = self._cells.get(stream) or self._cells.setdefault(stream, array("q", [0]))
+            for _ in range(scans):
+                totals.append(totals[-1] + next(added))
+
+    def record_own(self, stream: int, cells: int) -> None:
+        self.record([(stream, 1)], [cells])
+        end = len(self._cells[stream]) - 1
+        self.accept([(stream, end - 1, end)])
 
     @property
     def known_m2(self) -> float:

@@ -32,7 +32,7 @@ SIGHTINGS_PERIOD_S = 4  # between requests that are only for sightings of far ro
 BEACON_ROOM = 16 << 10  # bytes of scans
 MOST_SIGHTINGS = 100  # in one frame; the newest go first
 
-OnScans = Callable[[int, int, list[SentScan]], None]  # stream, number of the first, scans
+OnScans = Callable[[list[Run]], None]  # for those that are new
 
 
 _NOTICES: Codec[Notice] = Codec(Notice)
@@ -40,7 +40,7 @@ _NOTICES: Codec[Notice] = Codec(Notice)
 _read_notice = lru_cache(maxsize=2048)(_NOTICES.decode)
 
 
-@lru_cache(maxsize=1 << 15)
+@lru_cache(maxsize=1 << 17)
 def _one_copy_of(scan: SentScan) -> SentScan:
     return scan
 
@@ -104,8 +104,8 @@ class Gossip:
             if notice.position and sender in self._team:
                 seen = notice.position, notice.goal, notice.to_goal, notice.announcement
                 self.sightings[sender] = Sighting(sender, last_second, *seen)
-            if notice.latest and self._sharing == "all":
-                self._add(*notice.latest)
+        if self._sharing == "all":
+            self._add([notice.latest for notice in self.notices.values() if notice.latest])
         for neighbour in self._some_of([*self.notices], now):
             if (counts := self.notices[neighbour].at_base) != self._last_read:
                 self._learn_delivered(counts)
@@ -212,8 +212,7 @@ class Gossip:
             self.send(asker, give)
 
     def _take(self, now: float, giver: int, give: Give) -> None:
-        for run in give.runs:
-            self._add(*run)
+        self._add(give.runs)
         for seen in give.sightings:
             last = self.sightings.get(seen.address)
             if seen.address in self._team and seen.address != self._mesh.address and (not last or seen.at > last.at):
@@ -223,15 +222,21 @@ class Gossip:
         if give.more:
             self._ask(now, giver)
 
-    def _add(self, stream: int, first: int, scans: list[SentScan]) -> None:
-        if stream not in self.logs:
-            if origin_of(stream)[0] not in self._team:
-                return
-            self.logs[stream], self._held[stream] = [], 0
-        if fresh := list(map(_one_copy_of, continuation(held := self._held[stream], first, scans))):
-            self.logs[stream] += fresh
-            self._held[stream] += len(fresh)
-            self._on_scans(stream, held, fresh)
+    def _add(self, runs: list[Run]) -> None:
+        news = []
+        for stream, first, scans in runs:
+            if (held := self._held.get(stream)) is None:
+                if origin_of(stream)[0] not in self._team:
+                    continue
+                self.logs[stream] = []
+                self._held[stream] = held = 0
+            if fresh := continuation(held, first, scans):
+                fresh = list(map(_one_copy_of, fresh))
+                self.logs[stream] += fresh
+                self._held[stream] = held + len(fresh)
+                news.append((stream, held, fresh))
+        if news:
+            self._on_scans(news)
 
     def _learn_delivered(self, counts: Counts) -> None:
         known = self.at_base.get

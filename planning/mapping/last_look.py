@@ -14,10 +14,10 @@ import numpy as np
 from relayscout.planning.mapping.clusters import best_of_each_view
 from relayscout.planning.mapping.frontiers import Frontiers
 from relayscout.planning.mapping.known_map import KnownMap
-from relayscout.planning.mapping.roadmap import Field, Roadmap, grown
+from relayscout.planning.mapping.roadmap import Field, Roadmap
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.planning.mapping.trail import cells_of_trail
-from relayscout.world.clearance import passable_cells, swept_cells
+from relayscout.world.clearance import grown, passable_cells, swept_cells
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Floats, Indices, Mask, Point
 from relayscout.world.hardware import Hardware
 from relayscout.world.radio import obstructions
@@ -59,7 +59,7 @@ class LastLook:
     def drop_stale_offers(self, field: Field) -> None:
         """Those whose view has been seen meanwhile, and those to which the map no longer has a way."""
         for point, view in zip(list(self.offers), self._view_from(list(self.offers)), strict=True):
-            is_cut_off = field.length[self._roadmap.node_of[self._known.grid.cell_at(point)]] == np.inf
+            is_cut_off = field.length[self._roadmap.node_at(self._known.grid.cell_at(point))] == np.inf
             if is_cut_off or view < SEEN_MEANWHILE * self._views[point]:
                 del self.offers[point]
 
@@ -103,7 +103,8 @@ class LastLook:
         pockets, count = ndimage.label(beyond)
         sizes = self._without_the_smallest(self._unseen_in(pockets * self._maybe_passable(), count), reached)
         slim = Roadmap(grid, self.slim_radius)
-        slim.update(np.flatnonzero(grid.cells == FREE).astype(np.int32))
+        slim.note(np.flatnonzero(grid.cells == FREE).astype(np.int32))
+        slim.update()
         if not sizes.any() or (slim_field := slim.field(field.origin, SECOND_LOOK_M)) is None:
             return []
         margin = math.ceil(self.slim_radius / grid.resolution) + 2
@@ -113,7 +114,7 @@ class LastLook:
         groups, count = ndimage.label(is_end & (sizes[pockets] > 0), np.ones((3, 3)))
         for group in range(1, count + 1):
             ends = np.argwhere(groups == group)
-            row, column = ends[slim_field.length[slim.node_of[tuple(ends.T)]].argmin()]
+            row, column = ends[slim_field.length[slim.nodes_at((ends[:, ::-1] + 0.5) * grid.resolution)].argmin()]
             end = grid.centre(row, column)
             cells = cells_of_trail(grid, [grid.centre(*slim_field.entry), *(slim.route(slim_field, end) or ())])
             passages.append(cells[~reached.ravel()[cells]])
@@ -130,7 +131,7 @@ class LastLook:
         """Those of `places` from which unknown space shows, and from which nobody has looked."""
         grid = self._known.grid
         cells = (places[:, ::-1] / grid.resolution).astype(np.int64)
-        cells = np.ascontiguousarray(cells[~self._frontiers.is_spent(tuple(cells.T))])
+        cells = np.ascontiguousarray(cells[~self._frontiers.are_spent(cells)])
         views = self._frontiers.view_from(cells, VIEW_SECTORS).sum(axis=1)
         return {grid.centre(*cells[index]): float(views[index]) for index in np.flatnonzero(views >= least_gain)}
 

@@ -25,7 +25,7 @@ class LayeredMap:
         self.roadmap = Roadmap(known.grid, radius)
         self.frontiers = Frontiers(known, self.roadmap, hardware, least_gain)
         self.last_look = LastLook(known, self.roadmap, self.frontiers, hardware)
-        self._not_in_frontiers: list[Changes] = []
+        self._changes: list[Changes] = []  # since the last refresh
         self._squeezed = NO_CELLS  # of tight passages
         self._free_m2 = 0.0
         self._rounds = 0  # of opening them, since the map had that area
@@ -34,7 +34,7 @@ class LayeredMap:
 
     @property
     def has_news(self) -> bool:
-        return bool(self.roadmap.noted or self._not_in_frontiers)
+        return bool(self.roadmap.is_stale or self._changes)
 
     def looked_from(self, point: Point, last_look: bool) -> None:
         self.frontiers.rule_out(point)
@@ -76,7 +76,6 @@ class LayeredMap:
             self._failures.append(position)
 
     def _squeeze(self, cells: Changes) -> None:
-        self.roadmap.note(np.setxor1d(cells, self._squeezed))
         self.roadmap.overrule(cells)
         self._squeezed = cells
 
@@ -85,20 +84,21 @@ class LayeredMap:
         return squared_distances(centres, np.reshape(points, (-1, 2))).min(axis=1, initial=np.inf) < TIGHT_SPOT_M**2
 
     def note(self, changed: Changes) -> None:
-        self.roadmap.note(changed)
+        if len(changed):
+            self.roadmap.note(changed)
+            self._changes.append(changed)
 
     def update_roadmap(self) -> None:
-        if self.roadmap.noted:
-            self._not_in_frontiers.append(self.roadmap.take_noted())
-            self.roadmap.update(self._not_in_frontiers[-1])
+        if self.roadmap.is_stale:
+            self.frontiers.note(self.roadmap.update())
 
     def refresh(self, origin: Point, within: float = 1.0) -> tuple[Field | None, Changes]:
         """Frontiers become those reachable from `origin`. Returns its field, and the cells that have changed."""
         self.update_roadmap()
-        changed = np.concatenate([np.empty(0, np.int32), *self._not_in_frontiers])
+        changed = np.concatenate(self._changes) if self._changes else NO_CELLS
         if field := self.roadmap.field(origin, within):
-            self._not_in_frontiers = []
-            self.frontiers.update(changed, field)
+            self._changes = []
+            self.frontiers.update(field)
             if self.last_look.offers:
                 self.last_look.drop_stale_offers(field)
         return field, changed

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relayscout.planning.mapping.cell_routes import HAIR
 from relayscout.planning.mapping.roadmap import Roadmap
-from relayscout.planning.mapping.tiles import Ints, drivable
+from relayscout.planning.mapping.tiles import Ints
 from relayscout.world.grid import SOLID, UNKNOWN, Cells, Floats, Mask, Point
 from relayscout.world.jit import kernel
 from relayscout.world.paths import Capsule
+from relayscout.world.rays import clear_run
 
 UNKNOWN_TOLL = 3.0
 DIAGONAL = math.sqrt(2)
@@ -38,6 +40,14 @@ def _cost_of_line(capsules: Floats, x: float, y: float, to_x: float, to_y: float
         share = (sample + 0.5) / samples
         toll += max(_toll_at(capsules, x + share * (to_x - x), y + share * (to_y - y)), 0.0)
     return length * (1 + toll / samples)
+
+
+@kernel
+def _drivable(passable: Mask, x: float, y: float, to_x: float, to_y: float) -> bool:
+    angle, length = math.atan2(to_y - y, to_x - x), math.hypot(to_x - x, to_y - y)
+    aside_x, aside_y = -HAIR * math.sin(angle), HAIR * math.cos(angle)
+    left = clear_run(passable, x + aside_x, y + aside_y, angle, length)
+    return min(left, clear_run(passable, x - aside_x, y - aside_y, angle, length)) >= length
 
 
 @kernel
@@ -93,7 +103,8 @@ def find_way(
     entry, reach = grid.cell_at(start), math.ceil((most_cost + ON_ROADMAP_M) / scale) + 2
     bottom, left = max(entry[0] - reach, 0), max(entry[1] - reach, 0)
     window = slice(bottom, entry[0] + reach + 1), slice(left, entry[1] + reach + 1)
-    passable, cells = roadmap.passable[window].copy(), grid.cells[window].copy()
+    cells = grid.cells[window].copy()
+    passable = roadmap.passable_cells(bottom, left, cells.shape)
     if nearest != entry:  # it stands where its map has no room, so the map is wrong just here
         around = grid.disc(grid.centre(*entry), scale * (math.dist(entry, nearest) + 0.1))
         passable[around[0] - bottom, around[1] - left] |= grid.cells[around] != SOLID
@@ -130,7 +141,7 @@ def _pull_taut(passable: Mask, capsules: Floats, points: Floats) -> list[int]:
         while stride and reach < last:
             trial = min(reach + stride, last)
             line = *places[anchor], *places[trial]
-            if drivable(passable, *line) and _cost_of_line(capsules, *line) <= min(
+            if _drivable(passable, *line) and _cost_of_line(capsules, *line) <= min(
                 costs[trial] - costs[anchor] + 1e-6, 1e5
             ):
                 reach = trial

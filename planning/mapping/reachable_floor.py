@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relayscout.planning.mapping.fields import UNKNOWN_DETOUR
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.roadmap import Field
 from relayscout.planning.mapping.sensor_model import Changes
-from relayscout.planning.mapping.tiles import UNKNOWN_DETOUR
 from relayscout.world.grid import Floats, Mask, Point
 
 NEAR_BASE_M = 1.5

@@ -31,8 +31,7 @@ class RobotMap(LayeredMap):
         self._driven = NO_CELLS
 
     def note(self, changed: Changes) -> None:
-        super().note(changed)
-        for roadmap in filter(None, (self._optimistic, self._trail)):
+        for roadmap in filter(None, (self.roadmap, self._optimistic, self._trail)):
             roadmap.note(changed)
 
     def touched(self, position: Point, contact: Point) -> None:
@@ -54,7 +53,8 @@ class RobotMap(LayeredMap):
         """Unknown cells count as free. What the robot has touched counts as solid."""
         self._optimistic = self._optimistic or Roadmap(self.grid, self._hardware.safe_radius, optimistic=True)
         discs = [self.grid.disc(contact, self.grid.resolution) for contact in self._contacts]
-        self._optimistic.catch_up(*(rows * self.grid.width + columns for rows, columns in discs))
+        touched = [rows * self.grid.width + columns for rows, columns in discs]
+        self._optimistic.update_with(np.concatenate([NO_CELLS, *touched]).astype(np.int32))
         return self._optimistic
 
     def tighter_roadmaps(self) -> Iterator[Roadmap]:
@@ -70,5 +70,5 @@ class RobotMap(LayeredMap):
             self._trail.note(np.flatnonzero(self.grid.cells == FREE).astype(np.int32))
         self._driven = np.union1d(self._driven, cells_of_trail(self.grid, newly_driven))
         self._trail.overrule(self._driven, np.array(self.blocked, np.int32))
-        self._trail.update(self._trail.take_noted())
+        self._trail.update()
         return self._trail

@@ -1,18 +1,18 @@
-"""Kernels of the roadmap.
+"""Kernels that keep the roadmap's graph up to date, and that find a cell's node. Positions here are in cells.
 
 The grid is cut into square tiles. Each 4-connected patch of passable cells in a tile is one node, and two nodes are
 joined where their cells touch. The graph is a hundred times smaller than the grid and loses no door, however narrow.
-Positions and lengths here are in cells.
-"""
 
-import math
+Nothing is stored for each cell. `first[tile]` starts a linked list of the tile's nodes, and a node's row of `shapes`
+has a bit for each of its cells, row by row, and then the next node. So memory grows only with what is known.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from relayscout.planning.mapping.bits import lowest_bit
 from relayscout.world.grid import FREE, SOLID, Cells, Floats, Indices, Mask
 from relayscout.world.jit import kernel
-from relayscout.world.rays import clear_run
 
 Ints = NDArray[np.int32]
 Lengths = NDArray[np.float32]
@@ -20,240 +20,267 @@ Lengths = NDArray[np.float32]
 PATCHES_PER_TILE = 12  # any more in one tile are slivers, and are left off the roadmap
 EDGES_PER_NODE = 15
 NOWHERE = 0  # a node that nothing reaches; memory that was never written to reads as it
-UNKNOWN_DETOUR = 1.5  # times the straight line
-_UNLABELLED = -1
 _SIDES = ((0, 1), (1, 0), (0, -1), (-1, 0))
-_MOVES = ((0, 1, 5), (1, 0, 5), (0, -1, 5), (-1, 0, 5), (1, 1, 7), (1, -1, 7), (-1, 1, 7), (-1, -1, 7))
 
 
 @kernel
-def update_clearance(
-    cells: Cells,
-    changed: Ints,
-    optimistic: bool,
-    footprint: Indices,
-    is_open: Mask,
-    open_count: NDArray[np.unsignedinteger],
-    passable: Mask,
-    tile: int,
-    stale_tiles: Mask,
-) -> None:
-    """Incremental inflation: count the open cells under a robot on each cell. It is passable when all are."""
-    height, width = cells.shape
-    for flat in changed:
-        row, column = flat // width, flat % width
-        now_open = cells[row, column] != SOLID if optimistic else cells[row, column] == FREE
-        if now_open == is_open[row, column]:
-            continue
-        is_open[row, column] = now_open
-        for offset in range(len(footprint)):
-            r, c = row + footprint[offset, 0], column + footprint[offset, 1]
-            if 0 <= r < height and 0 <= c < width:
-                open_count[r, c] += 1 if now_open else -1
-                if passable[r, c] != (open_count[r, c] == len(footprint)):
-                    passable[r, c] = not passable[r, c]
-                    stale_tiles[r // tile, c // tile] = True
+def divide(number: int, by: int) -> int:
+    """`number // by`, for rows and columns. In a loop it costs one multiplication."""
+    return number * ((1 << 32) // by + 1) >> 32
 
 
 @kernel
-def label_tiles(
-    passable: Mask, tiles: Indices, tile: int, nodes_in: Ints, count: int, node_of: Ints, spots: Floats, stack: Ints
-) -> int:
-    """Connected-component labelling within each tile. A node's spot is its cells' mean. Returns the node count."""
-    height, width = passable.shape
-    across = (width + tile - 1) // tile
+def node_at(first: Ints, shapes: Ints, row: int, column: int) -> int:
+    """NOWHERE for a cell on which no robot fits, and for one outside the grid."""
+    tile = shapes.shape[1] - 1
+    if not (0 <= row < first.shape[0] * tile and 0 <= column < first.shape[1] * tile):
+        return NOWHERE
+    up, over = divide(row, tile), divide(column, tile)
+    node = first[up, over]
+    while node != NOWHERE and not shapes[node, row - up * tile] >> (column - over * tile) & 1:
+        node = shapes[node, tile]
+    return node
+
+
+@kernel
+def mark_tiles(cells: Ints, width: int, tile: int, marks: Mask) -> None:
+    row = start = 0
+    for cell in cells:
+        if not start <= cell < start + width:
+            row = cell // width
+            start = row * width
+        marks[divide(row, tile), divide(cell - start, tile)] = True
+
+
+@kernel
+def mark_around(tiles: Indices, across: int, tile: int, reach: int, side: int, marks: Mask) -> None:
+    """Mark the squares of `side` cells that come within `reach` cells of any of the tiles."""
     for index in tiles:
         low, left = index // across * tile, index % across * tile
-        high, right = (low + tile if low + tile < height else height), (left + tile if left + tile < width else width)
-        for row in range(low, high):
-            for column in range(left, right):
-                node_of[row, column] = _UNLABELLED if passable[row, column] else NOWHERE
-        patch = 0
-        for row in range(low, high):
-            for column in range(left, right):
-                if node_of[row, column] != _UNLABELLED:
-                    continue
-                if patch < PATCHES_PER_TILE and nodes_in[index, patch] == NOWHERE:
-                    nodes_in[index, patch] = count
-                    count += 1
-                node = nodes_in[index, patch] if patch < PATCHES_PER_TILE else NOWHERE
-                patch += 1
-                node_of[row, column], stack[0], stack[1] = node, row, column
-                done, size, row_sum, column_sum = 0, 1, 0, 0
-                while done < size:
-                    here_row, here_column = stack[2 * done], stack[2 * done + 1]
-                    done, row_sum, column_sum = done + 1, row_sum + here_row, column_sum + here_column
-                    for up, over in _SIDES:
-                        r, c = here_row + up, here_column + over
-                        if low <= r < high and left <= c < right and node_of[r, c] == _UNLABELLED:
-                            node_of[r, c], stack[2 * size], stack[2 * size + 1] = node, r, c
-                            size += 1
-                if node != NOWHERE:
-                    spots[node, 0], spots[node, 1] = column_sum / size + 0.5, row_sum / size + 0.5
+        for row in range(divide(max(low - reach, 0), side), min(divide(low + tile + reach - 1, side) + 1, len(marks))):
+            marks[row, divide(max(left - reach, 0), side) : divide(left + tile + reach - 1, side) + 1] = True
+
+
+@kernel
+def inflate(cells: Cells, optimistic: bool, half_widths: Indices, tiles: Indices, across: int, passable: Ints) -> None:
+    """Inflation: for each tile, a bit for each cell on which the whole footprint is open.
+
+    `half_widths` has the cells on either side of the middle in each row of the footprint.
+    """
+    height, width = cells.shape
+    tile, margin = passable.shape[1], len(half_widths) // 2
+    for index in range(len(tiles)):
+        low, left, rows = tiles[index] // across * tile, tiles[index] % across * tile, passable[index]
+        rows[:] = (1 << tile) - 1
+        start, end = max(left - margin, 0), min(left + tile + margin, width)
+        for row in range(low - margin, low + tile + margin):
+            closed_from = left - margin
+            for column in range(start, end if 0 <= row < height else start):
+                if cells[row, column] != SOLID if optimistic else cells[row, column] == FREE:
+                    if closed_from < column:
+                        _block(rows, half_widths, row - low, closed_from - left, column - left)
+                    closed_from = column + 1
+            if closed_from < left + tile + margin:
+                _block(rows, half_widths, row - low, closed_from - left, tile + margin)
+
+
+@kernel
+def _block(rows: Ints, half_widths: Indices, row: int, start: int, end: int) -> None:
+    """Clear the cells of a tile from which the footprint would touch this run of closed cells."""
+    margin = len(half_widths) // 2
+    for near in range(max(row - margin, 0), min(row + margin + 1, len(rows))):
+        half = half_widths[near - row + margin]
+        low, high = max(start - half, 0), min(end + half, len(rows))
+        if low < high:
+            rows[near] &= ~((1 << high) - (1 << low))
+
+
+@kernel
+def overrule(cells: Ints, is_passable: bool, width: int, tiles: Indices, across: int, passable: Ints) -> None:
+    """Set the bits of those of the cells that lie in `tiles`, which is sorted."""
+    tile = passable.shape[1]
+    for cell in cells:
+        row, column = cell // width, cell % width
+        wanted = row // tile * across + column // tile
+        low, high = 0, len(tiles)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if tiles[middle] < wanted else (low, middle)
+        if low < len(tiles) and tiles[low] == wanted:
+            bit, before = 1 << column % tile, passable[low, row % tile]
+            passable[low, row % tile] = before | bit if is_passable else before & ~bit
+
+
+@kernel
+def update_nodes(
+    tiles: Indices, passable: Ints, first: Ints, shapes: Ints, spots: Floats, edges: Ints, count: int
+) -> tuple[int, bool]:
+    """Make the nodes of the tiles fit their passable cells. Returns the node count, and whether any has changed."""
+    down, across = first.shape
+    changes = 0
+    for index in range(len(tiles)):
+        up, over = tiles[index] // across, tiles[index] % across
+        if not _fits(passable[index], first[up, over], shapes):
+            count = _label(passable[index], up, over, first, shapes, spots, count)
+            tiles[changes] = tiles[index]
+            changes += 1
+    for index in tiles[:changes]:
+        _join(index // across, index % across, first, shapes, edges)
+        for rise, run in _SIDES:
+            if 0 <= index // across + rise < down and 0 <= index % across + run < across:
+                _join(index // across + rise, index % across + run, first, shapes, edges)
+    return count, changes > 0
+
+
+@kernel
+def _fits(rows: Ints, head: int, shapes: Ints) -> bool:
+    for row in range(len(rows)):
+        node, covered = head, 0
+        while node != NOWHERE:
+            covered |= shapes[node, row]
+            node = shapes[node, len(rows)]
+        if covered != rows[row]:
+            return False
+    return True
+
+
+@kernel
+def _label(rows: Ints, up: int, over: int, first: Ints, shapes: Ints, spots: Floats, count: int) -> int:
+    """Connected-component labelling of one tile, which uses its old nodes again. A node's spot is its cells' mean."""
+    tile, node, last, seed = len(rows), first[up, over], NOWHERE, 0
+    for _ in range(PATCHES_PER_TILE):
+        while seed < tile and not rows[seed]:
+            seed += 1
+        if node == NOWHERE:
+            if seed == tile:
+                break
+            node, count = count, count + 1
+            if last == NOWHERE:
+                first[up, over] = node
+            else:
+                shapes[last, tile] = node
+        shape = shapes[node, :tile]
+        shape[:] = 0
+        if seed < tile:
+            shape[seed] = rows[seed] & -rows[seed]
+            _flood(rows, shape)
+            size = row_sum = column_sum = 0
+            for row in range(tile):
+                rows[row] &= ~shape[row]
+                cells = int(shape[row])
+                while cells:
+                    size, row_sum, column_sum = size + 1, row_sum + row, column_sum + lowest_bit(cells)
+                    cells &= cells - 1
+            spots[node, 0], spots[node, 1] = over * tile + column_sum / size + 0.5, up * tile + row_sum / size + 0.5
+        last, node = node, shapes[node, tile]
     return count
 
 
 @kernel
-def join_tiles(node_of: Ints, tiles: Indices, tile: int, nodes_in: Ints, edges: Ints) -> None:
-    """List anew the neighbours of every node in each listed tile. A row of `edges` starts with its count."""
-    height, width = node_of.shape
-    across = (width + tile - 1) // tile
-    for index in tiles:
-        for node in nodes_in[index]:
-            if node != NOWHERE:
-                edges[node, 0] = 0
-        for up, over in _SIDES:
-            for along in range(tile):
-                row = index // across * tile + (along if up == 0 else tile - 1 if up > 0 else 0)
-                column = index % across * tile + (along if over == 0 else tile - 1 if over > 0 else 0)
-                if row >= height or column >= width or not (0 <= row + up < height and 0 <= column + over < width):
-                    continue
-                node, other = node_of[row, column], node_of[row + up, column + over]
-                is_new = node != NOWHERE and other != NOWHERE and edges[node, 0] < EDGES_PER_NODE
-                for slot in range(edges[node, 0] if is_new else 0):
-                    is_new &= edges[node, slot + 1] != other
-                if is_new:
+def _flood(rows: Ints, shape: Ints) -> None:
+    is_growing = True
+    while is_growing:
+        is_growing = False
+        for row in range(len(rows)):
+            wider = shape[row] | shape[max(row - 1, 0)] | shape[min(row + 1, len(rows) - 1)]
+            wider = (wider | shape[row] << 1 | shape[row] >> 1) & rows[row]
+            while wider != shape[row]:
+                shape[row], is_growing = wider, True
+                wider = (wider | wider << 1 | wider >> 1) & rows[row]
+
+
+@kernel
+def _join(up: int, over: int, first: Ints, shapes: Ints, edges: Ints) -> None:
+    """List anew the neighbours of each node in a tile. A row of `edges` starts with its count."""
+    tile, node = shapes.shape[1] - 1, first[up, over]
+    while node != NOWHERE:
+        edges[node, 0] = 0
+        for rise, run in _SIDES:
+            is_inside = 0 <= up + rise < first.shape[0] and 0 <= over + run < first.shape[1]
+            other = first[up + rise, over + run] if is_inside else NOWHERE
+            while other != NOWHERE and edges[node, 0] < EDGES_PER_NODE:
+                near, far = (node, other) if rise + run > 0 else (other, node)
+                touching = shapes[near, tile - 1] & shapes[far, 0] if rise else 0
+                for row in range(tile if run else 0):
+                    touching |= shapes[near, row] >> (tile - 1) & shapes[far, row]
+                if touching:
                     edges[node, 0] += 1
                     edges[node, edges[node, 0]] = other
+                other = shapes[other, tile]
+        node = shapes[node, tile]
 
 
 @kernel
-def spread_lengths(
-    edges: Ints,
-    spots: Floats,
-    sources: Indices,
-    horizon: float,
-    length: Lengths,
-    parent: Ints,
-    queue: Ints,
-    queued: Mask,
-) -> None:
-    """Path lengths from the nearest source, up to `horizon`, by Bellman-Ford with a queue (SPFA).
-
-    A step may skip a node, as in Theta*, which straightens a diagonal. Edges are all about as long, so the queue
-    settles nearly every node in one visit.
-    """
-    head = tail = 0
-    for source in sources:
-        if length[source]:
-            length[source], parent[source], queue[tail] = 0, source, source
-            tail += 1
-    while head != tail:
-        node = queue[head]
-        head = head + 1 if head + 1 < len(queue) else 0
-        queued[node] = False
-        before = parent[node]
-        for slot in range(edges[node, 0]):
-            other = edges[node, slot + 1]
-            if length[other] <= length[node]:
-                continue
-            skipped = length[before] + math.sqrt(
-                (spots[other, 0] - spots[before, 0]) ** 2 + (spots[other, 1] - spots[before, 1]) ** 2
-            )
-            offer = skipped if skipped > length[node] + 0.25 else length[node] + 0.25
-            if offer < length[other] - 0.05 and offer < horizon:
-                length[other], parent[other] = offer, node
-                if not queued[other]:
-                    queued[other], queue[tail] = True, other
-                    tail = tail + 1 if tail + 1 < len(queue) else 0
+def paint(first: Ints, shapes: Ints, length: Lengths, low: int, left: int, window: Mask) -> None:
+    """Mark the passable cells in a window whose first cell is (low, left); with lengths, only those reached."""
+    tile, (height, width) = shapes.shape[1] - 1, window.shape
+    for up in range(low // tile, (low + height - 1) // tile + 1):
+        for over in range(left // tile, (left + width - 1) // tile + 1):
+            node = first[up, over]
+            while node != NOWHERE:
+                if not len(length) or length[node] < np.inf:
+                    for row in range(max(up * tile, low), min(up * tile + tile, low + height)):
+                        for column in range(max(over * tile, left), min(over * tile + tile, left + width)):
+                            if shapes[node, row - up * tile] >> (column - over * tile) & 1:
+                                window[row - low, column - left] = True
+                node = shapes[node, tile]
 
 
 @kernel
-def look_up_nodes(node_of: Ints, points: Floats, resolution: float, nodes: Indices) -> None:
+def look_up_nodes(first: Ints, shapes: Ints, points: Floats, resolution: float, nodes: Indices) -> None:
     """The points are in metres."""
     for index in range(len(points)):
-        row, column = int(points[index, 1] / resolution), int(points[index, 0] / resolution)
-        is_inside = 0 <= row < node_of.shape[0] and 0 <= column < node_of.shape[1]
-        nodes[index] = node_of[row, column] if is_inside else NOWHERE
+        nodes[index] = node_at(first, shapes, int(points[index, 1] / resolution), int(points[index, 0] / resolution))
 
 
 @kernel
-def measure(
-    spots: Floats,
+def nearest_cell(
+    first: Ints, shapes: Ints, length: Lengths, height: int, width: int, x: float, y: float, within: float
+) -> tuple[int, int, int]:
+    """(node, row, column) of the passable cell nearest to a point; with lengths, of the nearest that is reached."""
+    row, column = int(min(max(y, 0), height - 1)), int(min(max(x, 0), width - 1))
+    node = node_at(first, shapes, row, column)
+    if node != NOWHERE and (not len(length) or length[node] < np.inf):
+        return node, row, column
+    within = max(within, 1.5)
+    best, least = (NOWHERE, 0, 0), 1 << 60
+    for r in range(int(max(y - within, 0)), int(min(y + within, height - 1)) + 1):
+        for c in range(int(max(x - within, 0)), int(min(x + within, width - 1)) + 1):
+            off = (r - row) ** 2 + (c - column) ** 2
+            if off < least and (r + 0.5 - y) ** 2 + (c + 0.5 - x) ** 2 <= within**2:
+                node = node_at(first, shapes, r, c)
+                if node != NOWHERE and (not len(length) or length[node] < np.inf):
+                    best, least = (node, r, c), off
+    return best
+
+
+@kernel
+def look_up_nodes_near(
+    first: Ints,
+    shapes: Ints,
     length: Lengths,
-    entry: int,
-    x: float,
-    y: float,
+    height: int,
+    width: int,
     points: Floats,
-    nodes: Indices,
     resolution: float,
-    least_guess: float,
-    metres: Floats,
+    within: float,
+    nodes: Indices,
 ) -> None:
-    """From (x, y) to each point, in metres: the straight line, plus the detour between their nodes."""
+    """A point where no robot fits gets the node of `nearest_cell`. The points and `within` are in metres."""
     for index in range(len(points)):
-        node, straight = nodes[index], math.sqrt((points[index, 0] - x) ** 2 + (points[index, 1] - y) ** 2)
-        if node == NOWHERE or length[node] == np.inf:
-            metres[index] = max(UNKNOWN_DETOUR * straight, least_guess)
-        else:
-            between = math.sqrt((spots[node, 0] - spots[entry, 0]) ** 2 + (spots[node, 1] - spots[entry, 1]) ** 2)
-            metres[index] = straight + max(length[node] - between, 0.0) * resolution
+        x, y = points[index, 0] / resolution, points[index, 1] / resolution
+        nodes[index] = node_at(first, shapes, int(min(max(y, 0), height - 1)), int(min(max(x, 0), width - 1)))
+        if nodes[index] == NOWHERE:
+            nodes[index] = nearest_cell(first, shapes, length, height, width, x, y, within / resolution)[0]
 
 
 @kernel
-def trace_cells(node_of: Ints, allowed: Mask, start: int, goal: int, cost: Ints, queue: Ints) -> int:
-    """Breadth-first search for a chain of cells from `start` to `goal`, through the allowed nodes.
-
-    The chain is left at the end of `queue`, goal first, and its length returned. `cost` is all zero before and after.
-    """
-    height, width = node_of.shape
-    cost[goal], queue[0] = 1, goal
-    done, size = 0, 1
-    while done < size and queue[done] != start:
-        here = queue[done]
-        done += 1
-        row, column = here // width, here % width
-        for up, over, price in _MOVES:
-            r, c = row + up, column + over
-            if not (0 <= r < height and 0 <= c < width and node_of[r, c] != NOWHERE and allowed[node_of[r, c]]):
-                continue
-            if node_of[row, c] != NOWHERE and node_of[r, column] != NOWHERE:
-                there = r * width + c
-                if cost[there] == 0:
-                    queue[size] = there
-                    size += 1
-                if cost[there] == 0 or cost[here] + price < cost[there]:
-                    cost[there] = cost[here] + price
-    here, count = start, 1
-    queue[-1] = start
-    while cost[here] > 1:
-        row, column, best, best_cost = here // width, here % width, here, 1 << 30
-        for up, over, price in _MOVES:
-            r, c = row + up, column + over
-            if 0 <= r < height and 0 <= c < width and node_of[row, c] != NOWHERE and node_of[r, column] != NOWHERE:
-                there = r * width + c
-                if 0 < cost[there] < cost[here] and cost[there] + price < best_cost:
-                    best, best_cost = there, cost[there] + price
-        here, count = best, count + 1
-        queue[-count] = here
-    for index in range(size):
-        cost[queue[index]] = 0
-    return count
-
-
-@kernel
-def drivable(passable: Mask, x: float, y: float, to_x: float, to_y: float) -> bool:
-    """Whether a straight drive stays on passable cells, with a hair's breadth to spare on both sides."""
-    angle, length = math.atan2(to_y - y, to_x - x), math.hypot(to_x - x, to_y - y)
-    aside_x, aside_y = -0.002 * math.sin(angle), 0.002 * math.cos(angle)
-    return (
-        clear_run(passable, x + aside_x, y + aside_y, angle, length) >= length
-        and clear_run(passable, x - aside_x, y - aside_y, angle, length) >= length
-    )
-
-
-@kernel
-def pull_taut(passable: Mask, points: Floats, kept: Ints) -> int:
-    """String pulling: the indices of the few points, after the first, that a drive needs. Returns how many."""
-    count, anchor, last = 0, 0, len(points) - 1
-    while anchor < last:
-        reach, stride = anchor + 1, 16
-        while stride and reach < last:
-            trial = reach + stride if reach + stride < last else last
-            if drivable(passable, points[anchor, 0], points[anchor, 1], points[trial, 0], points[trial, 1]):
-                reach = trial
-            else:
-                stride //= 2
-        anchor = kept[count] = reach
-        count += 1
+def list_places(first: Ints, shapes: Ints, spots: Floats, length: Lengths, resolution: float, places: Floats) -> int:
+    """The centre of the cell under each reached node's spot, in metres, if that cell is its own. Returns how many."""
+    count = 0
+    for node in range(len(length)):
+        row, column = int(spots[node, 1]), int(spots[node, 0])
+        if length[node] < np.inf and node_at(first, shapes, row, column) == node:
+            places[count, 0], places[count, 1] = (column + 0.5) * resolution, (row + 0.5) * resolution
+            count += 1
     return count

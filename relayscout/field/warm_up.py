@@ -21,9 +21,10 @@ def warm_up(hardware: Hardware, resolution: float) -> None:
     ranges = np.full(int(math.tau / hardware.ray_spacing), 0.7 * middle, "<f4")
     ranges[: len(ranges) // 4] = np.inf
     scan, here, there = Scan(middle, middle, 0.0, ranges.tobytes()), (middle, middle), (1.7 * middle, 1.1 * middle)
-    mapper = Mapper(RobotMap((side, side), resolution, hardware), hardware, {1: hardware}, Services())
+    mapper = Mapper(RobotMap((side, side), resolution, hardware), 1, {1: hardware}, Services())
     planner = RoutePlanner(lambda: mapper.map, hardware, (0.2 * middle, 0.2 * middle), None, "known")
-    mapper.merge_own(scan)
+    news, _ = mapper.merge_own(scan)
+    mapper.merge_teammates([(1, [news] if news else [])])
     mapper.viewpoints(0.0, here)
     mapper.gains(np.array([here]))
     planner.extend_trail([here, there])

@@ -81,4 +81,4 @@ def test_the_manual_lists_every_size_rule():
     for strategy, is_behaviour in [("utility", True), ("ferry", True), ("scout", False)]:
         rules.update(size_rules.rules_in_force(strategy, is_behaviour, "tree", 1000, 0, 10**6))
     page = (ROOT / "docs/performance.md").read_text()
-    assert len(rules) == 8 and all(f"| `{rule}` |" in page for rule in rules)
+    assert len(rules) == 7 and all(f"| `{rule}` |" in page for rule in rules)

@@ -30,7 +30,14 @@ class Team:
         self.merged = [[] for _ in graph]
         hardware = dict.fromkeys(range(1, len(graph)), HARDWARE)
         self.nodes = [
-            Gossip(mesh, lambda stream, first, scans, got=got: got.extend(scans), hardware, 0.1, (0, 0), **options)
+            Gossip(
+                mesh,
+                lambda runs, got=got: got.extend(s for run in runs for s in run[2]),
+                hardware,
+                0.1,
+                (0, 0),
+                **options,
+            )
             for mesh, got in zip(self.meshes, self.merged, strict=True)
         ]
 
@@ -117,7 +124,8 @@ class TestCustody:
     def custody(self, at_base, scans, is_own):
         """Of so many scans of stream 1, which were taken a second apart and add 2 m2 each."""
         custody = Custody({1: [scan(number) for number in range(scans)]}, at_base, 0.5)
-        custody.record(1, [4] * scans, is_own)
+        for _ in range(scans):
+            custody.record_own(1, 4) if is_own else custody.record([(1, 1)], [4])
         return custody
 
     def test_own_scans_are_cargo_until_the_base_station_has_them(self, at_base):

@@ -10,7 +10,7 @@ from helpers import SMALL, floor_plan
 
 import relayscout
 from relayscout import Scenario
-from relayscout.actors.maps import blank_map, merge_sent
+from relayscout.actors.maps import Sensor, blank_map
 from relayscout.actors.messages.notes import Happened
 from relayscout.actors.messages.scans import pack_scan, quantum_of
 from relayscout.actors.messages.turns import Command, Motion
@@ -53,7 +53,7 @@ def show_wall(body, now=10.0, first=-math.pi, rays=360, miss=math.inf, mount=Non
 def mapped(body, briefing):
     known, quantum = blank_map(briefing), quantum_of(briefing.hardware, briefing.resolution)
     for scan in 3 * body.sense(is_first=True).scans():
-        merge_sent(known, pack_scan(scan, quantum), briefing.hardware)
+        Sensor(briefing.hardware, briefing.shape, briefing.resolution).merge(known, pack_scan(scan, quantum))
     return known.grid.cells
 
 

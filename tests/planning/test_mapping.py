@@ -11,11 +11,14 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from small_worlds import HARDWARE, physics_with, seeds, speckled
 
-from relayscout.planning.mapping.frontiers import cluster_middles
+from relayscout.planning.mapping import bits
+from relayscout.planning.mapping.frontier_cells import cluster_middles
 from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
+from relayscout.planning.mapping.rasters import rasterise
 from relayscout.planning.mapping.roadmap import Roadmap
+from relayscout.planning.mapping.sensor_model import model_of
 from relayscout.planning.mapping.trail import cells_of_trail
 from relayscout.planning.paper.big_clusters import lesser_frontiers
 from relayscout.planning.problem import Problem
@@ -43,7 +46,8 @@ def look(layers, grid, point, heading=0.0):
 
 def roadmap_of(grid):
     roadmap = Roadmap(grid, 0.18)
-    roadmap.update(np.arange(grid.cells.size, dtype=np.int32))
+    roadmap.note(np.arange(grid.cells.size, dtype=np.int32))
+    roadmap.update()
     return roadmap
 
 
@@ -57,15 +61,45 @@ def test_merging_a_scan_gives_exactly_the_cells_that_the_sensor_met(seed, headin
 
 
 @settings(max_examples=25)
+@given(seeds, st.sampled_from([0.5, 3.0]), st.sampled_from([0.0, 0.003]))
+def test_rasters_give_the_map_that_rays_do_also_where_the_place_has_changed(seed, step, quantum):
+    hardware = dataclasses.replace(HARDWARE, ray_spacing=math.radians(step))
+    by_rays, by_rasters = (KnownMap((90, 90), 0.1, hardware) for _ in range(2))
+    model, rng = model_of(hardware, 0.1, quantum), np.random.default_rng(seed)
+    rasters, counts = [], []
+    for number in range(6):
+        grid = speckled(seed + number // 3, 90, 0.01)
+        body = Body(*grid.centre(*rng.choice(np.argwhere(grid.cells == FREE))), number, hardware)
+        scan = *body.position, *physics_with(grid, body).scan(body, FULL_TURN)
+        counts.append(len(by_rays.merge(*scan, model)))
+        rasters.append(rasterise((90, 90), 0.1, *scan, model))
+    changed, counted = by_rasters.merge_rasters(rasters)
+    assert counted == counts and len(changed) == sum(counts) > 0
+    assert (by_rasters.grid.cells == by_rays.grid.cells).all() and (by_rasters.flags == by_rays.flags).all()
+
+
+def test_a_map_of_exact_scans_is_as_sure_after_its_first_noisy_one_as_one_that_always_kept_evidence():
+    grid, noisy = generate("office", 1, 14, 12), dataclasses.replace(HARDWARE, range_noise=0.05)
+    late, early = (KnownMap(grid.cells.shape, 0.1, HARDWARE) for _ in range(2))
+    early.merge(0.0, 0.0, 0.0, b"", model_of(noisy, 0.1))
+    for number, hardware in enumerate([HARDWARE, noisy, HARDWARE, noisy]):
+        body = Body(*choose_site(grid, 0.18, None, number).base, 0.0, hardware)
+        scan = *body.position, *physics_with(grid, body).scan(body, FULL_TURN), model_of(hardware, 0.1)
+        assert late.merge(*scan).tolist() == early.merge(*scan).tolist()
+    assert (late.doubtful() == early.doubtful()).all() and late.doubtful().any()
+
+
+@settings(max_examples=25)
 @given(seeds)
 def test_the_roadmap_follows_changes_and_its_routes_are_drivable_and_short(seed):
     grid, rng = speckled(seed, 70, 0.006), np.random.default_rng(seed)
     roadmap = roadmap_of(grid)
     flipped = rng.choice(grid.cells.size, 12).astype(np.int32)
     grid.cells.ravel()[flipped] = SOLID
-    roadmap.update(flipped)
+    roadmap.note(flipped)
+    roadmap.update()
     passable = passable_cells(grid.cells == FREE, 0.18, 0.1)
-    assert (roadmap.passable == passable).all()
+    assert (roadmap.passable_cells(0, 0, (70, 70)) == passable).all()
 
     fine = nx.grid_2d_graph(70, 70).subgraph(map(tuple, np.argwhere(passable).tolist()))
     start, goal = map(tuple, rng.choice(np.argwhere(passable), 2).tolist())
@@ -106,9 +140,10 @@ def test_distances_are_close_to_the_length_of_the_route():
 def test_frontier_clusters_are_those_that_scipy_labels(seed):
     cells = np.random.default_rng(seed).choice([UNKNOWN, FREE, SOLID], (20, 20), p=[0.06, 0.74, 0.2]).astype(np.uint8)
     labels, _ = ndimage.label((cells == FREE) & ndimage.binary_dilation(cells == UNKNOWN), np.ones((3, 3)))
-    found = np.empty((400, 3), np.int64)
-    everywhere, scratch = (np.ones((1, 1), bool), 20), (np.zeros((22, 22), bool), np.empty(800, np.int32))
-    count = cluster_middles(cells, np.zeros((20, 20), np.float32), *everywhere, np.array([0]), 20, 3, *scratch, found)
+    found, scratch = np.empty((400, 3), np.int64), (np.zeros((22, 22), bool), np.empty(1600, np.int32))
+    everywhere = Roadmap(Grid(np.full((20, 20), FREE, np.uint8), 0.1), 0.01, optimistic=True)
+    floor = everywhere.first, everywhere.shapes, everywhere.field((1.0, 1.0)).length
+    count = cluster_middles(cells, bits.blank_planes(400, 3), *floor, 1, np.array([0]), 3, *scratch, found)
     large = [label for label, size in enumerate(np.bincount(labels.ravel())) if label and size >= 3]
     assert sorted(labels[found[:count, 1], found[:count, 2]]) == large
 
@@ -133,10 +168,10 @@ def test_frontiers_and_links_kept_up_to_date_equal_those_worked_out_afresh():
 
     fresh, everything = blank(grid), np.arange(grid.cells.size, dtype=np.int32)
     fresh.known.assume(everything, layers.grid.cells.ravel())
-    fresh.known.evidence[:] = layers.known.evidence
+    fresh.known.flags[:] = layers.known.flags
     fresh.note(everything)
     fresh.refresh(base)
-    assert layers.frontiers.gains == pytest.approx(fresh.frontiers.gains, abs=0.5)
+    assert layers.frontiers.gains == fresh.frontiers.gains
     to_unknown = ndimage.distance_transform_edt(layers.grid.cells != UNKNOWN) * 0.1
     assert all(to_unknown[grid.cell_at(point)] < 1.7 for point in layers.frontiers.gains)
 
@@ -174,11 +209,12 @@ def test_the_effect_of_noise_goes_to_zero_with_the_noise_and_with_more_scans():
     assert wrong(0.0001, 10) == 0 and wrong(0.002, 10) < 0.005 < wrong(0.05, 10) and wrong(0.05, 200) < 0.005
 
 
-@given(seeds, st.sampled_from([0.04, 0.18, 0.33]))
+@given(seeds, st.sampled_from([0.04, 0.18, 0.33, 1.15]))
 def test_an_optimistic_roadmap_avoids_only_known_walls_and_the_edge(seed, radius):
     grid = speckled(seed, 30, 0.01)
     grid.cells[grid.cells == FREE] = UNKNOWN
-    assert (Roadmap(grid, radius, optimistic=True).passable == passable_cells(grid.cells != SOLID, radius, 0.1)).all()
+    passable = Roadmap(grid, radius, optimistic=True).passable_cells(0, 0, grid.cells.shape)
+    assert (passable == passable_cells(grid.cells != SOLID, radius, 0.1)).all()
 
 
 def test_the_way_that_a_robot_came_stays_open_whatever_its_map_says_until_it_bumps():
@@ -186,7 +222,7 @@ def test_the_way_that_a_robot_came_stays_open_whatever_its_map_says_until_it_bum
     roadmap, trail = Roadmap(grid, 0.18), [(0.55, 0.55), (4.05, 1.25), (3.35, 5.05)]
 
     def way_back():
-        roadmap.update(np.arange(grid.cells.size, dtype=np.int32))
+        roadmap.update()
         return roadmap.route(roadmap.field(trail[-1]), trail[0])
 
     roadmap.overrule(driven := cells_of_trail(grid, trail))

@@ -9,14 +9,13 @@ from relayscout.actors.behaviours.ferry.announcement import announcements
 from relayscout.actors.behaviours.ferry.coverage import FAR_S, Array, Coverage, efficiency
 from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.actors.robot.autonomous.api import Point, Robot
-from relayscout.size_rules import MANY_ROBOTS
 
 VISIT_S = 5.0  # what a frontier costs besides the drive and the turn
 SAME_GOAL_M, LOYALTY = 2.5, 1.3  # the goal in hand counts for this much more
 AROUND_M, OUTLOOK_POWER = 15, 1.4
 NEIGHBOUR_AGE_S = 2
 MOST_TEAMMATES = 6  # the nearest
-MATES_HORIZON_M = 25.0  # among MANY_ROBOTS, a neighbour is taken to pick a frontier this near to it
+MATES_HORIZON_M = 25.0  # beyond this, a neighbour is taken to be as far from a frontier as this robot is
 
 
 @dataclass(frozen=True)
@@ -30,12 +29,10 @@ class Choice:
 
 def choose(robot: Robot, coverage: Coverage, tuning: Tuning, bound_s: float, slack_s: float) -> Choice:
     """Pick a frontier. The robot must be at a link in `slack_s`, and within `bound_s` of anything that it sees."""
-    spots = [frontier.position for frontier in robot.frontiers()]
-    if not spots:
+    points, gain, _ = robot.frontier_table()
+    if not len(points):
         return Choice()
-    points = np.array(spots)
     there, back = np.minimum(robot.travel_times(points), FAR_S), coverage.seconds_from(points)
-    gain = robot.gains_at(points) + 1e-3
     worth = (gain * _openness(robot, points)) ** OUTLOOK_POWER if tuning.outlook else gain
     worth = _left_by_teammates(robot, points, worth * efficiency(back, bound_s), there)
     bearings = np.arctan2(points[:, 1] - robot.position[1], points[:, 0] - robot.position[0])
@@ -43,10 +40,15 @@ def choose(robot: Robot, coverage: Coverage, tuning: Tuning, bound_s: float, sla
     score = worth * _appeal(robot, points, there + turning, robot.goal)
     look_s = _look_time(robot)
     is_possible = (there + look_s + back <= slack_s) & ((back == 0) | (back + look_s + VISIT_S <= bound_s))
-    best, wish = int(np.argmax(score * is_possible)), spots[int(score.argmax())]
+    best, wish = int(np.argmax(score * is_possible)), _point(points, score.argmax())
     if not is_possible[best]:
         return Choice(wish=wish)
-    return Choice(spots[best], float(gain[best] / (there[best] + look_s + VISIT_S)), wish)
+    return Choice(_point(points, best), float(gain[best] / (there[best] + look_s + VISIT_S)), wish)
+
+
+def _point(points: Array, index: int | np.intp) -> Point:
+    x, y = points[index].tolist()
+    return x, y
 
 
 def _look_time(robot: Robot) -> float:
@@ -82,14 +84,14 @@ def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) 
         away_m = robot.travel_times(points, [claim], 2 * robot.sensor_range) * robot.speed
         return 0.05 + 0.95 * np.minimum(away_m / (2 * robot.sensor_range), 1)
 
-    heard, horizon_m = announcements(robot, math.inf), MATES_HORIZON_M if len(robot.team) > MANY_ROBOTS else math.inf
+    heard, far = announcements(robot, math.inf), np.maximum(there, MATES_HORIZON_M / robot.speed)
     mates = [mate for mate in robot.teammates.values() if mate.name in heard and not heard[mate.name].post]
     appeals = {robot.name: _appeal(robot, points, there, robot.goal)}
     for mate in sorted(mates, key=lambda mate: math.dist(mate.position, robot.position))[:MOST_TEAMMATES]:
         announced, age = heard[mate.name], robot.now - mate.heard_at
         if age <= NEIGHBOUR_AGE_S and not announced.is_delivering:
-            theirs = np.minimum(robot.travel_times(points, [mate.position], horizon_m), FAR_S)
-            appeals[mate.name] = _appeal(robot, points, theirs, mate.goal)
+            theirs = robot.travel_times(points, [mate.position], MATES_HORIZON_M)
+            appeals[mate.name] = _appeal(robot, points, np.where(theirs < math.inf, theirs, far), mate.goal)
         elif announced.wish:
             worth = worth * share_left(announced.wish)
     while (first := max(sorted(appeals), key=lambda name: (worth * appeals[name]).max())) != robot.name:

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from relayscout.actors.robot.autonomous.records import Frontier, Point, Teammate
-from relayscout.actors.robot.autonomous.robot import Points, Robot
+from relayscout.actors.robot.autonomous.points import Points
+from relayscout.actors.robot.autonomous.records import Frontier, FrontierTable, Point, Teammate
+from relayscout.actors.robot.autonomous.robot import Robot
 from relayscout.actors.robot.services import Services
 
-__all__ = ["Behaviour", "Frontier", "Point", "Points", "Robot", "Services", "Teammate"]
+__all__ = ["Behaviour", "Frontier", "FrontierTable", "Point", "Points", "Robot", "Services", "Teammate"]
 
 
 class Behaviour:

@@ -1,11 +1,13 @@
 """A robot's map as its behaviour sees it."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Floats, Grid, Point
+from relayscout.world.jit import kernel
 
 
 class MapView:
@@ -17,8 +19,7 @@ class MapView:
         self._grid = grid = known.read_only(origin)
         self.cells, self.resolution, self.origin = grid.cells, grid.resolution, origin
         self.height, self.width = grid.height, grid.width
-        cos, sin = math.cos(origin[2]), math.sin(origin[2])
-        self._rotation, self._corner = np.array([[cos, sin], [-sin, cos]]), np.array(origin[:2])
+        self._frame = float(origin[0]), float(origin[1]), math.cos(origin[2]), math.sin(origin[2])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.cells, dtype, copy=copy)
@@ -41,7 +42,30 @@ class MapView:
 
     def to_grid(self, points: Floats) -> Floats:
         """From the map's frame to metres along the columns and the rows."""
-        return (points - self._corner) @ self._rotation.T if self.origin[2] else points - self._corner
+        return self._transformed(_to_grid, points)
 
     def from_grid(self, points: Floats) -> Floats:
-        return (points @ self._rotation if self.origin[2] else points) + self._corner
+        """The reverse of `to_grid`."""
+        return self._transformed(_from_grid, points)
+
+    def _transformed(self, transform: Callable[..., object], points: Floats) -> Floats:
+        moved = np.array(points, np.float64, order="C")
+        if moved.shape[-1:] != (2,):
+            raise ValueError(f"points are rows of x and y; got the shape {moved.shape}")
+        transform(moved.reshape(-1, 2), *self._frame)
+        return moved
+
+
+@kernel
+def _to_grid(points: Floats, corner_x: float, corner_y: float, cos: float, sin: float) -> None:
+    for index in range(len(points)):
+        x, y = points[index, 0] - corner_x, points[index, 1] - corner_y
+        points[index, 0], points[index, 1] = cos * x + sin * y, cos * y - sin * x
+
+
+@kernel
+def _from_grid(points: Floats, corner_x: float, corner_y: float, cos: float, sin: float) -> None:
+    """As `Grid.to_map`, to the last bit."""
+    for index in range(len(points)):
+        x, y = points[index, 0], points[index, 1]
+        points[index, 0], points[index, 1] = corner_x + cos * x - sin * y, corner_y + sin * x + cos * y

@@ -4,19 +4,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from relayscout.actors.maps import is_last_look, merge_sent, ranges_at
+from relayscout.actors.maps import is_last_look, keep_news, merge_shared, round_ranges, sensors_of
 from relayscout.actors.messages.briefing import Point
-from relayscout.actors.messages.scans import (
-    SKIPPED,
-    SentScan,
-    differences_of,
-    pack_levels,
-    pack_scan,
-    quantum_of,
-    to_levels,
-)
+from relayscout.actors.messages.scans import SentScan, pack_differences, pack_scan
 from relayscout.actors.messages.turns import Scan
 from relayscout.actors.robot.services import Services
+from relayscout.planning.mapping import bits
 from relayscout.planning.mapping.deferred_scans import DeferredScans
 from relayscout.planning.mapping.last_look import SEARCH_PERIOD_S
 from relayscout.planning.mapping.postponed import Postponed
@@ -27,38 +20,52 @@ from relayscout.world.hardware import Hardware
 
 
 class Mapper:
-    """Keeps the map of the robot with this `hardware`. `team` has each robot's, by address."""
+    """Keeps the map of the robot at `address`. `team` has each robot's hardware."""
 
-    def __init__(self, map: RobotMap, hardware: Hardware, team: Mapping[int, Hardware], services: Services) -> None:
+    def __init__(self, map: RobotMap, address: int, team: Mapping[int, Hardware], services: Services) -> None:
         self.map = map
         self.is_exhausted = False  # the last search of the whole map found nothing
         self.postponed = Postponed()
-        self._hardware = hardware
-        self._team = team
         self._services = services
+        self._sensors = sensors_of(team, map.grid)
+        self._own_sensor = self._sensors[address]
+        self._no_larger = {robot for robot in team if team[robot].safe_radius <= team[address].safe_radius}
         self._deferred: DeferredScans[SentScan] = DeferredScans(map.grid, team.values())
-        self._quantum = quantum_of(hardware, map.grid.resolution)
+        self._offered = bits.blank_planes(map.grid.cells.size)
         self._search_at = 0.0
         self._is_searched = False
         self._has_had_room = False
 
     def merge_own(self, scan: Scan) -> tuple[SentScan | None, int]:
         """(What the others need of the scan, the cells that it changed). It is merged rounded, as theirs will be."""
+        known, sensor = self.map.known, self._own_sensor
         if not self._services.mapping:
-            return pack_scan(scan, self._quantum), 0
-        known, levels = self.map.known, to_levels(scan.ranges, self._quantum)
-        rounded = ranges_at(differences_of(levels), self._quantum)
-        changed = self._note(known.merge(scan.x, scan.y, scan.first_angle, rounded, quantum=self._quantum))
-        if known.dull_rays.all():
+            return pack_scan(scan, sensor.quantum), 0
+        ranges = np.frombuffer(scan.ranges, "<f4", len(scan.ranges) // 4)
+        levels, rounded = np.empty(len(ranges), np.int64), np.empty(len(ranges), "<f4")
+        round_ranges(ranges, sensor.quantum, levels, rounded)
+        changed = known.merge(scan.x, scan.y, scan.first_angle, rounded.tobytes(), sensor.rounded)
+        self._note(changed)
+        if not keep_news(levels, known.dull_rays):
             return None, 0
-        news = [SKIPPED if dull else level for level, dull in zip(levels, known.dull_rays.tolist(), strict=False)]
-        return SentScan(scan.x, scan.y, scan.first_angle, pack_levels(news), packed=True), changed
+        news = pack_differences(levels[: len(known.dull_rays)].tolist())
+        return SentScan(scan.x, scan.y, scan.first_angle, news, packed=True), len(changed)
 
-    def merge_teammates(self, robot: int, scan: SentScan) -> int:
-        """Returns the cells that it adds."""
-        return (
-            scan.cells if self._deferred.keeps(robot, scan, (scan.x, scan.y)) else self._merge(scan, self._team[robot])
-        )
+    def merge_teammates(self, heard: Iterable[tuple[int, list[SentScan]]]) -> list[int]:
+        """Takes (robot, scans). Returns the cells that each scan adds."""
+        if not self._deferred.is_in_use:
+            return self._merge([(robot, scan) for robot, scans in heard for scan in scans])
+        keeps = self._deferred.keeps
+        cells: list[int] = []
+        near: dict[int, tuple[int, SentScan]] = {}
+        for robot, scans in heard:
+            for scan in scans:
+                if not keeps(robot, scan, scan.x, scan.y):
+                    near[len(cells)] = robot, scan
+                cells.append(scan.cells)  # a deferred scan counts for what it added to its sender's map
+        for index, count in zip(near, self._merge(list(near.values())), strict=True):
+            cells[index] = count
+        return cells
 
     def move_to(self, position: Point) -> None:
         self._merge_deferred(self._deferred.move_to(position))
@@ -67,40 +74,22 @@ class Mapper:
         self.map.looked_from(point, last_look)
         self._is_searched &= not last_look
 
-    def viewpoints(self, now: float, position: Point) -> dict[Point, float]:
-        """The frontiers with their gains; or, if there are none, what a last look finds. None is postponed."""
-        found = self._find(now, position)
+    def viewpoints(self, now: float, position: Point) -> tuple[Floats, Floats]:
+        """The frontiers and their gains; or, if there are none, what a last look finds. None is postponed."""
+        points, gains = self._find(now, position)
         self.postponed.release_due(now)
-        if found and self.postponed:
-            is_postponed = self.postponed.covers(np.array(list(found)))
-            return {point: gain for (point, gain), waits in zip(found.items(), is_postponed, strict=True) if not waits}
-        return found
+        if len(points) and self.postponed:
+            is_due = ~self.postponed.covers(points)
+            points, gains = points[is_due], gains[is_due]
+        grid = self.map.grid
+        bits.put_each(self._offered, 0, (points / grid.resolution).astype(np.int64) @ (1, grid.width), True)
+        return points, gains
 
-    def _find(self, now: float, position: Point) -> dict[Point, float]:
-        field, _ = self.map.refresh(position)
-        if field is None and self._has_had_room:  # noise has closed the passage that it is in
-            self.map.open_place(position)
-            field, _ = self.map.refresh(position)
-        if field is None:
-            return {}
-        self._has_had_room = True
-        last_look = self.map.last_look
-        found = self.map.frontiers.gains or last_look.offers
-        if self._deferred:
-            if sure := {point: gain for point, gain in found.items() if not self._deferred.may_cover(point)}:
-                self.is_exhausted = False
-                return sure
-            self._merge_deferred(self._deferred.toward_the_unknown(position))
-            return self._find(now, position)
-        if not found and self._services.last_looks and not self._is_searched and now >= self._search_at:
-            last_look.offer(last_look.thresholds(field))
-            if not last_look.offers and self.map.open_tight_passages(field):
-                return self._find(now, position)
-            found = last_look.offers
-            self._search_at = now if found else now + SEARCH_PERIOD_S
-            self._is_searched = not found
-        self.is_exhausted = not found and (self._is_searched or not self._services.last_looks)
-        return found
+    def has_offered(self, point: Point) -> bool:
+        """Whether a point has ever been among the viewpoints."""
+        grid = self.map.grid
+        row, column = grid.cell_at(point)
+        return point == grid.centre(row, column) and bits.has(self._offered, 0, row * grid.width + column)
 
     def gains(self, points: Floats) -> Floats:
         grid = self.map.grid
@@ -109,17 +98,50 @@ class Mapper:
             gains = np.maximum(gains, [offers.get(grid.centre(*grid.cell_at(point)), 0.0) for point in points.tolist()])
         return gains
 
+    def _find(self, now: float, position: Point) -> tuple[Floats, Floats]:
+        field, _ = self.map.refresh(position)
+        if field is None and self._has_had_room:  # noise has closed the passage that it is in
+            self.map.open_place(position)
+            field, _ = self.map.refresh(position)
+        if field is None:
+            return _as_arrays({})
+        self._has_had_room = True
+        frontiers, last_look = self.map.frontiers, self.map.last_look
+        points, gains = (frontiers.points, frontiers.areas) if len(frontiers.points) else _as_arrays(last_look.offers)
+        if self._deferred:
+            if (is_sure := ~self._deferred.may_cover(points)).any():
+                self.is_exhausted = False
+                return points[is_sure], gains[is_sure]
+            self._merge_deferred(self._deferred.toward_the_unknown(position))
+            return self._find(now, position)
+        if not len(points) and self._services.last_looks and not self._is_searched and now >= self._search_at:
+            last_look.offer(last_look.thresholds(field))
+            if not last_look.offers and self.map.open_tight_passages(field):
+                return self._find(now, position)
+            points, gains = _as_arrays(last_look.offers)
+            self._search_at = now if len(points) else now + SEARCH_PERIOD_S
+            self._is_searched = not len(points)
+        self.is_exhausted = not len(points) and (self._is_searched or not self._services.last_looks)
+        return points, gains
+
     def _merge_deferred(self, deferred: Iterable[tuple[int, list[SentScan]]]) -> None:
-        for robot, scans in deferred:
-            for scan in scans:
-                self._merge(scan, self._team[robot])
+        self._merge([(robot, scan) for robot, scans in deferred for scan in scans])
 
-    def _merge(self, scan: SentScan, sender: Hardware) -> int:
-        if not scan.ranges and sender.safe_radius <= self._hardware.safe_radius:
-            self.looked_from((scan.x, scan.y), is_last_look(scan))
-        return self._note(merge_sent(self.map.known, scan, sender)) if scan.ranges and self._services.mapping else 0
+    def _merge(self, scans: list[tuple[int, SentScan]]) -> list[int]:
+        counts = [0] * len(scans)
+        if scans and self._services.mapping:
+            changed, counts = merge_shared(self.map.known, [(self._sensors[robot], scan) for robot, scan in scans])
+            self._note(changed)
+        for robot, scan in scans:
+            if not scan.ranges and robot in self._no_larger:
+                self.looked_from((scan.x, scan.y), is_last_look(scan))
+        return counts
 
-    def _note(self, changed: Changes) -> int:
-        self.map.note(changed)
-        self._is_searched &= not len(changed)
-        return len(changed)
+    def _note(self, changed: Changes) -> None:
+        if len(changed):
+            self.map.note(changed)
+            self._is_searched = False
+
+
+def _as_arrays(gains: Mapping[Point, float]) -> tuple[Floats, Floats]:
+    return np.array(list(gains), np.float64).reshape(-1, 2), np.array(list(gains.values()), np.float64)

@@ -16,7 +16,7 @@ from relayscout.actors.robot.navigation.navigator import Goal, Navigator
 from relayscout.actors.robot.services import Services
 from relayscout.actors.sharing.custody import Custody
 from relayscout.actors.sharing.gossip import gossip_for
-from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, UserMessage, origin_of, stream_of
+from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, Run, UserMessage, origin_of, stream_of
 from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.transport.mesh.node import BROADCAST, Mesh
 
@@ -37,7 +37,7 @@ class Onboard:
         self.mesh = mesh
         self.gossip = gossip_for(briefing, mesh, self._merge, services.sharing, round(services.share_period_s))
         self.custody = Custody(self.gossip.logs, self.gossip.at_base, briefing.resolution**2)
-        self.mapper = Mapper(blank_map(), briefing.hardware, briefing.team_hardware(), services)
+        self.mapper = Mapper(blank_map(), briefing.address, briefing.team_hardware(), services)
         # With mapping off, the behaviour sees a blank, and the navigator makes its map as it does under orders.
         make_map = (lambda: self.mapper.map) if services.mapping else blank_map
         self.navigator = Navigator(briefing, now, position, odometer, make_map, services)
@@ -125,8 +125,8 @@ class Onboard:
 
     def _publish(self, scan: SentScan, cells: int) -> None:
         self.gossip.publish(self._stream, msgspec.structs.replace(scan, taken=round(self.now), cells=cells))
-        self.custody.record(self._stream, [cells], is_own=True)
+        self.custody.record_own(self._stream, cells)
 
-    def _merge(self, stream: int, first: int, scans: list[SentScan]) -> None:
-        robot, _ = origin_of(stream)
-        self.custody.record(stream, [self.mapper.merge_teammates(robot, scan) for scan in scans], is_own=False)
+    def _merge(self, runs: list[Run]) -> None:
+        cells = self.mapper.merge_teammates([(origin_of(stream)[0], scans) for stream, _, scans in runs])
+        self.custody.record([(stream, len(scans)) for stream, _, scans in runs], cells)

@@ -1,7 +1,9 @@
 """The plain records that a robot hands to its behaviour. Positions are in the map's frame."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+from relayscout.world.grid import Floats
 
 Point = tuple[float, float]
 
@@ -15,6 +17,17 @@ class Frontier:
     gain: float
     """The unknown square metres in view from it, if they are all open."""
     distance: float
+    """Metres along the known way."""
+
+
+class FrontierTable(NamedTuple):
+    """Frontiers as arrays, with a row for each."""
+
+    positions: Floats
+    """Rows of x and y."""
+    gains: Floats
+    """Square metres."""
+    distances: Floats
     """Metres along the known way."""
 
 

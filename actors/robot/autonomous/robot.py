@@ -2,7 +2,6 @@
 
 import math
 import random
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -13,7 +12,8 @@ from relayscout.actors.messages.turns import Activity
 from relayscout.actors.robot.autonomous import payloads
 from relayscout.actors.robot.autonomous.map_view import MapView
 from relayscout.actors.robot.autonomous.onboard import Onboard
-from relayscout.actors.robot.autonomous.records import Frontier, Point, Teammate
+from relayscout.actors.robot.autonomous.points import Points, in_grid_frame, indices_within, move_inside
+from relayscout.actors.robot.autonomous.records import Frontier, FrontierTable, Point, Teammate
 from relayscout.actors.robot.autonomous.storm_guard import StormGuard
 from relayscout.actors.robot.navigation.navigator import Goal
 from relayscout.actors.sharing.messages import Sighting, UserMessage
@@ -29,8 +29,6 @@ LARGEST_ANNOUNCEMENT = 2048
 LONGEST_LOG = 2000
 TURNING_PER_M = 0.12  # radians, on a usual route
 LEAST_TURN = 0.01  # a sensor scans only when the robot moves
-
-Points = Sequence[Point] | Floats
 
 
 class Robot:
@@ -55,8 +53,7 @@ class Robot:
         self._names = briefing.names()
         self._addresses = {name: address for address, name in enumerate(self._names)}
         self._grid = self._map.grid.read_only(briefing.origin)
-        self._offered: dict[Point, Point] = {}  # frontiers, from the map's frame to the grid's
-        self._frontiers: tuple[float, list[Frontier]] = -1.0, []
+        self._frontiers: tuple[float, FrontierTable] | None = None  # and when they were found
         self._sightings: dict[int, Sighting] = {}  # those that the next is made from
         self._teammates: dict[str, Teammate] = {}
         self.name: str = self._names[briefing.address]
@@ -154,14 +151,20 @@ class Robot:
 
     def frontiers(self) -> list[Frontier]:
         """The frontiers that it knows a way to, the nearest first."""
-        if self._frontiers[0] != (now := self._onboard.now):
-            gains = self._onboard.mapper.viewpoints(now, self._follower.position)
-            distances = self._metres(np.array([self._follower.position]), np.reshape(list(gains), (-1, 2)))
-            offered = {self._grid.to_map(point): point for point in gains}
-            self._offered |= offered
-            found = map(Frontier, offered, gains.values(), distances.tolist())
-            self._frontiers = now, sorted((f for f in found if f.distance < math.inf), key=lambda f: f.distance)
-        return list(self._frontiers[1])
+        positions, gains, distances = self.frontier_table()
+        return list(map(Frontier, map(tuple, positions.tolist()), gains.tolist(), distances.tolist()))
+
+    def frontier_table(self) -> FrontierTable:
+        """The same frontiers as read-only arrays, which is quicker when there are hundreds."""
+        if self._frontiers is None or self._frontiers[0] != self._onboard.now:
+            points, gains = self._onboard.mapper.viewpoints(self._onboard.now, self._follower.position)
+            metres = self._metres(np.array([self._follower.position]), points)
+            order = metres.argsort(kind="stable")[: np.count_nonzero(metres < math.inf)]
+            table = FrontierTable(self.map.from_grid(points.take(order, axis=0)), gains[order], metres[order])
+            for column in table:
+                column.setflags(write=False)
+            self._frontiers = self._onboard.now, table
+        return self._frontiers[1]
 
     def gains_at(self, points: Points) -> Floats:
         """For each point, the unknown square metres in view from it, if they are all open."""
@@ -183,7 +186,8 @@ class Robot:
         """
         origins = np.array([self._follower.position]) if starts is None else self._many(starts)
         metres = self._metres(origins, self._many(points), within_m)
-        return metres / self.speed + (np.minimum(metres, math.pi / 2) + TURNING_PER_M * metres) / self.turn_rate
+        per_metre = 1 / self.speed + TURNING_PER_M / self.turn_rate
+        return metres * per_metre + np.minimum(metres, math.pi / 2) / self.turn_rate
 
     def route_to(self, point: Point, start: Point | None = None) -> list[Point] | None:
         """The waypoints of the known way, or None."""
@@ -202,10 +206,10 @@ class Robot:
         radio = min(
             self._radios.of(self._addresses[self.name]), self._radios.of(self._address_of(other)), key=lambda r: r.range
         )
-        here, there = self._inside(self._many(points)), self._inside(self._many([position]))
-        linked = radio.in_range(here, there)[:, 0]
-        chances = radio.links(self._map.grid, here[linked], np.repeat(there, linked.sum(), axis=0))
-        linked[linked] = chances >= self._least_delivery
+        here, there = self._inside(points), self._inside([position])
+        near, linked = indices_within(here, (there.item(0), there.item(1)), radio.range), np.zeros(len(here), np.bool_)
+        chances = radio.links(self._map.grid, here.take(near, axis=0), there.repeat(len(near), axis=0))
+        linked[near] = chances >= self._least_delivery
         return linked
 
     # The others
@@ -267,7 +271,7 @@ class Robot:
     def go_to(self, point: Point, look: bool | None = None) -> None:
         """Drive there, in place of the last goal. At a frontier it then looks around, unless `look` says otherwise."""
         goal = self._one(point)
-        is_frontier = (point[0], point[1]) in self._offered
+        is_frontier = self._onboard.mapper.has_offered(goal)
         look = is_frontier if look is None else look
         if goal == self._onboard.goal:
             return
@@ -330,23 +334,18 @@ class Robot:
         return self._addresses[name]
 
     def _one(self, point: Point) -> Point:
-        [(x, y)] = self._inside(self._many([point])).tolist()
-        given = float(point[0]), float(point[1])
-        # These two must survive the change of frame to the last bit.
-        known = {self.base: self._navigator.planner.base, self.position: self._follower.position}
-        return self._offered.get(given) or known.get(given) or (x, y)
+        [(x, y)] = self._inside([point]).tolist()
+        given, centre = (float(point[0]), float(point[1])), self._grid.centre(*self._grid.cell_at((x, y)))
+        # These three must survive the change of frame to the last bit.
+        known = {
+            self._grid.to_map(centre): centre,
+            self.base: self._navigator.planner.base,
+            self.position: self._follower.position,
+        }
+        return known.get(given, (x, y))
 
     def _many(self, points: Points) -> Floats:
-        try:
-            array = np.asarray(points, np.float64)
-        except (TypeError, ValueError):
-            array = np.zeros(1)
-        if array.size and (array.ndim != 2 or array.shape[1] != 2 or not np.isfinite(array).all()):
-            raise ValueError(f"a point is two finite numbers, such as a frontier's `position`; got {points!r:.120}")
-        return self.map.to_grid(array.reshape(-1, 2))
+        return in_grid_frame(self.map, points)
 
-    def _inside(self, points: Floats) -> Floats:
-        grid = self._grid
-        return np.minimum(
-            np.maximum(points, 0), ((grid.width - 0.01) * grid.resolution, (grid.height - 0.01) * grid.resolution)
-        )
+    def _inside(self, points: Points) -> Floats:
+        return move_inside(self._grid, self._many(points))

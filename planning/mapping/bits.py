@@ -1,0 +1,50 @@
+"""Bit planes: a few flags for each cell of a grid, at one bit each. A cell is its flat index."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relayscout.world.grid import Indices, Mask
+from relayscout.world.jit import kernel
+from relayscout.world.sparse import sparse_zeros
+
+Bits = NDArray[np.int64]  # [word, plane], with 64 cells in a word
+
+
+def blank_planes(cells: int, planes: int = 1) -> Bits:
+    return sparse_zeros((cells // 64 + 1, planes), np.int64)
+
+
+def unpack(bits: Bits, plane: int, shape: tuple[int, ...]) -> Mask:
+    as_bytes = bits[:, plane].astype("<i8").view(np.uint8)
+    return np.unpackbits(as_bytes, count=shape[0] * shape[1], bitorder="little").view(np.bool_).reshape(shape)
+
+
+def has_each(bits: Bits, plane: int, cells: Indices) -> Mask:
+    return bits[cells >> 6, plane] >> (cells & 63) & 1 == 1
+
+
+@kernel
+def has(bits: Bits, plane: int, cell: int) -> bool:
+    return bits[cell >> 6, plane] >> (cell & 63) & 1 == 1
+
+
+@kernel
+def put(bits: Bits, plane: int, cell: int, value: bool) -> None:
+    bit = 1 << (cell & 63)
+    bits[cell >> 6, plane] = bits[cell >> 6, plane] | bit if value else bits[cell >> 6, plane] & ~bit
+
+
+@kernel
+def put_each(bits: Bits, plane: int, cells: Indices, value: bool) -> None:
+    for cell in cells:
+        put(bits, plane, cell, value)
+
+
+@kernel
+def lowest_bit(word: int) -> int:
+    """The place of the lowest bit that is set. The compiler turns this loop (Kernighan's) into one instruction."""
+    below, count = (word & -word) - 1, 0
+    while below:
+        below &= below - 1
+        count += 1
+    return count

@@ -1,0 +1,76 @@
+"""Kernels of distance fields: path lengths over the roadmap's graph. Positions and lengths here are in cells."""
+
+import math
+
+import numpy as np
+
+from relayscout.planning.mapping.tiles import NOWHERE, Ints, Lengths
+from relayscout.world.grid import Floats, Indices, Mask
+from relayscout.world.jit import kernel
+
+UNKNOWN_DETOUR = 1.5  # times the straight line
+
+
+@kernel
+def spread_lengths(
+    edges: Ints,
+    spots: Floats,
+    sources: Indices,
+    horizon: float,
+    length: Lengths,
+    parent: Ints,
+    queue: Ints,
+    queued: Mask,
+) -> None:
+    """Path lengths from the nearest source, up to `horizon`, by Bellman-Ford with a queue (SPFA).
+
+    A step may skip a node, as in Theta*, which straightens a diagonal. Edges are all about as long, so the queue
+    settles nearly every node in one visit.
+    """
+    length[:] = np.inf
+    head = tail = 0
+    for source in sources:
+        if length[source]:
+            length[source], parent[source], queue[tail] = 0, source, source
+            tail += 1
+    while head != tail:
+        node = queue[head]
+        head = head + 1 if head + 1 < len(queue) else 0
+        queued[node] = False
+        before = parent[node]
+        for slot in range(edges[node, 0]):
+            other = edges[node, slot + 1]
+            if length[other] <= length[node]:
+                continue
+            skipped = length[before] + math.sqrt(
+                (spots[other, 0] - spots[before, 0]) ** 2 + (spots[other, 1] - spots[before, 1]) ** 2
+            )
+            offer = skipped if skipped > length[node] + 0.25 else length[node] + 0.25
+            if offer < length[other] - 0.05 and offer < horizon:
+                length[other], parent[other] = offer, node
+                if not queued[other]:
+                    queued[other], queue[tail] = True, other
+                    tail = tail + 1 if tail + 1 < len(queue) else 0
+
+
+@kernel
+def measure(
+    spots: Floats,
+    length: Lengths,
+    entry: int,
+    x: float,
+    y: float,
+    points: Floats,
+    nodes: Indices,
+    resolution: float,
+    least_guess: float,
+    metres: Floats,
+) -> None:
+    """From (x, y) to each point, in metres: the straight line, plus the detour between their nodes."""
+    for index in range(len(points)):
+        node, straight = nodes[index], math.sqrt((points[index, 0] - x) ** 2 + (points[index, 1] - y) ** 2)
+        if node == NOWHERE or length[node] == np.inf:
+            metres[index] = max(UNKNOWN_DETOUR * straight, least_guess)
+        else:
+            between = math.sqrt((spots[node, 0] - spots[entry, 0]) ** 2 + (spots[node, 1] - spots[entry, 1]) ** 2)
+            metres[index] = straight + max(length[node] - between, 0.0) * resolution
