@@ -6,6 +6,7 @@ and columns. Users see the *map frame*, in which that corner lies at `origin` (x
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 UNKNOWN, FREE, SOLID = 0, 1, 2
 
 Point = tuple[float, float]
+Origin = tuple[float, float, float]  # x, y and yaw
 Cells = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
@@ -32,11 +34,11 @@ class Grid:
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """The x, y and yaw of its bottom-left corner, in the map's frame."""
 
-    @property
+    @cached_property
     def height(self) -> int:
         return self.cells.shape[0]
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.cells.shape[1]
 
@@ -51,6 +53,8 @@ class Grid:
     def cell_at(self, point: Point) -> tuple[int, int]:
         """The (row, column) under a point; for a point outside, the nearest one."""
         row, column = int(point[1] / self.resolution), int(point[0] / self.resolution)
+        if 0 <= row < self.height and 0 <= column < self.width:
+            return row, column
         return min(max(row, 0), self.height - 1), min(max(column, 0), self.width - 1)
 
     def cells_at(self, points: Floats) -> Indices:
@@ -64,11 +68,7 @@ class Grid:
 
     def to_map(self, point: Point) -> Point:
         """From the grid's frame to the map's."""
-        x, y, yaw = self.origin
-        if not yaw:
-            return x + point[0], y + point[1]
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        return x + cos * point[0] - sin * point[1], y + sin * point[0] + cos * point[1]
+        return to_map_frame(self.origin, point)
 
     def from_map(self, point: Point) -> Point:
         """From the map's frame to the grid's."""
@@ -84,6 +84,14 @@ class Grid:
         across = (np.arange(low[1], high[1] + 1) + 0.5) * self.resolution - centre[0]
         rows, columns = np.nonzero(up[:, None] ** 2 + across**2 <= radius**2)
         return rows + low[0], columns + low[1]
+
+
+def to_map_frame(origin: Origin, point: Point) -> Point:
+    x, y, yaw = origin
+    if not yaw:
+        return x + point[0], y + point[1]
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return x + cos * point[0] - sin * point[1], y + sin * point[0] + cos * point[1]
 
 
 def squared_distances(a: Floats, b: Floats) -> Floats:

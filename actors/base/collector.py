@@ -9,7 +9,8 @@ from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.notes import Finished, Note
 from relayscout.actors.messages.turns import Journal, Reply, Wake
 from relayscout.actors.sharing.gossip import gossip_for
-from relayscout.actors.sharing.messages import Notice, Run, Stored, origin_of, stream_of
+from relayscout.actors.sharing.messages import Notice, Run, Stored
+from relayscout.actors.sharing.versions import origin_of, stream_of
 from relayscout.planning.mapping.last_look import SEARCH_PERIOD_S
 from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.transport.mesh.node import Mesh
@@ -39,11 +40,11 @@ class Collector:
         gossip.receive(now, wake.frames)
         if wake.beacons is not None:
             gossip.step(now, wake.beacons)
-            self._heard |= {sender: (now, notice) for sender, notice in gossip.notices.items()}
+            self._heard |= {sender: (now, heard.notice) for sender, heard in gossip.neighbours.items()}
         if not self._map_store.has_backlog:
-            gossip.at_base.update((stream_of(*origin), count) for origin, count in self._map_store.stored.items())
+            gossip.learn_delivered((stream_of(*origin), count) for origin, count in self._map_store.stored.items())
             while gossip.unconfirmed:
-                gossip.send(gossip.unconfirmed.pop(), Stored(list(gossip.at_base.items())))
+                gossip.send(gossip.unconfirmed.pop(), Stored(gossip.at_base.counts()))
         if wake.beacons is not None:
             beacon = gossip.beacon(now, self._position)
             if round(now) % END_CHECK_PERIOD_S == 0 and not self._map_store.has_backlog and self._is_complete(now):

@@ -35,19 +35,17 @@ class GreedyExplorer:
 
 def best_frontier(robot: Robot) -> Frontier | None:
     """The frontier of the highest g / d^2, discounted near teammates' goals."""
-    claims = [mate.goal for mate in robot.teammates.values() if mate.goal and robot.now - mate.heard_at < CLAIM_LIFE_S]
-    claims = [claim for claim in claims if claim != robot.base]
+    oldest = robot.now - CLAIM_LIFE_S
+    claims = [mate.goal for mate in robot.teammates.values() if mate.heard_at > oldest]
+    claims = [claim for claim in claims if claim and claim != robot.base]
 
-    positions, gains, distances = robot.frontier_table()
+    positions, gains, distances = table = robot.frontier_table()
     utility = gains / np.maximum(distances, NEAREST_M) ** 2
     if claims:
         x, y = np.array(claims).T[:, :, None]
         squares = ((positions[:, 0] - x) ** 2 + (positions[:, 1] - y) ** 2) / robot.sensor_range**2
         utility *= np.where(squares < SAME_GOAL_RANGES**2, 0.0, np.minimum(squares / 4, 1.0)).prod(axis=0)
-    if not utility.any():
-        return None
-    best = utility.argmax()
-    return Frontier((positions.item(best, 0), positions.item(best, 1)), gains.item(best), distances.item(best))
+    return next(table.rows([int(utility.argmax())])) if utility.any() else None
 
 
 def wait_at_home(robot: Robot) -> None:
@@ -64,7 +62,7 @@ def _is_lost(robot: Robot, target: Frontier) -> bool:
         return False
     mine, neighbours = math.fsum(map(math.dist, [robot.position, *route], route)), robot.neighbours
     near = SAME_GOAL_RANGES * robot.sensor_range
-    for mate in filter(None, map(robot.teammates.get, neighbours)):
+    for mate in filter(None, map(robot.teammate, neighbours)):
         if mate.goal and math.dist(target.position, mate.goal) < near:
             # Its figure is a second old. Within a step of each other, the name decides.
             lead = mine - (mate.to_goal - robot.speed)

@@ -33,7 +33,7 @@ class Utility(Behaviour):
 
 def _nearer_teammate(robot: Robot) -> str | None:
     """A neighbour that is nearer to the base station by more than both can have moved since its beacon."""
-    neighbours = robot.neighbours
-    away = {name: math.dist(mate.position, robot.base) for name, mate in robot.teammates.items() if name in neighbours}
+    mates = filter(None, map(robot.teammate, robot.neighbours))
+    away = {mate.name: math.dist(mate.position, robot.base) for mate in mates}
     nearest = min(away, key=away.__getitem__, default=None)
     return nearest if nearest and away[nearest] < math.dist(robot.position, robot.base) - 2 * robot.speed else None

@@ -20,6 +20,7 @@ from relayscout.world.hardware import Hardware
 SKIPPED, MISSED, NEAREST = 0, 1, 2  # the levels of a ray that says nothing, that hit nothing, and that hit at once
 MOST_RAYS = 4096
 _pack = msgpack.Packer().pack  # making one takes longer than using it
+_FRAMING = 40  # bytes of a scan besides its ranges
 _RAW_DEFLATE = -10  # a window of 1 KiB, with no header
 
 
@@ -35,7 +36,14 @@ class SentScan(Struct, array_like=True, gc=False, frozen=True):
     @property
     def size(self) -> int:
         """In bytes, once encoded."""
-        return len(self.ranges) + 40
+        return len(self.ranges) + _FRAMING
+
+
+def size_of(scans: list[SentScan]) -> int:
+    size = _FRAMING * len(scans)
+    for scan in scans:
+        size += len(scan.ranges)
+    return size
 
 
 def quantum_of(hardware: Hardware, resolution: float) -> float:

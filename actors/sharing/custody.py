@@ -9,12 +9,13 @@ from collections.abc import Iterator, Mapping
 
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.sharing.messages import Spans
+from relayscout.actors.sharing.versions import VersionVector
 
 
 class Custody:
     """A robot's cargo, and the area that each scan has added to its map. `logs` and `at_base` are gossip's."""
 
-    def __init__(self, logs: Mapping[int, list[SentScan]], at_base: Mapping[int, int], cell_area: float) -> None:
+    def __init__(self, logs: Mapping[int, list[SentScan]], at_base: VersionVector, cell_area: float) -> None:
         self._logs = logs
         self._at_base = at_base
         self._cell_area = cell_area
@@ -42,18 +43,12 @@ class Custody:
 
     @property
     def undelivered_m2(self) -> float:
-        return self._area(
-            [(stream, self._at_base.get(stream, 0), len(cells) - 1) for stream, cells in self._cells.items()]
-        )
+        return self._area([(stream, self._at_base[stream], len(cells) - 1) for stream, cells in self._cells.items()])
 
     @property
     def cargo(self) -> Spans:
-        delivered = self._at_base.get
-        return [
-            (stream, max(first, delivered(stream, 0)), end)
-            for stream, (first, end) in self._cargo.items()
-            if first < end and delivered(stream, 0) < end
-        ]
+        spans = [(stream, max(first, self._at_base[stream]), end) for stream, (first, end) in self._cargo.items()]
+        return [span for span in spans if span[1] < span[2]]
 
     @property
     def cargo_m2(self) -> float:
@@ -68,14 +63,14 @@ class Custody:
         taken = [(stream, first, end) for stream, first, end in taken if first < end]
         for stream, first, end in taken:
             old_first, old_end = self._cargo.get(stream, (0, 0))
-            is_empty = max(old_first, self._at_base.get(stream, 0)) >= old_end
+            is_empty = max(old_first, self._at_base[stream]) >= old_end
             self._cargo[stream] = (first, end) if is_empty else (min(first, old_first), max(end, old_end))
         return taken
 
     def release(self, spans: Spans) -> None:
         for stream, first, end in spans:
             old_first, old_end = self._cargo.get(stream, (0, 0))
-            if first <= max(old_first, self._at_base.get(stream, 0)) < end:
+            if first <= max(old_first, self._at_base[stream]) < end:
                 self._cargo[stream] = end, old_end
 
     def _area(self, spans: Spans) -> float:

@@ -5,13 +5,14 @@ something asks one neighbour for it; if a frame is lost, the next beacon shows t
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
+from operator import attrgetter
+from typing import NamedTuple
 
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
-from relayscout.actors.messages.scans import SentScan, quantum_of
+from relayscout.actors.messages.scans import SentScan, quantum_of, size_of
 from relayscout.actors.sharing.messages import (
-    Counts,
     ForRobot,
     Give,
     Message,
@@ -20,15 +21,16 @@ from relayscout.actors.sharing.messages import (
     Sighting,
     Stored,
     Want,
-    origin_of,
 )
+from relayscout.actors.sharing.versions import VersionVector, origin_of
 from relayscout.size_rules import MOST_COUNTS_READ
 from relayscout.transport.codec import Codec, Malformed
 from relayscout.transport.mesh.delivery import LARGEST_BATCH, continuation, first_that_fit
-from relayscout.transport.mesh.node import BROADCAST, Mesh
+from relayscout.transport.mesh.node import BROADCAST, FORGET_S, Mesh
 from relayscout.world.hardware import Hardware
 
 SIGHTINGS_PERIOD_S = 4  # between requests that are only for sightings of far robots
+NEVER = -SIGHTINGS_PERIOD_S - 1
 BEACON_ROOM = 16 << 10  # bytes of scans
 MOST_SIGHTINGS = 100  # in one frame; the newest go first
 
@@ -36,8 +38,27 @@ OnScans = Callable[[list[Run]], None]  # for those that are new
 
 
 _NOTICES: Codec[Notice] = Codec(Notice)
+
+
+class Heard(NamedTuple):
+    """A neighbour's beacon, read."""
+
+    notice: Notice
+    holds: VersionVector
+    at_base: VersionVector
+    delivered: int  # the total of `at_base`
+    sighting: Sighting | None
+
+
 # Robots in one process hear the same beacons and carry the same scans. Nobody changes either, so they share them.
-_read_notice = lru_cache(maxsize=2048)(_NOTICES.decode)
+@lru_cache(maxsize=2048)
+def _read(sender: int, second: int, data: bytes, robots: int) -> Heard:
+    notice = _NOTICES.decode(data)
+    holds, at_base = notice.versions or (VersionVector.of(robots, each) for each in (notice.holds, notice.at_base))
+    sighting = None
+    if notice.position and 0 < sender <= robots:
+        sighting = Sighting(sender, second, notice.position, notice.goal, notice.to_goal, notice.announcement)
+    return Heard(notice, holds, at_base, at_base.total(), sighting)
 
 
 @lru_cache(maxsize=1 << 17)
@@ -60,8 +81,8 @@ class Gossip:
         period_s: int = 1,
     ) -> None:
         self.logs: dict[int, list[SentScan]] = {}
-        self.at_base: dict[int, int] = {}
-        self.notices: dict[int, Notice] = {}  # of the neighbours, from their latest beacons
+        self.at_base = VersionVector.of(len(team))  # what the base station is known to hold
+        self.neighbours: dict[int, Heard] = {}  # their latest beacons
         self.sightings: dict[int, Sighting] = {}
         self.unconfirmed: set[int] = set()  # neighbours that gave scans; for the base station to empty
         self._mesh = mesh
@@ -73,45 +94,51 @@ class Gossip:
         self._sharing = sharing
         self._period_s = period_s
         self._latest: Run | None = None
-        self._last_read: Counts = []
+        self._delivered = 0  # the greatest total that a neighbour has told of
         self._pushed_to: int | None = None  # in this second
         self._met_at: dict[int, float] = {}
         self._asked_at: dict[int, float] = {}
-        self._held: dict[int, int] = {}  # the length of each log
+        self._holds = VersionVector.of(len(team))
+        self._sighted_at = [NEVER] * (len(team) + 1)  # by address
+        self._old_release_at = -math.inf  # when it last heard one
         self._codec: Codec[Message] = Codec(Message)
-
-    @property
-    def holds(self) -> Counts:
-        return list(self._held.items())
 
     def publish(self, stream: int, scan: SentScan) -> None:
         log = self.logs.setdefault(stream, [])
         self._latest = self._latest or (stream, len(log), [])
         self._latest[2].append(scan)
         log.append(scan)
-        self._held[stream] = len(log)
+        self._holds[stream] = len(log)
 
     def step(self, now: float, beacons: list[tuple[int, bytes]]) -> None:
         self._mesh.hear_beacons(now, beacons)
-        self.notices = {}
+        self.neighbours = {}
         self._pushed_to = None
-        last_second = max(round(now) - 1, 0)
+        last_second, robots, runs = max(round(now) - 1, 0), len(self._team), []
         for sender, data in self._mesh.notices:
             try:
-                self.notices[sender] = notice = _read_notice(data)
+                self.neighbours[sender] = heard = _read(sender, last_second, data, robots)
             except Malformed:
                 continue
-            if notice.position and sender in self._team:
-                seen = notice.position, notice.goal, notice.to_goal, notice.announcement
-                self.sightings[sender] = Sighting(sender, last_second, *seen)
-        if self._sharing == "all":
-            self._add([notice.latest for notice in self.notices.values() if notice.latest])
-        for neighbour in self._some_of([*self.notices], now):
-            if (counts := self.notices[neighbour].at_base) != self._last_read:
-                self._learn_delivered(counts)
-                self._last_read = counts
-        if round(now) % self._period_s == 0:
+            notice, _, at_base, delivered, sighting = heard
+            if sighting:
+                self.sightings[sender], self._sighted_at[sender] = sighting, last_second
+            if notice.latest:
+                runs.append(notice.latest)
+            if notice.versions is None:
+                self._old_release_at = now
+            if delivered > self._delivered:  # all such vectors are of one store that only grows
+                self._delivered = delivered
+                self.learn_delivered((stream, at_base[stream]) for stream in at_base.ahead_of(self.at_base))
+        if runs and self._sharing == "all":
+            self._add(runs)
+        if self.neighbours and round(now) % self._period_s == 0:
             self._ask_around(now)
+
+    def learn_delivered(self, counts: Iterable[tuple[int, int]]) -> None:
+        for stream, count in counts:
+            if count > self.at_base[stream]:
+                self.at_base[stream] = count
 
     def beacon(
         self,
@@ -124,12 +151,14 @@ class Gossip:
         retired: bool = False,
     ) -> bytes:
         latest, self._latest = self._latest, None
-        is_heard = self.notices and self._sharing != "none"
-        if not (latest and is_heard and sum(scan.size for scan in latest[2]) <= BEACON_ROOM):
+        is_heard = self.neighbours and self._sharing != "none"
+        if not (latest and is_heard and size_of(latest[2]) <= BEACON_ROOM):
             latest = None
-        counts = self.holds if self._sharing != "none" else [], list(self.at_base.items())
-        from_base = math.dist(position, self._base)
-        notice = Notice(*counts, [], from_base, goal, to_goal, finished, position, announcement, latest, retired)
+        holds = self._holds if self._sharing != "none" else VersionVector.of(len(self._team))
+        whereabouts = math.dist(position, self._base), goal, to_goal, finished, position
+        notice = Notice([], [], [], *whereabouts, announcement, latest, retired, (holds, self.at_base))
+        if now - self._old_release_at < FORGET_S:
+            notice.holds, notice.at_base = holds.counts(), self.at_base.counts()
         return self._mesh.beacon(now, _NOTICES.encode(notice))
 
     def send(self, neighbour: int, message: Message) -> None:
@@ -137,13 +166,13 @@ class Gossip:
 
     def send_far(self, destination: int, message: Message) -> None:
         """Directly if it is a neighbour, or else by the mesh's routes."""
-        is_direct = destination == BROADCAST or destination in self.notices
+        is_direct = destination == BROADCAST or destination in self.neighbours
         (self._mesh.send_local if is_direct else self._mesh.send)(destination, self._codec.encode(message))
 
     def push(self, neighbour: int) -> None:
         """Give a neighbour what its beacon says that it lacks."""
         self._pushed_to = neighbour
-        if (give := self._beyond(dict(self.notices[neighbour].holds))).runs:
+        if (give := self._beyond(self.neighbours[neighbour].holds)).runs:
             self.send(neighbour, give)
 
     def receive(self, now: float, frames: list[tuple[int, bytes]]) -> list[tuple[int, ForRobot]]:
@@ -159,7 +188,7 @@ class Gossip:
             elif isinstance(message, Give):
                 self._take(now, sender, message)
             elif isinstance(message, Stored):
-                self._learn_delivered(message.at_base if sender == BASE else [])
+                self.learn_delivered(message.at_base if sender == BASE else [])
             else:
                 others.append((sender, message))
         return others
@@ -171,52 +200,59 @@ class Gossip:
 
     def _ask_around(self, now: float) -> None:
         """The neighbour that has most to give; else one that is newly met, or that may have sightings of the others."""
-        neighbours = [sender for sender in self.notices if self._mesh.hears_us(sender)]
+        neighbours = [sender for sender in self.neighbours if self._mesh.hears_us(sender)]
         for sender in neighbours:
             if now - self._met_at.get(sender, -math.inf) > 2 * SIGHTINGS_PERIOD_S:
                 self._asked_at[sender] = -math.inf
             self._met_at[sender] = now
         if not neighbours or self._sharing != "all":
             return
-        held = self._held.get
         lacking = {
-            neighbour: sum([count - held(s, 0) for s, count in self.notices[neighbour].holds if count > held(s, 0)])
-            for neighbour in self._some_of(neighbours, now)
+            sender: self.neighbours[sender].holds.lead_over(self._holds) for sender in self._some_of(neighbours, now)
         }
         best, longest_ago = max(lacking, key=lacking.__getitem__), min(neighbours, key=self._asked_at.__getitem__)
         if lacking[best]:
             self._ask(now, best)
         waited = now - self._asked_at[longest_ago]
         is_due = waited == math.inf or (round(now) % SIGHTINGS_PERIOD_S == 0 and waited >= SIGHTINGS_PERIOD_S)
-        if is_due and self._team.keys() - {self._mesh.address, *self.notices}:
+        if is_due and self._team.keys() - {self._mesh.address, *self.neighbours}:
             self._ask(now, longest_ago)
 
     def _ask(self, now: float, neighbour: int) -> None:
         self._asked_at[neighbour] = now
-        self.send(neighbour, Want(self.holds, True, [(address, seen.at) for address, seen in self.sightings.items()]))
+        if (heard := self.neighbours.get(neighbour)) and heard.notice.versions:
+            self.send(neighbour, Want([], True, [], (self._holds, self._sighted_at)))
+        else:
+            self.send(
+                neighbour,
+                Want(self._holds.counts(), True, [(address, seen.at) for address, seen in self.sightings.items()]),
+            )
 
     def _answer(self, asker: int, want: Want) -> None:
+        if want.versions:
+            holds, sighted_at = want.versions
+        else:
+            holds, sighted = VersionVector.of(len(self._team), want.holds), dict(want.sighted)
+            sighted_at = [sighted.get(address, NEVER) for address in range(len(self._sighted_at))]
         may_give = self._sharing != "none" or asker == self._pushed_to
-        give = self._beyond(dict(want.holds)) if may_give else Give([], False)
+        give = self._beyond(holds) if may_give else Give([], False)
         if not want.packed:
             give = self._unpacked(give)
-        known = dict(want.sighted)
         news = [
-            seen
-            for seen in self.sightings.values()
-            if seen.at >= known.get(seen.address, -math.inf) + SIGHTINGS_PERIOD_S
+            self.sightings[address]
+            for address, mine, theirs in zip(range(len(sighted_at)), self._sighted_at, sighted_at, strict=False)
+            if mine - theirs >= SIGHTINGS_PERIOD_S and mine != NEVER and address != asker
         ]
-        newest_first = sorted((seen for seen in news if seen.address != asker), key=lambda seen: -seen.at)
-        give.sightings = newest_first[:MOST_SIGHTINGS]
+        give.sightings = sorted(news, key=attrgetter("at"), reverse=True)[:MOST_SIGHTINGS]
         if give.runs or give.sightings:
             self.send(asker, give)
 
     def _take(self, now: float, giver: int, give: Give) -> None:
         self._add(give.runs)
         for seen in give.sightings:
-            last = self.sightings.get(seen.address)
-            if seen.address in self._team and seen.address != self._mesh.address and (not last or seen.at > last.at):
-                self.sightings[seen.address] = seen
+            is_teammate = seen.address in self._team and seen.address != self._mesh.address
+            if is_teammate and seen.at > self._sighted_at[seen.address]:
+                self.sightings[seen.address], self._sighted_at[seen.address] = seen, seen.at
         if sum(len(scans) for _, _, scans in give.runs) > SIGHTINGS_PERIOD_S:
             self.unconfirmed.add(giver)
         if give.more:
@@ -225,32 +261,27 @@ class Gossip:
     def _add(self, runs: list[Run]) -> None:
         news = []
         for stream, first, scans in runs:
-            if (held := self._held.get(stream)) is None:
+            if (log := self.logs.get(stream)) is None:
                 if origin_of(stream)[0] not in self._team:
                     continue
-                self.logs[stream] = []
-                self._held[stream] = held = 0
-            if fresh := continuation(held, first, scans):
-                fresh = list(map(_one_copy_of, fresh))
-                self.logs[stream] += fresh
-                self._held[stream] = held + len(fresh)
-                news.append((stream, held, fresh))
+                log = self.logs[stream] = []
+            if fresh := continuation(held := len(log), first, scans):
+                log += map(_one_copy_of, fresh)
+                self._holds[stream] = len(log)
+                news.append((stream, held, log[held:]))
         if news:
             self._on_scans(news)
 
-    def _learn_delivered(self, counts: Counts) -> None:
-        known = self.at_base.get
-        self.at_base.update([(stream, count) for stream, count in counts if count > known(stream, 0)])
-
-    def _beyond(self, held: dict[int, int]) -> Give:
-        runs, room = [], self._largest_batch
-        for stream, count in self._held.items():
-            if (first := held.get(stream, 0)) < count:
-                if scans := first_that_fit(self.logs[stream][first:], room):
-                    runs.append((stream, first, scans))
-                    room -= sum([scan.size for scan in scans])
-                if first + len(scans) < count:
-                    return Give(runs, more=True)
+    def _beyond(self, holds: VersionVector) -> Give:
+        runs: list[Run] = []
+        room = self._largest_batch
+        for stream in self._holds.ahead_of(holds):
+            scans = self.logs[stream][(first := holds[stream]) :]
+            if (size := size_of(scans)) > room:
+                fitting = first_that_fit(scans, room)
+                return Give([*runs, (stream, first, fitting)] if fitting else runs, more=True)
+            runs.append((stream, first, scans))
+            room -= size
         return Give(runs, more=False)
 
     def _unpacked(self, give: Give) -> Give:

@@ -1,27 +1,18 @@
 """What autonomous robots, fixed relays and their base station say to one another. Points are in the grid's frame.
 
-Each start of each robot begins a numbered *stream* of scans.
+Releases 1 and 2 send version vectors as lists of `Counts`, and read no other form. A node that hears one sends both.
 """
 
-from relayscout.actors.messages.briefing import MOST_ROBOTS, Address, Point
+from msgspec import Struct
+
+from relayscout.actors.messages.briefing import Address, Point
 from relayscout.actors.messages.orders import Claim, MakeWay
 from relayscout.actors.messages.scans import SentScan
+from relayscout.actors.sharing.versions import Counts, VersionVector
 from relayscout.transport.codec import Count, Finite, Record, Tagged
 
-_STREAMS_PER_BOOT = MOST_ROBOTS + 1
-
-Counts = list[tuple[Count, Count]]  # (stream, scans)
 Spans = list[tuple[Count, Count, Count]]  # (stream, first scan, the one after the last)
 Run = tuple[Count, Count, list[SentScan]]  # (stream, first, scans)
-
-
-def stream_of(address: int, boot: int) -> int:
-    return boot * _STREAMS_PER_BOOT + address
-
-
-def origin_of(stream: int) -> tuple[int, int]:
-    """(address, boot)"""
-    return stream % _STREAMS_PER_BOOT, stream // _STREAMS_PER_BOOT
 
 
 class Notice(Record):
@@ -38,9 +29,10 @@ class Notice(Record):
     announcement: bytes = b""
     latest: Run | None = None  # the sender's own scans of the last second
     retired: bool = False  # its battery is low, or it is recalled
+    versions: tuple[VersionVector, VersionVector] | None = None  # in place of `holds` and `at_base`
 
 
-class Sighting(Record):
+class Sighting(Struct, array_like=True, gc=False, frozen=True):
     """Where a robot was last heard of, directly or through others."""
 
     address: Address
@@ -57,6 +49,7 @@ class Want(Tagged):
     holds: Counts
     packed: bool = False  # it can read packed scans
     sighted: list[tuple[Address, Count]] = []  # noqa: RUF012 when it last heard of each robot
+    versions: tuple[VersionVector, list[int]] | None = None  # in place of `holds`, and of `sighted` by address
 
 
 class Give(Tagged):

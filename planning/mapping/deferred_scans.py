@@ -12,6 +12,7 @@ import numpy as np
 from relayscout.size_rules import MOST_CELLS_MAPPED
 from relayscout.world.grid import Floats, Grid, Mask, Point
 from relayscout.world.hardware import Hardware
+from relayscout.world.jit import kernel
 
 LEAST_BLOCK_M, BLOCK_RANGES = 10.0, 2.4  # the latter in sensor ranges
 _AROUND = [(up, over) for up in (-1, 0, 1) for over in (-1, 0, 1)]
@@ -29,6 +30,7 @@ class DeferredScans(Generic[Scan]):
         self._side = max(BLOCK_RANGES * self._reach, LEAST_BLOCK_M)
         self._blocks = [math.ceil(cells * grid.resolution / self._side) for cells in (grid.width, grid.height)]
         self._scans: dict[Block, dict[int, list[Scan]]] = {}
+        self._has_scans = np.zeros(self._blocks, np.bool_)
         self._visited: set[Block] = set()  # by anybody
         self._tried: set[Block] = set()
         self._here: Block | None = None
@@ -47,6 +49,7 @@ class DeferredScans(Generic[Scan]):
             if block in self._near:
                 return False
             self._scans.setdefault(block, {})[robot] = [scan]
+            self._mark(block, True)
         return True
 
     def move_to(self, position: Point) -> Iterator[tuple[int, list[Scan]]]:
@@ -58,13 +61,9 @@ class DeferredScans(Generic[Scan]):
 
     def may_cover(self, points: Floats) -> Mask:
         """For each point, whether a deferred scan may have been taken from near it."""
-        has_scans = np.zeros(self._blocks, np.bool_)
-        last = np.array(self._blocks) - 1
-        has_scans[tuple(np.clip(list(self._scans), 0, last).T)] = True
-        (left, low), (right, high) = (
-            np.clip((points + off) / self._side, 0, last).astype(np.int64).T for off in (-self._reach, self._reach)
-        )
-        return has_scans[left, low] | has_scans[left, high] | has_scans[right, low] | has_scans[right, high]
+        is_covered = np.empty(len(points), np.bool_)
+        _look_up_corners(self._has_scans, points, self._reach, self._side, is_covered)
+        return is_covered
 
     def toward_the_unknown(self, position: Point) -> Iterator[tuple[int, list[Scan]]]:
         """Yields what lies on the way to the nearest edge of the team's range; after the last edge, all the rest."""
@@ -85,7 +84,12 @@ class DeferredScans(Generic[Scan]):
 
     def _take(self, blocks: Iterable[Block]) -> Iterator[tuple[int, list[Scan]]]:
         for block in sorted(self._scans.keys() & blocks):
+            self._mark(block, False)
             yield from self._scans.pop(block).items()
+
+    def _mark(self, block: Block, has_scans: bool) -> None:
+        if 0 <= block[0] < self._blocks[0] and 0 <= block[1] < self._blocks[1]:
+            self._has_scans[block] = has_scans
 
     def _block_at(self, point: Point) -> Block:
         return int(point[0] / self._side), int(point[1] / self._side)
@@ -93,3 +97,14 @@ class DeferredScans(Generic[Scan]):
 
 def _around(blocks: Iterable[Block]) -> set[Block]:
     return {(x + over, y + up) for x, y in blocks for up, over in _AROUND}
+
+
+@kernel
+def _look_up_corners(blocks: Mask, points: Floats, reach: float, side: float, out: Mask) -> None:
+    """For each point, whether a marked block lies under a corner of the square round it."""
+    for index in range(len(points)):
+        out[index] = False
+        for over in (-reach, reach):
+            for up in (-reach, reach):
+                x, y = int((points[index, 0] + over) / side), int((points[index, 1] + up) / side)
+                out[index] |= 0 <= x < blocks.shape[0] and 0 <= y < blocks.shape[1] and blocks[x, y]

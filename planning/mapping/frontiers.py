@@ -79,12 +79,21 @@ class Frontiers:
         frontier_cells.mark_flipped(reach.length, roadmap.spots, self._was_reached, roadmap.tile, self._stale)
         if not len(stale := self._stale.ravel().nonzero()[0]):
             return
-        self._stale.fill(False)
         floor = roadmap.first, roadmap.shapes, reach.length
-        self._cluster_anew(self._blocks_near(stale, self._near_tiles * roadmap.tile), floor)
-        in_view = self._blocks_near(stale, self._block + self._search)
+        self._cluster_anew(stale, floor)
         search, rays = (self._planes, _spiral(self._search)), ray_table(self._reach, GAIN_RAYS)
-        _review(known.grid.cells, known.flags, *floor, *search, *rays, in_view, self._clusters, self._cluster_areas)
+        _review(
+            known.grid.cells,
+            known.flags,
+            *floor,
+            *search,
+            *rays,
+            self._block,
+            self._stale,
+            self._clusters,
+            self._cluster_areas,
+        )
+        self._stale.fill(False)
         points, areas = np.empty((len(self._clusters), 2)), np.empty(len(self._clusters))
         size = known.grid.width, known.grid.resolution
         count = _list(self._clusters, self._cluster_areas, self._planes, *size, self._least_gain, points, areas)
@@ -96,21 +105,19 @@ class Frontiers:
         unknown_in_view(grid.cells, self._known.flags, *ray_table(self._reach, sectors), cells, areas)
         return areas * grid.resolution**2
 
-    def _blocks_near(self, stale: Indices, cells: int) -> Mask:
-        marks = np.zeros(self._blocks, np.bool_)
-        tiles.mark_around(stale, self._stale.shape[1], self._roadmap.tile, cells, self._block, marks)
-        return marks.ravel()
-
-    def _cluster_anew(self, is_stale: Mask, floor: tuple[Ints, Ints, Lengths]) -> None:
-        blocks, known = is_stale.nonzero()[0], self._known
+    def _cluster_anew(self, stale: Indices, floor: tuple[Ints, Ints, Lengths]) -> None:
+        known, tile, marks = self._known, self._roadmap.tile, np.zeros(self._blocks, np.bool_)
+        tiles.mark_around(stale, self._stale.shape[1], tile, self._near_tiles * tile, self._block, marks)
+        is_stale = marks.ravel()
+        blocks = is_stale.nonzero()[0]
         found = np.empty((4 * self._block * len(blocks), 5), np.int64)
         scratch = self._marks, np.empty(4 * self._block**2, np.int32)
         count = frontier_cells.cluster_middles(
             known.grid.cells, known.flags, *floor, self._near_tiles, blocks, self._smallest, *scratch, found
         )
-        kept = (~is_stale[self._clusters[:, BLOCK]]).nonzero()[0]
-        self._clusters = np.concatenate([self._clusters.take(kept, axis=0), found[:count]])
-        self._cluster_areas = np.concatenate([self._cluster_areas[kept], np.empty(count)])
+        clusters, areas = np.empty((len(self._clusters) + count, 5), np.int64), np.empty(len(self._clusters) + count)
+        count = _renew(self._clusters, self._cluster_areas, is_stale, found[:count], clusters, areas)
+        self._clusters, self._cluster_areas = clusters[:count], areas[:count]
 
 
 @lru_cache(maxsize=8)
@@ -140,18 +147,40 @@ def _review(
     spiral: Indices,
     offsets: Ints,
     swept: Floats,
+    reach: int,
     is_stale: Mask,
     clusters: Indices,
     areas: Floats,
 ) -> None:
-    """Find the viewpoint of each cluster in a stale block, and the unknown cells that it shows."""
+    """Find each cluster's viewpoint, and the unknown cells that it shows, where a stale tile may bear on them."""
+    tile, search = shapes.shape[1] - 1, int(math.hypot(spiral[-1, 0], spiral[-1, 1])) + 1
     for index in range(len(clusters)):
-        if is_stale[clusters[index, BLOCK]]:
-            middle = clusters[index, ROW], clusters[index, COLUMN]
+        middle = clusters[index, ROW], clusters[index, COLUMN]
+        row, column = clusters[index, VIEW_ROW], clusters[index, VIEW_COLUMN]
+        is_new = math.isnan(areas[index])
+        if is_new or tiles.is_marked_near(is_stale, tile, *middle, search + tile):
             row, column = frontier_cells.find_viewpoint(cells, first, shapes, length, spent, spiral, *middle)
-            clusters[index, VIEW_ROW], clusters[index, VIEW_COLUMN], areas[index] = row, column, 0.0
+            is_new |= row != clusters[index, VIEW_ROW] or column != clusters[index, VIEW_COLUMN]
+            clusters[index, VIEW_ROW], clusters[index, VIEW_COLUMN] = row, column
+        if is_new or (row >= 0 and tiles.is_marked_near(is_stale, tile, row, column, reach)):
+            areas[index] = 0.0
             for ray in range(len(swept) if row >= 0 else 0):
                 areas[index] += unknown_along(cells, flags, offsets[ray], swept[ray], row, column)
+
+
+@kernel
+def _renew(old: Indices, old_areas: Floats, is_stale: Mask, found: Indices, clusters: Indices, areas: Floats) -> int:
+    """The clusters of the blocks that are not stale, and those just found. A new one's area is not a number yet."""
+    count = 0
+    for index in range(len(old) + len(found)):
+        cluster = old[index] if index < len(old) else found[index - len(old)]
+        if index < len(old) and is_stale[cluster[BLOCK]]:
+            continue
+        for column in range(len(cluster)):
+            clusters[count, column] = cluster[column]
+        areas[count] = old_areas[index] if index < len(old) else np.nan
+        count += 1
+    return count
 
 
 @kernel

@@ -48,7 +48,7 @@ class SensorModel(NamedTuple):
     def in_cells(self, ranges: bytes, resolution: float) -> Floats:
         """A scan's float32 ranges in metres, up to a full circle of them."""
         rays = min(len(ranges) // 4, int(math.tau / self.spacing) + 2)
-        return np.divide(np.frombuffer(ranges, "<f4", rays), resolution, dtype=np.float64)
+        return np.frombuffer(ranges, "<f4", rays).astype(np.float64) / resolution
 
     def most_cells(self, rays: int) -> int:
         """That so many rays meet, with those between their hits."""
@@ -172,6 +172,11 @@ def merge_rays(
         before, found = count, 0
         nearest, farthest = doubtful_stretch(ranges[ray], model)
         walker, course = start_walk(x, y, first + ray * model.spacing)
+        sure_to = min(model.reach, nearest, farthest)
+        while walker[2] < sure_to and 0 <= walker[0] < height and 0 <= walker[1] < width:
+            if not has(flags, CLEAR, walker[0] * width + walker[1]):
+                break
+            walker = step_walk(walker, course)  # most of a ray is nothing new, and this loop is the quicker one
         while walker[2] <= min(model.reach, farthest) and found < len(candidates):
             if not (0 <= walker[0] < height and 0 <= walker[1] < width):
                 break

@@ -7,6 +7,8 @@ Nothing is stored for each cell. `first[tile]` starts a linked list of the tile'
 has a bit for each of its cells, row by row, and then the next node. So memory grows only with what is known.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -59,6 +61,18 @@ def mark_around(tiles: Indices, across: int, tile: int, reach: int, side: int, m
         low, left = index // across * tile, index % across * tile
         for row in range(divide(max(low - reach, 0), side), min(divide(low + tile + reach - 1, side) + 1, len(marks))):
             marks[row, divide(max(left - reach, 0), side) : divide(left + tile + reach - 1, side) + 1] = True
+
+
+@kernel
+def is_marked_near(marks: Mask, tile: int, row: int, column: int, reach: int) -> bool:
+    """Whether a marked tile comes within so many cells of a cell."""
+    for up in range(divide(max(row - reach, 0), tile), min(divide(row + reach, tile) + 1, len(marks))):
+        rise = max(up * tile - row, row - (up * tile + tile - 1), 1) - 1
+        run = int(math.sqrt(reach**2 - rise**2)) + 1
+        for over in range(divide(max(column - run, 0), tile), min(divide(column + run, tile) + 1, marks.shape[1])):
+            if marks[up, over]:
+                return True
+    return False
 
 
 @kernel

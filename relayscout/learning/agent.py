@@ -86,7 +86,8 @@ class Agent(Behaviour):
         if goal and is_on_its_way and (gain := robot.gains_at([goal])[0]) >= SEEN_M2:
             route = robot.route
             best.append(Frontier(goal, float(gain), math.fsum(map(math.dist, [robot.position, *route], route))))
-        for frontier in sorted(robot.frontiers(), key=lambda each: -each.gain / (each.distance + SET_OUT_M)):
+        table = robot.frontier_table()
+        for frontier in table.rows(np.argsort(-table.gains / (table.distances + SET_OUT_M), kind="stable").tolist()):
             if len(best) == self.candidates:
                 break
             if all(math.dist(frontier.position, other.position) > robot.sensor_range / 2 for other in best):

@@ -1,5 +1,6 @@
 """The parts of the default observation, each from -1 to 1. docs/learning.md lists them."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -34,10 +35,9 @@ def map_around(robot: Robot) -> Features:
         known.cells[max(low, 0) : low + side, max(left, 0) : left + side],
     )
     window[max(-low, 0) :, max(-left, 0) :][: inside.shape[0], : inside.shape[1]] = inside
-    layers = np.stack([window == known.FREE, window == known.SOLID])
-    counts = (
-        layers.reshape(2, MAP_BLOCKS, block, side).sum(axis=2).reshape(2, MAP_BLOCKS, MAP_BLOCKS, block).sum(axis=3)
-    )
+    layers = np.array([window == known.FREE, window == known.SOLID]).view(np.uint8)
+    by_rows = layers.reshape(2 * MAP_BLOCKS, block, side).sum(axis=1, dtype=np.uint8 if block < 256 else np.uint32)
+    counts = (by_rows.reshape(-1, block) @ np.ones(block)).reshape(2, MAP_BLOCKS, MAP_BLOCKS)
     return np.array([counts[0] / block**2, counts[1] > 0], np.float32)
 
 
@@ -59,7 +59,6 @@ def of_frontiers(robot: Robot, frontiers: Sequence[Frontier], slots: int) -> Fea
 
 
 def of_teammates(robot: Robot, slots: int) -> Features:
-    nearest = sorted(robot.teammates.values(), key=lambda mate: math.dist(mate.position, robot.position))[:slots]
     rows = [
         (
             1.0,
@@ -68,7 +67,7 @@ def of_teammates(robot: Robot, slots: int) -> Features:
             _squashed(robot.now - mate.heard_at, LONG_S),
             mate.name in robot.neighbours,
         )
-        for mate in nearest
+        for mate in itertools.islice(robot.nearest_teammates(), slots)
     ]
     return _padded(rows, slots, 7)
 

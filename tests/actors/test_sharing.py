@@ -12,6 +12,7 @@ from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.sharing.custody import Custody
 from relayscout.actors.sharing.gossip import Gossip
 from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, Message, UserMessage
+from relayscout.actors.sharing.versions import VersionVector
 from relayscout.transport.codec import Codec
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.transport.mesh.tree import TreeMesh
@@ -79,21 +80,21 @@ def test_a_node_carries_scans_and_their_acknowledgement_between_nodes_that_never
     team = Team(nx.empty_graph(3))
     scans = team.publish(2, 5)
     for meeting in [(1, 2), (0, 1), (1, 2)]:
-        assert not team.nodes[2].at_base
+        assert not team.nodes[2].at_base.counts()
         team.graph.clear_edges()
         team.graph.add_edge(*meeting)
         team.nodes[0].at_base[2] = len(team.merged[0])
         team.wait(1)
         team.nodes[0].at_base[2] = len(team.merged[0])
         team.wait(2)
-    assert team.merged[0] == scans and team.nodes[2].at_base == {2: 5}
+    assert team.merged[0] == scans and team.nodes[2].at_base.counts() == [(2, 5)]
 
 
 def test_far_robots_are_heard_of_through_others():
     team = Team(nx.path_graph(5))
     team.wait(20)
     far = team.nodes[1].sightings[4]
-    assert far.position == (4, 0) and 0 < team.now - far.at < 15 and 4 not in team.nodes[1].notices
+    assert far.position == (4, 0) and 0 < team.now - far.at < 15 and 4 not in team.nodes[1].neighbours
 
 
 def test_with_sharing_off_only_a_push_gives_scans_away():
@@ -119,7 +120,7 @@ def test_the_wire_tags_are_those_of_protocol_1():
 class TestCustody:
     @pytest.fixture
     def at_base(self):
-        return {}
+        return VersionVector.of(2)
 
     def custody(self, at_base, scans, is_own):
         """Of so many scans of stream 1, which were taken a second apart and add 2 m2 each."""

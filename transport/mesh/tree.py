@@ -13,6 +13,7 @@ Theory of operation:
 - An `Up` frame records its path. From those paths the root knows each node's parent, and source-routes `Down` frames.
 """
 
+from functools import lru_cache
 from typing import Annotated, Any
 
 from msgspec import Meta
@@ -56,6 +57,9 @@ class Down(Tagged):
 
 Frame = Advert | Up | Down | Local
 
+_BEACONS: Codec[Beacon] = Codec(Beacon)
+_read_beacon = lru_cache(maxsize=2048)(_BEACONS.decode)  # the nodes of one process hear the same ones
+
 
 class TreeMesh(Mesh):
     """Distance-vector routing toward the root, with ETX as the metric, and source routing back."""
@@ -65,7 +69,6 @@ class TreeMesh(Mesh):
         self._parent: int | None = None
         self._sequence, self._cost, self._refreshed_at = -1, NO_ROUTE, now
         self._parents: dict[int, int] = {}  # kept by the root
-        self._beacons: Codec[Beacon] = Codec(Beacon)
         self._crowd, self._is_needed, self._forwarded_at = 0, False, -FORWARDER_S
 
     @property
@@ -76,7 +79,7 @@ class TreeMesh(Mesh):
         if self.address == ROOT:
             self._sequence, self._cost = round(now), 0.0
         cost = self._cost if self.address == ROOT or self._parent is not None else NO_ROUTE
-        return self._beacons.encode(Beacon(self._sequence, cost, self._whom_we_hear(), notice))
+        return _BEACONS.encode(Beacon(self._sequence, cost, self._whom_we_hear(), notice))
 
     def keeps_quiet(self, now: float) -> bool:
         crowd = CROWD // 2 if now - self._quiet_at < 1.5 else CROWD  # short silences would look like a bad link
@@ -91,7 +94,7 @@ class TreeMesh(Mesh):
         self._crowd, self._is_needed = 0, False
         for sender, data in beacons:
             try:
-                beacon = self._beacons.decode(data)
+                beacon = _read_beacon(data)
             except Malformed:
                 continue
             neighbour = self._note_beacon(now, sender, beacon.hears, beacon.notice)

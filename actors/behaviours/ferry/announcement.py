@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from relayscout.actors.robot.autonomous.api import Point, Robot
+from relayscout.actors.robot.autonomous.api import Point, Robot, Teammate
 
 FRESH_S = 12.0  # an announcement that has come through a standing chain is younger than this
 
@@ -26,10 +26,14 @@ class Announcement(NamedTuple):
 
 def announcements(robot: Robot, within_s: float) -> dict[str, Announcement]:
     """The teammates' announcements that are at most so old, by name."""
-    heard = {}
-    for name, mate in robot.teammates.items():
-        if mate.announcement and robot.now - mate.heard_at <= within_s:
-            is_delivering, wish, relies_on, post = mate.announcement
-            post = post and Post(tuple(post[0]), post[1], post[2])
-            heard[name] = Announcement(is_delivering, wish and tuple(wish), relies_on, post)
-    return heard
+    oldest = robot.now - within_s
+    return {
+        name: announcement_of(mate)
+        for name, mate in robot.teammates.items()
+        if mate.announcement and mate.heard_at >= oldest
+    }
+
+
+def announcement_of(mate: Teammate) -> Announcement:
+    is_delivering, wish, relies_on, post = mate.announcement
+    return Announcement(is_delivering, wish and tuple(wish), relies_on, post and Post(tuple(post[0]), post[1], post[2]))

@@ -20,9 +20,9 @@ class Coverage:
         self.places = robot.places() if places is None else places
         self._robot = robot
         links = np.array([robot.predicts_link(self.places, at, name) for name, at in anchors.items()])
-        linked = links.any(axis=0)
-        self._spots = np.vstack([self.places[linked], robot.base])
-        self._anchor_of = [*links[:, linked].argmax(axis=0).tolist(), 0]
+        linked = np.flatnonzero(links.any(axis=0))
+        self._spots = np.concatenate([self.places.take(linked, axis=0), [robot.base]])
+        self._anchor_of = [*links.take(linked, axis=1).argmax(axis=0).tolist(), 0]
 
     def seconds_from(self, points: Points) -> Array:
         """The travel time from each point to the nearest place with a link."""

@@ -1,11 +1,12 @@
 """Which frontier is next: the one that promises most area for each second, once the teammates have had their pick."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from relayscout.actors.behaviours.ferry.announcement import announcements
+from relayscout.actors.behaviours.ferry.announcement import announcement_of
 from relayscout.actors.behaviours.ferry.coverage import FAR_S, Array, Coverage, efficiency
 from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.actors.robot.autonomous.api import Point, Robot
@@ -15,7 +16,7 @@ SAME_GOAL_M, LOYALTY = 2.5, 1.3  # the goal in hand counts for this much more
 AROUND_M, OUTLOOK_POWER = 15, 1.4
 NEIGHBOUR_AGE_S = 2
 MOST_TEAMMATES = 6  # the nearest
-MATES_HORIZON_M = 25.0  # beyond this, a neighbour is taken to be as far from a frontier as this robot is
+MATES_HORIZON_M = 15.0  # beyond this, a neighbour is taken to be as far from a frontier as this robot is
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,10 @@ def _look_time(robot: Robot) -> float:
 
 
 def _appeal(robot: Robot, points: Array, seconds: Array, goal: Point | None) -> Array:
-    loyalty = np.where(np.hypot(*(points - goal).T) < SAME_GOAL_M, LOYALTY, 1.0) if goal else 1.0
-    return loyalty / (seconds + _look_time(robot) + VISIT_S)
+    appeal = 1 / (seconds + (_look_time(robot) + VISIT_S))
+    if goal:
+        appeal[np.abs(points.view(complex)[:, 0] - complex(*goal)) < SAME_GOAL_M] *= LOYALTY
+    return appeal
 
 
 def _openness(robot: Robot, points: Array) -> Array:
@@ -68,8 +71,9 @@ def _openness(robot: Robot, points: Array) -> Array:
     centres = (robot.map.to_grid(points) / spacing).astype(int)
     first, last = np.maximum(centres - reach, 0), np.minimum(centres + reach, samples.shape[::-1])
     (left, bottom), (right, top) = first.min(axis=0), last.max(axis=0)
-    sums = np.zeros((top - bottom + 1, right - left + 1))
-    sums[1:, 1:] = (samples[bottom:top, left:right] == robot.map.UNKNOWN).cumsum(axis=0).cumsum(axis=1)
+    sums = np.zeros((top - bottom + 1, right - left + 1), np.int32)  # a summed-area table
+    sums[1:, 1:] = samples[bottom:top, left:right] == robot.map.UNKNOWN
+    np.add.accumulate(np.add.accumulate(sums, axis=0, out=sums), axis=1, out=sums)
     (x0, y0), (x1, y1) = (first - (left, bottom)).T, (last - (left, bottom)).T
     return 0.05 + (sums[y1, x1] - sums[y0, x1] - sums[y1, x0] + sums[y0, x0]) / (2 * reach) ** 2
 
@@ -80,21 +84,25 @@ def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) 
     Neighbours have one map, so each works out the same turns, and none swerves to dodge another's swerve.
     """
 
-    def share_left(claim: Point) -> Array:
-        away_m = robot.travel_times(points, [claim], 2 * robot.sensor_range) * robot.speed
-        return 0.05 + 0.95 * np.minimum(away_m / (2 * robot.sensor_range), 1)
+    sight_m = 2 * robot.sensor_range
 
-    heard, far = announcements(robot, math.inf), np.maximum(there, MATES_HORIZON_M / robot.speed)
-    mates = [mate for mate in robot.teammates.values() if mate.name in heard and not heard[mate.name].post]
+    def share_left(claim: Point) -> Array:
+        return np.minimum(0.05 + robot.travel_times(points, [claim], sight_m) * (0.95 * robot.speed / sight_m), 1)
+
+    far = np.maximum(there, MATES_HORIZON_M / robot.speed)
+    heard = ((mate, announcement_of(mate)) for mate in robot.nearest_teammates() if mate.announcement)
     appeals = {robot.name: _appeal(robot, points, there, robot.goal)}
-    for mate in sorted(mates, key=lambda mate: math.dist(mate.position, robot.position))[:MOST_TEAMMATES]:
-        announced, age = heard[mate.name], robot.now - mate.heard_at
-        if age <= NEIGHBOUR_AGE_S and not announced.is_delivering:
+    for mate, announced in itertools.islice((each for each in heard if not each[1].post), MOST_TEAMMATES):
+        if robot.now - mate.heard_at <= NEIGHBOUR_AGE_S and not announced.is_delivering:
             theirs = robot.travel_times(points, [mate.position], MATES_HORIZON_M)
             appeals[mate.name] = _appeal(robot, points, np.where(theirs < math.inf, theirs, far), mate.goal)
         elif announced.wish:
             worth = worth * share_left(announced.wish)
-    while (first := max(sorted(appeals), key=lambda name: (worth * appeals[name]).max())) != robot.name:
-        taken = int((worth * appeals.pop(first)).argmax())
-        worth = worth * share_left((points[taken, 0], points[taken, 1]))
-    return worth
+    names = sorted(appeals)
+    table = np.array([appeals[name] for name in names])
+    while True:
+        first, taken = divmod(int((worth * table).argmax()), len(points))
+        if names[first] == robot.name:
+            return worth
+        table[first] = -1.0
+        worth = worth * share_left(_point(points, taken))

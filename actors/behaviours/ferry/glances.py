@@ -1,5 +1,6 @@
 """When a sensor with a narrow view should turn aside, and how far."""
 
+import bisect
 import math
 
 from relayscout.actors.robot.autonomous.api import Robot
@@ -17,15 +18,17 @@ def best_glance(robot: Robot, course: float, price: float) -> float:
     if gains.sum() < max(price, LEAST_M2):
         return 0.0
     best, most = 0.0, 0.0
-    on_course = abs(math.remainder(course - robot.heading, math.tau))
-    whole_turn_s = math.ceil(unseen / robot.turn_rate)
+    heading, rate, seen = robot.heading, robot.turn_rate, gains.tolist()
+    on_course = abs(math.remainder(course - heading, math.tau))
+    whole_turn_s = math.ceil(unseen / rate)
     for side in (1, -1):
-        aside = (side * (bearings - robot.heading) - robot.field_of_view / 2) % math.tau
+        aside = (side * (bearings - heading) - robot.field_of_view / 2) % math.tau
+        angles, areas = zip(*sorted(zip(aside.tolist(), seen, strict=True)), strict=True)
         for seconds in range(1, whole_turn_s + 1, math.ceil(whole_turn_s / MOST_ANGLES)):
-            angle = min(seconds * robot.turn_rate, unseen)
-            back = abs(math.remainder(course - robot.heading - side * angle, math.tau))
-            shown = float(gains[aside < angle].sum())
-            worth = shown - price * (seconds + (back - on_course) / robot.turn_rate)
+            angle = min(seconds * rate, unseen)
+            back = abs(math.remainder(course - heading - side * angle, math.tau))
+            shown = math.fsum(areas[: bisect.bisect_left(angles, angle)])
+            worth = shown - price * (seconds + (back - on_course) / rate)
             if worth > most and shown >= LEAST_M2:
                 best, most = side * angle, worth
     return best

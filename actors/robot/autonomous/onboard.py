@@ -16,7 +16,8 @@ from relayscout.actors.robot.navigation.navigator import Goal, Navigator
 from relayscout.actors.robot.services import Services
 from relayscout.actors.sharing.custody import Custody
 from relayscout.actors.sharing.gossip import gossip_for
-from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, Run, UserMessage, origin_of, stream_of
+from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, Run, UserMessage
+from relayscout.actors.sharing.versions import origin_of, stream_of
 from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.transport.mesh.node import BROADCAST, Mesh
 
@@ -84,7 +85,7 @@ class Onboard:
         return for_behaviour
 
     def hand_over(self, neighbour: int) -> None:
-        if neighbour in self.gossip.notices and (self.custody.cargo or neighbour == BASE):
+        if neighbour in self.gossip.neighbours and (self.custody.cargo or neighbour == BASE):
             self.gossip.push(neighbour)
             if BASE < neighbour <= self._robots:
                 self.gossip.send(neighbour, CustodyRequest(self.custody.cargo))
@@ -102,7 +103,7 @@ class Onboard:
             whereabouts = follower.position, goal, follower.remaining
             beacon = self.gossip.beacon(self.now, *whereabouts, finished, self.announcement, self.navigator.is_recalled)
         activity = self.shown_as or (Activity.RETURNING if goal == self.navigator.planner.base else follower.activity)
-        status = Status(Activity.STUCK if follower.stuck else activity, self.gossip.at_base.get(self._stream, 0))
+        status = Status(Activity.STUCK if follower.stuck else activity, self.gossip.at_base[self._stream])
         notes, self._notes = self._notes, []
         return Reply(self.mesh.take_outgoing(), beacon, self.navigator.motion(), status, notes=notes)
 

@@ -1,5 +1,6 @@
 """The plain records that a robot hands to its behaviour. Positions are in the map's frame."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -29,6 +30,14 @@ class FrontierTable(NamedTuple):
     """Square metres."""
     distances: Floats
     """Metres along the known way."""
+
+    def rows(self, indices: Iterable[int] | None = None) -> Iterator[Frontier]:
+        """The frontiers at these indices, or all of them."""
+        positions, gains, distances = self
+        for index in range(len(gains)) if indices is None else indices:
+            yield Frontier(
+                (positions.item(index, 0), positions.item(index, 1)), gains.item(index), distances.item(index)
+            )
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 import math
 import random
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -15,8 +15,9 @@ from relayscout.actors.robot.autonomous.onboard import Onboard
 from relayscout.actors.robot.autonomous.points import Points, in_grid_frame, indices_within, move_inside
 from relayscout.actors.robot.autonomous.records import Frontier, FrontierTable, Point, Teammate
 from relayscout.actors.robot.autonomous.storm_guard import StormGuard
+from relayscout.actors.robot.autonomous.teammates import Teammates
 from relayscout.actors.robot.navigation.navigator import Goal
-from relayscout.actors.sharing.messages import Sighting, UserMessage
+from relayscout.actors.sharing.messages import UserMessage
 from relayscout.actors.steady_clock import SteadyClock
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.world.errors import did_you_mean
@@ -54,8 +55,7 @@ class Robot:
         self._addresses = {name: address for address, name in enumerate(self._names)}
         self._grid = self._map.grid.read_only(briefing.origin)
         self._frontiers: tuple[float, FrontierTable] | None = None  # and when they were found
-        self._sightings: dict[int, Sighting] = {}  # those that the next is made from
-        self._teammates: dict[str, Teammate] = {}
+        self._teammates = Teammates(onboard.gossip.sightings, self._names, briefing.origin, clock)
         self.name: str = self._names[briefing.address]
         """Such as `r1`."""
         self.team: tuple[str, ...] = tuple(self._names[1 : briefing.robots + 1])
@@ -151,8 +151,7 @@ class Robot:
 
     def frontiers(self) -> list[Frontier]:
         """The frontiers that it knows a way to, the nearest first."""
-        positions, gains, distances = self.frontier_table()
-        return list(map(Frontier, map(tuple, positions.tolist()), gains.tolist(), distances.tolist()))
+        return list(self.frontier_table().rows())
 
     def frontier_table(self) -> FrontierTable:
         """The same frontiers as read-only arrays, which is quicker when there are hundreds."""
@@ -217,32 +216,25 @@ class Robot:
     @property
     def neighbours(self) -> list[str]:
         """Who was heard in the last second: robots, relays and the base station."""
-        return [self._names[address] for address in self._onboard.gossip.notices]
+        return [self._names[address] for address in self._onboard.gossip.neighbours]
 
     @property
     def connected(self) -> bool:
         """It has a route to the base station. A broken one takes some seconds to notice."""
-        return self._onboard.mesh.parent is not None or BASE in self._onboard.gossip.notices
+        return self._onboard.mesh.parent is not None or BASE in self._onboard.gossip.neighbours
 
     @property
     def teammates(self) -> dict[str, Teammate]:
         """The robots that it has heard of, by name."""
-        to_map, known, is_sorted = self._grid.to_map, self._teammates, True
-        for address, seen in self._onboard.gossip.sightings.items():
-            if self._sightings.get(address) is not seen:
-                self._sightings[address], name = seen, self._names[address]
-                try:
-                    announcement = payloads.unpack(seen.announcement) if seen.announcement else None
-                except ValueError:
-                    continue
-                whereabouts = to_map(seen.position), seen.goal and to_map(seen.goal), seen.to_goal
-                is_sorted &= name in known
-                known[name] = Teammate(name, seen.at, *whereabouts, announcement)
-        if not is_sorted:
-            self._teammates = {name: known[name] for name in self.team if name in known}
-        if error := self._clock.error:
-            return {name: replace(mate, heard_at=mate.heard_at + error) for name, mate in self._teammates.items()}
-        return dict(self._teammates)
+        return self._teammates.by_name()
+
+    def teammate(self, name: str) -> Teammate | None:
+        """One of them, or None if it has heard of no such robot."""
+        return self._teammates.at(self._addresses.get(name, BASE))
+
+    def nearest_teammates(self) -> Iterator[Teammate]:
+        """The same, the nearest first. In a large team it is quicker to take only as many as are needed."""
+        return self._teammates.nearest_first(self._follower.position)
 
     # Its findings
 
@@ -299,7 +291,7 @@ class Robot:
     def send(self, message: Any, to: str | None = None) -> None:
         """Send to all robots in range, or to one. A far one needs a route. Nothing tells of a loss."""
         receiver = BROADCAST if to is None else self._address_of(to)
-        copies = max(len(self._onboard.gossip.notices), 1) if to is None else 1
+        copies = max(len(self._onboard.gossip.neighbours), 1) if to is None else 1
         self._guard.sending(self._onboard.now, message, copies, is_broadcast=to is None)
         self._onboard.gossip.send_far(receiver, UserMessage(payloads.pack(message, LARGEST_MESSAGE)))
 
