@@ -7,21 +7,18 @@ from functools import lru_cache
 
 import msgpack
 import numpy as np
-from numpy.typing import NDArray
 
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.scans import MISSED, NEAREST, SKIPPED, SentScan, quantum_of, unpack_differences
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.rasters import Raster, rasterise
 from relayscout.planning.mapping.roadmap import NO_CELLS
-from relayscout.planning.mapping.sensor_model import Changes, model_of
+from relayscout.planning.mapping.sensor_model import Changes, Ranges, model_of
 from relayscout.world.grid import Grid, Indices, Mask
 from relayscout.world.hardware import Hardware
 from relayscout.world.jit import kernel
 
 RASTER_BYTES = 24 << 20  # in each of a cache's two generations
-
-Ranges = NDArray[np.float32]
 
 
 def blank_map(briefing: Briefing) -> KnownMap:
@@ -41,7 +38,6 @@ class Sensor:
         self.is_exact = not self.rounded.deviation
         self._plain = model_of(hardware, resolution)
         self._shape = shape
-        self._resolution = resolution
         self._rasters: dict[SentScan, Raster] = {}
         self._older: dict[SentScan, Raster] = {}
         self._bytes = 0
@@ -60,7 +56,7 @@ class Sensor:
 
     def _rasterise(self, scan: SentScan) -> Raster:
         model, ranges = self.rounded if scan.packed else self._plain, ranges_of(scan, self.quantum)
-        return rasterise(self._shape, self._resolution, scan.x, scan.y, scan.first_angle, ranges, model)
+        return rasterise(self._shape, scan.x, scan.y, scan.first_angle, ranges, model)
 
 
 _SENSORS: weakref.WeakValueDictionary[object, Sensor] = weakref.WeakValueDictionary()

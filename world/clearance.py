@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from relayscout.world.grid import Indices, Mask
 from relayscout.world.jit import kernel
+from relayscout.world.sparse import sparse_zeros
 
 
 def footprint(radius: float, resolution: float, on_corners: bool = False) -> Indices:
@@ -54,22 +55,48 @@ def grown(marks: np.ndarray, cells: int = 1) -> np.ndarray:
 
 
 @kernel
-def flood(mask: Mask, region: Mask, queue: NDArray[np.int32]) -> None:
-    """Flood fill: spread `region` through `mask` from the cell whose flat index starts `queue`."""
+def _flood(mask: Mask, labels: NDArray[np.int32 | np.uint8], label: int, queue: NDArray[np.int32]) -> None:
+    """Scanline flood fill: spread a label through `mask` from the cell whose flat index starts `queue`."""
     height, width = mask.shape
-    done, size = 0, 1
-    while done < size:
-        row, column = queue[done] // width, queue[done] % width
-        done += 1
-        for r, c in ((row, column + 1), (row, column - 1), (row + 1, column), (row - 1, column)):
-            if 0 <= r < height and 0 <= c < width and mask[r, c] and not region[r, c]:
-                region[r, c], queue[size] = True, r * width + c
-                size += 1
+    size = 1
+    while size:
+        size -= 1
+        row, left = queue[size] // width, queue[size] % width
+        if labels[row, left]:
+            continue
+        right = left + 1
+        while left and mask[row, left - 1]:
+            left -= 1
+        while right < width and mask[row, right]:
+            right += 1
+        labels[row, left:right] = label
+        for r in (row - 1, row + 1):
+            for c in range(left, right if 0 <= r < height else left):
+                if mask[r, c] and not labels[r, c] and (c == left or not mask[r, c - 1]):
+                    queue[size] = r * width + c
+                    size += 1
+
+
+@kernel
+def _label(mask: Mask, labels: NDArray[np.int32], queue: NDArray[np.int32]) -> int:
+    count = 0
+    for row in range(mask.shape[0]):
+        for column in range(mask.shape[1]):
+            if mask[row, column] and not labels[row, column]:
+                count, queue[0] = count + 1, row * mask.shape[1] + column
+                _flood(mask, labels, count, queue)
+    return count
+
+
+def label_regions(mask: Mask) -> tuple[NDArray[np.int32], int]:
+    """The 4-connected regions of a mask, as from `scipy.ndimage.label`, which takes 0.25 s to import."""
+    labels = np.zeros(mask.shape, np.int32)
+    return labels, _label(mask, labels, sparse_zeros(mask.size + 1, np.int32))
 
 
 def region_around(mask: Mask, row: int, column: int) -> Mask:
-    """The part of a mask that is 4-connected to one of its cells. Importing scipy for it would add 0.2 s to a run."""
-    region, queue = np.zeros_like(mask), np.empty(mask.size, np.int32)
-    region[row, column], queue[0] = True, row * mask.shape[1] + column
-    flood(mask, region, queue)
-    return region
+    """The part of a mask that is 4-connected to one of its cells."""
+    region, queue = np.zeros(mask.shape, np.uint8), sparse_zeros(mask.size + 1, np.int32)
+    queue[0] = row * mask.shape[1] + column
+    _flood(mask, region, 1, queue)
+    return region.view(np.bool_)

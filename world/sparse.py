@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-LEAST_BYTES = 1 << 20
+LEAST_BYTES = 1 << 17
 
 
 def sparse_zeros(shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:

@@ -5,6 +5,7 @@ Its *cargo* is its own findings and what it has been handed, less what it has ha
 
 import bisect
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from relayscout.actors.messages.scans import SentScan
@@ -20,22 +21,21 @@ class Custody:
         self._at_base = at_base
         self._cell_area = cell_area
         self._known = 0
-        self._cells: dict[int, array[int]] = {}  # for each stream, the cells that its first n scans added
+        # For each stream, the cells that its first n scans added.
+        self._cells: dict[int, array[int]] = defaultdict(lambda: array("q", [0]))
         self._cargo: dict[int, tuple[int, int]] = {}
 
-    def record(self, runs: list[tuple[int, int]], cells: list[int]) -> None:
-        """Note the cells that each scan has added. `runs` has each stream, with how many of the scans are its."""
+    def record(self, streams: list[int], cells: list[int]) -> None:
+        """Note the cells that each scan has added. Each is the next of its stream."""
         self._known += sum(cells)
-        added = iter(cells)
-        for stream, scans in runs:
-            totals = self._cells.get(stream) or self._cells.setdefault(stream, array("q", [0]))
-            for _ in range(scans):
-                totals.append(totals[-1] + next(added))
+        for stream, count in zip(streams, cells, strict=True):
+            totals = self._cells[stream]
+            totals.append(totals[-1] + count)
 
     def record_own(self, stream: int, cells: int) -> None:
-        self.record([(stream, 1)], [cells])
+        self.record([stream], [cells])
         end = len(self._cells[stream]) - 1
-        self.accept([(stream, end - 1, end)])
+        self._take(stream, end - 1, end)
 
     @property
     def known_m2(self) -> float:
@@ -61,10 +61,8 @@ class Custody:
         """Take custody of those of the scans that this robot holds, and return them."""
         taken = [(s, first, min(end, len(self._cells.get(s, [0])) - 1)) for s, first, end in spans]
         taken = [(stream, first, end) for stream, first, end in taken if first < end]
-        for stream, first, end in taken:
-            old_first, old_end = self._cargo.get(stream, (0, 0))
-            is_empty = max(old_first, self._at_base[stream]) >= old_end
-            self._cargo[stream] = (first, end) if is_empty else (min(first, old_first), max(end, old_end))
+        for span in taken:
+            self._take(*span)
         return taken
 
     def release(self, spans: Spans) -> None:
@@ -72,6 +70,11 @@ class Custody:
             old_first, old_end = self._cargo.get(stream, (0, 0))
             if first <= max(old_first, self._at_base[stream]) < end:
                 self._cargo[stream] = end, old_end
+
+    def _take(self, stream: int, first: int, end: int) -> None:
+        old_first, old_end = self._cargo.get(stream, (0, 0))
+        is_empty = max(old_first, self._at_base[stream]) >= old_end
+        self._cargo[stream] = (first, end) if is_empty else (min(first, old_first), max(end, old_end))
 
     def _area(self, spans: Spans) -> float:
         return self._cell_area * sum(

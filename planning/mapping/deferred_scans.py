@@ -4,8 +4,9 @@ If each of a hundred robots mapped all that the others see, their maps would tak
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -18,7 +19,17 @@ LEAST_BLOCK_M, BLOCK_RANGES = 10.0, 2.4  # the latter in sensor ranges
 _AROUND = [(up, over) for up in (-1, 0, 1) for over in (-1, 0, 1)]
 
 Block = tuple[int, int]
-Scan = TypeVar("Scan")
+
+
+class Placed(Protocol):
+    @property
+    def x(self) -> float: ...
+
+    @property
+    def y(self) -> float: ...
+
+
+Scan = TypeVar("Scan", bound=Placed)
 
 
 class DeferredScans(Generic[Scan]):
@@ -39,18 +50,21 @@ class DeferredScans(Generic[Scan]):
     def __bool__(self) -> bool:
         return bool(self._scans)
 
-    def keeps(self, robot: int, scan: Scan, x: float, y: float) -> bool:
-        """Hold back a robot's scan from (x, y), if that is a far place. Returns whether it did."""
-        block = int(x / self._side), int(y / self._side)
-        try:
-            self._scans[block][robot].append(scan)
-        except KeyError:
-            self._visited.add(block)
+    def keep_the_far(self, heard: list[tuple[int, Scan]]) -> list[int]:
+        """Of (robot, scan), hold back those of far places. Returns the indices of the others."""
+        near, side, kept = [], self._side, self._scans
+        for index, (robot, scan) in enumerate(heard):
+            block = int(scan.x / side), int(scan.y / side)
             if block in self._near:
-                return False
-            self._scans.setdefault(block, {})[robot] = [scan]
-            self._mark(block, True)
-        return True
+                self._visited.add(block)
+                near.append(index)
+                continue
+            if block not in kept:
+                kept[block] = defaultdict(list)
+                self._visited.add(block)
+                self._mark(block, True)
+            kept[block][robot].append(scan)
+        return near
 
     def move_to(self, position: Point) -> Iterator[tuple[int, list[Scan]]]:
         """Yields (robot, scans) for what is to be mapped now."""

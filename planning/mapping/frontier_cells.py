@@ -10,7 +10,6 @@ from relayscout.world.jit import kernel
 from relayscout.world.rays import count_obstructions
 
 BLOCK, ROW, COLUMN, VIEW_ROW, VIEW_COLUMN = range(5)  # the columns of a table of clusters
-SPENT, LISTED = range(2)  # bit planes: a cell is never to be a viewpoint again; it is one already
 
 
 @kernel
@@ -138,7 +137,7 @@ def find_viewpoint(
         is_reached = length[node_at(first, shapes, r, c)] < np.inf
         if (
             is_reached
-            and not has(spent, SPENT, r * cells.shape[1] + c)
+            and not has(spent, 0, r * cells.shape[1] + c)
             and not count_obstructions(cells, r, c, row, column, 0)[0]
         ):
             return r, c

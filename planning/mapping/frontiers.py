@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from relayscout.planning.mapping import bits, frontier_cells, tiles
-from relayscout.planning.mapping.frontier_cells import BLOCK, COLUMN, LISTED, ROW, SPENT, VIEW_COLUMN, VIEW_ROW
+from relayscout.planning.mapping.frontier_cells import BLOCK, COLUMN, ROW, VIEW_COLUMN, VIEW_ROW
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.roadmap import Field, Roadmap
 from relayscout.planning.mapping.tiles import Ints, Lengths
@@ -50,7 +50,7 @@ class Frontiers:
         self._stale = np.zeros(roadmap.first.shape, np.bool_)  # tiles
         self._clusters = np.empty((0, 5), np.int64)
         self._cluster_areas = np.empty(0)
-        self._planes = bits.blank_planes(grid.cells.size, 2)
+        self._spent = bits.blank_planes(grid.cells.size)
         self._was_reached = sparse_zeros(len(roadmap.spots), np.bool_)
         self._marks = np.zeros((self._block + 2, self._block + 2), np.bool_)
 
@@ -65,13 +65,13 @@ class Frontiers:
     def rule_out(self, point: Point, radius: float = SPENT_RADIUS_M) -> None:
         """Never offer a viewpoint here again: a robot has looked from it, or cannot get to it."""
         grid = self._known.grid
-        _spend(self._planes, grid.height, grid.width, *point, max(radius, grid.resolution), grid.resolution)
+        _spend(self._spent, grid.height, grid.width, *point, max(radius, grid.resolution), grid.resolution)
         row, column = grid.cell_at(point)
         self._stale[row // self._roadmap.tile, column // self._roadmap.tile] = True
 
     def are_spent(self, cells: Indices) -> Mask:
         """For each (row, column)."""
-        return bits.has_each(self._planes, SPENT, cells[:, 0] * self._known.grid.width + cells[:, 1])
+        return bits.has_each(self._spent, 0, cells[:, 0] * self._known.grid.width + cells[:, 1])
 
     def update(self, reach: Field) -> None:
         """Look again near the cells that changed, and near whatever has become reachable or cut off."""
@@ -81,7 +81,7 @@ class Frontiers:
             return
         floor = roadmap.first, roadmap.shapes, reach.length
         self._cluster_anew(stale, floor)
-        search, rays = (self._planes, _spiral(self._search)), ray_table(self._reach, GAIN_RAYS)
+        search, rays = (self._spent, _spiral(self._search)), ray_table(self._reach, GAIN_RAYS)
         _review(
             known.grid.cells,
             known.flags,
@@ -95,8 +95,7 @@ class Frontiers:
         )
         self._stale.fill(False)
         points, areas = np.empty((len(self._clusters), 2)), np.empty(len(self._clusters))
-        size = known.grid.width, known.grid.resolution
-        count = _list(self._clusters, self._cluster_areas, self._planes, *size, self._least_gain, points, areas)
+        count = _list(self._clusters, self._cluster_areas, known.grid.resolution, self._least_gain, points, areas)
         self.points, self.areas = points[:count], areas[:count]
 
     def view_from(self, cells: Indices, sectors: int = GAIN_RAYS) -> Floats:
@@ -133,7 +132,7 @@ def _spend(spent: bits.Bits, height: int, width: int, x: float, y: float, radius
     for row in range(int(max((y - radius) / scale, 0)), int(min((y + radius) / scale, height - 1)) + 1):
         for column in range(int(max((x - radius) / scale, 0)), int(min((x + radius) / scale, width - 1)) + 1):
             if ((row + 0.5) * scale - y) ** 2 + ((column + 0.5) * scale - x) ** 2 <= radius**2:
-                bits.put(spent, SPENT, row * width + column, True)
+                bits.put(spent, 0, row * width + column, True)
 
 
 @kernel
@@ -184,26 +183,18 @@ def _renew(old: Indices, old_areas: Floats, is_stale: Mask, found: Indices, clus
 
 
 @kernel
-def _list(
-    clusters: Indices,
-    cells: Floats,
-    planes: bits.Bits,
-    width: int,
-    scale: float,
-    least_gain: float,
-    points: Floats,
-    areas: Floats,
-) -> int:
+def _list(clusters: Indices, cells: Floats, scale: float, least_gain: float, points: Floats, areas: Floats) -> int:
     """The viewpoints that show enough, in metres, each once. Returns how many."""
     count = 0
     for index in range(len(clusters)):
-        row, column = clusters[index, VIEW_ROW], clusters[index, VIEW_COLUMN]
-        x, y, area = (column + 0.5) * scale, (row + 0.5) * scale, cells[index] * scale**2
-        if row >= 0 and area >= least_gain and not bits.has(planes, LISTED, row * width + column):
-            bits.put(planes, LISTED, row * width + column, True)
+        x, y = (clusters[index, VIEW_COLUMN] + 0.5) * scale, (clusters[index, VIEW_ROW] + 0.5) * scale
+        area = cells[index] * scale**2
+        if clusters[index, VIEW_ROW] < 0 or area < least_gain:
+            continue
+        is_listed = False
+        for other in range(count):
+            is_listed |= areas[other] == area and points[other, 0] == x and points[other, 1] == y
+        if not is_listed:
             points[count, 0], points[count, 1], areas[count] = x, y, area
             count += 1
-    for index in range(len(clusters)):
-        if clusters[index, VIEW_ROW] >= 0:
-            bits.put(planes, LISTED, clusters[index, VIEW_ROW] * width + clusters[index, VIEW_COLUMN], False)
     return count

@@ -43,7 +43,7 @@ class KnownMap:
         grid, model = self.grid, model or self._own_model
         if model.deviation and not len(self._evidence):
             self._start_evidence()
-        measured = model.in_cells(ranges, grid.resolution)
+        measured = model.read(ranges)
         pose = x / grid.resolution, y / grid.resolution, first_angle
         changed, self.dull_rays = np.empty(model.most_cells(len(measured)), np.int32), np.empty(len(measured), np.bool_)
         layers, scratch = (self._cells, self._evidence, self.flags, grid.width), (self._candidates, self._work)

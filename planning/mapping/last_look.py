@@ -17,7 +17,7 @@ from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.roadmap import Field, Roadmap
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.planning.mapping.trail import cells_of_trail
-from relayscout.world.clearance import grown, passable_cells, swept_cells
+from relayscout.world.clearance import grown, label_regions, passable_cells, swept_cells
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Floats, Indices, Mask, Point
 from relayscout.world.hardware import Hardware
 from relayscout.world.radio import obstructions
@@ -100,7 +100,7 @@ class LastLook:
 
         reached = self._roadmap.reached_cells(field)
         beyond = self._maybe_squeezable() & ~swept_cells(reached, radius + grid.resolution, grid.resolution)
-        pockets, count = ndimage.label(beyond)
+        pockets, count = label_regions(beyond)
         sizes = self._without_the_smallest(self._unseen_in(pockets * self._maybe_passable(), count), reached)
         slim = Roadmap(grid, self.slim_radius)
         slim.note(np.flatnonzero(grid.cells == FREE).astype(np.int32))
@@ -137,9 +137,7 @@ class LastLook:
 
     def _pockets(self, reached: Mask) -> tuple[Indices, Indices, Indices, Indices]:
         """The rows and columns of untried cells beside pockets; the four labels round each; each label's size."""
-        from scipy import ndimage  # most missions never get here
-
-        pockets, count = ndimage.label(self._maybe_passable() & ~reached)
+        pockets, count = label_regions(self._maybe_passable() & ~reached)
         rows, columns = np.nonzero(reached & ~self._tried & grown(pockets > 0))
         padded = np.pad(pockets, 1)
         beside = np.array([padded[rows + up, columns + over] for up, over in ((0, 1), (2, 1), (1, 0), (1, 2))])

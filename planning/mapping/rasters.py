@@ -18,6 +18,7 @@ from relayscout.planning.mapping.sensor_model import (
     Changes,
     Evidence,
     ModelFields,
+    Ranges,
     SensorModel,
     cells_between_hits,
     doubtful_stretch,
@@ -25,7 +26,7 @@ from relayscout.planning.mapping.sensor_model import (
     suspect,
     weigh,
 )
-from relayscout.world.grid import Cells, Floats, Indices
+from relayscout.world.grid import Cells, Indices
 from relayscout.world.jit import kernel
 from relayscout.world.rays import start_walk, step_walk
 from relayscout.world.sparse import sparse_zeros
@@ -36,10 +37,10 @@ PASSED, HIT, BETWEEN_HITS, BETWEEN_RAYS, END = 0, 1, 2, 3, -1  # the last is the
 
 
 def rasterise(
-    shape: tuple[int, ...], resolution: float, x: float, y: float, first_angle: float, ranges: bytes, model: SensorModel
+    shape: tuple[int, ...], x: float, y: float, first_angle: float, ranges: bytes, model: SensorModel
 ) -> Raster:
-    measured = model.in_cells(ranges, resolution)
-    pose = x / resolution, y / resolution, first_angle
+    measured = model.read(ranges)
+    pose = x / model.resolution, y / model.resolution, first_angle
     masks, pairs = _scratch_for(shape[0] * shape[1], threading.get_ident())
     between = np.empty(len(measured) * int(model.narrowest_door + 1), np.int32)
     spans = model.sectors(shape, pose, measured)
@@ -70,7 +71,7 @@ def _rasterise(
     x: float,
     y: float,
     first: float,
-    ranges: Floats,
+    ranges: Ranges,
     fields: ModelFields,
     spans: Indices,
     between: Changes,
@@ -82,7 +83,7 @@ def _rasterise(
     for ray in range(len(ranges)):
         if math.isnan(ranges[ray]):
             continue
-        nearest, farthest = doubtful_stretch(ranges[ray], model)
+        nearest, farthest = doubtful_stretch(ranges[ray] / model.resolution, model)
         walker, course = start_walk(x, y, first + ray * model.spacing)
         hit = found = 0
         while walker[2] <= min(model.reach, farthest) and 0 <= walker[0] < height and 0 <= walker[1] < width:

@@ -25,6 +25,7 @@ from relayscout.world.sectors import sector_reach, sector_spans
 
 Changes = NDArray[np.int32]  # flat indices of cells; one may be listed more than once
 Evidence = NDArray[np.float32]
+Ranges = NDArray[np.float32]  # in metres
 
 SURE_FREE, LIKELY_FREE, JOINED, LIKELY_SOLID, SURE_SOLID = -12.0, -0.7, 0.25, 2.5, 8.0
 CERTAIN = SURE_SOLID - SURE_FREE  # the evidence of an exact ray
@@ -36,6 +37,7 @@ MOST_CANDIDATES = 512
 
 
 class SensorModel(NamedTuple):
+    resolution: float  # metres
     spacing: float  # between rays, in radians
     reach: float
     deviation: float  # of a range
@@ -45,24 +47,24 @@ class SensorModel(NamedTuple):
     rounding: float  # the most by which an exact range was rounded for the radio
     sector_reach: float  # how far the floor between two rays counts as seen
 
-    def in_cells(self, ranges: bytes, resolution: float) -> Floats:
-        """A scan's float32 ranges in metres, up to a full circle of them."""
-        rays = min(len(ranges) // 4, int(math.tau / self.spacing) + 2)
-        return np.frombuffer(ranges, "<f4", rays).astype(np.float64) / resolution
+    def read(self, ranges: bytes) -> Ranges:
+        """A scan's ranges, up to a full circle of them."""
+        return np.frombuffer(ranges, _FLOAT32, min(len(ranges) // 4, int(math.tau / self.spacing) + 2))
 
     def most_cells(self, rays: int) -> int:
         """That so many rays meet, with those between their hits."""
         return rays * int(2 * self.reach + self.narrowest_door + 4)
 
-    def sectors(self, shape: tuple[int, ...], pose: tuple[float, float, float], ranges: Floats) -> Indices:
+    def sectors(self, shape: tuple[int, ...], pose: tuple[float, float, float], ranges: Ranges) -> Indices:
         """The runs of cells between the rays that are surely clear."""
         if not self.sector_reach or len(ranges) < 2:
             return _NO_SPANS
-        surely_clear = np.abs(ranges) - 3 * self.deviation - self.rounding
+        surely_clear = np.abs(ranges, dtype=np.float64) / self.resolution - 3 * self.deviation - self.rounding
         return sector_spans(shape, *pose, self.spacing, surely_clear, self.sector_reach)
 
 
 ModelFields = tuple[float, ...]  # a kernel is called several times faster with a plain tuple than with a named one
+_FLOAT32 = np.dtype("<f4")
 _NO_SPANS = np.empty((0, 2), np.int64)
 
 
@@ -73,6 +75,7 @@ def model_of(hardware: Hardware, resolution: float, quantum: float = 0.0) -> Sen
     # Under drift a ray is also off to the side, and may seem to pass through a corner. So it counts for less.
     passed, outlier = (1.0, 0.04) if hardware.drift else (4.0, 0.01) if deviation else (CERTAIN, 0.0)
     return SensorModel(
+        resolution=resolution,
         spacing=hardware.ray_spacing,
         reach=hardware.sensor_range / resolution,
         deviation=deviation / resolution,
@@ -151,7 +154,7 @@ def merge_rays(
     x: float,
     y: float,
     first: float,
-    ranges: Floats,
+    ranges: Ranges,
     fields: ModelFields,
     candidates: Indices,
     work: Floats,
@@ -167,10 +170,11 @@ def merge_rays(
     deviation = max(model.deviation, LEAST_DEVIATION)
     for ray in range(len(ranges)):
         is_dull[ray] = not model.deviation
-        if math.isnan(ranges[ray]):
+        measured = ranges[ray] / model.resolution
+        if math.isnan(measured):
             continue
         before, found = count, 0
-        nearest, farthest = doubtful_stretch(ranges[ray], model)
+        nearest, farthest = doubtful_stretch(measured, model)
         walker, course = start_walk(x, y, first + ray * model.spacing)
         sure_to = min(model.reach, nearest, farthest)
         while walker[2] < sure_to and 0 <= walker[0] < height and 0 <= walker[1] < width:
@@ -182,7 +186,7 @@ def merge_rays(
                 break
             cell = walker[0] * width + walker[1]
             if walker[2] >= nearest:
-                candidates[found], work[0, found] = cell, math.exp(-0.5 * ((walker[2] - ranges[ray]) / deviation) ** 2)
+                candidates[found], work[0, found] = cell, math.exp(-0.5 * ((walker[2] - measured) / deviation) ** 2)
                 found += 1
             elif not has(flags, CLEAR, cell):
                 count = weigh(cells, evidence, flags, cell, -model.passed, changed, count)
@@ -192,7 +196,7 @@ def merge_rays(
         if model.rounding and found + (beyond_the_edge and walker[2] <= farthest) > 1:
             found = 0  # it ended in one of two cells, and the next ray will tell which
         if model.deviation:
-            edge = math.exp(-0.5 * ((walker[2] - ranges[ray]) / deviation) ** 2) if beyond_the_edge else 0.0
+            edge = math.exp(-0.5 * ((walker[2] - measured) / deviation) ** 2) if beyond_the_edge else 0.0
             _share_blame(evidence, candidates[:found], work, model.outlier, edge)
         for index in range(found):
             change = work[0, index] if model.deviation else CERTAIN
@@ -207,7 +211,7 @@ def merge_rays(
 
 @kernel
 def cells_between_hits(
-    height: int, width: int, x: float, y: float, first: float, ranges: Floats, model: SensorModel, out: Changes
+    height: int, width: int, x: float, y: float, first: float, ranges: Ranges, model: SensorModel, out: Changes
 ) -> int:
     """List the cells between two neighbouring hits that have no room for a robot between them. Returns how many."""
     last_row = last_column = math.inf
@@ -215,7 +219,8 @@ def cells_between_hits(
     for ray in range(len(ranges)):
         row = column = math.inf
         if 0 <= ranges[ray] < math.inf:
-            depth, angle = ranges[ray] + model.deviation + model.rounding + LEAST_STEP, first + ray * model.spacing
+            depth = ranges[ray] / model.resolution + model.deviation + model.rounding + LEAST_STEP
+            angle = first + ray * model.spacing
             row, column = np.floor(y + depth * math.sin(angle)), np.floor(x + depth * math.cos(angle))
             if (row - last_row) ** 2 + (column - last_column) ** 2 < model.narrowest_door**2:
                 steps = int(max(abs(row - last_row), abs(column - last_column)))

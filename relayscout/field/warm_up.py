@@ -24,7 +24,7 @@ def warm_up(hardware: Hardware, resolution: float) -> None:
     mapper = Mapper(RobotMap((side, side), resolution, hardware), 1, {1: hardware}, Services())
     planner = RoutePlanner(lambda: mapper.map, hardware, (0.2 * middle, 0.2 * middle), None, "known")
     news, _ = mapper.merge_own(scan)
-    mapper.merge_teammates([(1, [news] if news else [])])
+    mapper.merge_teammates([(1, news)] if news else [])
     mapper.viewpoints(0.0, here)
     mapper.gains(np.array([here]))
     planner.extend_trail([here, there])

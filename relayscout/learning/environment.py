@@ -26,6 +26,7 @@ from relayscout.world.errors import InputError
 
 Reward = Callable[[Progress, Progress], float | Mapping[str, float]]
 ByAgent = dict[str, Any]
+EPISODES_PER_COLLECTION = 5  # of garbage, which takes a tenth of a second
 PICTURE_WIDTH = 800
 
 
@@ -66,6 +67,7 @@ class MissionEnv(ParallelEnv, EzPickle):
         self._seeds: random.Random | None = None
         self._episode: Episode | None = None
         self._cycles = 0
+        self._closed = 0  # episodes
 
     def observation_space(self, agent: str) -> Space:
         return self.observation_spaces[agent]
@@ -122,7 +124,9 @@ class MissionEnv(ParallelEnv, EzPickle):
                 episode.finish()
             self.agents = []
             del episode
-            gc.collect()  # a mission's grids hang in reference cycles
+            self._closed += 1
+            if self._closed % EPISODES_PER_COLLECTION == 0:
+                gc.collect()  # a mission's grids hang in reference cycles
 
     def _prepare(self, seed: int) -> PreparedMission:
         drawn = {"map": random.Random(seed).choice(self._maps), "generator": {"seed": seed}} if self._maps else {}

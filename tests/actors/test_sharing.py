@@ -126,7 +126,7 @@ class TestCustody:
         """Of so many scans of stream 1, which were taken a second apart and add 2 m2 each."""
         custody = Custody({1: [scan(number) for number in range(scans)]}, at_base, 0.5)
         for _ in range(scans):
-            custody.record_own(1, 4) if is_own else custody.record([(1, 1)], [4])
+            custody.record_own(1, 4) if is_own else custody.record([1], [4])
         return custody
 
     def test_own_scans_are_cargo_until_the_base_station_has_them(self, at_base):

@@ -72,7 +72,7 @@ def test_rasters_give_the_map_that_rays_do_also_where_the_place_has_changed(seed
         body = Body(*grid.centre(*rng.choice(np.argwhere(grid.cells == FREE))), number, hardware)
         scan = *body.position, *physics_with(grid, body).scan(body, FULL_TURN)
         counts.append(len(by_rays.merge(*scan, model)))
-        rasters.append(rasterise((90, 90), 0.1, *scan, model))
+        rasters.append(rasterise((90, 90), *scan, model))
     changed, counted = by_rasters.merge_rasters(rasters)
     assert counted == counts and len(changed) == sum(counts) > 0
     assert (by_rasters.grid.cells == by_rays.grid.cells).all() and (by_rasters.flags == by_rays.flags).all()

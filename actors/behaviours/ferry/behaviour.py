@@ -78,27 +78,28 @@ class Ferry(Behaviour):
 
     def _think(self, robot: Robot, is_turning: bool) -> None:
         coverage = Coverage(robot, self._anchors(robot))
-        link, anchor = coverage.nearest(robot.position)
-        self._to_link_s, slack = driving_time(robot, link), self._slack(robot)
+        self._to_link_s, slack = robot.seconds_to(robot.base), self._slack(robot)
+        if self._is_bounded or slack < 1.5 * self._to_link_s + 4 * THINK_PERIOD_S:  # else it need not know so well
+            self._to_link_s = driving_time(robot, coverage.nearest(robot.position)[0])
         self._choice = choice = choose(robot, coverage, self.tuning, self._bound_s, slack)
         self._think_at = (
             robot.monotonic + THINK_PERIOD_S - (robot.monotonic + robot.team.index(robot.name)) % THINK_PERIOD_S
         )
-        if robot.connected:
-            needed = {anchor, coverage.nearest(choice.target)[1]} if choice.target and self._is_bounded else {anchor}
+        if robot.connected and self._is_bounded:
+            needed = {coverage.nearest(point)[1] for point in (robot.position, choice.target) if point}
             self._relied_on = {name: coverage.anchors[name] for name in sorted(needed) if name in robot.team}
         if self._take_post(robot):
             return
         is_due = not choice.target or slack < self._to_link_s + 2 or self._is_detour_cheap(robot)
         if is_due and not _is_current(robot):
             self._is_delivering, self._moved_at = True, robot.monotonic
-            robot.go_to(link, look=False)
+            robot.go_to(coverage.nearest(robot.position)[0], look=False)
         elif choice.target:
             if not is_turning and not self._glance(robot):
                 is_there = math.dist(choice.target, robot.position) < AT_FRONTIER_M
                 robot.go_to(choice.target, look=is_there or self.tuning.glance_price is None)
         elif choice.wish:  # it waits for a longer chain, or for the end
-            edge = coverage.nearest(choice.wish)[0]
+            edge, link = (coverage.nearest(point)[0] for point in (choice.wish, robot.position))
             robot.go_to(edge if robot.seconds_to(edge) < slack and self._is_bounded else link, look=False)
         else:
             wait_at_home(robot)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,14 +16,22 @@ FAR_S = 1e6  # stands for a way that is not known
 class Coverage:
     """The places with a link to one of the `anchors`, which are nodes joined to the base station."""
 
-    def __init__(self, robot: Robot, anchors: dict[str, Point], places: Array | None = None) -> None:
+    def __init__(self, robot: Robot, anchors: dict[str, Point]) -> None:
         self.anchors = anchors
-        self.places = robot.places() if places is None else places
         self._robot = robot
-        links = np.array([robot.predicts_link(self.places, at, name) for name, at in anchors.items()])
+
+    @cached_property
+    def _linked(self) -> tuple[Array, list[int]]:
+        """The places, and for each the number of its anchor."""
+        robot, places = self._robot, self._robot.places()
+        links = np.array([robot.predicts_link(places, at, name) for name, at in self.anchors.items()])
         linked = np.flatnonzero(links.any(axis=0))
-        self._spots = np.concatenate([self.places.take(linked, axis=0), [robot.base]])
-        self._anchor_of = [*links.take(linked, axis=1).argmax(axis=0).tolist(), 0]
+        anchors = links.take(linked, axis=1).argmax(axis=0).tolist()
+        return np.concatenate([places.take(linked, axis=0), [robot.base]]), [*anchors, 0]
+
+    @property
+    def _spots(self) -> Array:
+        return self._linked[0]
 
     def seconds_from(self, points: Points) -> Array:
         """The travel time from each point to the nearest place with a link."""
@@ -38,7 +47,7 @@ class Coverage:
 
     def _spot(self, index: int) -> tuple[Point, str]:
         x, y = self._spots[index].tolist()
-        return (x, y), list(self.anchors)[self._anchor_of[index]]
+        return (x, y), list(self.anchors)[self._linked[1][index]]
 
 
 def working_share(to_link_s: Array, bound_s: float) -> Array:

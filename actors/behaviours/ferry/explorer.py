@@ -33,17 +33,21 @@ def choose(robot: Robot, coverage: Coverage, tuning: Tuning, bound_s: float, sla
     points, gain, _ = robot.frontier_table()
     if not len(points):
         return Choice()
-    there, back = np.minimum(robot.travel_times(points), FAR_S), coverage.seconds_from(points)
+    there = np.minimum(robot.travel_times(points), FAR_S)
     worth = (gain * _openness(robot, points)) ** OUTLOOK_POWER if tuning.outlook else gain
-    worth = _left_by_teammates(robot, points, worth * efficiency(back, bound_s), there)
+    if bound_s < math.inf:
+        worth = worth * efficiency(coverage.seconds_from(points), bound_s)
+    worth = _left_by_teammates(robot, points, worth, there)
     bearings = np.arctan2(points[:, 1] - robot.position[1], points[:, 0] - robot.position[0])
     turning = np.abs((bearings - robot.heading + math.pi) % math.tau - math.pi) / robot.turn_rate
     score = worth * _appeal(robot, points, there + turning, robot.goal)
-    look_s = _look_time(robot)
-    is_possible = (there + look_s + back <= slack_s) & ((back == 0) | (back + look_s + VISIT_S <= bound_s))
-    best, wish = int(np.argmax(score * is_possible)), _point(points, score.argmax())
-    if not is_possible[best]:
-        return Choice(wish=wish)
+    look_s, best = _look_time(robot), int(score.argmax())
+    wish = _point(points, best)
+    if bound_s < math.inf or 2 * there[best] + look_s + robot.seconds_to(robot.base) > slack_s:
+        back = coverage.seconds_from(points)
+        is_possible = (there + look_s + back <= slack_s) & ((back == 0) | (back + look_s + VISIT_S <= bound_s))
+        if not is_possible[best := int(np.argmax(score * is_possible))]:
+            return Choice(wish=wish)
     return Choice(_point(points, best), float(gain[best] / (there[best] + look_s + VISIT_S)), wish)
 
 

@@ -73,7 +73,7 @@ def _wishes(robot: Robot, bound_s: float) -> list[Point]:
 
 
 def _worth(robot: Robot, now: Coverage, place: Point, wishes: list[Point], bound_s: float) -> float:
-    then = Coverage(robot, now.anchors | {robot.name: place}, now.places)
+    then = Coverage(robot, now.anchors | {robot.name: place})
     before, after = (efficiency(each.seconds_from(wishes), bound_s) for each in (now, then))
     return math.fsum((after - before).tolist())
 

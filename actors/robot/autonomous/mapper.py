@@ -51,19 +51,12 @@ class Mapper:
         news = pack_differences(levels[: len(known.dull_rays)].tolist())
         return SentScan(scan.x, scan.y, scan.first_angle, news, packed=True), len(changed)
 
-    def merge_teammates(self, heard: Iterable[tuple[int, list[SentScan]]]) -> list[int]:
-        """Takes (robot, scans). Returns the cells that each scan adds."""
+    def merge_teammates(self, heard: list[tuple[int, SentScan]]) -> list[int]:
+        """Takes (robot, scan). Returns the cells that each adds; for one that is deferred, to its sender's map."""
         if not self._deferred.is_in_use:
-            return self._merge([(robot, scan) for robot, scans in heard for scan in scans])
-        keeps = self._deferred.keeps
-        cells: list[int] = []
-        near: dict[int, tuple[int, SentScan]] = {}
-        for robot, scans in heard:
-            for scan in scans:
-                if not keeps(robot, scan, scan.x, scan.y):
-                    near[len(cells)] = robot, scan
-                cells.append(scan.cells)  # a deferred scan counts for what it added to its sender's map
-        for index, count in zip(near, self._merge(list(near.values())), strict=True):
+            return self._merge(heard)
+        near, cells = self._deferred.keep_the_far(heard), [scan.cells for _, scan in heard]
+        for index, count in zip(near, self._merge([heard[index] for index in near]), strict=True):
             cells[index] = count
         return cells
 

@@ -17,7 +17,7 @@ from relayscout.actors.robot.services import Services
 from relayscout.actors.sharing.custody import Custody
 from relayscout.actors.sharing.gossip import gossip_for
 from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, Run, UserMessage
-from relayscout.actors.sharing.versions import origin_of, stream_of
+from relayscout.actors.sharing.versions import STREAMS_PER_BOOT, stream_of
 from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.transport.mesh.node import BROADCAST, Mesh
 
@@ -129,5 +129,6 @@ class Onboard:
         self.custody.record_own(self._stream, cells)
 
     def _merge(self, runs: list[Run]) -> None:
-        cells = self.mapper.merge_teammates([(origin_of(stream)[0], scans) for stream, _, scans in runs])
-        self.custody.record([(stream, len(scans)) for stream, _, scans in runs], cells)
+        streams = [stream for stream, _, scans in runs for _ in scans]
+        heard = [(stream % STREAMS_PER_BOOT, scan) for stream, _, scans in runs for scan in scans]
+        self.custody.record(streams, self.mapper.merge_teammates(heard))
