@@ -3,7 +3,7 @@ BIN := .venv/bin
 # pip does this for any install but an editable one, and Python may be told to keep no bytecode of its own.
 COMPILE := $(BIN)/python -m compileall -q relayscout actors planning transport world
 
-.PHONY: run test test-long test-ros test-trainers test-slow lint docs site bench
+.PHONY: run test test-long test-ros test-trainers test-slow lint docs site bench bench-inputs
 
 run: .venv/product
 	$(BIN)/relayscout run $(ARGS)
@@ -37,6 +37,9 @@ site: .venv/dev
 
 bench: .venv/dev
 	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+bench-inputs: .venv/dev
+	$(BIN)/python benchmarks/inputs.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "RelayScout needs Python 3.11 or newer: make PYTHON=python3.11")'

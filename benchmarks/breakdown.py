@@ -16,7 +16,7 @@ PARTS = {
     "start-up": ("importlib", "/numba/", "/preparation.py"),
     "sensing": ("/physics.py", "/known_map.py", "/map_store.py"),
     "radio": ("/air.py", "/mesh/"),
-    "messages": ("/codec.py", "/hub.py", "/pump.py", "/shell.py"),
+    "messages": ("/codec.py", "/hub.py", "/peer.py"),
     "frontiers": ("/frontiers.py", "/graph.py"),
     "distances": ("/roadmap.py",),
     "solver": ("/exact/", "/two_stage_apx.py", "/assignment.py", "planning/scout"),

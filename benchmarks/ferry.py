@@ -1,6 +1,6 @@
 """The figures of docs/ferry.md: python benchmarks/ferry.py ablation|floors|periodic|bounds OUT
 
-All but the ablation need RELAYSCOUT_SHARED. Each is a study, so it resumes.
+All but the ablation need `make bench-inputs`. Each is a study, so it resumes.
 """
 
 import statistics
@@ -9,7 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from harness import heading, row, shared
+from harness import heading, row
+from inputs import real_map
 
 import relayscout
 from relayscout.actors.behaviours.ferry.behaviour import Ferry
@@ -78,7 +79,7 @@ def ablation(out: Path) -> None:
 
 def competition_floors() -> list[dict[str, Any]]:
     return [
-        {"label": name, "map": str(shared() / f"floors/{name}.png"), "base": [1.55, y], "duration": seconds}
+        {"label": name, "map": str(real_map(f"floors/{name}.png")), "base": [1.55, y], "duration": seconds}
         for name, (y, seconds) in FLOORS.items()
     ]
 
@@ -104,7 +105,7 @@ def floors(out: Path) -> None:
 
 
 def bounds(out: Path) -> None:
-    places = [{"label": name, "map": str(shared() / f"maps/{name}.png")} for name in MAPS]
+    places = [{"label": name, "map": str(real_map(f"maps/{name}.png"))} for name in MAPS]
     rivals: list[dict[str, Any]] = [{"label": f"ferry {s} s", "strategy": "ferry", BOUND: s} for s in (300, 120, 60)]
     rivals += [{"label": name, "strategy": name} for name in ("utility", "role-based", "periodic", "scout", "2s-apx")]
     rows = [

@@ -1,4 +1,4 @@
-"""What the benchmarks share: the real maps and yardsticks, and timing whole processes."""
+"""What the benchmarks share: timing whole processes, and printing tables."""
 
 import os
 import subprocess
@@ -8,13 +8,24 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from inputs import find
+
 COMMAND = str(Path(sys.executable).with_name("relayscout"))
+YARDSTICKS = Path(__file__).with_name("yardsticks")
+SCRATCH = tempfile.TemporaryDirectory()
+OUT = Path(SCRATCH.name, "run")
+SIDES = {50: (180, 135), 100: (253, 190), 300: (440, 330), 1000: (590, 590)}  # metres, for so many robots
+LARGE_MAPS = {
+    robots: ("--map=cluttered", f"--set=generator.width={width}", f"--set=generator.height={height}", "--set=base=null")
+    for robots, (width, height) in SIDES.items()
+}
 
 
-def shared() -> Path:
-    if not os.environ.get("RELAYSCOUT_SHARED"):
-        sys.exit("set RELAYSCOUT_SHARED to the folder that holds maps/, problems/ and bench/")
-    return Path(os.environ["RELAYSCOUT_SHARED"]).absolute()
+def cluttered() -> tuple[str, tuple[str, ...]]:
+    """The name and the flags of the paper's map; or, if that is not here, of our generated one like it."""
+    if picture := find("maps/cluttered.png"):
+        return "cluttered.png", (f"--map={picture}", "--base=5,30")
+    return "the cluttered generator, for want of cluttered.png", ("--map=cluttered",)
 
 
 @dataclass(frozen=True)

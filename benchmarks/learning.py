@@ -1,4 +1,4 @@
-"""The cost of the PettingZoo environment: python benchmarks/learning.py [EPISODES]"""
+"""The cost of the PettingZoo environment: python benchmarks/learning.py [EPISODES | steps]"""
 
 import sys
 import time
@@ -13,6 +13,8 @@ from relayscout.learning.environment import MissionEnv
 
 SCENARIO = relayscout.Scenario(robots=4)
 SEEDS = range(3)
+RANDOM = np.random.default_rng(0)
+POLICIES = {"the first action": lambda mask: 0, "random actions": lambda mask: RANDOM.choice(np.flatnonzero(mask))}
 
 
 def play(env: MissionEnv, seed: int, choose: Callable[[np.ndarray], int]) -> int:
@@ -32,23 +34,33 @@ def cpu_seconds(work: Callable[[int], float]) -> tuple[float, float]:
     return (time.process_time() - started) / len(SEEDS), float(np.mean(outcomes))
 
 
+def steps_a_cpu_second() -> float:
+    """Over episodes of each policy."""
+    env = relayscout.parallel_env(SCENARIO)
+    play(env, len(SEEDS), POLICIES["random actions"])  # loads the kernels
+    costs = [cpu_seconds(lambda seed: play(env, seed, policy)) for policy in POLICIES.values()]  # noqa: B023
+    return sum(steps for _, steps in costs) / sum(seconds for seconds, _ in costs)
+
+
 def main(episodes: int) -> None:
-    env, rng = relayscout.parallel_env(SCENARIO), np.random.default_rng(0)
-    policies = {"the first action": lambda mask: 0, "random actions": lambda mask: rng.choice(np.flatnonzero(mask))}
+    env = relayscout.parallel_env(SCENARIO)
     relayscout.run(SCENARIO.replace(strategy="utility", duration=60))
     mission, _ = cpu_seconds(lambda seed: relayscout.run(SCENARIO.replace(strategy="utility", seed=seed)).sim_s)
     heading("four robots, 80 x 60 m, 900 s", "CPU seconds", "against `utility`", "steps a CPU second")
     row("a mission under `utility`", f"{mission:.2f}", "", "")
-    for name, policy in policies.items():
+    for name, policy in POLICIES.items():
         seconds, steps = cpu_seconds(lambda seed: play(env, seed, policy))  # noqa: B023
         row(f"an episode of {name}", f"{seconds:.2f}", f"{seconds / mission:.2f}", f"{steps / seconds:.0f}")
     env = relayscout.parallel_env(SCENARIO, maps=["office", "open", "cluttered"], max_cycles=12)
     heading("episodes of 60 s on new maps", "resident MB")
     for episode in range(1, episodes + 1):
-        play(env, episode, policies["random actions"])
+        play(env, episode, POLICIES["random actions"])
         if episode in (10, episodes // 4, episodes // 2, episodes):
             row(episode, psutil.Process().memory_info().rss >> 20)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    if sys.argv[1:] == ["steps"]:
+        print(steps_a_cpu_second())
+    else:
+        main(int(sys.argv[1]) if sys.argv[1:] else 200)

@@ -1,13 +1,14 @@
 """The exact planners against the single-commodity flow baseline: python benchmarks/planners.py [PROBLEM.json ...]
 
-Without files it takes the problems with known optima. `--set planner.save_problems=true` makes others.
+Without files it takes those that `inputs.py` makes. `--set planner.save_problems=true` makes others.
 """
 
 import json
 import statistics
 import sys
 
-from harness import COMMAND, heading, measure, row, shared
+from harness import COMMAND, YARDSTICKS, heading, measure, row
+from inputs import problems
 
 
 def solved(*words: object) -> list[dict]:
@@ -15,7 +16,7 @@ def solved(*words: object) -> list[dict]:
 
 
 def main() -> None:
-    files = sys.argv[1:] or sorted(map(str, shared().glob("problems/*v.json")))
+    files = sys.argv[1:] or problems()
     heading(
         "planner",
         "baseline, total",
@@ -26,7 +27,7 @@ def main() -> None:
         "worst loss on a budget",
     )
     for strategy in ("1s-ilp", "2s-ilp"):
-        theirs = solved(sys.executable, "-B", shared() / "problems/baseline.py", strategy, *files)
+        theirs = solved(sys.executable, YARDSTICKS / "flow_model.py", strategy, *files)
         ours, hasty = (solved(COMMAND, "plan", *files, "--strategy", strategy, *flags) for flags in (["--exact"], []))
         pairs = list(zip(theirs, ours, strict=True))
         if any(

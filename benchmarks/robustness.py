@@ -1,6 +1,6 @@
 """What faults, noise and blocking cost, for the manual: python benchmarks/robustness.py OUT
 
-It needs RELAYSCOUT_SHARED. Each part is a study, so it resumes.
+It needs `make bench-inputs`. Each part is a study, so it resumes.
 """
 
 import statistics
@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from harness import heading, row, shared
+from harness import heading, row
+from inputs import real_map, real_maps
 
 import relayscout
 
@@ -28,7 +29,7 @@ def explored(rows: list[dict[str, Any]], **wanted: Any) -> float:
 
 
 def recovery(out: Path) -> None:
-    scenario = {"map": str(shared() / "maps/cluttered.png"), "base": [5, 30]}
+    scenario = {"map": str(real_map("maps/cluttered.png")), "base": [5, 30]}
     grid = {"case": [{"label": label, **settings} for label, settings in CASES.items()]}
     rows = relayscout.run_study(relayscout.Study(name="Recovery", scenario=scenario, grid=[grid], seeds=3), out)
     heading("case", "explored (%)")
@@ -37,7 +38,7 @@ def recovery(out: Path) -> None:
 
 
 def noise(out: Path) -> None:
-    maps = sorted([*shared().glob("maps/*.png"), *shared().glob("maps/*.yaml")])
+    maps = real_maps()
     grid = {"map": list(map(str, maps)), "sensor.noise": [0, NOISE_M]}
     rows = relayscout.run_study(relayscout.Study(name="Range noise", grid=[grid], seeds=5), out)
     heading("map", "exact (%)", "noisy (%)", "ratio")
@@ -47,7 +48,7 @@ def noise(out: Path) -> None:
 
 
 def blocking(out: Path) -> None:
-    maps, strategies = [shared() / "maps/offices.png", shared() / "maps/hospital.png"], ["2s-apx", "scout", "ferry"]
+    maps, strategies = [real_map("maps/offices.png"), real_map("maps/hospital.png")], ["2s-apx", "scout", "ferry"]
     grid = {"map": list(map(str, maps)), "strategy": strategies, "robot.blocking": [False, True]}
     rows = relayscout.run_study(relayscout.Study(name="Blocking", grid=[grid], seeds=3), out)
     heading("map", *strategies)

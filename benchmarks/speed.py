@@ -12,7 +12,6 @@ import resource
 import socket
 import subprocess
 import sys
-import tempfile
 import time
 from functools import cache
 from pathlib import Path
@@ -20,7 +19,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 from breakdown import PARTS
-from harness import COMMAND, Cost, heading, measure, row, shared
+from harness import COMMAND, LARGE_MAPS, OUT, SCRATCH, SIDES, YARDSTICKS, Cost, cluttered, heading, measure, row
+from inputs import find
+from releases import FIFTY, hundred_behaviours, small_teams
 
 import relayscout
 from relayscout import Result
@@ -28,7 +29,6 @@ from relayscout import Result
 STUDY_RUNS = 60
 REPEATS = 3  # the best of them counts, as it does for the yardstick
 TWELVE = ("--robots=12", "--radio=los", "--delta=4")
-SIDES = {100: (253, 190), 300: (440, 330), 1000: (590, 590)}  # metres
 CASES = {
     "6 robots, disk, 2s-apx": (6, ()),
     "6 robots, disk, scout": (6, ("--strategy=scout",)),
@@ -37,12 +37,10 @@ CASES = {
     "12 robots, line of sight, 2s-apx": (12, TWELVE),
     "12 robots, line of sight, 1s-ilp": (12, (*TWELVE, "--strategy=1s-ilp")),
 }
-SCRATCH = tempfile.TemporaryDirectory()
-OUT = Path(SCRATCH.name, "run")
 
 
 def arguments(*flags: str, report: bool = False) -> tuple[str, ...]:
-    common = [f"--map={shared() / 'maps/cluttered.png'}", "--base=5,30", "--seed=1", f"--out={OUT}", "--overwrite"]
+    common = [*cluttered()[1], "--seed=1", f"--out={OUT}", "--overwrite"]
     return *common, *([] if report else ["--no-report"]), *flags
 
 
@@ -53,18 +51,13 @@ def mission(*flags: str, report: bool = False, repeats: int = REPEATS) -> tuple[
 
 
 def floor(robots: int) -> float:
-    return float(measure(sys.executable, shared() / "bench/empty_lockstep.py", robots).output)
+    return float(measure(sys.executable, YARDSTICKS / "idle_actors.py", robots).output)
 
 
 def in_turn(*commands: tuple[str, ...]) -> list[Cost]:
     """The best of each. A machine's speed drifts, so what is compared is run in alternation."""
     rounds = [[measure(COMMAND, "run", *command) for command in commands] for _ in range(REPEATS)]
     return [min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True)]
-
-
-def generated(robots: int) -> tuple[str, ...]:
-    width, height = SIDES[robots]
-    return "--map=cluttered", f"--set=generator.width={width}", f"--set=generator.height={height}", "--set=base=null"
 
 
 def against_the_floor(case: str, robots: int, cost: Cost, floor_s: float, remark: str) -> None:
@@ -103,23 +96,29 @@ def launching() -> None:
 
 
 def workers() -> None:
-    """These need no outside map."""
-    small = "--map=cluttered", "--seed=1", "--no-report", f"--out={OUT}", "--overwrite"
-    large = *small, "--set=generator.width=180", "--set=generator.height=135", "--duration=400"
     for case, flags in {
-        "6 robots, 2s-apx": small,
-        "12 robots, ferry": (*small, "--robots=12", "--strategy=ferry", "--duration=400"),
-        "50 robots, ferry": (*large, "--robots=50", "--strategy=ferry"),
+        "6 robots, 2s-apx": (),
+        "6 robots, ferry": ("--strategy=ferry",),
+        "12 robots, ferry": ("--robots=12", "--strategy=ferry", "--duration=400"),
+        "50 robots, ferry": FIFTY,
     }.items():
-        inline, shared_out = (measure(COMMAND, "run", *flags, *more) for more in ((), ("--workers=2",)))
-        spent = ", ".join(f"{part} {seconds:.1f} s" for part, seconds in Result(OUT).time_s.items())
-        ratio = f"{shared_out.seconds / inline.seconds:.2f} times inline"
-        row(f"{case}, 2 workers", f"{shared_out.seconds:.3g}", ratio, "", spent)
+        inline = measure(COMMAND, "run", *arguments(*flags))
+        for launch in ("--launch=processes", "--workers=2")[flags is FIFTY :]:
+            apart = measure(COMMAND, "run", *arguments(*flags, launch))
+            spent = Result(OUT).summary.get("time_s", {})
+            remark = ", ".join(f"{part} {seconds:.1f} s" for part, seconds in spent.items())
+            row(
+                f"{case}, {launch}",
+                f"{apart.seconds:.3g}",
+                f"{apart.seconds / inline.seconds:.2f} times inline",
+                "",
+                remark,
+            )
 
 
 def growth() -> None:
     small = mission("--map=cluttered", "--set=base=null")[0]
-    against("6 robots, ten times the area", mission(*generated(100))[0], small, "the usual")
+    against("6 robots, ten times the area", mission(*LARGE_MAPS[100])[0], small, "the usual")
     # At the usual speed the map is finished long before 9000 s, and the mission would end.
     short, long = (mission("--set=robot.speed=0.04", f"--duration={t}", repeats=1)[0] for t in (900, 9000))
     against("6 slow robots, 9000 s", long, short, "900 s")
@@ -127,7 +126,7 @@ def growth() -> None:
 
 def large_team(robots: int, strategy: str) -> None:
     floor_s = floor(robots)
-    cost, summary = mission(*generated(robots), f"--robots={robots}", f"--strategy={strategy}", repeats=1)
+    cost, summary = mission(*LARGE_MAPS[robots], f"--robots={robots}", f"--strategy={strategy}", repeats=1)
     rows = (OUT / "poses.csv").read_text().splitlines()[-robots - 1 :]
     last = np.array([row.split(",")[2:4] for row in rows], np.float64)
     explored = f"{summary['explored_pct']:.0f}% explored, {summary['team_explored_pct']:.0f}% seen"
@@ -139,11 +138,6 @@ def large_team(robots: int, strategy: str) -> None:
 
 def hundred() -> None:
     large_team(100, "2s-apx")
-
-
-def behaviours() -> None:
-    large_team(100, "utility")
-    large_team(100, "ferry")
 
 
 def three_hundred() -> None:
@@ -184,7 +178,9 @@ def irsim() -> None:
     python = os.environ.get("IRSIM_PYTHON", sys.executable)
     if subprocess.run([python, "-c", "import irsim"], capture_output=True).returncode:
         return row("IR-SIM", "", "", "", "not installed")
-    steps = measure(python, shared() / "bench/irsim_steps.py", shared() / "maps/cluttered.png", 6)
+    if not (picture := find("maps/cluttered.png")):
+        return row("IR-SIM", "", "", "", "it needs `make bench-inputs`")
+    steps = measure(python, YARDSTICKS / "irsim_step.py", picture)
     seconds = 900 * float(steps.output.split()[-1])
     row("IR-SIM, 900 steps", f"{seconds:.3g}", f"{seconds / mission()[0].seconds:.0f} times ours", "", "from 20 steps")
 
@@ -196,8 +192,8 @@ def breakdown() -> None:
         row(case, *(f"{100 * share:.0f}" for share in json.loads(output.splitlines()[-1]).values()))
 
 
-ALL = missions, launching, workers, growth, studies, lan, irsim, hundred, behaviours, three_hundred, thousand, breakdown
-SECTIONS = {section.__name__: section for section in ALL}
+IN_ONE_TABLE = missions, launching, workers, growth, studies, lan, irsim, hundred, three_hundred, thousand
+SECTIONS = {section.__name__: section for section in (small_teams, hundred_behaviours, *IN_ONE_TABLE, breakdown)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
@@ -207,6 +203,10 @@ if __name__ == "__main__":
     compileall.compile_dir(
         Path(relayscout.__file__).parent.parent, rx=re.compile(r"/\.|/tests/"), quiet=2
     )  # as pip does
-    heading("case", "seconds", "ratio", "MB", "remark")
+    print(f"Small teams are on {cluttered()[0]}.")
+    has_heading = False
     for name in sys.argv[1:] or SECTIONS:
+        if SECTIONS[name] in IN_ONE_TABLE and not has_heading:
+            heading("case", "seconds", "ratio", "MB", "remark")
+        has_heading = SECTIONS[name] in IN_ONE_TABLE
         SECTIONS[name]()

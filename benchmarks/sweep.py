@@ -1,11 +1,10 @@
 """Missions far from the paper's set-up, each judged against the true map: python benchmarks/sweep.py [COUNT [FIRST]]
 
-Maps are cuts of the real ones (if RELAYSCOUT_SHARED is set), our generated ones, and grids of rooms whose doors a
+Maps are cuts of the real ones (after `make bench-inputs`), our generated ones, and grids of rooms whose doors a
 robot only just fits. The unseen floor is worked out here again with scipy, from the files of the run folder.
 """
 
 import math
-import os
 import random
 import sys
 import tempfile
@@ -15,6 +14,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import inputs
 import numpy as np
 from PIL import Image
 from scipy import ndimage
@@ -35,8 +35,7 @@ LONGEST_SILENT_STAND_S = 200  # out of contact, with no event to say why
 
 
 def real_maps() -> list[Path]:
-    shared = Path(os.environ.get("RELAYSCOUT_SHARED") or os.devnull)
-    return sorted([*shared.glob("maps/*.png"), *shared.glob("maps/*.yaml"), *shared.glob("floors/*.png")])
+    return [*inputs.real_maps(), *filter(None, (inputs.find(name) for name in inputs.SOURCES if "floors/" in name))]
 
 
 def cut_of(rng: random.Random, grid: relayscout.Grid, cells: int, resolution: float) -> Mask:

@@ -15,7 +15,7 @@ hypothesis.settings.load_profile("seeded")
 
 @pytest.fixture
 def shared():
-    """The folder of real maps, problems and yardsticks, which the project does not ship."""
+    """The folder of real maps and problems, which the project does not ship."""
     if not os.environ.get("RELAYSCOUT_SHARED"):
         pytest.skip("RELAYSCOUT_SHARED does not name the folder of real maps and problems")
     return Path(os.environ["RELAYSCOUT_SHARED"]).absolute()

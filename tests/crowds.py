@@ -33,7 +33,8 @@ class Crowd:
         self.bodies = [Body(*start, 0.0, hardware) for start in starts]
         self.physics = Physics(grid, [Body(0, 0, 0, hardware), *self.bodies], len(starts), seed)
         self.roadmap = Roadmap(grid, hardware.safe_radius)
-        self.roadmap.update(np.flatnonzero(grid.cells == FREE).astype(np.int32))
+        self.roadmap.note(np.flatnonzero(grid.cells == FREE).astype(np.int32))
+        self.roadmap.update()
         blank_map = functools.partial(RobotMap, grid.cells.shape, grid.resolution, hardware)
         self.navigators = []
         for address, start in enumerate(starts, 1):

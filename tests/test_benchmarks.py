@@ -1,10 +1,17 @@
 """The benchmarks' own tools. The figures that they measure are not tested."""
 
+import functools
+import http.server
 import json
 import sys
+import threading
 
+import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, SMALL
+from PIL import Image
+
+import relayscout
 
 SLOW_SAMPLES = """
 import sys, time
@@ -21,3 +28,29 @@ def test_the_breakdown_survives_samples_that_take_longer_than_their_interval(cli
     said = cli(ROOT / "benchmarks", "--help", command=(sys.executable, "-c", SLOW_SAMPLES))
     shares = json.loads(said.splitlines()[-1])
     assert shares["start-up"] == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("strategy", ["1s-ilp", "2s-ilp"])
+def test_the_flow_model_finds_the_optima_that_the_exact_planners_do(cli, strategy):
+    result = relayscout.run(SMALL.replace(duration=60, theta=2, planner={"save_problems": True}))
+    files = sorted(result.folder.glob("problems/*.json"))[-3:]
+    theirs = cli(strategy, *files, command=(sys.executable, ROOT / "benchmarks/yardsticks/flow_model.py"))
+    ours = cli("plan", *files, f"--strategy={strategy}", "--exact")
+    theirs, ours = ([json.loads(line)["objective"] for line in said.splitlines()] for said in (theirs, ours))
+    assert len(ours) == 3 and theirs == pytest.approx(ours, rel=1e-3, abs=1e-4)
+
+
+def test_a_floor_of_the_competition_is_downloaded_and_halved(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.delenv("RELAYSCOUT_SHARED", raising=False)
+    import inputs
+
+    monkeypatch.setattr(inputs, "KEPT", tmp_path / "kept")
+    (served := tmp_path / inputs.SOURCES["floors/env1.png"]).parent.mkdir(parents=True)
+    np.save(served, np.array([[254, 255, 254, 0, 254], [254, 254, 254, 254, 254]], np.uint8))
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        assert inputs.find("floors/env1.png") is None
+        inputs.download("floors/env1.png", f"http://127.0.0.1:{server.server_port}")
+    assert np.array(Image.open(inputs.real_map("floors/env1.png"))).tolist() == [[True, False, False]]

@@ -135,7 +135,7 @@ class LastLook:
         views = self._frontiers.view_from(cells, VIEW_SECTORS).sum(axis=1)
         return {grid.centre(*cells[index]): float(views[index]) for index in np.flatnonzero(views >= least_gain)}
 
-    def _pockets(self, reached: Mask) -> tuple[Indices, Indices, Indices, Indices]:
+    def _pockets(self, reached: Mask) -> tuple[Indices, Indices, np.ndarray, Indices]:
         """The rows and columns of untried cells beside pockets; the four labels round each; each label's size."""
         pockets, count = label_regions(self._maybe_passable() & ~reached)
         rows, columns = np.nonzero(reached & ~self._tried & grown(pockets > 0))

@@ -13,6 +13,7 @@ from relayscout.world.grid import FREE, Mask, Point, squared_distances
 from relayscout.world.hardware import Hardware
 
 TIGHT_SPOT_M = 1.0
+RETRIES = 3  # of a tight passage
 FRUITLESS_ROUNDS, FRUITFUL_M2 = 2, 1.0
 
 
@@ -67,10 +68,10 @@ class LayeredMap:
         self._rounds = 0
 
     def failed_at(self, position: Point) -> None:
-        """A robot has given up here. If it was in a tight passage, and not for the first time, that is closed."""
+        """A robot has given up here. If it was in a tight passage, and has often failed there, that is closed."""
         is_near = self._is_near(self._squeezed, [position])
         if is_near.any():
-            if any(math.dist(position, other) < TIGHT_SPOT_M for other in self._failures):
+            if sum(math.dist(position, other) < TIGHT_SPOT_M for other in self._failures) >= RETRIES:
                 self._too_tight.append(position)
                 self._squeeze(self._squeezed[~is_near])
             self._failures.append(position)

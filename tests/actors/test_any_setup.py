@@ -54,7 +54,7 @@ def two_rooms(tmp_path):
 
 @pytest.fixture
 def no_frontiers(monkeypatch):
-    monkeypatch.setattr(frontiers.Frontiers, "update", lambda self, changed, reach: None)
+    monkeypatch.setattr(frontiers.Frontiers, "update", lambda self, reach: None)
 
 
 @pytest.fixture

@@ -211,3 +211,24 @@ class TestBuiltIn:
         linked = [pose["connected"] for pose in result.poses if pose["actor"] == "r1"]
         assert not linked[119] and any(linked[120:200]) and any(linked[240:320]) and linked[-1]
         assert result.explored_pct == pytest.approx(result.team_explored_pct, abs=0.2)
+
+
+def test_the_quick_forms_give_what_the_plain_ones_do():
+    class Compares(relayscout.Behaviour):
+        def step(self, robot):
+            table, frontiers, mates = robot.frontier_table(), robot.frontiers(), robot.teammates
+            assert [list(each.position) for each in frontiers] == table.positions.tolist()
+            assert [each.gain for each in frontiers] == pytest.approx(robot.gains_at(table.positions))
+            assert sorted(table.distances) == [each.distance for each in frontiers] and not table.gains.flags.writeable
+            nearest = sorted(mates.values(), key=lambda mate: math.dist(mate.position, robot.position))
+            assert list(robot.nearest_teammates()) == nearest
+            assert [robot.teammate(name) for name in (*robot.team, "base", "nobody")] == [
+                *map(mates.get, robot.team),
+                None,
+                None,
+            ]
+            if frontiers and robot.idle:
+                robot.go_to(table.positions[robot.team.index(robot.name) % len(frontiers)])
+                robot.log(len(mates))
+
+    assert "2" in [event["detail"] for event in relayscout.run(SMALL.replace(robots=3, duration=30, strategy=Compares)).events("log")]

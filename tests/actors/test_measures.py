@@ -10,8 +10,8 @@ from PIL import Image
 import relayscout
 from relayscout import Fault
 from relayscout.actors.host.delays import Delays
-from relayscout.actors.maps import ranges_of
-from relayscout.actors.messages.scans import pack_scan
+from relayscout.actors.maps import ranges_of, round_ranges
+from relayscout.actors.messages.scans import pack_scan, to_levels
 from relayscout.actors.messages.turns import Scan
 
 
@@ -43,3 +43,11 @@ def test_a_team_sends_less_than_its_raw_ranges_once():
 def test_packing_keeps_each_range_to_within_its_quantum(ranges):
     sent = pack_scan(Scan(1, 2, 0, np.array(ranges, "<f4").tobytes()), 0.01)
     assert np.frombuffer(ranges_of(sent, 0.01), "<f4") == pytest.approx(ranges, abs=0.0101)
+
+
+def test_a_robot_with_a_map_rounds_its_ranges_as_one_without_does():
+    ranges = np.array([0, 0.004, 1.237, np.inf, np.nan, -2.5, 4.999], "<f4")
+    levels, rounded = np.empty(7, np.int64), np.empty(7, "<f4")
+    round_ranges(ranges, 0.003, levels, rounded)
+    assert levels.tolist() == to_levels(ranges.tobytes(), 0.003)
+    assert rounded.tobytes() == ranges_of(pack_scan(Scan(0, 0, 0, ranges.tobytes()), 0.003), 0.003)

@@ -11,8 +11,8 @@ from small_worlds import HARDWARE
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.sharing.custody import Custody
 from relayscout.actors.sharing.gossip import Gossip
-from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, Message, UserMessage
-from relayscout.actors.sharing.versions import VersionVector
+from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, Message, Notice, UserMessage, Want
+from relayscout.actors.sharing.versions import VersionVector, stream_of
 from relayscout.transport.codec import Codec
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.transport.mesh.tree import TreeMesh
@@ -105,6 +105,38 @@ def test_with_sharing_off_only_a_push_gives_scans_away():
     team.nodes[2].push(1)
     team.settle()
     assert team.merged[:2] == [[], scans]
+
+
+def test_a_node_of_release_2_is_answered_and_asked_in_its_own_form():
+    team, codec, notices = Team(nx.empty_graph(3)), Codec(Message), Codec(Notice)
+    node, old = team.nodes[1], TreeMesh(2, 0)
+    scans = team.publish(1, 3)
+    node.step(1, [(2, old.beacon(0, notices.encode(Notice([(2, 4)], [(1, 1)], []))))])
+    old.hear_beacons(2, [(1, node.beacon(1, (1, 0)))])
+    notice = notices.decode(old.notices[0][1])
+    assert (notice.holds, notice.at_base) == ([(1, 3)], [(1, 1)])
+
+    def heard():
+        return [
+            codec.decode(data) for _, data in old.receive(2, [(1, data) for _, data in team.meshes[1].take_outgoing()])
+        ]
+
+    assert heard() == [Want([(1, 3)], True)]
+    old.send_local(1, codec.encode(Want([(1, 2)], True)))
+    node.receive(2, [(2, data) for _, data in old.take_outgoing()])
+    assert heard()[0].runs == [(1, 2, scans[2:])]
+
+
+counts = st.dictionaries(st.sampled_from([1, 2, 3, stream_of(2, 40), stream_of(1, 7)]), st.integers(1, 5))
+
+
+@given(counts, counts)
+def test_version_vectors_compare_as_plain_counts_do(mine, theirs):
+    codec = Codec(VersionVector)
+    one, other = (codec.decode(codec.encode(VersionVector.of(3, each.items()))) for each in (mine, theirs))
+    leads = {stream: count - theirs.get(stream, 0) for stream, count in mine.items() if count > theirs.get(stream, 0)}
+    assert (sorted(one.ahead_of(other)), one.lead_over(other)) == (sorted(leads), sum(leads.values()))
+    assert (dict(one.counts()), one.total()) == (mine, sum(mine.values()))
 
 
 def test_the_wire_tags_are_those_of_protocol_1():

@@ -11,7 +11,7 @@ from scipy import ndimage
 from small_worlds import HARDWARE, empty, physics_with, seeds, speckled
 
 from relayscout.world.air import Air, Disturbance
-from relayscout.world.clearance import passable_cells, region_around
+from relayscout.world.clearance import label_regions, passable_cells, region_around
 from relayscout.world.generators import GENERATORS, generate
 from relayscout.world.grid import FREE, SOLID
 from relayscout.world.hardware import Hardware
@@ -149,3 +149,10 @@ def test_generated_maps_are_seeded_and_a_robot_can_get_round_them(name, size):
     for grid in grids[1:]:
         site = choose_site(grid, 0.18, None, 0)
         assert site.drivable.sum() > 0.95 * passable_cells(grid.cells == FREE, 0.18, 0.1).sum()
+
+
+@given(seeds, st.sampled_from([0.3, 0.6, 0.95]))
+def test_regions_are_those_that_scipy_labels(seed, share):
+    mask = np.random.default_rng(seed).random((23, 31)) < share
+    (labels, count), (expected, expected_count) = label_regions(mask), ndimage.label(mask)
+    assert count == expected_count and (labels == expected).all()

@@ -91,7 +91,9 @@ def bodies(position: Point, near: Iterable[Neighbour], walls: Sequence[Neighbour
     capsules = []
     for each in near:
         touching = min(each.apart + 5 * HAIR_M, math.dist(position, each.position))
-        capsules.append(disc(each.position, touching, math.inf if each in walls else PUSHING_TOLL))
+        if each in walls:
+            capsules.append(disc(each.position, touching, math.inf))
+        capsules.append(disc(each.position, each.apart + each.margin / 3, PUSHING_TOLL))  # nearer, `runs_into` holds
         capsules.append(disc(each.position, each.apart + share * each.margin, MARGIN_TOLL))
     return capsules
 
