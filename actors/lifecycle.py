@@ -87,7 +87,7 @@ class ActorLifecycle:
 
     def _boot(self, wake: Wake, journal: Journal) -> None:
         briefing = self._briefing
-        position = (wake.sense.x, wake.sense.y) if wake.sense else briefing.base
+        position = (wake.sense.x, wake.sense.y) if wake.sense else briefing.fixed_radios()[briefing.address]
         self.mesh = mesh = self._make_mesh(wake.t)
         self.actor = self._factory(Start(wake.t, position, journal, mesh, self._clock))
         self._streams = Streams(
@@ -111,20 +111,21 @@ def _robot_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     if not briefing.strategy.is_behaviour:
         from relayscout.actors.robot.ordered.actor import OrderedRobot
 
-        return lambda start: OrderedRobot(briefing, start.now, start.position, start.journal.odometer, start.mesh)
+        return lambda start: OrderedRobot(briefing, start.now, start.position, start.journal, start.mesh)
     from relayscout.actors.robot.autonomous.actor import AutonomousRobot
 
     make_behaviour, radios = behaviour_factory(briefing.strategy, trusted), expected_radios(briefing, trusted)
     return lambda start: AutonomousRobot(
-        briefing, start.now, start.position, start.journal.odometer, start.mesh, make_behaviour, radios, start.clock
+        briefing, start.now, start.position, start.journal, start.mesh, make_behaviour, radios, start.clock
     )
 
 
 def _relay_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     from relayscout.actors.relay import Relay, StoringRelay
 
-    relay = StoringRelay if briefing.strategy.is_behaviour else Relay
-    return lambda start: relay(briefing, start.mesh)
+    if briefing.strategy.is_behaviour:
+        return lambda start: StoringRelay(briefing, start.position, start.mesh)
+    return lambda start: Relay(start.mesh)
 
 
 def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:

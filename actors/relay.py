@@ -1,6 +1,6 @@
-"""A fixed relay: a radio that stands still and passes on what others say."""
+"""A relay: a radio that stands still and passes on what others say. It is fixed from the start, or a breadcrumb."""
 
-from relayscout.actors.messages.briefing import Briefing
+from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.turns import Reply, Wake
 from relayscout.actors.sharing.gossip import gossip_for
 from relayscout.transport.mesh.node import Mesh
@@ -9,7 +9,7 @@ from relayscout.transport.mesh.node import Mesh
 class Relay:
     """A relay among robots under orders. It only forwards frames."""
 
-    def __init__(self, briefing: Briefing, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
 
     def handle(self, wake: Wake) -> Reply:
@@ -22,10 +22,10 @@ class Relay:
 class StoringRelay:
     """A relay among autonomous robots. It also keeps their scans for whoever comes by next."""
 
-    def __init__(self, briefing: Briefing, mesh: Mesh) -> None:
+    def __init__(self, briefing: Briefing, position: Point, mesh: Mesh) -> None:
         self._mesh = mesh
         self._gossip = gossip_for(briefing, mesh, lambda runs: None)
-        self._position = briefing.relays[briefing.address - briefing.robots - 1]
+        self._position = position
 
     def handle(self, wake: Wake) -> Reply:
         beacon = None

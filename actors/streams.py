@@ -18,6 +18,7 @@ class Streams:
     def __init__(self, mesh: Mesh, now: float, robots: int, bits_per_s: float, fps: int) -> None:
         self._mesh = mesh
         self._notes: list[Note] = []
+        self._has_timer = False  # the robot has one of its own
         self._period_s = 1 / fps
         self._size = max(round(bits_per_s * self._period_s / 8), _PICTURE.size)
         streams = bits_per_s and 0 < mesh.address <= robots
@@ -32,9 +33,11 @@ class Streams:
             self._next_at += self._period_s
 
     def finish(self, wake: Wake, reply: Reply) -> Reply:
-        """The actor's reply, with the timer for the next picture. A robot's actor sets no timer of its own."""
-        if self._next_at < math.inf and (self._notes or wake.boot is not None):
-            reply.timer = self._next_at
+        """The actor's reply, with the timer for the next picture. A robot that has a timer sets it in every reply."""
+        if self._next_at < math.inf:
+            had_timer, self._has_timer = self._has_timer, reply.timer is not None
+            if self._notes or wake.boot is not None or had_timer or self._has_timer:
+                reply.timer = min(self._next_at, reply.timer or math.inf)
         if self._notes:
             reply.notes, self._notes = [*reply.notes, *self._notes], []
         return reply

@@ -14,14 +14,16 @@ MOST_CELLS_MAPPED = 100_000_000  # robots times map cells
 ESTIMATED_DISTANCES = "estimated_distances"  # it depends on how much is known, so the base station tells of it
 
 
-def rules_in_force(strategy: str, is_behaviour: bool, routing: str, robots: int, relays: int, cells: int) -> list[str]:
+def rules_in_force(
+    strategies: list[str], is_behaviour: bool, routing: str, robots: int, relays: int, cells: int
+) -> list[str]:
     """The names of the rules that follow from a mission's size alone."""
     neighbours = robots + relays
     rules = {
         "quiet_crowds": routing == "tree" and neighbours >= CROWD,
         "sampled_beacons": is_behaviour and neighbours > max(MOST_COUNTS_READ // robots, 1),
-        "earlier_returns": strategy == "utility" and robots > USUAL_TEAM,
-        "narrow_search": strategy == "scout" and robots > FULL_EFFORT_TEAM,
+        "earlier_returns": "utility" in strategies and robots > USUAL_TEAM,
+        "narrow_search": "scout" in strategies and robots > FULL_EFFORT_TEAM,
         "partial_plans": not is_behaviour and robots > LARGE_TEAM,
         "local_maps": is_behaviour and robots * cells > MOST_CELLS_MAPPED,
     }

@@ -20,6 +20,7 @@ class Hardware:
     battery_m: float | None = None  # of travel; None: no limit
     stream_rate: float = 0.0  # bits a second, to the base station
     bump_drift: float = 0.0  # what a collision with a robot adds to the error of its position
+    breadcrumbs: int = 0  # radios that it carries, and can leave as relays
 
     @property
     def safe_radius(self) -> float:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from relayscout.world.clearance import passable_cells
-from relayscout.world.grid import FREE, SOLID, Grid, Mask, Point
+from relayscout.world.grid import FREE, SOLID, Floats, Grid, Indices, Mask, Point
 from relayscout.world.hardware import Hardware
 from relayscout.world.rays import cast_rays, clear_run
 from relayscout.world.sectors import mark_seen, sector_reach, sector_spans
 from relayscout.world.seeds import derive
+from relayscout.world.sparse import sparse_zeros
 
 STEP_S = 1.0
 FLAT_M = 1e-9
@@ -69,6 +70,7 @@ class Physics:
         self._pristine = grid
         self._fresh = np.empty(grid.cells.size, np.int32)
         self._fresh_count = self._fresh_taken = 0
+        self._met: tuple[Mask, np.ndarray] | None = None  # scratch for `meets`
         self._noise = np.random.default_rng(derive(seed, "range noise"))
         self._drift = np.random.default_rng(derive(seed, "drift"))
         self._find_passable()
@@ -117,34 +119,40 @@ class Physics:
         hardware, resolution = body.hardware, self.grid.resolution
         span = min(hardware.field_of_view + result.leftmost - result.rightmost, math.tau)
         first = body.heading + result.rightmost - hardware.field_of_view / 2
-        ranges, seen_before = np.empty(int(span / hardware.ray_spacing + 1e-6) + 1), self._fresh_count
-        self._fresh_count += cast_rays(
-            self.grid.cells,
-            body.x / resolution,
-            body.y / resolution,
-            first,
-            hardware.ray_spacing,
-            hardware.sensor_range / resolution,
-            ranges,
-            self.seen,
-            self._fresh[self._fresh_count :],
-        )
-        if reach := sector_reach(hardware.sensor_range, hardware.ray_spacing, resolution):
-            pose = body.x / resolution, body.y / resolution, first
-            spans = sector_spans(self.seen.shape, *pose, hardware.ray_spacing, ranges, reach)
-            cells, fresh = self.grid.cells.ravel(), self._fresh[self._fresh_count :]
-            self._fresh_count += mark_seen(cells, spans, self.seen.ravel(), fresh)
-        body.found += self._fresh_count - seen_before
+        ranges = np.empty(int(span / hardware.ray_spacing + 1e-6) + 1)
+        count = self._cast(body, first, ranges, self.seen, self._fresh[self._fresh_count :])
+        self._fresh_count += count
+        body.found += count
         ranges *= resolution
         if hardware.range_noise:
             ranges = np.maximum(ranges + self._noise.normal(0, hardware.range_noise, len(ranges)), 0)
         return first, ranges.astype("<f4").tobytes()
+
+    def meets(self, body: Body, first: float, rays: int, cells: Indices) -> Mask:
+        """Whether a scan that has just been taken has met each of these cells, which are flat indices."""
+        if self._met is None:
+            self._met = sparse_zeros(self.seen.shape, np.bool_), sparse_zeros(self.seen.size, np.int32)
+        met, listed = self._met
+        count = self._cast(body, first, np.empty(rays), met, listed)
+        are_met = met.ravel()[cells]
+        met.ravel()[listed[:count]] = False
+        return are_met
 
     def take_newly_seen(self) -> np.ndarray:
         """Flat indices of the cells that any sensor has met for the first time since the last call."""
         cells = self._fresh[self._fresh_taken : self._fresh_count]
         self._fresh_taken = self._fresh_count
         return cells
+
+    def _cast(self, body: Body, first: float, ranges: Floats, seen: Mask, fresh: np.ndarray) -> int:
+        """Fill `ranges`, in cells. What is met for the first time is marked in `seen` and listed. Returns how much."""
+        hardware, resolution = body.hardware, self.grid.resolution
+        pose, spacing = (body.x / resolution, body.y / resolution, first), hardware.ray_spacing
+        count = cast_rays(self.grid.cells, *pose, spacing, hardware.sensor_range / resolution, ranges, seen, fresh)
+        if reach := sector_reach(hardware.sensor_range, spacing, resolution):
+            spans = sector_spans(seen.shape, *pose, spacing, ranges, reach)
+            count += mark_seen(self.grid.cells.ravel(), spans, seen.ravel(), fresh[count:])
+        return count
 
     def _find_passable(self) -> None:
         free, radii = self.grid.cells == FREE, {body.hardware.radius for body in self.robots}

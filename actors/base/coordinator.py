@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from relayscout.actors.base.breadcrumbs import BreadcrumbPlanner
 from relayscout.actors.base.dispatch import Dispatch
 from relayscout.actors.base.large_team import LEAST_PLAN_PERIOD_S, narrow_down, with_spares_sent_out
 from relayscout.actors.base.mixed_team import MixedTeamPlanner
@@ -46,6 +47,7 @@ class Coordinator:
         builder: ProblemBuilder,
         dispatch: Dispatch,
         policy: Policy,
+        breadcrumbs: BreadcrumbPlanner,
         stopwatch: Callable[[], float],
     ) -> None:
         self._strategy = strategy
@@ -53,6 +55,7 @@ class Coordinator:
         self._builder = builder
         self._dispatch = dispatch
         self._policy = policy
+        self._breadcrumbs = breadcrumbs
         self._stopwatch = stopwatch
         self._draft: Draft | None = None
         self._planned_at = -math.inf
@@ -70,7 +73,7 @@ class Coordinator:
         """Draft a plan if one is due, and propose it once its time has come. Review the roster first."""
         roster = self._roster
         notes: list[Note] = []
-        if self._draft is None:
+        if self._draft is None and not self._breadcrumbs.is_waiting:
             team = roster.team(now)
             since_last = now - self._planned_at
             is_too_soon = len(team) > LARGE_TEAM and since_last < LEAST_PLAN_PERIOD_S
@@ -190,9 +193,22 @@ class Coordinator:
         if solved is None and builder.open_tight_passages():
             builder.refresh(team, [], dict)
             return self._last_resort(now, team, states)
+        if solved is None and is_floor_left:
+            solved = self._send_a_breadcrumb(now, team, states)
         if solved is None and not builder.postponed:
             self._dead_end = Finished("out_of_reach" if is_floor_left else "complete")
         return solved
+
+    def _send_a_breadcrumb(
+        self, now: float, team: list[Member], states: list[State]
+    ) -> tuple[TeamProblem, Plan] | None:
+        """A plan in which a robot with a breadcrumb stands at the place for the next one, and the others near it."""
+        builder = self._builder
+        if (site := self._breadcrumbs.choose_site(team)) is None:
+            return None
+        builder.refresh(team, [], lambda: {site: 1.0})
+        carriers = [member for member in team if self._breadcrumbs.carries_one(member)]
+        return self._solve(now, carriers, ["ready"] * len(carriers))
 
     def _wind_up(self, now: float, verdict: Finished) -> list[Note]:
         """A robot that is apart is first called in, since on its way it maps the floor between."""

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 from relayscout.actors.base.roster import Member
-from relayscout.actors.messages.orders import Ack, Order, Proposal, Summons
+from relayscout.actors.messages.orders import Ack, Order, Proposal, ToRobot
 from relayscout.transport.codec import Codec
 from relayscout.transport.mesh.node import Mesh
 
@@ -26,7 +26,7 @@ class Dispatch:
         self.is_open = False
         self.retry_at = math.inf
         self.mesh = mesh
-        self._codec: Codec[Ack | Proposal | Order | Summons] = Codec(Ack)
+        self._codec: Codec[ToRobot] = Codec(Ack)
         self._unconfirmed: dict[Member, Order] = {}
         self._interval, self._tries_left = LEAST_RETRY_S, 0
 
@@ -34,7 +34,7 @@ class Dispatch:
     def closed(self) -> int:
         return self.epoch - self.is_open
 
-    def send(self, member: Member, message: Ack | Proposal | Order | Summons) -> None:
+    def send(self, member: Member, message: ToRobot) -> None:
         self.mesh.send(member.address, self._codec.encode(message))
 
     def propose(self, now: float, members: Sequence[Member]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from relayscout.actors.maps import is_last_look, merge_shared, sensors_of
 from relayscout.actors.messages.briefing import Point
+from relayscout.actors.messages.findings import DroppedRelay, Finding, Target, UserReport
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Journal
 from relayscout.planning.mapping.known_map import KnownMap
@@ -37,6 +38,10 @@ class MapStore:
         self.layers = self.layers_for[sizes[0][0]]  # for the smallest robot
         self.stored = {(robot, boot): count for robot, boot, count in journal.stored}
         self.entries = journal.entries
+        self.new_relays = [
+            finding for _, finding in journal.findings if isinstance(finding, DroppedRelay)
+        ]  # to be taken
+        self._known_findings = {_identity(finding) for _, finding in journal.findings}
         cells = np.frombuffer(journal.cells, "<i4").copy()
         self.layers.known.assume(cells, np.frombuffer(journal.states, np.uint8))
         self._note(cells)
@@ -59,7 +64,10 @@ class MapStore:
         for scan in scans:
             if not scan.ranges and self._team[robot].safe_radius == self.layers.roadmap.radius:
                 self.looked_from((scan.x, scan.y), is_last_look(scan))
-        if count > self.stored.get((robot, boot), 0):
+        if count > (stored := self.stored.get((robot, boot), 0)):
+            for scan in scans[max(stored - first, 0) :]:
+                for finding in scan.findings:
+                    self._keep(robot, finding)
             self.stored[robot, boot] = count
             self._unwritten.stored.append((robot, boot, count))
 
@@ -91,9 +99,23 @@ class MapStore:
         journal.known = self._known
         return journal
 
+    def _keep(self, robot: int, finding: Finding) -> None:
+        if (identity := _identity(finding)) is None or identity not in self._known_findings:
+            self._known_findings.add(identity)
+            self._unwritten.findings.append((robot, finding))
+            if isinstance(finding, DroppedRelay):
+                self.new_relays.append(finding)
+
     def _note(self, changed: Changes) -> None:
         for layers in self.layers_for.values():
             layers.note(changed)
+
+
+def _identity(finding: Finding) -> tuple[str, int] | None:
+    """Several robots may tell of one target or one relay. Each report is a new one."""
+    if isinstance(finding, UserReport):
+        return None
+    return ("target", finding.number) if isinstance(finding, Target) else ("relay", finding.address)
 
 
 def _weakest_sensor(team: Iterable[Hardware]) -> Hardware:

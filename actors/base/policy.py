@@ -15,6 +15,7 @@ class Policy:
     """The paper's policy (Section 6): replan when at least theta robots are ready, and something has changed."""
 
     thins_frontiers = True
+    leaves_breadcrumbs = False
 
     def __init__(self, theta: int, planner: Planner) -> None:
         self._theta = theta

@@ -63,7 +63,7 @@ class ProblemBuilder:
         self.has_estimated = False
         self.postponed = Postponed()
         self._base = briefing.base
-        self._fixed = briefing.fixed_radios()
+        self.fixed_radios = briefing.fixed_radios()
         self._alpha = briefing.strategy.alpha
         self._first_speed = briefing.hardware.speed
         self._map = layers.grid.read_only(briefing.origin)
@@ -197,19 +197,35 @@ class ProblemBuilder:
 
         Floor is left if a robot could drive to something unseen, whether or not a chain reaches it.
         """
-        targets: dict[Point, float] = {}
-        lattices = []
-        for floor in self._floors.values():
-            if floor.home:
-                targets |= floor.layers.last_look.thresholds(floor.home)
-                lattices.append(floor.layers.last_look.lattice(floor.home))
-        targets |= self._frontiers()
-        places = np.concatenate([[self._base], np.reshape(list(targets), (-1, 2)), *lattices])
-        places = places[np.append(True, ~self._is_given_up(places[1:]))]
+        targets, places = self._unseen_and_places()
         for chains, _ in self.chains(places, {0: self.base_radio}, team):
             if self._offer_through(chains, places, targets, len(team)):
                 break
         return bool(targets)
+
+    def places_toward_the_unseen(
+        self, carrier: Member, team: Sequence[Member], breadcrumbs: int
+    ) -> tuple[Floats, Floats]:
+        """The places where a breadcrumb would have a link, and the metres from each to the nearest unseen floor.
+
+        There are none if all the breadcrumbs and the team together would not reach any such floor.
+        """
+        targets, places = self._unseen_and_places()
+        floor, none = self.floor_of(carrier), (np.empty((0, 2)), np.empty(0))
+        crumb = Carrier(self.base_radio, floor.reaches(places))
+        robots = [Carrier(self.kind_of(member).radio, self.floor_of(member).reaches(places)) for member in team]
+        holders = self.graph.chains(places, {0: self.base_radio}, [crumb] * breadcrumbs + robots).holder[: len(places)]
+        hops = {index: holders[index] for index, (x, y) in enumerate(places.tolist()) if (x, y) in targets}
+        if not (in_reach := [index for index, holder in hops.items() if holder > 0]):
+            return none
+        x, y = places[min(in_reach, key=hops.__getitem__)].tolist()
+        linked = places[holders == 0]
+        is_new = squared_distances(linked, np.array(list(self.fixed_radios.values()))).min(axis=1) > FAILURE_PATCH_M**2
+        return linked[is_new], floor.distances((x, y), linked[is_new])
+
+    def add_fixed_relay(self, address: int, position: Point) -> None:
+        self.fixed_radios[address] = position
+        self.graph.add_fixed(position)
 
     def open_tight_passages(self) -> bool:
         floors = self._floors.values()
@@ -217,13 +233,13 @@ class ProblemBuilder:
 
     def add_heard_links(self, team: Sequence[Member], neighbours: Collection[int]) -> None:
         """Add the links that a standing team's reports have just crossed, and those to the base's neighbours."""
-        ends = {address: (point, self.base_radio) for address, point in self._fixed.items()}
+        ends = {address: (point, self.base_radio) for address, point in self.fixed_radios.items()}
         for member in team:
             place = self.graph.points[self.vertex_of(member)]
             if math.dist(place, member.position) <= 1e-6 + 4 * member.hardware.drift:
                 ends[member.address] = place, self.kind_of(member).radio
         hops = [(member.address, member.report.next_hop) for member in team if member.report]
-        for one, other in [*hops, *((relay, BASE) for relay in neighbours if relay in self._fixed)]:
+        for one, other in [*hops, *((relay, BASE) for relay in neighbours if relay in self.fixed_radios)]:
             if one in ends and other is not None and other in ends:
                 self.graph.add_heard(ends[one][0], ends[other][0], min(ends[one][1], ends[other][1]))
 
@@ -236,6 +252,18 @@ class ProblemBuilder:
         """The vertex of a robot's goal, or else of where it stands."""
         place = member.task.goal if member.task else self.floor_of(member).nearest_place(member.position)
         return self.graph.vertex_at(place) if place else 0
+
+    def _unseen_and_places(self) -> tuple[dict[Point, float], Floats]:
+        """All viewpoints of unseen floor, with their gains; and the base station's place, those, and a lattice."""
+        targets: dict[Point, float] = {}
+        lattices = []
+        for floor in self._floors.values():
+            if floor.home:
+                targets |= floor.layers.last_look.thresholds(floor.home)
+                lattices.append(floor.layers.last_look.lattice(floor.home))
+        targets |= self._frontiers()
+        places = np.concatenate([[self._base], np.reshape(list(targets), (-1, 2)), *lattices])
+        return targets, places[np.append(True, ~self._is_given_up(places[1:]))]
 
     def _offer_through(self, chains: Chains, places: Floats, targets: dict[Point, float], robots: int) -> bool:
         last_look, taken = self.layers.last_look, np.flatnonzero(chains.holder != NOBODY)

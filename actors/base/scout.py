@@ -57,6 +57,7 @@ class ScoutPolicy(Policy):
     """When `scout` plans, which robots it may move, and which places it offers them."""
 
     thins_frontiers = False  # it weighs overlapping views itself
+    leaves_breadcrumbs = True
 
     def __init__(self, strategy: StrategySettings, hardware: Hardware) -> None:
         self._tuning = read_tuning(strategy.options)

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from relayscout.actors.base.breadcrumbs import BreadcrumbPlanner
 from relayscout.actors.base.coordinator import Coordinator
 from relayscout.actors.base.dispatch import Dispatch
 from relayscout.actors.base.map_store import MapStore
@@ -18,7 +19,7 @@ from relayscout.actors.base.roster import Member, Roster, Task
 from relayscout.actors.maps import blank_map
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.notes import Happened, Note
-from relayscout.actors.messages.orders import REPORT_PERIOD_S, Ack, Report, Summons
+from relayscout.actors.messages.orders import REPORT_PERIOD_S, Ack, Leave, Report, Summons
 from relayscout.actors.messages.turns import NEVER, Journal, Reply, Wake
 from relayscout.transport.codec import Codec, Malformed
 from relayscout.transport.mesh.delivery import continuation
@@ -50,8 +51,9 @@ class BaseStation:
         self._roster = Roster(briefing.team_hardware(), briefing.base, briefing.starts_apart, now, mesh.relink_s)
         self._builder = ProblemBuilder(briefing, self._map_store.layers_for, radios)
         self._dispatch = Dispatch(self._mesh)
+        self._breadcrumbs = BreadcrumbPlanner(briefing, self._builder, policy.leaves_breadcrumbs)
         self._coordinator = Coordinator(
-            briefing.strategy, self._roster, self._builder, self._dispatch, policy, stopwatch
+            briefing.strategy, self._roster, self._builder, self._dispatch, policy, self._breadcrumbs, stopwatch
         )
         self._reports: Codec[Report] = Codec(Report)
         self._tasks: Codec[list[tuple[int, Task]]] = Codec(list[tuple[int, Task]])
@@ -65,7 +67,7 @@ class BaseStation:
         if briefing.strategy.learns_links:
             from relayscout.actors.base import link_survey
 
-            self._survey = link_survey.LinkSurvey(briefing.fixed_radios(), self._map_store.layers.grid, radios)
+            self._survey = link_survey.LinkSurvey(self._builder.fixed_radios, self._map_store.layers.grid, radios)
         self._recover(now)
 
     def handle(self, wake: Wake) -> Reply:
@@ -130,6 +132,12 @@ class BaseStation:
         if not self._dispatch.is_open:
             notes += self._learn(now)
             notes += roster.review(now)
+            if (
+                not self._coordinator.has_draft
+                and (member := self._breadcrumbs.who_leaves_one(now, roster))
+                and member.task
+            ):
+                self._dispatch.send(member, Leave(member.task.epoch))
             notes += self._coordinator.advance(now)
         if roster.tasks != self._journalled:
             self._journalled = dict(roster.tasks)
@@ -152,6 +160,9 @@ class BaseStation:
         """Update frontiers and predicted links from the scans, aborts and failed links that robots have reported."""
         roster, graph, layers = self._roster, self._builder.graph, self._map_store.layers
         notes: list[Note] = []
+        while self._map_store.new_relays:
+            self._breadcrumbs.hear_of(self._map_store.new_relays.pop(0))
+            roster.has_news = True
         for goal in roster.scanned:
             self._map_store.looked_from(goal, layers.last_look.has_offered(goal))
         for member, goal in roster.unreachable:

@@ -60,6 +60,8 @@ class Periodic(Behaviour):
                 wait_at_home(robot)
 
     def on_message(self, robot: Robot, sender: str, message: Any) -> None:
+        if sender not in robot.peers:
+            return
         if message == "go in my place":
             self._is_delivering = True
             robot.send("I will", to=sender)
@@ -80,14 +82,14 @@ class Periodic(Behaviour):
             self._trail.append(robot.position)
         for name in robot.neighbours:
             told_at, told, route = self._told.get(name, (-math.inf, 0, []))
-            if name in robot.team and (robot.monotonic - told_at >= TELL_PERIOD_S or robot.route != route):
+            if name in robot.peers and (robot.monotonic - told_at >= TELL_PERIOD_S or robot.route != route):
                 robot.send({"trail": self._trail[told:], "path": _along(robot.position, robot.route)}, to=name)
                 self._told[name] = robot.monotonic, len(self._trail), robot.route
 
 
 def _nearer_teammate(robot: Robot) -> str | None:
     """Of the neighbours that are nearer to the base station, the one nearest to this robot."""
-    mates = [mate for mate in robot.teammates.values() if mate.name in robot.neighbours]
+    mates = [mate for mate in robot.teammates.values() if mate.name in robot.neighbours and mate.name in robot.peers]
     mine = math.dist(robot.position, robot.base) - 2 * robot.speed  # their positions are a second old
     nearer = [mate for mate in mates if math.dist(mate.position, robot.base) < mine]
     return min(nearer, key=lambda mate: math.dist(mate.position, robot.position)).name if nearer else None

@@ -5,10 +5,10 @@ hands over its findings and names the next meeting: at its next frontier, when t
 A robot with no partner, or whose partner fails to come, does both jobs until they meet again.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from relayscout.actors.behaviours.greedy import GreedyExplorer, best_frontier, wait_at_home
-from relayscout.actors.robot.autonomous.api import Behaviour, Point, Robot, Teammate
+from relayscout.actors.robot.autonomous.api import Behaviour, Point, Robot
 
 PATIENCE_S = 30.0  # after the agreed time
 LEAST_WORK_S = 30.0  # of exploring between two meetings
@@ -24,85 +24,83 @@ class Meeting(NamedTuple):
 
 
 class RoleBased(Behaviour):
-    def __init__(self) -> None:
-        self._explorer = GreedyExplorer()
-        self._meeting: Meeting | None = None
-        self._last_agreed_at = -1.0
-        self._is_delivering = self._is_due = False
+    async def run(self, robot: Robot) -> None:
+        index = robot.peers.index(robot.name)
+        partner = robot.peers[index ^ 1] if index ^ 1 < len(robot.peers) else ""
+        meeting = None
+        while True:
+            meeting = await (_relay if index % 2 else _explore)(robot, partner, meeting)
 
-    def step(self, robot: Robot) -> None:
-        index = robot.team.index(robot.name)
-        name = robot.team[index ^ 1] if index ^ 1 < len(robot.team) else None
-        partner = robot.teammates.get(name) if name in robot.neighbours else None
-        if self._meeting and robot.now > self._meeting.time + PATIENCE_S:
-            robot.log(f"{name} did not come, so it goes on alone")
-            self._meeting, self._is_delivering = None, True
-        if index % 2:
-            self._relay(robot, partner)
-        else:
-            self._explore(robot, partner)
 
-    def _explore(self, robot: Robot, relay: Teammate | None) -> None:
-        meeting = self._meeting
-        self._is_due = bool(meeting and (self._is_due or robot.now + robot.seconds_to(meeting.place) >= meeting.time))
-        is_relay_back = (
-            relay and relay.announcement == "empty" and (not meeting or robot.now > meeting.agreed_at + LEAST_WORK_S)
-        )
-        if relay and is_relay_back:
-            robot.hand_over(relay.name)
-            if _age_of_cargo(robot) < JUST_SEEN_S:
-                self._agree(robot, relay)
-        robot.announce(self._meeting)
-        if self._meeting is None:
-            self._work_alone(robot)
-        elif self._is_due or not self._explorer.explore(robot):
-            robot.go_to(self._meeting.place, look=False)
+async def _explore(robot: Robot, relay: str, meeting: Meeting | None) -> Meeting | None:
+    """The explorer's part, up to its next hand-over. Returns the meeting after that."""
 
-    def _agree(self, robot: Robot, relay: Teammate) -> None:
-        if (frontier := best_frontier(robot)) is None:
-            self._meeting = None
-            return
-        places = robot.places()
-        linked = places[robot.predicts_link(places, robot.base)]
-        round_trip = float(robot.travel_times([relay.position, frontier.position], linked).sum())
-        wait = max(round_trip, robot.seconds_to(frontier.position) + LEAST_WORK_S)
-        self._meeting = Meeting(robot.now, frontier.position, robot.now + min(wait, robot.duration))
-        self._is_due = self._is_delivering = False
-        x, y = frontier.position
-        robot.log(f"met {relay.name}; next meeting at {x:.1f}, {y:.1f} at {self._meeting.time:.0f} s")
+    def has_handed_over() -> bool:
+        if _says(robot, relay) == "empty" and robot.now > (meeting.agreed_at + LEAST_WORK_S if meeting else started):
+            robot.hand_over(relay)
+            return _age_of_cargo(robot) < JUST_SEEN_S
+        return False
 
-    def _relay(self, robot: Robot, explorer: Teammate | None) -> None:
-        if (
-            explorer
-            and explorer.announcement
-            and (named := Meeting(*explorer.announcement)).agreed_at > self._last_agreed_at
-        ):
-            self._meeting, self._last_agreed_at, self._is_delivering = named, named.agreed_at, True
-        elif explorer and explorer.announcement is None and self._meeting:
-            self._meeting = None
-        self._is_delivering &= _carries_findings(robot)
-        robot.announce("loaded" if self._is_delivering else "empty")
-        if self._is_delivering:
-            robot.go_to(robot.base)
-        elif self._meeting:
-            robot.go_to(self._meeting.place, look=False)
-        else:
-            self._work_alone(robot)
+    started = robot.now
+    robot.announce(meeting)
+    work = _attend(robot, relay, meeting, may_explore=True) if meeting else _work_alone(robot)
+    is_alone, _ = await robot.race(robot.until(has_handed_over), work)
+    if is_alone or not (mate := robot.teammate(relay)) or not (frontier := best_frontier(robot)):
+        return None
+    places = robot.places()
+    linked = places[robot.predicts_link(places, robot.base)]
+    round_trip = float(robot.travel_times([mate.position, frontier.position], linked).sum())
+    time = robot.now + min(max(round_trip, robot.seconds_to(frontier.position) + LEAST_WORK_S), robot.duration)
+    robot.log("met {}; next meeting at {:.1f}, {:.1f} at {:.0f} s".format(relay, *frontier.position, time))
+    return Meeting(robot.now, frontier.position, time)
 
-    def _work_alone(self, robot: Robot) -> None:
-        is_old = _age_of_cargo(robot, SCRAP_M2) > LONE_WORK_S
-        self._is_delivering = (self._is_delivering or is_old) and _carries_findings(robot)
-        if self._is_delivering:
-            robot.go_to(robot.base)
-        elif not self._explorer.explore(robot):
+
+async def _relay(robot: Robot, explorer: str, meeting: Meeting | None) -> Meeting | None:
+    """The relay's part: deliver, and then wait until the explorer names another meeting, which it returns."""
+    last = meeting and meeting.agreed_at
+    robot.announce("loaded")
+    await _deliver(robot)
+    robot.announce("empty")
+    has_news = robot.until(lambda: (named := _says(robot, explorer)) != "" and (named and named[0]) != last)
+    is_alone, _ = await robot.race(has_news, _attend(robot, explorer, meeting) if meeting else _work_alone(robot))
+    return Meeting(*named) if not is_alone and (named := _says(robot, explorer)) else None
+
+
+async def _attend(robot: Robot, partner: str, meeting: Meeting, may_explore: bool = False) -> None:
+    """Be at a meeting in time. Returns only if the partner does not come."""
+    explorer = GreedyExplorer()
+    while may_explore and robot.now + robot.seconds_to(meeting.place) < meeting.time:
+        if not explorer.explore(robot):
+            robot.go_to(meeting.place, look=False)
+        await robot.sleep(1)
+    while robot.now <= meeting.time + PATIENCE_S:
+        robot.go_to(meeting.place, look=False)
+        await robot.sleep(1)
+    robot.log(f"{partner} did not come, so it goes on alone")
+
+
+async def _work_alone(robot: Robot) -> None:
+    explorer = GreedyExplorer()
+    while True:
+        if _age_of_cargo(robot, SCRAP_M2) > LONE_WORK_S:
+            await _deliver(robot)
+        if not explorer.explore(robot):
             wait_at_home(robot)
+        await robot.sleep(1)
+
+
+async def _deliver(robot: Robot) -> None:
+    """Drive home until it has no findings but those for which word from the base station may be on its way."""
+    while _age_of_cargo(robot) > (2 * JUST_SEEN_S if robot.connected else 0.0):
+        robot.go_to(robot.base)
+        await robot.sleep(1)
+
+
+def _says(robot: Robot, partner: str) -> Any:
+    """What the partner announces, or "" if it is out of range."""
+    return mate.announcement if partner in robot.neighbours and (mate := robot.teammate(partner)) else ""
 
 
 def _age_of_cargo(robot: Robot, ignoring_m2: float = 0.0) -> float:
     since = robot.cargo_since(ignoring_m2)
     return 0.0 if since is None else robot.now - since
-
-
-def _carries_findings(robot: Robot) -> bool:
-    """Beyond those of the last few seconds, for which word from the base station may still be on its way."""
-    return _age_of_cargo(robot) > (2 * JUST_SEEN_S if robot.connected else 0.0)

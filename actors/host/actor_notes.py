@@ -1,16 +1,19 @@
 """Turns actors' notes into events, and passes their claims to the auditor."""
 
 import math
+import statistics
 from collections.abc import Callable
 
 from relayscout.actors.host.audit import Auditor
-from relayscout.actors.host.faults import Event
+from relayscout.actors.host.faults import Event, shown
 from relayscout.actors.host.score import Observer, Score
 from relayscout.actors.messages.briefing import BASE, Point
 from relayscout.actors.messages.notes import (
     BecameReady,
     Finished,
     Happened,
+    Marked,
+    Measured,
     Note,
     PlanIssued,
     Planned,
@@ -53,6 +56,7 @@ class NoteHandler:
         self._waiting: list[tuple[int, list[int]]] | None = None
         self._frontiers: list[Point] | None = None
         self._stuck_at: dict[int, Point] = {}
+        self._measures: dict[str, dict[int, float]] = {}  # each robot's last value
 
     def take(self, actor: int, note: Note) -> None:
         if isinstance(note, Happened):
@@ -61,6 +65,11 @@ class NoteHandler:
                 self.happened(note)
         elif isinstance(note, Raised):
             self.raised = self.raised or (actor, note.traceback)
+        elif isinstance(note, Measured) and math.isfinite(note.value):
+            self._measures.setdefault(note.name, {})[actor] = note.value
+        elif isinstance(note, Marked):
+            position = shown(self._physics.grid, note.position)
+            self._emit({"type": "mark", "actor": self._names[actor], "position": position, "label": note.label})
         elif actor != BASE:
             self._score.counts["dropped"] += 1
         elif isinstance(note, BecameReady) and note.robot in self._robots:
@@ -83,6 +92,10 @@ class NoteHandler:
             lengths = {len(part) for part in (note.robots, note.states, note.goals, note.at_frontier, note.paths)}
             if len(lengths) == 1 and set(note.robots).union(*note.paths) <= set(self._robots):
                 self._plan(note)
+
+    def measures(self) -> dict[str, float]:
+        """The mean of each over the robots that have given it."""
+        return {name: statistics.mean(last.values()) for name, last in sorted(self._measures.items())}
 
     def take_beliefs(self) -> tuple[list[tuple[int, list[int]]] | None, list[Point] | None]:
         """Who waits for whom, and the frontiers. Each is None if it has not changed since the last call."""
@@ -121,7 +134,7 @@ class NoteHandler:
 
 def plan_event(plan: PlanIssued, actors: list[str], grid: Grid) -> Event:
     names = [actors[robot] for robot in plan.robots]
-    goals = [[round(value, 3) for value in grid.to_map(goal)] for goal in plan.goals]
+    goals = [shown(grid, goal) for goal in plan.goals]
     parents = [actors[path[0] if path else BASE] for path in plan.paths]
     return {
         "type": "plan",

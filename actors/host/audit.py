@@ -3,7 +3,7 @@
 import math
 import struct
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 
 import numpy as np
 
@@ -23,7 +23,13 @@ class Auditor:
     """Checks the invariants. `report` is called with the name of one that is broken, and the details."""
 
     def __init__(
-        self, truth: GroundTruth, physics: Physics, air: Air, base_disk: BaseDisk, report: Callable[[str, str], None]
+        self,
+        truth: GroundTruth,
+        physics: Physics,
+        air: Air,
+        base_disk: BaseDisk,
+        carried: Container[int],
+        report: Callable[[str, str], None],
     ) -> None:
         self.paths: dict[int, list[int]] = {}  # forming paths in force
         self._truth, self._physics, self._air, self._base_disk, self._report = truth, physics, air, base_disk, report
@@ -31,6 +37,7 @@ class Auditor:
         exact = not any(hardware.range_noise or hardware.drift for hardware in truth.team)
         # Under orders robots forward every scan, so the base station's numbers for them are the world's.
         self._probes_scans = exact and truth.centralised
+        self._carried = carried  # the breadcrumbs that have not been left
         self._sure_links = truth.sure_links
         self._roughly_there = 1.5 + 6 * max(hardware.drift for hardware in truth.team)
         arrives_exactly = exact and truth.sure_links and not any(hardware.blocking for hardware in truth.team)
@@ -175,8 +182,10 @@ class Auditor:
         truth, points = self._truth, [self._positions[BASE], *goals]
         if len(set(points)) < len(points) or not all(map(truth.grid.contains, points)):
             return False
-        nodes = np.array([BASE, *robots, *truth.relays])
-        places = np.array([*points, *(truth.starts[relay] for relay in truth.relays)])
+        relays = [relay for relay in truth.relays if relay not in self._carried]
+        bodies = [self._physics.bodies[relay] for relay in relays]
+        nodes = np.array([BASE, *robots, *relays])
+        places = np.array([*points, *((body.x + body.error[0], body.y + body.error[1]) for body in bodies)])
         linked = (truth.radios if self._sure_links else truth.planned_radios).in_range(places, nodes.tolist())
         if truth.learns_links:
             linked |= truth.radios.in_range(places, nodes.tolist())

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from relayscout.actors.messages.findings import Finding
 from relayscout.actors.messages.turns import Journal
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Cells, Grid, Mask
 from relayscout.world.jit import kernel
@@ -35,6 +36,7 @@ class BaseDisk:
         self.grid = Grid(np.full(truth.cells.shape, UNKNOWN, np.uint8), truth.resolution, truth.origin)
         self.known = self.explored = 0
         self.stored: dict[tuple[int, int], int] = {}
+        self.findings: list[tuple[int, Finding]] = []
         self._explorable = explorable.ravel()
         self._entries: dict = {}
         self._writes: list[Journal] = []
@@ -51,12 +53,14 @@ class BaseDisk:
             self._writes.append(journal)
         self.stored.update(((robot, boot), count) for robot, boot, count in journal.stored)
         self._entries.update(journal.entries)
+        self.findings += journal.findings
 
     def read(self) -> Journal:
         flat = self.grid.cells.ravel()
         cells = np.flatnonzero(flat)
         stored = [(robot, boot, count) for (robot, boot), count in self.stored.items()]
-        return Journal(cells.astype("<i4").tobytes(), flat[cells].tobytes(), self.known, stored, dict(self._entries))
+        written = cells.astype("<i4").tobytes(), flat[cells].tobytes(), self.known, stored, dict(self._entries)
+        return Journal(*written, findings=list(self.findings))
 
     def take_changes(self) -> tuple[bytes, bytes]:
         """(cells, states) written since the last call."""

@@ -18,6 +18,7 @@ from relayscout.actors.host.aiming import Effect, Selector, Sending, effect_of
 from relayscout.actors.host.script import ROBOTS_ONLY, Fault
 from relayscout.actors.messages.briefing import BASE
 from relayscout.world.air import Air, Disturbance
+from relayscout.world.grid import Grid, Point
 from relayscout.world.physics import Physics
 
 Event = dict[str, Any]
@@ -276,6 +277,11 @@ class FaultInjector:
             if isinstance(address, int):
                 described[key] = self._names[address]
         return described
+
+
+def shown(grid: Grid, point: Point) -> list[float]:
+    """A point as events have it."""
+    return [round(value, 3) for value in grid.to_map(point)]
 
 
 def _shortfall(entry: _Entry) -> str:

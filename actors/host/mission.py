@@ -14,27 +14,31 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from relayscout.actors.host.actor_notes import NoteHandler
 from relayscout.actors.host.aiming import Sending, messages_in
 from relayscout.actors.host.audit import Auditor
 from relayscout.actors.host.base_disk import BaseDisk
+from relayscout.actors.host.breadcrumbs import Breadcrumbs
 from relayscout.actors.host.event_log import EventLog
 from relayscout.actors.host.faults import TICK_S, FaultInjector
 from relayscout.actors.host.media import IdealMedium, SharedMedium
 from relayscout.actors.host.message_log import MessageLog
 from relayscout.actors.host.referee import Ending, Referee
-from relayscout.actors.host.score import CRASHED, Observer, Score, Snapshot
+from relayscout.actors.host.score import CARRIED, CRASHED, Observer, Score, Snapshot
 from relayscout.actors.host.script import Fault
+from relayscout.actors.host.search import Search
 from relayscout.actors.host.signals import signal_strengths
 from relayscout.actors.host.traffic import Traffic
 from relayscout.actors.host.truth import GroundTruth
 from relayscout.actors.host.verdict import Leftover
 from relayscout.actors.messages.briefing import BASE
+from relayscout.actors.messages.findings import Target
 from relayscout.actors.messages.headers import Header
-from relayscout.actors.messages.notes import Happened, NetworkNote, Unsent
-from relayscout.actors.messages.turns import Journal, Motion, Reply, Scan, Sense, SignalWake, Wake
+from relayscout.actors.messages.notes import Happened, NetworkNote, SearchNote, Unsent
+from relayscout.actors.messages.turns import Journal, LongWake, Motion, Reply, Scan, Sense, Wake
 from relayscout.size_rules import ESTIMATED_DISTANCES
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.transport.session.clock import VirtualClock
@@ -82,7 +86,11 @@ class Mission:
         self._truth = truth
         self._observer = observer
         self._names = truth.names
-        self._auditor = Auditor(truth, self.physics, self.air, self.base_disk, self.events.violation)
+        self.breadcrumbs = Breadcrumbs(truth, self.physics, self.events.emit)
+        self.search = Search(truth, self.physics, self.base_disk, self.events)
+        self._auditor = Auditor(
+            truth, self.physics, self.air, self.base_disk, self.breadcrumbs.carried, self.events.violation
+        )
         self._faults = FaultInjector(
             truth.names, self.physics, self.air, self.events.emit, derive(truth.seed, "faults")
         )
@@ -96,7 +104,10 @@ class Mission:
         self._positions = np.array(truth.starts)
         self._carried: set[tuple[int, int]] = set()
         self._senses: dict[int, Sense] = {}
+        self._targets_seen: dict[int, list[Target]] = {}
         self._booting: list[int] = []
+        self._has_run: set[int] = set()
+        self._first_breadcrumb = len(bodies) - len(self.breadcrumbs.carried)
         self._step_wakes: dict[int, Wake] | None = None
         self._due_at_step: list[_Due] | None = None  # not None while the mission rests at a whole second
         self._faults_due_at = math.inf
@@ -177,7 +188,9 @@ class Mission:
         return self._slots[actor].alive
 
     def activity_of(self, actor: int) -> int:
-        return self._slots[actor].activity if self._slots[actor].alive else CRASHED
+        if self._slots[actor].alive:
+            return self._slots[actor].activity
+        return CARRIED if actor in self.breadcrumbs.carried else CRASHED
 
     def explain_loss(self, actor: int, cause: str) -> None:
         """Say why this actor is about to give no reply."""
@@ -189,7 +202,7 @@ class Mission:
 
     def stop(self, reason: str, detail: str = "") -> None:
         self.end_reason, self._end_detail = reason, detail
-        self.events.warnings += self._faults.unplayed()
+        self.events.warnings += self._faults.unplayed() + self.search.warnings()
         self.events.emit({"type": "end", "reason": reason} | ({"detail": detail} if detail else {}))
 
     def summary(self) -> dict[str, Any]:
@@ -199,6 +212,8 @@ class Mission:
             "sim_s": self.seconds,
             **self.score.figures(self._truth.duration),
             **self.traffic.figures(),
+            **self.search.figures(),
+            "measures": self._notes.measures(),
             "left_m2": round(self.leftover.area, 2) if self.leftover else None,
             "warnings": self.events.warnings,
             "size_rules": [*self._truth.size_rules, *[ESTIMATED_DISTANCES] * self._notes.has_estimated],
@@ -240,9 +255,13 @@ class Mission:
                 self._clock.schedule(slot.timer, (_TIMER, actor, 0, b""))
         if reply.journal is not None and actor == BASE:
             self._write(reply.journal)
+        if reply.drops:
+            self.breadcrumbs.drop(actor, reply.drops)
         for note in reply.notes:
             if isinstance(note, NetworkNote):
                 self.traffic.take(now, actor, note)
+            elif isinstance(note, SearchNote):
+                self.search.take(actor, note)
             elif isinstance(note, Unsent):
                 header = Header(note.type, note.origin, note.destination, note.label)
                 self.messages.add_read(now, actor, BROADCAST, header, note.size, note.fate)
@@ -310,8 +329,12 @@ class Mission:
         for actor, kind in self._faults.down.items():
             if self._slots[actor].alive and actor != sparing:
                 self._crash(actor, kind)
-        self._auditor.allow_for(self._faults.kinds_started)
+        self._allow_for_faults()
         self.air.update(self.physics.grid, self._positions, [slot.alive for slot in self._slots])
+
+    def _allow_for_faults(self) -> None:
+        self._auditor.allow_for(self._faults.kinds_started)
+        self.search.is_map_true &= "pose_jump" not in self._faults.kinds_started
 
     def _crash(self, actor: int, cause: str) -> None:
         self._medium.switch_off(actor)
@@ -332,11 +355,13 @@ class Mission:
         self._next_step = now + 1
         self._clock.schedule(self._next_step, (_STEP, 0, 0, b""))
         self._audit_links()
+        self._targets_seen = {}
         self._senses = {robot: self._advance(robot) for robot in self._truth.robots if slots[robot].alive}
+        self.breadcrumbs.follow_their_robots()
         self._auditor.moved()
         self._notes.robots_moved(self.seconds)
         self._faults.play(now, self._auditor.paths)
-        self._auditor.allow_for(self._faults.kinds_started)
+        self._allow_for_faults()
         self._crash_and_boot(now)
         poses = np.array([(body.x, body.y, body.heading) for body in physics.bodies])
         self._positions = np.ascontiguousarray(poses[:, :2])
@@ -361,10 +386,13 @@ class Mission:
                 wakes[actor] = Wake(now + slot.clock_error, [], heard[actor], self._senses.get(actor))
         if self._truth.learns_links:
             strengths = signal_strengths(self.air.radios, self.physics.grid, self._positions, heard)
-            wakes = {a: SignalWake(w.t, [], w.beacons, w.sense, None, strengths[a]) for a, w in wakes.items()}
+            wakes = {a: LongWake(w.t, [], w.beacons, w.sense, None, strengths[a]) for a, w in wakes.items()}
+        for robot in wakes.keys() & self._targets_seen.keys():
+            wakes[robot] = LongWake(*msgspec.structs.astuple(wakes[robot]))
+            wakes[robot].targets = self._targets_seen[robot]  # type: ignore[attr-defined]
         for actor in wakes.keys() & self._booting:
-            odometer = self.physics.bodies[actor].travelled
-            wakes[actor].boot = self.base_disk.read() if actor == BASE else Journal(odometer=odometer)
+            odometer, dropped = self.physics.bodies[actor].travelled, self.breadcrumbs.dropped_by(actor)
+            wakes[actor].boot = self.base_disk.read() if actor == BASE else Journal(odometer=odometer, dropped=dropped)
         return wakes
 
     def _crash_and_boot(self, now: float) -> None:
@@ -372,14 +400,18 @@ class Mission:
         for actor, slot in enumerate(self._slots):
             if slot.alive and actor in down:
                 self._crash(actor, down[actor])
-            elif not (slot.alive or slot.absent or actor in down):
+            elif not (slot.alive or slot.absent or actor in down or actor in self.breadcrumbs.carried):
                 slot.alive = True
                 self._booting.append(actor)
                 self._auditor.booted(actor, now)
-                if now:
+                is_breadcrumb = actor >= self._first_breadcrumb
+                if actor in self._has_run or (now and not is_breadcrumb):
                     self.events.emit({"type": "restart", "actor": self._names[actor]})
+                self._has_run.add(actor)
                 if actor in self._truth.robots:
-                    self._senses[actor] = self._sense(actor, StepResult(moved=True))
+                    self.search.booted(actor)
+                if actor in self._truth.robots or is_breadcrumb:
+                    self._senses[actor] = self._sense(actor, StepResult(moved=not is_breadcrumb))
 
     def _advance(self, robot: int) -> Sense:
         slot, body = self._slots[robot], self.physics.bodies[robot]
@@ -397,6 +429,8 @@ class Mission:
         if result.moved and robot not in self._faults.blind:
             scan = Scan(x, y, *self.physics.scan(body, result))
             self._auditor.scanned(robot, scan)
+            if self._truth.targets and (targets := self.search.look(robot, scan)):
+                self._targets_seen[robot] = targets
         return Sense(x, y, body.heading, result.reached, result.turned, result.contact, result.by_robot, scan)
 
     def _record(self, poses: np.ndarray) -> None:
@@ -408,7 +442,9 @@ class Mission:
         self.score.delays.sample(self.seconds, newly_seen, np.frombuffer(base_cells, "<i4"))
         self.score.known = self.base_disk.known
         self.score.digest.update(poses.tobytes())
-        activities = [slot.activity if slot.alive else CRASHED for slot in self._slots]
+        activities = [
+            slot.activity if slot.alive else self.activity_of(actor) for actor, slot in enumerate(self._slots)
+        ]
         cells, beliefs = (newly_seen.astype("<i4").tobytes(), base_cells, base_states), self._notes.take_beliefs()
         metrics, load = self.score.metrics, self.traffic.take_load()
         self._observer.on_step(
@@ -422,3 +458,4 @@ class Mission:
             self.score.counts["dropped"] += 1
         else:
             self._auditor.journalled(journal)
+            self.search.journalled(self._clock.now, journal)

@@ -84,7 +84,7 @@ class Referee:
         """What is left at the end. A verdict gives way to a truer cause, and a false one is told of."""
         truth, physics, known = self._truth, self._physics, self._base_disk.grid
         able = [robot for robot in self._able(alive) if connected[robot] or robot not in truth.starts_apart]
-        relays = [truth.starts[relay] for relay in truth.relays if alive[relay]]
+        relays = [physics.bodies[relay].position for relay in truth.relays if alive[relay]]
         radios = truth.radios.models[0], truth.planned_radios.models[0]
         chains = Chains(len(able), radios, truth.least_delivery, relays)
         if ending.reason in ("complete", "out_of_reach"):

@@ -12,7 +12,7 @@ from relayscout.actors.host.delays import Delays
 from relayscout.actors.messages.briefing import Point
 from relayscout.world.grid import Floats, Indices, Mask
 
-CRASHED = 5  # among the values of `Activity`
+CRASHED, CARRIED = 5, 7  # among the values of `Activity`; the latter is of a breadcrumb that has not been left
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,10 @@ from relayscout.actors.messages.notes import Happening
 from relayscout.world.errors import did_you_mean
 from relayscout.world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
 
-EventType = Literal["plan", "ready", Happening, "fault", "healed", "crash", "restart", "violation", "warning", "error"]
+Found = Literal["target_seen", "target_reported", "relay_dropped", "report", "mark"]
+EventType = Literal[
+    "plan", "ready", Happening, Found, "fault", "healed", "crash", "restart", "violation", "warning", "error"
+]
 Kind = Literal[
     "crash",
     "kill",

@@ -2,11 +2,11 @@
 
 import math
 import random
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from relayscout.actors.host.script import Fault
-from relayscout.actors.messages.briefing import Point, actor_names
+from relayscout.actors.messages.briefing import Point, actor_names, breadcrumb_addresses
 from relayscout.world.grid import Grid, Mask
 from relayscout.world.hardware import Hardware
 from relayscout.world.physics import Body
@@ -20,7 +20,7 @@ class GroundTruth:
 
     grid: Grid
     explorable: Mask
-    starts: Sequence[Point]  # by address
+    starts: Sequence[Point]  # by address; a breadcrumb starts on its robot
     team: Sequence[Hardware]  # of each robot
     starts_apart: Sequence[int]  # the robots that do not start beside the base station
     radios: NodeRadios
@@ -39,6 +39,8 @@ class GroundTruth:
     learns_links: bool
     size_rules: Sequence[str]
     planning_s: float  # that each plan is held for
+    targets: Sequence[Point] = ()
+    headings: Mapping[int, float] = field(default_factory=dict)  # of the robots for which the scenario gives one
 
     @property
     def robots(self) -> range:
@@ -48,11 +50,17 @@ class GroundTruth:
     def relays(self) -> range:
         return range(len(self.team) + 1, len(self.starts))
 
+    @property
+    def breadcrumbs(self) -> dict[int, range]:
+        """The addresses of each robot's. They are the last of the relays."""
+        return breadcrumb_addresses(self.team, len(self.relays) - sum(each.breadcrumbs for each in self.team))
+
     def bodies_at_the_start(self) -> list[Body]:
         headings = random.Random(derive(self.seed, "headings"))
         bodies = [Body(x, y, 0.0, self.team[0]) for x, y in self.starts]
         for robot, hardware in zip(self.robots, self.team, strict=True):
-            bodies[robot].heading, bodies[robot].hardware = headings.uniform(-math.pi, math.pi), hardware
+            bodies[robot].heading = self.headings.get(robot, headings.uniform(-math.pi, math.pi))
+            bodies[robot].hardware = hardware
         return bodies
 
     @property

@@ -1,5 +1,6 @@
 """Who the actors are, and what each is told before the mission."""
 
+import itertools
 import re
 from collections.abc import Collection
 from typing import Annotated, Any, Literal
@@ -23,8 +24,14 @@ def name_of(address: int) -> str:
 
 
 def actor_names(robots: int, relays: int = 0) -> list[str]:
-    """By address: the base station, the robots, and then the fixed relays."""
+    """By address: the base station, the robots, and then the relays: the fixed ones, and each robot's breadcrumbs."""
     return [*map(name_of, range(robots + 1)), *(f"relay{number}" for number in range(1, relays + 1))]
+
+
+def breadcrumb_addresses(team: Collection[Hardware], fixed_relays: int) -> dict[int, range]:
+    """Those that each robot carries, in the order in which it leaves them."""
+    ends = itertools.accumulate((hardware.breadcrumbs for hardware in team), initial=1 + len(team) + fixed_relays)
+    return dict(enumerate(itertools.starmap(range, itertools.pairwise(ends)), 1))
 
 
 def actors_named_in(text: str, names: Collection[str]) -> list[str]:
@@ -79,9 +86,17 @@ class Briefing(msgspec.Struct):
     relays: list[Point] = []
     starts_apart: list[Address] = []
     network: NetworkChoice = msgspec.field(default_factory=NetworkChoice)
+    peers: list[Address] = []  # the robots with its behaviour, if the team has several
 
     def names(self) -> list[str]:
-        return actor_names(self.robots, len(self.relays))
+        return actor_names(self.robots, self.relay_count())
+
+    def relay_count(self) -> int:
+        return len(self.relays) + sum(count * hardware.breadcrumbs for count, hardware in self.team)
+
+    def breadcrumbs(self) -> dict[int, range]:
+        """The addresses of each robot's."""
+        return breadcrumb_addresses(self.team_hardware().values(), len(self.relays))
 
     def fixed_radios(self) -> dict[int, Point]:
         """The positions of the base station and the relays, by address."""

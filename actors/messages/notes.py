@@ -7,6 +7,9 @@ from msgspec import Meta
 from relayscout.actors.messages.briefing import Address, Point
 from relayscout.transport.codec import Count, Finite, Tagged
 
+LONGEST_NAME = 80
+
+Label = Annotated[str, Meta(max_length=LONGEST_NAME)]
 Words = Annotated[str, Meta(max_length=2000)]
 
 
@@ -89,6 +92,36 @@ class BehaviourRaised(Exception):
     """The same within an actor. Its message is the traceback."""
 
 
+class Carries(Tagged):
+    """A robot holds a target, in a scan of this number from this start of this robot."""
+
+    target: Count
+    robot: Address
+    boot: Count
+    scan: Count
+
+
+class HandedOn(Tagged):
+    """Another robot has taken over getting these targets to the base station."""
+
+    carrier: Address
+    targets: list[Count]
+
+
+class ReportMade(Tagged):
+    """A behaviour has called `report`."""
+
+
+class Measured(Tagged):
+    name: Label
+    value: float
+
+
+class Marked(Tagged):
+    position: Point
+    label: Label
+
+
 class Rerouted(Tagged):
     """A change of a node's next hop toward the base station."""
 
@@ -115,4 +148,18 @@ class Unsent(Tagged):
 
 
 NetworkNote = Rerouted | StreamSent | StreamArrived
-Note = PlanIssued | BecameReady | Waiting | Happened | Planned | Finished | Raised | Unsent | NetworkNote
+SearchNote = Carries | HandedOn | ReportMade
+Note = (
+    PlanIssued
+    | BecameReady
+    | Waiting
+    | Happened
+    | Planned
+    | Finished
+    | Raised
+    | Unsent
+    | NetworkNote
+    | SearchNote
+    | Measured
+    | Marked
+)

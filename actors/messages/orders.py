@@ -101,6 +101,12 @@ class Summons(Tagged):
     boot: Count
 
 
+class Leave(Tagged):
+    """Tells a robot that has carried out this order to leave a breadcrumb where it stands. A repeat changes nothing."""
+
+    epoch: Count
+
+
 class Rank(NamedTuple):
     """Who goes first where robots meet: the least."""
 
@@ -125,4 +131,4 @@ class MakeWay(Tagged):
     blocker: Point
 
 
-ToRobot = Ack | Proposal | Order | Summons | Claim | MakeWay
+ToRobot = Ack | Proposal | Order | Summons | Leave | Claim | MakeWay

@@ -13,6 +13,8 @@ import zlib
 import msgpack
 from msgspec import Struct
 
+from relayscout.actors.messages.briefing import Point
+from relayscout.actors.messages.findings import Finding, size_of_finding
 from relayscout.actors.messages.turns import Scan
 from relayscout.transport.codec import Count, Finite
 from relayscout.world.hardware import Hardware
@@ -32,17 +34,18 @@ class SentScan(Struct, array_like=True, gc=False, frozen=True):
     packed: bool = False  # if not, the ranges are as the sensor gave them
     taken: Count = 0  # the second, where the receiver has a use for it
     cells: Count = 0  # that it added to its sender's map, likewise
+    findings: tuple[Finding, ...] = ()
 
     @property
     def size(self) -> int:
         """In bytes, once encoded."""
-        return len(self.ranges) + _FRAMING
+        return size_of([self])
 
 
 def size_of(scans: list[SentScan]) -> int:
     size = _FRAMING * len(scans)
     for scan in scans:
-        size += len(scan.ranges)
+        size += len(scan.ranges) + (sum(map(size_of_finding, scan.findings)) if scan.findings else 0)
     return size
 
 
@@ -70,7 +73,12 @@ def unpack_differences(packed: bytes) -> list[int]:
     return msgpack.unpackb(zlib.decompressobj(-15).decompress(packed, 9 * MOST_RAYS))
 
 
-def pack_scan(scan: Scan, quantum: float) -> SentScan:
+def pack_scan(scan: Scan, quantum: float, findings: tuple[Finding, ...] = ()) -> SentScan:
     levels = to_levels(scan.ranges, quantum)
     packed = pack_differences(list(map(operator.sub, levels, [0, *levels])))
-    return SentScan(scan.x, scan.y, scan.first_angle, packed, packed=True)
+    return SentScan(scan.x, scan.y, scan.first_angle, packed, packed=True, findings=findings)
+
+
+def only_findings(position: Point, findings: tuple[Finding, ...]) -> SentScan:
+    """A scan with no rays, for findings that have no other to ride on."""
+    return SentScan(*position, 0.0, pack_differences([]), packed=True, findings=findings)

@@ -10,6 +10,7 @@ from typing import Annotated, ClassVar, Literal
 from msgspec import Meta
 
 from relayscout.actors.messages.briefing import MOST_ROBOTS, Address, Point
+from relayscout.actors.messages.findings import Finding, Target
 from relayscout.actors.messages.notes import Note
 from relayscout.transport.codec import Count, Finite, Record
 
@@ -81,6 +82,8 @@ class Journal(Record):
     stored: list[tuple[Address, Count, Count]] = []  # noqa: RUF012 (robot, its boot time, scans merged)
     entries: dict[Literal["deployment", "relays", "doubts"], bytes] = {}  # noqa: RUF012
     odometer: Finite = 0.0  # the metres that a robot has driven
+    dropped: Count = 0  # the breadcrumbs that it has left
+    findings: list[tuple[Address, Finding]] = []  # noqa: RUF012 each with its robot; they only ever add up
 
 
 class Wake(Record):
@@ -92,11 +95,18 @@ class Wake(Record):
     sense: Sense | None = None
     boot: Journal | None = None  # not None: start afresh
 
+    def new_targets(self) -> list[Target]:
+        return []
 
-class SignalWake(Wake):
-    """A wake with signal strengths. It is sent only under `planner.learn_links`, as older actors count fields."""
+
+class LongWake(Wake):
+    """A wake with more fields. It is sent only when one of them is needed, as older actors count fields."""
 
     strengths: list[int] = []  # noqa: RUF012 in dB, for each of `beacons`
+    targets: list[Target] = []  # noqa: RUF012 those that its scan has met, each once after each start
+
+    def new_targets(self) -> list[Target]:
+        return self.targets
 
 
 class Motion(Record):
@@ -131,3 +141,4 @@ class Reply(Record):
     timer: Finite | None = None  # also wake at this time
     notes: Annotated[list[Note], Meta(max_length=10_000)] = []  # noqa: RUF012
     journal: Journal | None = None
+    drops: Count = 0  # breadcrumbs to leave here and now

@@ -32,7 +32,9 @@ def mesh_factory(briefing: Briefing, trusted: Trusted = None) -> Callable[[float
 
     def make(now: float) -> Mesh:
         draws = random.Random(derive(briefing.seed, "routing", address, round(now)))
-        return RoutedMesh(protocol(address, draws, **options), 1 + briefing.robots + len(briefing.relays), now, repeats)
+        return RoutedMesh(
+            protocol(address, draws, **options), 1 + briefing.robots + briefing.relay_count(), now, repeats
+        )
 
     try:
         make(0.0)

@@ -56,4 +56,4 @@ def expected_radios(briefing: Briefing, trusted: Trusted = None) -> "NodeRadios"
     """What an actor predicts links with."""
     radio_for = radios_by_range(briefing.strategy.radio, 0, trusted)
     expected = cache(lambda metres: radio_for(metres).expected())
-    return node_radios(expected, briefing.team_hardware().values(), len(briefing.relays))
+    return node_radios(expected, briefing.team_hardware().values(), briefing.relay_count())

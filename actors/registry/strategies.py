@@ -95,7 +95,7 @@ def make_planner(
 
 def behaviour_factory(settings: StrategySettings, trusted: Trusted = None) -> Callable[[], "Behaviour"]:
     """A function that builds the behaviour. Options that do not fit are an error at once."""
-    from relayscout.actors.robot.autonomous.api import Behaviour
+    from relayscout.actors.robot.autonomous.api import Behaviour, is_program
 
     name, behaviour = settings.name, load_strategy(settings.name, trusted)
     if not _is_behaviour_class(behaviour):
@@ -106,7 +106,7 @@ def behaviour_factory(settings: StrategySettings, trusted: Trusted = None) -> Ca
     except TypeError as error:
         takes = ", ".join(inspect.signature(behaviour).parameters) or "none"
         raise InputError(f"planner.options: {name} cannot be built with these ({error}); it takes {takes}") from None
-    if behaviour.step is Behaviour.step or inspect.iscoroutinefunction(behaviour.step):
-        raise InputError(f"{name} needs a plain method `def step(self, robot)`")
+    if not is_program(behaviour) and (behaviour.step is Behaviour.step or inspect.iscoroutinefunction(behaviour.step)):
+        raise InputError(f"{name} needs a plain method `def step(self, robot)`, or `async def run(self, robot)`")
     behaviour.check_options(options)
     return lambda: behaviour(**copy.deepcopy(options))

@@ -26,11 +26,15 @@ class Services:
     """The seconds between its requests for what its neighbours hold."""
     saves_battery: bool = True
     """It drives home when its battery is low, whatever it is told."""
+    longest_turn_s: float = 5.0
+    """The wall seconds for which a program may run between two awaits."""
 
     def __post_init__(self) -> None:
         if self.sharing not in ("all", "base", "none"):
             raise ValueError(f"sharing must be 'all', 'base' or 'none', not {self.sharing!r}")
         if self.routes not in ("known", "hopeful", "straight"):
             raise ValueError(f"routes must be 'known', 'hopeful' or 'straight', not {self.routes!r}")
+        if not self.longest_turn_s > 0:
+            raise ValueError("longest_turn_s must be above 0")
         if not self.share_period_s >= 1 or not (self.least_gain is None or self.least_gain > 0):
             raise ValueError("share_period_s must be at least 1, and least_gain above 0")

@@ -60,6 +60,10 @@ class PlanningGraph:
         self._relays.add(vertex)
         return vertex
 
+    def add_fixed(self, point: Point) -> None:
+        """Add a fixed relay. It gets its links at the next `link_up`."""
+        self.fixed.append(self._new_vertex(point))
+
     def take_new_relays(self) -> list[Point]:
         """Every relay candidate, if there are a tenth more than when this last returned any."""
         if len(self._relays) < 1.1 * self._relays_taken:
@@ -234,5 +238,8 @@ def _through(links: Indices, relays: list[int]) -> Indices:
     pairs = [NO_PAIRS]
     for group in networkx.connected_components(mesh):
         around = np.setdiff1d(links[np.isin(links, list(group)).any(axis=1)], relays)
-        pairs.append(around[np.column_stack(np.triu_indices(len(around), 1))])
+        if len(around) and around[0] == 0:  # every plan has the base station, so links to it say all
+            pairs.append(np.column_stack([np.zeros_like(around[1:]), around[1:]]))
+        else:
+            pairs.append(around[np.column_stack(np.triu_indices(len(around), 1))])
     return np.concatenate(pairs)

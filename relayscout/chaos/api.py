@@ -57,8 +57,9 @@ def add_schedules(
 ) -> str:
     """Returns what they range over, in words."""
     given = scenario.model_fields_set
+    is_by_group = any(group.strategy for group in scenario.groups)
     maps = maps or ((scenario.map,) if "map" in given else MAPS)
-    strategies = strategies or ((scenario.strategy,) if "strategy" in given else tuple(STRATEGIES))
+    strategies = strategies or ((scenario.strategy,) if "strategy" in given or is_by_group else tuple(STRATEGIES))
     search.add_schedules(_with_usual_duration(scenario.replace(faults=[], expect={})), maps, strategies, count)
     return f"{len(set(maps))} maps and {len(strategies)} strategies"
 

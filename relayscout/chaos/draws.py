@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from relayscout.actors.registry.radios import RADIOS
+from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.world.wifi import RATES_MBPS
 
 TEAMS = (1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 6, 6, 8)
+BEHAVIOURS = [name for name, strategy in STRATEGIES.items() if strategy.kind == "behaviour"]
 Settings = dict[str, Any]  # by dotted key: those that the user has set, and those drawn so far
 
 
@@ -65,6 +67,8 @@ DRAWN = {
     "theta": Draw(0.3, lambda rng, settings: rng.randint(1, settings["robots"])),
     "delta": Draw(0.2, one_of(1, 2, 3)),
     "battery_m": Draw(0.1, spread(20, 200, 0)),
+    "breadcrumbs": Draw(0.3, one_of(1, 2, 4)),
+    "targets": Draw(0.5, one_of(1, 10, 30)),
     "radio": Draw(0.7, one_of(*RADIOS)),
     "range": Draw(0.6, spread(6, 30, 0)),
     "loss": Draw(0.25, one_of(0.05, 0.2, 0.3)),
@@ -112,6 +116,10 @@ DRAWN_FOR_A_GROUP = {
     "sensor.noise": Draw(0.15, one_of(0.02)),
     "range": Draw(0.4, lambda rng, settings: round(rng.choice((0.6, 1.6)) * settings.get("range", 15), 1)),
     "battery_m": Draw(0.15, spread(20, 100, 0)),
+    "heading": Draw(0.2, one_of(0, 90, -135)),
+    "breadcrumbs": Draw(0.3, one_of(0, 3)),
+    "strategy": Draw(0.5, one_of(*BEHAVIOURS), when("strategy", *BEHAVIOURS)),
+    "options": Draw(0.3, _strategy_options, when("strategy", "ferry", "periodic")),
 }
 
 DRAWN_WITH_THE_MAP = ("map", "strategy", "seed", "base", "relays", "robots.count", "robots.start", "faults")

@@ -11,7 +11,7 @@ import numpy as np
 from relayscout.actors.host.script import FIELDS
 from relayscout.actors.messages.briefing import name_of
 from relayscout.actors.registry.strategies import is_behaviour
-from relayscout.chaos.draws import DRAWN, DRAWN_FOR_A_GROUP, draw
+from relayscout.chaos.draws import BEHAVIOURS, DRAWN, DRAWN_FOR_A_GROUP, draw
 from relayscout.scenario.preparation import PreparedMission, prepare
 from relayscout.scenario.settings import GENERATED_MAPS, Scenario
 from relayscout.world.clearance import passable_cells, region_around
@@ -59,7 +59,7 @@ def _with_random_settings(rng: random.Random, scenario: Scenario) -> Scenario:
     given = dotted(scenario.plain(only_given=True))
     known = given | {"is_generated": scenario.map in GENERATED_MAPS, "robots": scenario.team_size}
     fixed = set(given)
-    if scenario.base or scenario.relays or any(group.start for group in scenario.groups):
+    if scenario.has_places:
         fixed |= {"resolution", "generator.width", "generator.height", "generator.seed"}  # they would move the walls
     for _ in range(SETUP_TRIES):
         drawn = draw(rng, DRAWN, known, fixed)
@@ -85,8 +85,11 @@ def _with_places(
     if "relays" not in fixed and rng.random() < WITH_RELAYS:
         drawn["relays"] = [place() for _ in range(rng.randint(1, 3))]
     if "robots" not in fixed:
+        kept = (
+            fixed if prepared.source.strategy not in BEHAVIOURS or "planner.options" in fixed else fixed - {"strategy"}
+        )
         group: dict[str, Any] = {"start": place()} if rng.random() < APART else {}
-        for key, value in draw(rng, DRAWN_FOR_A_GROUP, known, fixed).items() if rng.random() < MIXED else ():
+        for key, value in draw(rng, DRAWN_FOR_A_GROUP, known, kept).items() if rng.random() < MIXED else ():
             part, _, name = key.rpartition(".")
             (group.setdefault(part, {}) if part else group)[name] = value
         if group:
@@ -100,7 +103,9 @@ def _random_fault(rng: random.Random, scenario: Scenario, base: Point, healed_by
     actors = [name_of(address) for address in range(scenario.team_size + 1)]
     distance, bearing = rng.uniform(0, 12), rng.uniform(0, math.tau)
     spot = [round(base[0] + distance * math.cos(bearing), 1), round(base[1] + distance * math.sin(bearing), 1)]
-    anyone, robot = rng.choice([*actors, "base", "busiest_relay", "farthest"]), rng.choice(actors[1:])
+    relays = scenario.actor_names[len(actors) :]
+    anyone = rng.choice([*actors, "base", "busiest_relay", "farthest", *rng.sample(relays, min(len(relays), 3))])
+    robot = rng.choice(actors[1:])
     message = rng.choice(_message_types(scenario))
     aim = {"message": message, "count": rng.choice((1, 3, None))} | rng.choice(({}, {"to": anyone}, {"from": anyone}))
     maybe_aim = aim if rng.random() < 0.5 and message not in ("beacon", "hello") else {}
@@ -136,6 +141,6 @@ def _message_types(scenario: Scenario) -> list[str]:
     """Those that the scenario's actors send."""
     routing = {"tree": ["advert"], "olsr": ["hello", "tc"]}.get(scenario.link.routing, ["control"])
     routing += ["claim"] * scenario.robot.blocking
-    if is_behaviour(scenario.strategy):
+    if is_behaviour(scenario.strategies[0]):
         return ["want", "give", "want", "give", "stored", "entrust", "taken", "said", "beacon", *routing]
-    return [*["proposal", "order", "report", "ack"] * 2, "beacon", *routing]
+    return [*["proposal", "order", "report", "ack"] * 2, *["leave"] * bool(scenario.breadcrumbs), "beacon", *routing]

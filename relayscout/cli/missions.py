@@ -127,6 +127,7 @@ def _print_summary(result: "Result") -> None:
         "delay": f"{result.delay_s:.0f} s from a sighting to the base; 95% within {result.delay_p95_s:.0f} s",
         "radio": f"{result.bytes_sent / 1e6:.2f} MB sent",
         **_stream_row(result),
+        **_search_rows(result),
         "per robot": f"{result.distance_m:.0f} m driven, {out_of_contact}",
         "plans": f"{result.plans}, {result.plans_optimal} proved optimal, median {result.plan_ms_p50:.1f} ms",
         **({"size rules": ", ".join(result.size_rules)} if result.size_rules else {}),
@@ -150,6 +151,16 @@ def _worker_rows(result: "Result") -> dict[str, str]:
             f"{spent['actors']:.1f} s in the slowest worker of each round, {spent['messages']:.1f} s in messages, "
             f"{spent['world_host']:.1f} s in the world host"
         )
+    return rows
+
+
+def _search_rows(result: "Result") -> dict[str, str]:
+    rows = {}
+    if result.targets:
+        counts = f"{result.targets_reported} of {result.targets} reported, {result.targets_seen} seen"
+        rows["targets"] = f"{counts}; known at the base after {result.target_time_s:.0f} s on average"
+    if result.measures:
+        rows["measures"] = printable(", ".join(f"{name} {value:g}" for name, value in result.measures.items()))
     return rows
 
 

@@ -93,7 +93,7 @@ def compare(
         comparison(build_scenario(**options), ideas, rivals, maps, seeds), out, cores=jobs, update=_was_compare(out)
     )
     if rows.table.overall:
-        click.echo(as_lines(overview_table(rows.table.overall)))
+        click.echo(as_lines(overview_table(rows.table.overall, rows.table.extra_figures)))
     _report(rows, out)
 
 

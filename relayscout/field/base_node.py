@@ -6,7 +6,9 @@ from pathlib import Path
 
 import msgspec
 
+from relayscout.actors.host.search import report_event
 from relayscout.actors.messages.briefing import BASE, Point
+from relayscout.actors.messages.findings import UserReport
 from relayscout.actors.messages.notes import Finished, Note
 from relayscout.actors.messages.turns import Activity, Command, Journal, Reply, Wake
 from relayscout.actors.robot.navigation.navigator import HOME_M
@@ -72,6 +74,9 @@ class BaseNode(FieldNode):
         if reply.journal is not None:
             self._storage.append(reply.journal)
             self.recorder.disk.write(reply.journal)
+            for robot, finding in reply.journal.findings:
+                if isinstance(finding, UserReport):
+                    self.recorder.emit(wake.t, report_event(self._site.names[robot], finding))
         if wake.boot is not None and (mesh := self._lifecycle.mesh):
             intercept_telemetry(mesh, lambda origin, told: self.recorder.take_telemetry(self._state.now, origin, told))
         super()._carry_out(wake, reply)

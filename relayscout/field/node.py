@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 from relayscout.actors.lifecycle import ActorLifecycle
 from relayscout.actors.messages.briefing import BASE, Point
-from relayscout.actors.messages.notes import Happened, Note, Raised
+from relayscout.actors.messages.notes import Happened, Marked, Note, Raised
 from relayscout.actors.messages.turns import Command, Heard, Journal, Reply, Sense, Wake
 from relayscout.field.mission_state import MissionState, View
 from relayscout.field.radio import Beacon, Frame, Here, TeamRadio
@@ -126,6 +126,9 @@ class FieldNode:
     def _take_note(self, now: float, note: Note) -> None:
         if isinstance(note, Raised):
             raise BehaviourError.of(self._name, now, note.traceback)
+        if isinstance(note, Marked):
+            x, y = self._site.grid.to_map(note.position)
+            note = Happened("log", self._address, f"marks {x:.1f}, {y:.1f}: {note.label}")
         if isinstance(note, Happened):
             self._happenings = [*self._happenings[1 - MOST_HAPPENINGS :], (now, note)]
             self._say(printable(f"{now:.0f} s, {note.type}: {note.detail}".removesuffix(": ")))

@@ -40,6 +40,7 @@ class Site:
         """A hash of what must be the same on every machine. Topics, mountings and the paths of files may differ."""
         each = self.briefings[BASE]
         code = [name.rpartition(":")[2] for name in (each.strategy.name, each.network.routing)]
+        code += [robot.strategy.name.rpartition(":")[2] for robot in self.briefings if robot.peers]
         sensors = [(count, kit.sensor_range, kit.ray_spacing, kit.range_noise, kit.drift) for count, kit in each.team]
         shared = each.shape, each.resolution, each.origin, each.base, each.relays, sensors, code
         return hashlib.blake2b(msgspec.json.encode(shared), digest_size=8).digest()
@@ -52,6 +53,10 @@ def read_site(scenario: Scenario, source: Path) -> Site:
         raise InputError(f"{source}: base is missing; add `base: [x, y]`, where the base station stands")
     if scenario.planner.learn_links:
         raise InputError(f"{source}: planner.learn_links needs signal strengths, which UDP does not give; remove it")
+    if len(scenario.actor_names) > 1 + scenario.team_size + len(scenario.relays):
+        raise InputError(f"{source}: breadcrumbs need a way to drop a radio, which real robots lack here; remove them")
+    if scenario.targets:
+        raise InputError(f"{source}: targets are only simulated; remove them, and send what is found with robot.report")
     scenario = _as_real_robots(scenario)
     grid = blank_grid(scenario.field.extent or (), scenario.resolution or DEFAULT_RESOLUTION, source)
     check_fit(scenario, grid)

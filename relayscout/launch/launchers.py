@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-import copy
+import functools
 import tempfile
 import uuid
 from collections.abc import AsyncIterator, Callable
@@ -164,18 +164,25 @@ async def launch(prepared: PreparedMission, lan: Lan | None, say: Callable[[str]
 def _with_code_in_files(stack: contextlib.AsyncExitStack, briefings: list[Briefing], by_value: bool) -> list[Briefing]:
     """A strategy, a radio or a routing protocol that was passed as itself must reach other processes."""
 
+    @functools.cache
     def in_a_file(name: str) -> str:
         if not in_memory.is_in_memory(name):
             return name
-        file = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="relayscout-")), "code.pickle")
+        label = name.partition(":")[2]
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="relayscout-"))
+        file = Path(folder, f"code-{in_a_file.cache_info().currsize}.pickle")  # two classes may have one name
         file.write_bytes(in_memory.pickled(name, users_modules() if by_value else ()))
-        return f"{file}:{name.partition(':')[2]}"
+        return f"{file}:{label}"
 
-    strategy, network = copy.deepcopy((briefings[0].strategy, briefings[0].network))
-    strategy.name = in_a_file(strategy.name)
-    strategy.radio.name = in_a_file(strategy.radio.name)
-    network.routing = in_a_file(network.routing)
-    return [msgspec.structs.replace(briefing, strategy=strategy, network=network) for briefing in briefings]
+    def portable(briefing: Briefing) -> Briefing:
+        replace, strategy = msgspec.structs.replace, briefing.strategy
+        radio = replace(strategy.radio, name=in_a_file(strategy.radio.name))
+        network = replace(briefing.network, routing=in_a_file(briefing.network.routing))
+        return replace(
+            briefing, strategy=replace(strategy, name=in_a_file(strategy.name), radio=radio), network=network
+        )
+
+    return list(map(portable, briefings))
 
 
 def _address(

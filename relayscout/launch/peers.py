@@ -11,7 +11,7 @@ import zmq
 
 from relayscout.actors.lifecycle import ActorLifecycle
 from relayscout.actors.messages.briefing import Briefing
-from relayscout.actors.messages.turns import SignalWake
+from relayscout.actors.messages.turns import LongWake
 from relayscout.actors.registry.plugins import Trusted
 from relayscout.transport.errors import SessionError
 from relayscout.transport.session.peer import Peer
@@ -25,7 +25,7 @@ def announce_compiling() -> None:
 
 def make_peers(names: Sequence[str], join_s: float, trusted: Trusted = None) -> list[Peer]:
     """A peer for each of these actors; "" is the next free one."""
-    return [Peer(name, partial(ActorLifecycle, trusted=trusted), Briefing, SignalWake, join_s) for name in names]
+    return [Peer(name, partial(ActorLifecycle, trusted=trusted), Briefing, LongWake, join_s) for name in names]
 
 
 async def run_actors(

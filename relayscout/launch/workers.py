@@ -116,14 +116,14 @@ class WorkerLauncher(LocalLauncher):
         self._worker_of = [worker for worker in self._workers for _ in worker.addresses]
         self._network = scenario.network
         self._briefing = briefings[0]
+        self._strategies = [briefing.strategy.name for briefing in briefings]
         self._logins = {host: asyncio.Semaphore(LOGINS_AT_ONCE) for host in hosts}
         self._has_played = False
         self._is_over = threading.Event()
         self._waited_s = self._slowest_s = 0.0
 
     def start(self) -> None:
-        strategy = self._briefing.strategy
-        names = strategy.name, strategy.radio.name, self._briefing.network.routing
+        names = *self._strategies, self._briefing.strategy.radio.name, self._briefing.network.routing
         self._code = pack_code(names) if self._workers[0].host else (None, {})
         self._tasks = [asyncio.ensure_future(self._run(worker)) for worker in self._workers]
         if self._workers[0].host:

@@ -51,6 +51,8 @@ class MissionEnv(ParallelEnv, EzPickle):
         render_mode: str | None,
     ) -> None:
         EzPickle.__init__(self, scenario, agent, reward, maps, record, max_cycles, render_mode)
+        if own := [index for index, group in enumerate(scenario.groups) if group.strategy]:
+            raise InputError(f"robots[{own[0]}].strategy: in the environment every robot is an agent; remove it")
         self._template = self.scenario = scenario.replace(strategy=agent)
         self._agent, self._reward, self._maps, self._record = agent, reward, maps, record
         self.max_cycles, self.render_mode = max_cycles, render_mode

@@ -63,6 +63,7 @@ class Episode:
         else:
             self._observer = Recording(self._scenario.plain(), self.truth.names, is_centralised=False)
             self._observer.truth = self.truth.grid
+            self._observer.robots, self._observer.targets = len(self.names), self.truth.targets
         self.mission = Mission(self.truth, self._observer)
         self._actors = DirectActors([ActorLifecycle(briefing) for briefing in prepared.briefings])
         self._floor_m2 = int(self.truth.explorable.sum()) * self.truth.grid.resolution**2

@@ -56,7 +56,7 @@ def parallel_env(
         raise InputError(f"render_mode: {render_mode!r} is not offered; use 'rgb_array'")
     maps = [maps] if isinstance(maps, str | os.PathLike) else maps
     names = [scenario.replace(map=each).anchored().map for each in maps]
-    is_placed = scenario.base or scenario.relays or any(group.start for group in scenario.groups)
+    is_placed = scenario.has_places
     if is_placed and set(names) & set(GENERATED_MAPS):
         raise InputError("maps: a new layout may put a wall on a chosen place; leave out `base`, `relays` and `start`")
     folder = Path(record).absolute() if record else None

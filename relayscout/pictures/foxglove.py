@@ -45,7 +45,8 @@ def write_mcap(replay: Replay, path: Path) -> None:
                 _pose(*grid.to_map((x, y)), heading + grid.origin[2]) for x, y, heading in replay.poses(t).tolist()
             ]
             publish("/poses", t, PosesInFrame, **stamp, frame_id=FRAME, poses=poses)
-            for name, pose in zip(replay.names, poses, strict=True):
+            for actor in replay.placed(t):
+                name, pose = replay.names[actor], poses[actor]
                 placed = {"translation": pose["position"], "rotation": pose["orientation"]}
                 publish("/tf", t, FrameTransform, **stamp, parent_frame_id=FRAME, child_frame_id=name, **placed)
             ends = [poses[actor]["position"] for link in replay.links(t) for actor in link]

@@ -1,5 +1,6 @@
 """One moment of a mission, drawn with either pen."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from relayscout.pictures.pens import Pen
 from relayscout.runs.recording import STATES, Recording
 from relayscout.world.grid import FREE, SOLID, Cells, Mask, Point
 
-HEADER, FOOTER = 44, 66  # pixels, at a width of 1200
+HEADER, FOOTER, ROW = 44, 66, 28  # pixels, at a width of 1200
 
 
 def shaded(layers: Cells, colours: Sequence[str]) -> Image.Image:
@@ -26,7 +27,7 @@ class MissionPicture:
         self._unit = unit = width / 1200
         self._scale = min(width / self._grid.width, 1.1 * width / self._grid.height)
         self._top, self._map_height = round(HEADER * unit), max(round(self._grid.height * self._scale), 1)
-        self.size = width, self._top + self._map_height + round(FOOTER * unit)
+        self.size = width, self._top + self._map_height + round((FOOTER + ROW * bool(replay.targets)) * unit)
         self._base, self._team = replay.blank_maps()
         self._painted = 0
         self._tracks = np.array([replay.poses(t)[:, :2] for t in range(len(replay.seconds))])
@@ -38,10 +39,11 @@ class MissionPicture:
         self._painted = t + 1
         left = replay.left() if t == len(replay.seconds) - 1 else None
         pen.backdrop(self._map(left), self._top, max(round(self._grid.width * self._scale), 1), self._map_height)
-        for track in self._tracks[: t + 1, 1:].swapaxes(0, 1):
+        for track in self._tracks[: t + 1, 1 : replay.robots + 1].swapaxes(0, 1):
             pen.line(self._pixels(track), palette.TRAIL, 1.5 * unit)
         for frontier in self._pixels(replay.seconds[t].frontiers or []):
             pen.polygon(_corners(frontier, 4 * unit, diamond=True), palette.FRONTIER, palette.FRONTIER)
+        self._draw_findings(pen, t)
         spots = self._pixels(self._tracks[t])
         for a, b in replay.links(t):
             pen.line([spots[a], spots[b]], palette.LINK, 2 * unit)
@@ -58,13 +60,25 @@ class MissionPicture:
                 pen.circle(goal, 6 * unit, None, palette.PLAN, 2 * unit)
         pen.polygon(_corners(spots[0], 9 * unit), palette.INK, "white")
         for actor, (name, spot, state) in enumerate(zip(replay.names, spots, replay.states(t), strict=True)):
+            if STATES[state] == "carried":
+                continue
             if actor > replay.robots:
                 pen.polygon(_corners(spot, 9 * unit, diamond=True), palette.STATE_COLOURS[STATES[state]], palette.INK)
             elif actor:
                 pen.circle(spot, 8 * unit, palette.STATE_COLOURS[STATES[state]], palette.INK, unit)
-            if not actor or len(spots) <= 25:
+            if not actor or len(replay.placed(t)) <= 25:
                 pen.text((spot[0] + 11 * unit, spot[1] - 10 * unit), name, 16 * unit, palette.INK)
         self._caption(pen, t, left)
+
+    def _draw_findings(self, pen: Pen, t: int) -> None:
+        replay, unit = self._replay, self._unit
+        for spot, state in zip(self._pixels(replay.targets), replay.target_states(t), strict=True):
+            pen.polygon(_star(spot, 10 * unit), palette.TARGET_COLOURS[state], palette.INK)
+        for mark in replay.marks(t):
+            [(x, y)] = self._pixels([self._grid.from_map(mark["position"])])
+            for side in (5 * unit, -5 * unit):
+                pen.line([(x - side, y - 5 * unit), (x + side, y + 5 * unit)], palette.PLAN, 2 * unit)
+            pen.text((x + 10 * unit, y + 10 * unit), " ".join(mark["label"].split()), 14 * unit, palette.PLAN)
 
     def _map(self, left: Mask | None) -> Image.Image:
         solid = (self._grid.cells != FREE) & (not self._replay.is_field)
@@ -88,6 +102,12 @@ class MissionPicture:
         right, bar = width - 70 * unit, metres / self._grid.resolution * self._scale
         pen.line([(right - bar, self._top / 2), (right, self._top / 2)], palette.INK, 3 * unit)
         pen.text((right + 8 * unit, self._top / 2), f"{metres} m", 16 * unit, palette.INK)
+        if states := self._replay.target_states(t):
+            for index, (state, colour) in enumerate(palette.TARGET_COLOURS.items()):
+                x, y = (20 + 222 * index) * unit, height - 18 * unit
+                pen.polygon(_star((x, y), 10 * unit), colour, palette.INK)
+                pen.text((x + 13 * unit, y), f"{state} targets: {states.count(state)}", 16 * unit, palette.INK)
+            height -= round(ROW * unit)
         upper, lower = height - 46 * unit, height - 18 * unit
         for index, (state, colour) in enumerate(palette.STATE_COLOURS.items()):
             x = (20 + 148 * index) * unit
@@ -116,3 +136,8 @@ class MissionPicture:
 def _corners(centre: Point, half: float, diamond: bool = False) -> list[Point]:
     offsets = ((0, 1), (1, 0), (0, -1), (-1, 0)) if diamond else ((1, 1), (1, -1), (-1, -1), (-1, 1))
     return [(centre[0] + half * x, centre[1] + half * y) for x, y in offsets]
+
+
+def _star(centre: Point, radius: float) -> list[Point]:
+    tips = [(radius * (0.45 if index % 2 else 1.0), math.pi * index / 5) for index in range(10)]
+    return [(centre[0] + reach * math.sin(angle), centre[1] - reach * math.cos(angle)) for reach, angle in tips]

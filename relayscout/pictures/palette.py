@@ -10,6 +10,7 @@ STATE_COLOURS = {
     "stuck": "#F0E442",
     "crashed": "#000000",
 }
+TARGET_COLOURS = {"unseen": "#FFFFFF", "seen": "#F0E442", "reported": "#D1005C"}
 MAP_COLOURS = {
     "unseen floor": "#D3D8DF",
     "unseen wall": "#B4BBC6",

@@ -105,8 +105,9 @@ class Result:
 
         replay = self._kept_replay
         second, graph = replay.index_at(t), networkx.Graph()
-        for name, (x, y, _) in zip(replay.names, replay.poses(second).tolist(), strict=True):
-            graph.add_node(name, pos=replay.truth.to_map((x, y)))
+        for actor in replay.placed(second):
+            x, y, _ = replay.poses(second)[actor].tolist()
+            graph.add_node(replay.names[actor], pos=replay.truth.to_map((x, y)))
         load = {(a, b): size for a, b, size in replay.load(second)}
         for a, b in replay.links(second):
             graph.add_edge(replay.names[a], replay.names[b], bytes=load.get((a, b), 0))

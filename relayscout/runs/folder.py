@@ -49,6 +49,7 @@ FILES = (
 def check_folder(path: Path, overwrite: bool) -> list[str]:
     """Refuse a folder that cannot or must not be written, and touch nothing. Returns the old run's files."""
     present = [name for name in (*FILES, "problems") if os.path.lexists(path / name)]
+    present += [file.name for file in path.glob("robots.*.strategy.pickle")] if present else []
     if present and "recording.msgpack" not in present:
         raise InputError(
             f"{path}: its {present[0]} would be replaced, and it is not a run folder; pick another {option('out')}"
@@ -113,7 +114,7 @@ class RunFolder(Recorder):
             changes = {"map": "world.yaml", "image": {"free_above": None, "negate": False}}
             self._scenario = scenario.replace(**changes, **save_code(scenario, path))
             write_scenario(self._scenario, path / "scenario.yaml")
-        self.write_headings(centralised=truth.centralised)
+        self.write_headings(centralised=truth.centralised, robots=len(truth.team), targets=list(truth.targets))
 
     def add_fault(self, fault: Fault) -> None:
         self._scenario = self._scenario.replace(faults=[*self._scenario.faults, fault])

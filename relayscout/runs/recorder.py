@@ -9,7 +9,7 @@ from typing import Any
 
 import msgpack
 
-from relayscout.actors.host.score import Snapshot
+from relayscout.actors.host.score import CARRIED, Snapshot
 from relayscout.runs.files import Stream, replacing, writing
 from relayscout.runs.recording import Second
 from relayscout.world.grid import Grid
@@ -43,9 +43,10 @@ class Recorder:
         self._metrics.pending.append(self._metrics_row % (t, *snapshot.metrics))
         rows = [
             "%d,%s,%.4f,%.4f,%.4f,%d\n" % (t, name, *to_map((x, y)), math.remainder(heading + yaw, math.tau), connected)  # noqa: UP031
-            for name, (x, y, heading), connected in zip(
-                self._names, snapshot.poses.tolist(), snapshot.connected, strict=True
+            for name, (x, y, heading), connected, activity in zip(
+                self._names, snapshot.poses.tolist(), snapshot.connected, snapshot.activities, strict=True
             )
+            if activity != CARRIED
         ]
         self._poses.pending.append("".join(rows).encode())
         self._recording.pending.append(self._pack(tuple(Second.of(snapshot))))

@@ -1,16 +1,24 @@
 """A mission second by second, in memory."""
 
 import bisect
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from relayscout.actors.host.score import CRASHED, Snapshot
+from relayscout.actors.host.score import CARRIED, CRASHED, Snapshot
 from relayscout.actors.messages.turns import Activity
-from relayscout.world.grid import Cells, Floats, Grid, Mask
+from relayscout.world.grid import Cells, Floats, Grid, Mask, Point
 
-STATES = ("ready", "driving", "scanning", "relaying", "out of contact", "returning", "stuck", "crashed")
-_SHOWN: dict[int, str] = {CRASHED: "crashed", Activity.STUCK: "stuck", Activity.RETURNING: "returning"}
+STATES = ("ready", "driving", "scanning", "relaying", "out of contact", "returning", "stuck", "crashed", "carried")
+DRAWN_EVENTS = ("target_seen", "target_reported", "mark")
+MOST_MARKS = 200
+_SHOWN: dict[int, str] = {
+    CRASHED: "crashed",
+    CARRIED: "carried",
+    Activity.STUCK: "stuck",
+    Activity.RETURNING: "returning",
+}
 _WORKING: dict[int, str] = {Activity.DRIVING: "driving", Activity.SCANNING: "scanning", Activity.RELAYING: "relaying"}
 
 
@@ -56,7 +64,10 @@ class Recording:
         self.is_field = False  # of real robots: there is no truth, and `truth` is all unknown
         self.seconds: list[Second] = []  # `waiting` and `frontiers` are carried forward, so never None
         self.events: list[dict[str, Any]] = []
+        self.robots = len(names) - 1  # the actors after them are relays
+        self.targets: Sequence[Point] = ()  # in the grid's frame
         self._plans: list[dict[str, Any]] = []
+        self._drawn: list[dict[str, Any]] = []  # the events that show on the map
 
     def on_step(self, snapshot: Snapshot) -> None:
         self._add(Second.of(snapshot))
@@ -65,17 +76,14 @@ class Recording:
         self.events.append(event)
         if event["type"] == "plan":
             self._plans.append(event)
+        elif event["type"] in DRAWN_EVENTS:
+            self._drawn.append(event)
 
     def on_problem(self, problem: bytes) -> None:
         pass
 
     def on_frame(self, t: float, sender: int, receiver: int, size: int, is_beacon: bool, fate: str) -> None:
         pass
-
-    @property
-    def robots(self) -> int:
-        """The number of robots. The actors after them are fixed relays."""
-        return len(self.names) - 1 - len(self.settings.get("relays") or ())
 
     def poses(self, t: int) -> Floats:
         return np.frombuffer(self.seconds[t].poses, "<f4").reshape(-1, 3).astype(np.float64)
@@ -107,6 +115,22 @@ class Recording:
         count = bisect.bisect_right(self._plans, self.time_of(t), key=lambda plan: plan["t"])
         return self._plans[count - 1] if count else None
 
+    def target_states(self, t: int) -> list[str]:
+        """For each target: unseen, seen or reported."""
+        states = ["unseen"] * len(self.targets)
+        for event in self._drawn_up_to(t):
+            if "target" in event:
+                states[event["target"]] = event["type"].removeprefix("target_")
+        return states
+
+    def marks(self, t: int) -> list[dict[str, Any]]:
+        """The latest of the behaviours' marks."""
+        return [event for event in self._drawn_up_to(t) if event["type"] == "mark"][-MOST_MARKS:]
+
+    def placed(self, t: int) -> list[int]:
+        """All the actors but the breadcrumbs that are still carried."""
+        return [actor for actor, activity in enumerate(self.seconds[t].activities) if activity != CARRIED]
+
     def blank_maps(self) -> tuple[Cells, np.ndarray]:
         return np.zeros_like(self.truth.cells), np.zeros(self.truth.cells.shape, np.bool_)
 
@@ -122,6 +146,9 @@ class Recording:
 
     def time_of(self, index: int) -> int:
         return index
+
+    def _drawn_up_to(self, t: int) -> list[dict[str, Any]]:
+        return [event for event in self._drawn if event["t"] < self.time_of(t) + 1]
 
     def _add(self, second: Second) -> None:
         last = self.seconds[-1] if self.seconds else None

@@ -8,7 +8,7 @@ from typing import Any
 import msgpack
 
 from relayscout.runs.recorder import FORMAT
-from relayscout.runs.recording import Recording, Second
+from relayscout.runs.recording import DRAWN_EVENTS, Recording, Second
 from relayscout.world.errors import InputError
 from relayscout.world.files.documents import read_document
 from relayscout.world.files.images import read_picture
@@ -78,6 +78,8 @@ class Replay(Recording):
                 )
             self.names, self.is_centralised = record["actors"], record.get("centralised", self.is_centralised)
             self.is_field = record.get("field", False)
+            self.robots = record.get("robots", len(self.names) - 1 - len(self.settings.get("relays") or ()))
+            self.targets = record.get("targets", ())
             return
         self._add(Second(*record))
 
@@ -94,6 +96,8 @@ class Ending(Replay):
     def on_event(self, event: dict[str, Any]) -> None:
         if event["type"] == "plan":
             self._plans = [event]
+        elif event["type"] in DRAWN_EVENTS:
+            self._drawn.append(event)
 
     def _keep(self, second: Second) -> None:
         self._latest += 1

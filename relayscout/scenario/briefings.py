@@ -10,6 +10,7 @@ from relayscout.actors.messages.briefing import BASE, Briefing, NetworkChoice, R
 from relayscout.actors.registry.meshes import mesh_factory
 from relayscout.actors.registry.plugins import is_in_a_file
 from relayscout.actors.registry.strategies import STRATEGIES, is_behaviour
+from relayscout.scenario.behaviours import Choice, choices_of
 from relayscout.scenario.lineup import hardware_of
 from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError
@@ -29,6 +30,8 @@ def make_briefings(
     if scenario.planner.range:
         groups = [(count, dataclasses.replace(hardware, radio_range=None)) for count, hardware in groups]
     link = scenario.link
+    choices = [Choice(anchored_name(name), options) for name, options in choices_of(scenario)]
+    of_each = [choice for choice, group in zip(choices, scenario.groups, strict=True) for _ in range(group.count)]
     briefing = Briefing(
         address=BASE,
         robots=len(team),
@@ -37,25 +40,29 @@ def make_briefings(
         resolution=grid.resolution,
         base=base,
         hardware=team[0],
-        strategy=_strategy(scenario, radio_of(scenario)),
+        strategy=_strategy(scenario, choices[0], radio_of(scenario)),
         origin=grid.origin,
         duration=scenario.duration,
         team=groups,
         relays=list(relays),
         starts_apart=list(starts_apart),
         network=NetworkChoice(
-            _anchored(link.routing), dict(link.routing_options), link.medium == "shared", link.stream_fps
+            anchored_name(link.routing), dict(link.routing_options), link.medium == "shared", link.stream_fps
         ),
     )
     mesh_factory(briefing)
-    return [
+    briefings = [
         msgspec.structs.replace(briefing, address=address, hardware=hardware)
-        for address, hardware in enumerate([team[0], *team, *[team[0]] * len(relays)])
+        for address, hardware in enumerate([team[0], *team, *[team[0]] * briefing.relay_count()])
     ]
+    for each, choice in zip(briefings[1:], of_each, strict=False) if choices != choices[:1] * len(choices) else ():
+        each.strategy = msgspec.structs.replace(briefing.strategy, name=choice.strategy, options=choice.options)
+        each.peers = [peer for peer, theirs in enumerate(of_each, 1) if theirs.strategy == choice.strategy]
+    return briefings
 
 
 def radio_of(scenario: Scenario) -> RadioChoice:
-    return RadioChoice(_anchored(scenario.radio), scenario.range, dict(scenario.link.options))
+    return RadioChoice(anchored_name(scenario.radio), scenario.range, dict(scenario.link.options))
 
 
 def check_fit(scenario: Scenario, grid: Grid) -> None:
@@ -68,7 +75,7 @@ def check_fit(scenario: Scenario, grid: Grid) -> None:
         if hardware.bump_drift and not (hardware.drift and hardware.blocking):
             raise InputError(f"{entry}robot.bump_drift: needs robot.blocking, and a robot.drift above 0")
         needed = hardware.safe_radius + grid.resolution + 2 * hardware.range_noise
-        if hardware.sensor_range < needed and scenario.strategy in STRATEGIES:
+        if hardware.sensor_range < needed and (group.strategy or scenario.strategy) in STRATEGIES:
             raise InputError(
                 f"{entry}sensor.range: {hardware.sensor_range:g} m shows no place that the robot could drive to; "
                 f"its radius, its drift, a cell and twice the noise need {needed:.2f} m"
@@ -77,9 +84,9 @@ def check_fit(scenario: Scenario, grid: Grid) -> None:
             raise InputError(f"{entry}robot.stream_kbps: a picture would be over 1 MB; raise link.stream_fps")
 
 
-def _strategy(scenario: Scenario, true_radio: RadioChoice) -> StrategySettings:
+def _strategy(scenario: Scenario, choice: Choice, true_radio: RadioChoice) -> StrategySettings:
     planner = scenario.planner
-    name = _anchored(planner.radio or scenario.radio)
+    name = anchored_name(planner.radio or scenario.radio)
     options = (
         planner.radio_options
         if planner.radio_options is not None
@@ -87,9 +94,9 @@ def _strategy(scenario: Scenario, true_radio: RadioChoice) -> StrategySettings:
         if name == true_radio.name
         else {}
     )
-    decides_alone = is_behaviour(_anchored(scenario.strategy))
+    decides_alone = is_behaviour(choice.strategy)
     return StrategySettings(
-        name=_anchored(scenario.strategy),
+        name=choice.strategy,
         theta=scenario.theta,
         delta=scenario.subset_size,
         alpha=planner.alpha,
@@ -99,13 +106,13 @@ def _strategy(scenario: Scenario, true_radio: RadioChoice) -> StrategySettings:
         least_gain=planner.least_gain,
         radio=RadioChoice(name, planner.range or scenario.range, dict(options)),
         least_delivery=planner.least_delivery,
-        options=dict(planner.options),
+        options=choice.options,
         save_problems=planner.save_problems,
         is_behaviour=decides_alone,
         learns_links=planner.learn_links and not decides_alone,
     )
 
 
-def _anchored(name: str) -> str:
+def anchored_name(name: str) -> str:
     source, _, attribute = name.rpartition(":")
     return f"{os.path.abspath(source)}:{attribute}" if is_in_a_file(name) else name

@@ -83,6 +83,10 @@ class Expect(Settings):
     bytes_sent: Figure = None
     plans: Figure = None
     violations: Figure = None
+    targets_seen: Figure = None
+    targets_reported: Figure = None
+    target_time_s: Figure = None
+    measures: dict[str, Figure] = Field({}, description="Bounds on a behaviour's own figures, by name.")
     events: tuple[EventBounds, ...] = ()
     progress_after: Number | None = Field(
         None, ge=0, description="The team sees new ground after this time, or has seen it all."
@@ -94,9 +98,11 @@ class Expect(Settings):
         found = []
         if self.end_reason not in (None, summary["end_reason"]):
             found.append(f"expected end_reason {self.end_reason}, saw {summary['end_reason']}")
-        for name, bounds in self:
-            if isinstance(bounds, Bounds) and not bounds.admits(summary[name]):
-                found.append(f"expected {name} {bounds}, saw {summary[name]:g}")
+        figures = [(name, bounds, summary[name]) for name, bounds in self if isinstance(bounds, Bounds)]
+        figures += [(name, bounds, summary["measures"].get(name)) for name, bounds in self.measures.items() if bounds]
+        for name, bounds, value in figures:
+            if value is None or not bounds.admits(value):
+                found.append(f"expected {name} {bounds}, saw {'no such figure' if value is None else f'{value:g}'}")
         if self.progress_after is not None and summary["end_reason"] == "time_limit" and is_floor_left:
             seen = record.metrics["team_explored_pct"][min(int(self.progress_after), summary["sim_s"]) :]
             if seen[-1] <= seen[0]:

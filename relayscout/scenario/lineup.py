@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from relayscout.scenario.settings import Scenario
+from relayscout.scenario.targets import draw_targets, locate_target
 from relayscout.scenario.team import RobotGroup
 from relayscout.world.clearance import passable_cells, region_around
 from relayscout.world.errors import InputError
@@ -18,11 +19,14 @@ from relayscout.world.radio import Radio
 
 @dataclass(frozen=True)
 class Placement:
-    """Where the base station, the robots and the relays start."""
+    """Where the base station, the robots and the relays start, and where the targets are."""
 
     site: Site  # for the smallest robot
     starts: list[Point]  # by address
     apart: list[int]  # the robots with a start of their own
+    headings: dict[int, float]  # of the robots that are given one
+    targets: list[Point]
+    targets_on_the_map: list[Point]  # the same in the map's frame
 
 
 def hardware_of(scenario: Scenario, group: RobotGroup) -> Hardware:
@@ -42,6 +46,7 @@ def hardware_of(scenario: Scenario, group: RobotGroup) -> Hardware:
         battery_m=group.battery_m or scenario.battery_m,
         stream_rate=1000 * robot.stream_kbps,
         bump_drift=robot.bump_drift,
+        breadcrumbs=scenario.breadcrumbs_of(group),
     )
 
 
@@ -74,7 +79,19 @@ def line_up(scenario: Scenario, grid: Grid, radio_for: Callable[[float | None], 
     for index, position in enumerate(scenario.relays):
         with _blaming(f"{scenario.where('relays', index)}: relays[{index}]"):
             starts.append(locate_relay(grid, position))
-    return Placement(site, starts, apart)
+    each = [(group, hardware) for group, hardware in team for _ in range(group.count)]
+    starts += [starts[robot] for robot, (_, hardware) in enumerate(each, 1) for _ in range(hardware.breadcrumbs)]
+    headings = {
+        robot: math.remainder(math.radians(group.heading) - grid.origin[2], math.tau)
+        for robot, (group, _) in enumerate(each, 1)
+        if group.heading is not None
+    }
+    given, targets = scenario.targets, []
+    on_the_map = draw_targets(given, grid, site, smallest, scenario.seed) if isinstance(given, int) else list(given)
+    for index, position in enumerate(on_the_map):
+        with _blaming(f"{scenario.where('targets', index)}: targets[{index}]"):
+            targets.append(locate_target(grid, site, position))
+    return Placement(site, starts, apart, headings, targets, on_the_map)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from pathlib import Path
 from relayscout.actors.host.truth import GroundTruth
 from relayscout.actors.messages.briefing import BASE, Briefing
 from relayscout.actors.registry.radios import expected_radios, node_radios, radios_by_range
-from relayscout.scenario.briefings import check_fit, make_briefings, radio_of
+from relayscout.scenario.briefings import anchored_name, check_fit, make_briefings, radio_of
 from relayscout.scenario.lineup import line_up
 from relayscout.scenario.settings import GENERATED_MAPS, GeneratorSettings, Scenario
 from relayscout.size_rules import rules_in_force
@@ -60,7 +60,7 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
     true_radio, link = radio_of(scenario), scenario.link
     radio_for = radios_by_range(true_radio, scenario.seed)
     lineup = line_up(scenario, grid, radio_for)
-    site, relays = lineup.site, lineup.starts[scenario.team_size + 1 :]
+    site, relays = lineup.site, lineup.starts[scenario.team_size + 1 :][: len(scenario.relays)]
     briefings = make_briefings(scenario, grid, site.base, relays, lineup.apart)
     briefing, team = briefings[BASE], [each.hardware for each in briefings[1 : scenario.team_size + 1]]
     strategy = briefing.strategy
@@ -77,7 +77,7 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
         starts=lineup.starts,
         team=team,
         starts_apart=lineup.apart,
-        radios=node_radios(radio_for, team, len(relays)),
+        radios=node_radios(radio_for, team, briefing.relay_count()),
         planned_radios=expected_radios(briefing),
         sure_links=strategy.radio == true_radio and _can_predict_links(scenario, team, grid),
         least_delivery=strategy.least_delivery,
@@ -92,8 +92,10 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
         logs_frames=link.log_frames,
         learns_links=strategy.learns_links,
         planning_s=0.0 if strategy.planning_time == "measured" else strategy.planning_time,
+        targets=lineup.targets,
+        headings=lineup.headings,
         size_rules=rules_in_force(
-            strategy.name, strategy.is_behaviour, link.routing, len(team), len(relays), grid.cells.size
+            scenario.strategies, strategy.is_behaviour, link.routing, len(team), briefing.relay_count(), grid.cells.size
         ),
     )
     resolved = scenario.replace(
@@ -102,10 +104,12 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
         generator=_generator_of(scenario).plain(),
         base=[round(value, 6) for value in grid.to_map(site.base)],
         delta=scenario.subset_size,
-        strategy=strategy.name,
+        strategy=anchored_name(scenario.strategy),
+        targets=lineup.targets_on_the_map or 0,
         radio=true_radio.name,
         link={"routing": briefing.network.routing},
         planner={"radio": scenario.planner.radio and strategy.radio.name},
+        **{key: anchored_name(name) for key, name in scenario.code_names().items() if key.startswith("robots.")},
     )
     astray = [
         f"faults[{index}].center: {list(fault.center)} is outside the map"

@@ -13,11 +13,11 @@ from relayscout.actors.messages.briefing import MOST_ROBOTS, actor_names
 from relayscout.actors.registry.in_memory import name_if_code
 from relayscout.actors.registry.plugins import check_name, is_in_a_file
 from relayscout.actors.registry.radios import RADIOS
-from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.scenario.expectations import Expect
 from relayscout.scenario.field import FieldSettings
 from relayscout.scenario.network import LinkSettings, Options
-from relayscout.scenario.team import RobotGroup, RobotSettings, SensorSettings, Team
+from relayscout.scenario.targets import Targets
+from relayscout.scenario.team import MOST_BREADCRUMBS, RobotGroup, RobotSettings, SensorSettings, StrategyName, Team
 from relayscout.world.errors import InputError, how_to_run, option
 from relayscout.world.files.documents import Document, read_document, relative_to, tidy_key
 from relayscout.world.files.settings import Lowered, Misfit, Number, Position, Settings, Whole
@@ -56,9 +56,6 @@ def _host_name(name: str) -> str:
 
 
 HostName = Annotated[str, AfterValidator(_host_name)]
-StrategyName = Annotated[
-    str, BeforeValidator(name_if_code), AfterValidator(lambda name: check_name("planner", name, STRATEGIES))
-]
 RadioName = Annotated[
     str, BeforeValidator(name_if_code), AfterValidator(lambda name: check_name("radio", name, RADIOS))
 ]
@@ -120,6 +117,12 @@ class Scenario(Settings):
         (), max_length=MOST_ROBOTS - 1, description="The x, y of each fixed relay radio."
     )
     battery_m: Number | None = Field(None, gt=0, le=1e9, description="Metres that a robot can drive. None: no limit.")
+    breadcrumbs: Whole = Field(
+        0, ge=0, le=MOST_BREADCRUMBS, description="[Radios](search.md#breadcrumbs) that each robot carries."
+    )
+    targets: Targets = Field(
+        0, description="[Things to find](search.md): a number to place from the seed, or a list of x, y."
+    )
     strategy: StrategyName = Field(
         "2s-apx", description="One of [ours](planners.md), or your own planner or behaviour."
     )
@@ -160,9 +163,14 @@ class Scenario(Settings):
     def _holds_together(self) -> Self:
         if self.theta > self.team_size:
             raise Misfit(("theta",), f"{self.theta} is more than the {self.team_size} robots; lower it")
-        if self.team_size + len(self.relays) > MOST_ROBOTS:
-            raise Misfit(("relays",), f"robots and relays together are limited to {MOST_ROBOTS}; use fewer")
-        names = actor_names(self.team_size, len(self.relays))
+        if len(names := self.actor_names) > MOST_ROBOTS + 1:
+            place = "relays" if self.relays else "breadcrumbs" if self.breadcrumbs else "robots"
+            what = (
+                "robots and relays"
+                if len(names) == 1 + self.team_size + len(self.relays)
+                else "robots, relays and breadcrumbs"
+            )
+            raise Misfit((place,), f"{what} together are limited to {MOST_ROBOTS}; use fewer")
         for index, fault in enumerate(self.faults):
             fault.check_against(names, self.duration, ("faults", index))
         for index, events in enumerate(self.expect.events):
@@ -178,13 +186,15 @@ class Scenario(Settings):
     @classmethod
     def from_document(cls, document: Document) -> Self:
         scenario = super().from_document(_with_fault_script(document))
-        places = [("robots", index, "start") for index, group in enumerate(scenario.groups) if group.start]
-        places += [("relays", index) for index in range(len(scenario.relays))]  # type: ignore[misc]
+        places: list[tuple[str | int, ...]] = [("relays", index) for index in range(len(scenario.relays))]
+        places += [("robots", index, "start") for index, group in enumerate(scenario.groups) if group.start]
+        if not isinstance(scenario.targets, int):
+            places += [("targets", index) for index in range(len(scenario.targets))]
         scenario._places = _Places((place, document.where(place)) for place in places)
         return scenario
 
     def where(self, *place: str | int) -> str:
-        """The file and line of a start or a relay, for a fault that only the map shows."""
+        """The file and line of a start, a relay or a target, for a fault that only the map shows."""
         return self._places.get(place, "Scenario")
 
     @classmethod
@@ -206,7 +216,9 @@ class Scenario(Settings):
         return settings
 
     def code_names(self) -> dict[str, str]:
-        return {key: operator.attrgetter(key)(self) or "" for key in CODE_SETTINGS}
+        """By dotted key: the settings that may name a user's code."""
+        own = {f"robots.{index}.strategy": group.strategy for index, group in enumerate(self.groups) if group.strategy}
+        return {key: operator.attrgetter(key)(self) or "" for key in CODE_SETTINGS} | own
 
     def anchored(self) -> Self:
         """A copy whose paths no longer depend on the working directory."""
@@ -216,7 +228,22 @@ class Scenario(Settings):
 
     @property
     def title(self) -> str:
-        return self.name or f"{Path(self.map).stem}, {self.strategy.rpartition(':')[2]}"
+        strategies = " and ".join(name.rpartition(":")[2] for name in self.strategies)
+        return self.name or f"{Path(self.map).stem}, {strategies}"[:200]
+
+    @property
+    def strategies(self) -> list[str]:
+        """Those that its robots have, each once."""
+        return list(dict.fromkeys(group.strategy or self.strategy for group in self.groups))
+
+    @property
+    def actor_names(self) -> list[str]:
+        """The base station, the robots, the fixed relays and the breadcrumbs."""
+        carried = sum(group.count * self.breadcrumbs_of(group) for group in self.groups)
+        return actor_names(self.team_size, len(self.relays) + carried)
+
+    def breadcrumbs_of(self, group: RobotGroup) -> int:
+        return self.breadcrumbs if group.breadcrumbs is None else group.breadcrumbs
 
     @property
     def groups(self) -> tuple[RobotGroup, ...]:
@@ -225,6 +252,12 @@ class Scenario(Settings):
     @property
     def team_size(self) -> int:
         return self.robots if isinstance(self.robots, int) else sum(group.count for group in self.robots)
+
+    @property
+    def has_places(self) -> bool:
+        """Whether it names a point, and so is for one map."""
+        has_targets = not isinstance(self.targets, int) and self.targets
+        return bool(self.base or self.relays or has_targets or any(group.start for group in self.groups))
 
     @property
     def has_workers(self) -> bool:
@@ -262,6 +295,10 @@ def anchor_paths(settings: dict[str, Any], file: Path) -> None:
         name = tidy_key(key).rpartition(".")[2]
         if name in ("planner", "link") and isinstance(value, dict):
             anchor_paths(value, file)
+        elif name == "robots" and isinstance(value, list):
+            for group in value:
+                if isinstance(group, dict):
+                    anchor_paths(group, file)
         elif name == "faults" and isinstance(value, str):
             settings[key] = os.path.abspath(relative_to(file, value))
         elif name == "map" and isinstance(value, str) and value.strip() and _map_name(value) not in GENERATED_MAPS:

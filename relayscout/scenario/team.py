@@ -2,10 +2,20 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_serializer
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_serializer
 
 from relayscout.actors.messages.briefing import MOST_ROBOTS
+from relayscout.actors.registry.in_memory import name_if_code
+from relayscout.actors.registry.plugins import check_name
+from relayscout.actors.registry.strategies import STRATEGIES
+from relayscout.scenario.network import Options
 from relayscout.world.files.settings import Number, Position, Settings, Whole
+
+MOST_BREADCRUMBS = 100
+
+StrategyName = Annotated[
+    str, BeforeValidator(name_if_code), AfterValidator(lambda name: check_name("planner", name, STRATEGIES))
+]
 
 
 class RobotSettings(Settings):
@@ -54,6 +64,14 @@ class RobotGroup(Settings):
     sensor: SensorChanges | None = None
     range: Number | None = Field(None, gt=0, le=1e5, description="Radio range in metres.")
     battery_m: Number | None = Field(None, gt=0, le=1e9, description="Metres of travel.")
+    heading: Number | None = Field(
+        None, ge=-360, le=360, description="Degrees from the x axis at the start. None: the seed picks."
+    )
+    breadcrumbs: Whole | None = Field(None, ge=0, le=MOST_BREADCRUMBS, description="Radios that each carries.")
+    strategy: StrategyName | None = Field(
+        None, description="Their own [behaviour](teams.md#a-behaviour-for-each-group)."
+    )
+    options: Options | None = Field(None, description="Passed to it. None: those of `planner.options` that it takes.")
 
 
 def _within_the_limit(groups: tuple[RobotGroup, ...]) -> tuple[RobotGroup, ...]:

@@ -6,7 +6,7 @@ import math
 import numbers
 import pickle
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 from relayscout.actors.host.mission import Mission
@@ -73,14 +73,20 @@ class SimulationBase:
         return self._mission.score.metrics[1]
 
     @property
+    def targets_reported(self) -> int:
+        """How many targets the base station knows of."""
+        return self._mission.search.figures()["targets_reported"]
+
+    @property
     def robots(self) -> Mapping[str, ActorState]:
         """The true state of each robot, by name."""
         return self._states(self._run.prepared.truth.robots)
 
     @property
     def relays(self) -> Mapping[str, ActorState]:
-        """The same for the fixed relays."""
-        return self._states(self._run.prepared.truth.relays)
+        """The same for the fixed relays, and for the breadcrumbs that have been left."""
+        carried = self._mission.breadcrumbs.carried
+        return self._states([relay for relay in self._run.prepared.truth.relays if relay not in carried])
 
     @property
     def base(self) -> ActorState:
@@ -135,7 +141,7 @@ class SimulationBase:
             raise InputError("the simulation has not started; use it in `async with`")
         return self._run.mission
 
-    def _states(self, addresses: range) -> ActorStates:
+    def _states(self, addresses: Iterable[int]) -> ActorStates:
         return ActorStates(self._mission, self._run.prepared.truth.names, addresses, self._read)
 
     def _add_invariant(self, invariant: Invariant) -> None:

@@ -1,7 +1,7 @@
 """The truth about a running mission, read-only. Positions are in the map's frame."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from relayscout.actors.host.mission import Mission
@@ -41,7 +41,7 @@ class ActorState:
 class ActorStates(Mapping[str, ActorState]):
     """Some of a mission's actors by name. Each is read when it is asked for, and `read` notes which were."""
 
-    def __init__(self, mission: Mission, names: list[str], addresses: range, read: dict[str, None]) -> None:
+    def __init__(self, mission: Mission, names: list[str], addresses: Iterable[int], read: dict[str, None]) -> None:
         self._mission = mission
         self._names = names
         self._addresses = {names[address]: address for address in addresses}

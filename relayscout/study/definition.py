@@ -167,7 +167,7 @@ class Study(Settings):
             else:
                 with_changes(document, {axis: value}, where)
         scenario = Scenario.from_document(document)
-        ignored = find_strategy(scenario.strategy).ignores
+        ignored = find_strategy(scenario.strategies[0]).ignores
         scenario = scenario.replace(
             **{key: Scenario.model_fields[key].default for key in ignored if key in scenario.model_fields_set}
         )

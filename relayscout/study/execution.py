@@ -24,6 +24,7 @@ from relayscout.study.job import Job, perform
 from relayscout.study.plugin_files import pack_plugin
 from relayscout.study.result import StudyResult
 from relayscout.study.tables import Table, mixed_releases
+from relayscout.study.typesetting import write_tables
 from relayscout.study.workers import on_local_cores
 from relayscout.world.errors import InputError, option
 from relayscout.world.files.ros import write_map
@@ -79,6 +80,7 @@ def run_study(
             on_progress(len(records), total)
         table = Table(study, cases, keys, [records[key] for key in keys])
         table.write(folder)
+        write_tables(table, folder)
         write_report(table, folder)
     return StudyResult(table, folder)
 

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from relayscout.pictures.palette import SERIES
 from relayscout.study.figures import MARKERS, NARROW_INCHES, STYLE, save_figure, save_narrow
 from relayscout.study.statistics import paired
-from relayscout.study.tables import Row, sample
+from relayscout.study.tables import Row, heading_of, sample
 
 AREA, DELAY = "mean_explored_pct", "delay_p95_s"
 COLUMNS = {
@@ -24,13 +24,15 @@ COLUMNS = {
 }
 
 
-def overview_table(rivals: Mapping[str, list[Row]]) -> list[list[str]]:
+def overview_table(rivals: Mapping[str, list[Row]], extra_figures: Sequence[str] = ()) -> list[list[str]]:
     """The table, with its headings first. Differences are from the first rival, paired by map and seed."""
     table = [["strategy", "runs", "average area %", "difference", *(heading for heading, _ in COLUMNS.values())]]
+    table[0] += map(heading_of, extra_figures)
     first = next(iter(rivals.values()))
     for name, rows in rivals.items():
         difference = paired(sample(rows, AREA), sample(first, AREA), comparisons=max(len(rivals) - 1, 1))
         means = [f"{scale * _mean(rows, figure):.1f}".replace("nan", "") for figure, (_, scale) in COLUMNS.items()]
+        means += [f"{_mean(rows, figure):.4g}".replace("nan", "") for figure in extra_figures]
         table.append(
             [name, str(len(rows)), f"{_mean(rows, AREA):.1f}", "" if rows is first else str(difference), *means]
         )

@@ -10,7 +10,7 @@ from relayscout.runs.files import replacing, writing
 from relayscout.study.figures import draw_panel
 from relayscout.study.overview import draw_overview, overview_table
 from relayscout.study.statistics import anova, paired
-from relayscout.study.tables import COMPARED, Row, Table, mixed_releases, sample
+from relayscout.study.tables import COMPARED, MEASURE, Row, Table, heading_of, mixed_releases, sample
 
 HEADINGS = (
     "Explored (%)",
@@ -41,7 +41,10 @@ th { vertical-align: bottom } td { vertical-align: top } td:first-child { font-w
 
 def write_report(table: Table, folder: Path) -> None:
     failed = [row for row in table.rows if row["status"] != "ok"]
-    links = ", ".join(f'<a href="{name}">{name}</a>' for name in ("runs.csv", "series.csv", "comparisons.csv"))
+    links = ", ".join(
+        f'<a href="{name}">{name}</a>'
+        for name in ("runs.csv", "series.csv", "comparisons.csv", "table.md", "table.tex")
+    )
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(table.name)}</title>',
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{STYLE}</style>',
@@ -55,7 +58,7 @@ def write_report(table: Table, folder: Path) -> None:
             stale.unlink()
     if len(table.overall) > 1:
         draw_overview(table.overall, folder / "figures" / "overview")
-        headings, *rows = overview_table(table.overall)
+        headings, *rows = overview_table(table.overall, table.extra_figures)
         parts += [
             _table(headings, rows),
             _picture("overview", "Area against delay"),
@@ -79,8 +82,11 @@ def write_report(table: Table, folder: Path) -> None:
             f"<h2>{escape(title)}</h2>",
             _picture(f"panel-{number}", f"Curves for {title}"),
             _table(
-                ("", "Runs", "Difference", "p", *HEADINGS),
-                [_summary(name, rows, first, math.comb(len(rivals), 2)) for name, rows in rivals.items()],
+                ("", "Runs", "Difference", "p", *HEADINGS, *map(heading_of, table.extra_figures)),
+                [
+                    _summary(name, rows, first, math.comb(len(rivals), 2), table.extra_figures)
+                    for name, rows in rivals.items()
+                ],
             ),
             "<p>" if math.isnan(p_value) else f"<p>{as_in_the_paper}",
             f'<a href="figures/panel-{number}.pdf">The figure as PDF</a></p>',
@@ -90,15 +96,16 @@ def write_report(table: Table, folder: Path) -> None:
         draft.write_text("\n".join(parts), encoding="utf-8")
 
 
-def _summary(name: str, rows: list[Row], first: list[Row], comparisons: int) -> list[object]:
+def _summary(name: str, rows: list[Row], first: list[Row], comparisons: int, extra_figures: list[str]) -> list[object]:
     cells: list[object] = [name, len(rows), "", ""]
     if rows is not first:
         difference = paired(sample(rows, "explored_pct"), sample(first, "explored_pct"), comparisons=comparisons)
         cells[2:] = difference, "" if math.isnan(difference.p) else f"{difference.p:.2g}"
-    for figure in COMPARED:
+    for figure in (*COMPARED, *extra_figures):
         values = [row[figure] / (1e6 if figure == "bytes_sent" else 1) for row in rows if figure in row]
-        spread = f" ±\N{NO-BREAK SPACE}{statistics.stdev(values):.1f}" if len(values) > 1 else ""
-        cells.append(f"{statistics.mean(values):.1f}{spread}" if values else "")
+        style = ".3g" if figure.startswith(MEASURE) else ".1f"
+        spread = f" ±\N{NO-BREAK SPACE}{statistics.stdev(values):{style}}" if len(values) > 1 else ""
+        cells.append(f"{statistics.mean(values):{style}}{spread}" if values else "")
     return cells
 
 

@@ -40,6 +40,12 @@ def paired(one: Sample, other: Sample, *, comparisons: int = 1) -> Difference:
     return Difference(mean, mean - half, mean + half, pairs, min(p * comparisons, 1.0))
 
 
+def mean_and_margin(values: Sequence[float]) -> tuple[float, float]:
+    """The mean, and the half-width of its 95% t interval. What too few values do not give is not a number."""
+    difference = paired(dict(enumerate(values)), dict.fromkeys(range(len(values)), 0.0))
+    return difference.mean, difference.high - difference.mean
+
+
 def anova(samples: Sequence[Sample]) -> float:
     """The p-value of a one-way ANOVA, as in Section 7. It ignores the pairing."""
     groups = [list(sample.values()) for sample in samples if len(sample) > 1]

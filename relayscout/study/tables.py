@@ -19,6 +19,8 @@ from relayscout.study.statistics import Sample, anova, paired
 
 Row = dict[str, Any]
 LATER = ("delay_s", "delay_p95_s", "map_known_pct", "bytes_sent")  # figures that runs of release 1 lack
+OF_TARGETS = ("targets_reported", "target_time_s")
+MEASURE = "measures."  # before the name of a behaviour's own figure
 COMPARED = ("explored_pct", "mean_explored_pct", "disconnected_s", "distance_m", "plan_ms_p50", *LATER)
 FIGURES = (
     "end_reason",
@@ -28,6 +30,7 @@ FIGURES = (
     "disconnected_running_s",
     "left_m2",
     *LATER,
+    *OF_TARGETS,
     "queue_drops",
     "route_changes",
     "stream_arrived_pct",
@@ -71,6 +74,12 @@ def sample(rows: Iterable[Row], figure: str) -> Sample:
     return {(row.get("map"), row["seed"]): row[figure] for row in rows if figure in row}
 
 
+def heading_of(figure: str) -> str:
+    """For one of a table's `extra_figures`."""
+    known = dict(zip(OF_TARGETS, ("Targets reported", "Target time (s)"), strict=True))
+    return known.get(figure) or figure.removeprefix(MEASURE)
+
+
 def mixed_releases(releases: Iterable[str]) -> str | None:
     """What to say if these runs are not all from one release."""
     counts = Counter(filter(None, releases))
@@ -90,6 +99,9 @@ class Table:
         self.axes = list(dict.fromkeys(axis for case in cases for axis in case.factors))
         self.series = {key: record["series"] for key, record in zip(keys, records, strict=True) if "series" in record}
         self.rows = [self._row(*run) for run in zip(cases, keys, records, strict=True)]
+        self.measures = sorted({key for row in self.rows for key in row if key.startswith(MEASURE)})
+        has_targets = any("target_time_s" in row for row in self.rows)
+        self.extra_figures = [*OF_TARGETS * has_targets, *self.measures]  # those that not every study has
         self.panels: dict[str, dict[str, list[Row]]] = {}
         compared = study.compared(self.axes)
         fixed = [axis for axis in self.axes if axis not in compared]
@@ -108,7 +120,7 @@ class Table:
 
     def by_name(self) -> dict[str, tuple[list[str], Iterable[Row]]]:
         """Each table's columns and rows."""
-        runs = ["run", *self.axes, "seed", "status", *FIGURES, "error", "command", "release"]
+        runs = ["run", *self.axes, "seed", "status", *FIGURES, *self.measures, "error", "command", "release"]
         comparisons = ["panel", "figure", "one", "other", "mean", "low", "high", "pairs", "anova_p", "p"]
         return {
             "runs": (list(dict.fromkeys(runs)), self.rows),
@@ -122,9 +134,14 @@ class Table:
 
     def _row(self, case: Case, key: str, record: dict[str, Any]) -> Row:
         problems = [record["error"]] if "error" in record else record["failures"]
+        summary = record.get("summary", {})
+        figures = [
+            figure for figure in FIGURES if figure in summary and (figure not in OF_TARGETS or summary["targets"])
+        ]
         return {
             "run": key,
-            **{figure: record["summary"][figure] for figure in FIGURES if figure in record.get("summary", ())},
+            **{figure: summary[figure] for figure in figures},
+            **{MEASURE + name: value for name, value in summary.get("measures", {}).items()},
             **{axis: case.factors.get(axis, "") for axis in self.axes},
             "seed": case.scenario.seed,
             "status": "failed" if problems else "ok",
@@ -139,7 +156,7 @@ class Table:
             yield from (row | dict(zip(series, values, strict=True)) for values in zip(*series.values(), strict=True))
 
     def _comparisons(self) -> Iterator[Row]:
-        for (panel, rivals), figure in itertools.product(self.panels.items(), COMPARED):
+        for (panel, rivals), figure in itertools.product(self.panels.items(), [*COMPARED, *self.extra_figures]):
             for other, one in itertools.combinations(rivals, 2):
                 samples = sample(rivals[one], figure), sample(rivals[other], figure)
                 names = {"panel": panel, "figure": figure, "one": one, "other": other}

@@ -6,12 +6,24 @@ from typing import Any
 import numpy as np
 
 from relayscout.pictures import palette
-from relayscout.runs.recording import STATES
+from relayscout.runs.recording import MOST_MARKS, STATES
 from relayscout.runs.replay import Replay
 from relayscout.runs.scans import team_of
 from relayscout.world.grid import FREE, SOLID
 
-FIGURES = ("end_reason", "delay_s", "delay_p95_s", "map_known_pct", "bytes_sent", "digest", "missed", "warnings")
+FIGURES = (
+    "end_reason",
+    "delay_s",
+    "delay_p95_s",
+    "map_known_pct",
+    "bytes_sent",
+    "digest",
+    "missed",
+    "warnings",
+    "targets_reported",
+    "target_time_s",
+    "measures",
+)
 MOST_LINKS = 5000  # in one second; a crowd has too many to draw, and shows an even share
 
 
@@ -19,7 +31,7 @@ def header(replay: Replay) -> dict[str, Any]:
     grid, settings = replay.truth, replay.settings
     return {
         "settings": {key: settings[key] for key in ("name", "strategy", "theta", "radio", "range", "seed", "duration")}
-        | {"robots": replay.robots},
+        | {"robots": replay.robots, "strategy": _strategies(settings)},
         "figures": figures(replay),
         "expect": _expectations(settings.get("expect") or {}),
         "sensors": [
@@ -34,7 +46,10 @@ def header(replay: Replay) -> dict[str, Any]:
         "resolution": grid.resolution,
         "origin": grid.origin,
         "solid": [] if replay.is_field else _runs(np.flatnonzero(grid.cells != FREE)),
-        "states": [[state, palette.STATE_COLOURS[state]] for state in STATES],
+        "states": [[state, palette.STATE_COLOURS.get(state, "transparent")] for state in STATES],
+        "targets": replay.targets,
+        "targetColours": palette.TARGET_COLOURS,
+        "mostMarks": MOST_MARKS,
         "mapColours": list(palette.MAP_COLOURS.items()),
         "colours": {
             "link": palette.LINK,
@@ -55,6 +70,11 @@ def figures(replay: Replay) -> dict[str, Any]:
         return {key: summary[key] for key in FIGURES if key in summary}
     except (OSError, ValueError, TypeError):
         return {}
+
+
+def _strategies(settings: dict[str, Any]) -> list[str]:
+    groups = settings["robots"] if isinstance(settings["robots"], list) else [{}]
+    return list(dict.fromkeys(group.get("strategy") or settings["strategy"] for group in groups))
 
 
 def _expectations(expect: dict[str, Any]) -> list[str]:

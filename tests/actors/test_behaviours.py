@@ -231,4 +231,7 @@ def test_the_quick_forms_give_what_the_plain_ones_do():
                 robot.go_to(table.positions[robot.team.index(robot.name) % len(frontiers)])
                 robot.log(len(mates))
 
-    assert "2" in [event["detail"] for event in relayscout.run(SMALL.replace(robots=3, duration=30, strategy=Compares)).events("log")]
+    assert "2" in [
+        event["detail"]
+        for event in relayscout.run(SMALL.replace(robots=3, duration=30, strategy=Compares)).events("log")
+    ]

@@ -137,3 +137,16 @@ def test_a_pause_breaks_nothing_and_a_recall_brings_the_team_home_until_it_is_li
     assert not [note for _, note in run.notes if isinstance(note, Happened) and note.type in ("stuck", "lost", "abort")]
     assert max(away_after(Command.GO, 5)) > 4 and max(away_after(Command.RECALL, 35)) < 2.5
     assert max(away_after(Command.GO, 20)) > 4 and run.events == []
+
+
+def test_a_program_drives_on_wheels(tmp_path):
+    class Errand(relayscout.Behaviour):
+        async def run(self, robot):
+            await robot.sleep(0.5)
+            robot.log(await robot.drive_to((5, 3)))
+
+    plan = floor_plan(tmp_path / "room.png", 8, 6, (0.5, 0.5, 7.5, 5.5))
+    scenario = Scenario(map=plan, resolution=0.1, base=(2, 3), robots=1, strategy=Errand, sensor={"fov": 360})
+    run = DryRun(scenario).run(25)
+    assert [note.detail for _, note in run.notes if isinstance(note, Happened)] == ["True"]
+    assert math.dist(run.world.bodies[1].position, (5, 3)) < 0.3

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from relayscout import InputError, Scenario, Study, run_study
+from relayscout import Behaviour, InputError, Scenario, Study, run_study
 from relayscout.study import paper
 from relayscout.study.statistics import anova, paired
 
@@ -188,3 +188,22 @@ def test_the_paper_study_covers_every_finding_and_judges_by_the_interval():
     lines = [line.split(" | ") for line in paper.findings(rows).splitlines()[2:]]
     assert {line[0] for line in lines} == {f"| {number}" for number in range(1, 7)}
     assert {line[-1] for line in lines if line[0] == "| 3"} == {"differs |"}  # here a higher theta explores more
+
+
+class Counts(Behaviour):
+    def step(self, robot):
+        robot.measure("=cost_$ | <b>", robot.random.random())
+
+
+def test_a_study_has_targets_and_measures_in_tables_for_a_paper(tmp_path):
+    scenario = {"map": "open", "generator": {"width": 20, "height": 16}, "robots": 2, "duration": 8, "targets": 20}
+    rivals = [{"label": "50% & more_", "strategy": Counts}, {"label": "ferry", "strategy": "ferry"}]
+    study = Study(name="a_b", scenario=scenario, grid={"rival": rivals}, compare=["rival"], seeds=3)
+    rows = run_study(study, tmp_path, cores=1)
+    times = [row["target_time_s"] for row in rows if row["rival"] == "ferry"]
+    margin = stats.sem(times) * stats.t.ppf(0.975, 2)
+    latex, markdown = ((tmp_path / name).read_text() for name in ("table.tex", "table.md"))
+    assert f"${sum(times) / 3:.1f} \\pm {margin:.1f}$" in latex and f"{sum(times) / 3:.1f} ± {margin:.1f}" in markdown
+    assert all(word in latex for word in (r"\toprule", r"50\% \& more\_", r"=cost\_\$ \textbar{} \textless{}b"))
+    assert r"=cost\_\$ \| &lt;b&gt;" in markdown and "<b>" not in (tmp_path / "report.html").read_text()
+    assert [bool(row["measures.=cost_$ | <b>"]) for row in table(tmp_path)] == [True] * 3 + [False] * 3

@@ -283,3 +283,27 @@ def test_a_study_report_fits_every_width_and_has_figures_for_a_phone(page, tmp_p
         assert all(("narrow" in source) == (width <= 700) and scale > 0.8 for source, scale in shown)
     figure = (tmp_path / "figures/panel-1.svg").read_text()
     assert figure.count(">utility<") == 2 and "standard deviation" in figure and "no plans" in figure
+
+
+class Marks(relayscout.Behaviour):
+    async def run(self, robot):
+        robot.mark(robot.position, NAME)
+        robot.report(NAME)
+        robot.measure(NAME, 2)
+        await robot.sleep(5)
+        robot.drop_relay()
+
+
+def test_targets_breadcrumbs_and_marks_show_and_a_users_text_stays_text(page, tmp_path):
+    robots = [{"breadcrumbs": 1}, {"start": [40, 30]}]
+    scenario = SMALL.replace(map="open", base=(4, 4), strategy=Marks, robots=robots, duration=12)
+    with pytest.warns(match="reports had not reached"):
+        result = relayscout.run(scenario.replace(targets=[(5, 5), (40, 31), (40, 4)]), tmp_path / "run")
+    page.goto((result.folder / "report.html").as_uri())
+    expect(page.locator("#clock")).to_have_text("12 s of 12 s")
+    assert page.evaluate("[0, 1, 2].map((n) => app.mission.targetState(n, 12))") == ["reported", "seen", "unseen"]
+    assert page.evaluate("[2, 12].map((t) => app.mission.isCarried(3, t))") == [True, False]
+    assert re.search(f"1 of 3 targets reported.*{NAME} 2", page.text_content("#figures"))
+    assert page.locator("b", has_text="x").count() == 0
+    result.picture(tmp_path / "end.svg")
+    ElementTree.parse(tmp_path / "end.svg")

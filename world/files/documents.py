@@ -51,15 +51,22 @@ class Document:
         return f"{self.source}, line {line}" if line else self.source
 
     def override(self, place: Sequence[str], value: Any, origin: "Document") -> None:
-        """Set one value, whatever spelling its key had."""
-        level = self.data
-        for depth, key in enumerate(_tidy(place), 1):
-            found = [level.pop(written) for written in list(level) if tidy_key(written) == key]
-            level[key] = (
-                value if depth == len(place) else dict(found[0]) if found and isinstance(found[0], dict) else {}
-            )
+        """Set one value, whatever spelling its key had. A number picks an entry of a list."""
+        level, keys = self.data, list(_tidy(place))
+        for depth, key in enumerate(keys):
+            if isinstance(level, list):
+                key = keys[depth] = int(key)
+                old = level[key]
+            else:
+                old = next(iter([level.pop(written) for written in list(level) if tidy_key(written) == key]), None)
+            if depth == len(keys) - 1:
+                level[key] = value
+            elif isinstance(old, list | tuple) and keys[depth + 1] in [str(index) for index in range(len(old))]:
+                level[key] = list(old)
+            else:
+                level[key] = dict(old) if isinstance(old, dict) else {}
             level = level[key]
-        self.overrides[_tidy(place)] = origin
+        self.overrides[tuple(keys)] = origin
 
 
 def tidy_key(key: Any) -> str:

@@ -30,8 +30,13 @@ def announcements(robot: Robot, within_s: float) -> dict[str, Announcement]:
     return {
         name: announcement_of(mate)
         for name, mate in robot.teammates.items()
-        if mate.announcement and mate.heard_at >= oldest
+        if is_ferry(robot, mate) and mate.heard_at >= oldest
     }
+
+
+def is_ferry(robot: Robot, mate: Teammate) -> bool:
+    """Whether a teammate has an announcement of this kind."""
+    return bool(mate.announcement) and (len(robot.peers) == len(robot.team) or mate.name in robot.peers)
 
 
 def announcement_of(mate: Teammate) -> Announcement:

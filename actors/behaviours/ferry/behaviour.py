@@ -8,12 +8,14 @@ Theory of operation: a robot is in one of three states.
   the wait. Any teammate that it meets gets a copy, and may be there first.
 - *At a post*, it stands as a relay, which moves the nearest link outward for everybody else. The tighter the bound, the
   more that is worth, and the longer the chains grow.
+
+A robot with breadcrumbs first leaves one on its way to far work, or in place of standing at a post.
 """
 
 import math
 from typing import Any
 
-from relayscout.actors.behaviours.ferry import posts
+from relayscout.actors.behaviours.ferry import breadcrumbs, posts
 from relayscout.actors.behaviours.ferry.announcement import FRESH_S, Announcement, Post
 from relayscout.actors.behaviours.ferry.coverage import Coverage, driving_time, fixed_anchors
 from relayscout.actors.behaviours.ferry.explorer import Choice, choose
@@ -27,6 +29,7 @@ THINK_PERIOD_S = 5
 TRANSFER_S = 5.0  # to notice a link, and to send the cargo over it
 SCRAP_M2 = 1.0  # so little does not start the clock
 NO_LINK_S = 6.0  # after so long at a place that should have a link, it heads for the base station
+HEARING_S = 2.0  # for which it waits at a breadcrumb's place to hear the next relay, or a teammate's
 HORIZON_S = 300.0  # over which the time lost on a detour is felt
 AT_FRONTIER_M = 0.7
 
@@ -42,8 +45,9 @@ class Ferry(Behaviour):
         self._relied_on: dict[str, Point] = {}  # the teammates' posts
         self._is_delivering = False
         self._post: Post | None = None
+        self._site: breadcrumbs.Site | None = None  # where it is going to leave a breadcrumb
         self._glanced_at: Point | None = None
-        self._think_at = self._post_at = self._moved_at = 0.0
+        self._think_at = self._post_at = self._site_at = self._moved_at = 0.0
 
     @classmethod
     def check_options(cls, options: dict[str, Any]) -> None:
@@ -59,7 +63,9 @@ class Ferry(Behaviour):
             self._keep_post(robot, self._post)
         if self._is_delivering:
             self._deliver(robot)
-        if not (self._post or self._is_delivering):
+        if self._site:
+            self._leave_breadcrumb(robot, self._site)
+        if not (self._post or self._site or self._is_delivering):
             self._explore(robot)
         robot.show_as("relaying" if self._post else "returning" if self._is_delivering else None)
         robot.announce(Announcement(self._is_delivering, self._choice.wish, [*self._relied_on], self._post))
@@ -88,7 +94,7 @@ class Ferry(Behaviour):
         if robot.connected and self._is_bounded:
             needed = {coverage.nearest(point)[1] for point in (robot.position, choice.target) if point}
             self._relied_on = {name: coverage.anchors[name] for name in sorted(needed) if name in robot.team}
-        if self._take_post(robot):
+        if self._pick_site(robot) or self._take_post(robot):
             return
         is_due = not choice.target or slack < self._to_link_s + 2 or self._is_detour_cheap(robot)
         if is_due and not _is_current(robot):
@@ -144,6 +150,28 @@ class Ferry(Behaviour):
             self._is_delivering = math.dist(robot.position, robot.base) > 2 * AT_FRONTIER_M or not self._choice.target
             robot.go_to(robot.base)
 
+    # Leaving a breadcrumb
+
+    def _pick_site(self, robot: Robot) -> bool:
+        wish = self._choice.wish
+        if robot.breadcrumbs and wish and _is_current(robot) and robot.monotonic >= self._site_at:
+            self._site = breadcrumbs.site_toward(robot, wish, self._bound_s)
+        if self._site:
+            self._moved_at = robot.monotonic
+            robot.go_to(self._site.place, look=False)
+        return bool(self._site)
+
+    def _leave_breadcrumb(self, robot: Robot, site: breadcrumbs.Site) -> None:
+        is_pressed = not robot.connected and self._slack(robot) < robot.seconds_to(site.place)
+        if not robot.idle:
+            self._moved_at = robot.monotonic
+        has_waited = robot.monotonic > self._moved_at + HEARING_S
+        is_its_turn = robot.idle and (has_waited or not breadcrumbs.has_rival(robot))
+        if (is_its_turn and breadcrumbs.drop_at(robot, site)) or not breadcrumbs.is_open(robot, site):
+            self._site, self._think_at = None, robot.monotonic
+        elif is_pressed or has_waited:  # the link that it counted on is not there
+            self._site, self._think_at, self._site_at = None, robot.monotonic, robot.monotonic + FRESH_S
+
     # At a post
 
     def _take_post(self, robot: Robot) -> bool:
@@ -161,6 +189,11 @@ class Ferry(Behaviour):
             and robot.connected
             and post.parent in posts.chain_of(robot, ("open",))
         ):
+            if post.parent in fixed_anchors(robot) and breadcrumbs.drop_at(
+                robot, breadcrumbs.Site(post.place, post.parent)
+            ):
+                self._post, self._think_at = None, robot.monotonic
+                return
             self._post = post = post._replace(state="open")
             robot.log(f"stands as a relay beyond {post.parent}")
         if robot.monotonic < self._think_at:

@@ -64,12 +64,12 @@ def efficiency(to_link_s: Array, bound_s: float) -> Array:
 
 def fixed_anchors(robot: Robot) -> dict[str, Point]:
     """The base station first, and the fixed relays that the map says are joined to it."""
-    anchors, joined = {"base": robot.base}, ["base"]
+    anchors, apart, joined = {"base": robot.base}, robot.relays, ["base"]
     for near in joined:
-        for name, place in robot.relays.items():
-            if name not in anchors and robot.predicts_link([place], anchors[near], near)[0]:
-                anchors[name] = place
-                joined.append(name)
+        links = robot.predicts_link(list(apart.values()), anchors[near], near).tolist() if apart else []
+        for name in list(itertools.compress(apart, links)):
+            anchors[name] = apart.pop(name)
+            joined.append(name)
     return anchors
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayscout.actors.behaviours.ferry.announcement import announcement_of
+from relayscout.actors.behaviours.ferry.announcement import announcement_of, is_ferry
 from relayscout.actors.behaviours.ferry.coverage import FAR_S, Array, Coverage, efficiency
 from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.actors.robot.autonomous.api import Point, Robot
@@ -94,7 +94,7 @@ def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) 
         return np.minimum(0.05 + robot.travel_times(points, [claim], sight_m) * (0.95 * robot.speed / sight_m), 1)
 
     far = np.maximum(there, MATES_HORIZON_M / robot.speed)
-    heard = ((mate, announcement_of(mate)) for mate in robot.nearest_teammates() if mate.announcement)
+    heard = ((mate, announcement_of(mate)) for mate in robot.nearest_teammates() if is_ferry(robot, mate))
     appeals = {robot.name: _appeal(robot, points, there, robot.goal)}
     for mate, announced in itertools.islice((each for each in heard if not each[1].post), MOST_TEAMMATES):
         if robot.now - mate.heard_at <= NEIGHBOUR_AGE_S and not announced.is_delivering:

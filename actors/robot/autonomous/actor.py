@@ -1,26 +1,34 @@
 """A robot that decides for itself, as a state machine with no I/O.
 
 Theory of operation: at each wake `Onboard` does what comes with the robot. Then the behaviour is called, with a `Robot`
-through which it asks and commands. What it has commanded goes into the same reply.
+through which it asks and commands: its `step` each second, or its program at every wake. What it has commanded goes
+into the same reply.
 """
 
 import contextlib
+import math
+import re
 import traceback
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.notes import BehaviourRaised
-from relayscout.actors.messages.turns import Reply, Wake
-from relayscout.actors.robot.autonomous import payloads
-from relayscout.actors.robot.autonomous.api import Behaviour
+from relayscout.actors.messages.turns import Journal, Reply, Wake
+from relayscout.actors.robot.autonomous import payloads, program
+from relayscout.actors.robot.autonomous.api import Behaviour, is_program
 from relayscout.actors.robot.autonomous.onboard import Onboard
-from relayscout.actors.robot.autonomous.robot import Robot
+from relayscout.actors.robot.autonomous.program import TICK_S, Program, ProgramError, Waits
+from relayscout.actors.robot.autonomous.robot import Inbox, Robot
 from relayscout.actors.robot.autonomous.storm_guard import StormGuard
+from relayscout.actors.robot.autonomous.watchdog import time_limit
 from relayscout.actors.steady_clock import SteadyClock
 from relayscout.transport.mesh.node import Mesh
 from relayscout.world.radio import NodeRadios
+
+MOST_UNREAD = 10_000  # messages for a program; the oldest are then lost
 
 Outcome = TypeVar("Outcome")
 
@@ -31,7 +39,7 @@ class AutonomousRobot:
         briefing: Briefing,
         now: float,
         position: Point,
-        odometer: float,
+        journal: Journal,
         mesh: Mesh,
         make_behaviour: Callable[[], Behaviour],
         radios: NodeRadios,
@@ -40,9 +48,14 @@ class AutonomousRobot:
         self._names = briefing.names()
         self._perceived: Wake | None = None
         self._behaviour = _call(make_behaviour)
-        self._onboard = Onboard(briefing, now, position, odometer, mesh, self._behaviour.services)
+        self._onboard = Onboard(briefing, now, position, journal, mesh, self._behaviour.services)
         self._guard = StormGuard(self._names[briefing.address])
-        self._robot = Robot(briefing, self._onboard, radios, clock, self._guard)
+        self._inbox: Inbox = deque(maxlen=MOST_UNREAD)
+        waits = Waits(lambda: self._onboard.now)
+        self._robot = Robot(briefing, self._onboard, radios, clock, self._guard, waits, self._inbox)
+        self._program: Program | None = None
+        if is_program(type(self._behaviour)):
+            self._program = Program(_call(self._behaviour.run, self._robot), waits)  # type: ignore[attr-defined]
 
     @property
     def goal(self) -> Point | None:
@@ -54,25 +67,39 @@ class AutonomousRobot:
             self._perceived = wake
             if wake.sense:
                 self._guard.start_second()
-                self._onboard.step(wake.t, wake.sense, wake.beacons or [])
+                self._onboard.step(wake.t, wake.sense, wake.beacons or [], wake.new_targets())
             for sender, body in self._onboard.receive(wake.t, wake.frames):
                 self._guard.heard(wake.t, self._names[sender])
                 with contextlib.suppress(payloads.Unreadable):
                     _call(self._behaviour.on_message, self._robot, self._names[sender], payloads.unpack(body))
+                    if self._program:
+                        self._inbox.append((self._names[sender], payloads.unpack(body)))
         return self._behaviour, self._robot
 
     def handle(self, wake: Wake) -> Reply:
         self.perceive(wake)
-        if wake.sense:
+        if self._program:
+            _call(self._resume, self._program)
+        elif wake.sense:
             _call(self._behaviour.step, self._robot)
-        return self._onboard.reply(is_step=wake.sense is not None)
+        reply = self._onboard.reply(is_step=wake.sense is not None)
+        if self._program and self._program.wakes_at < math.floor(wake.t) + 1 - TICK_S:
+            reply.timer = self._program.wakes_at
+        return reply
+
+    def _resume(self, running: Program) -> None:
+        with time_limit(self._behaviour.services.longest_turn_s):
+            running.resume()
 
 
 def _call(function: Callable[..., Outcome], *arguments: object) -> Outcome:
     try:
         return function(*arguments)
-    except (Exception, SystemExit) as error:
+    except (Exception, SystemExit, ProgramError) as error:
         described = traceback.TracebackException.from_exception(error)
-        ours = (__file__, str(Path(__file__).parents[2] / "registry" / "strategies.py"))
+        ours = (__file__, program.__file__, str(Path(__file__).parents[2] / "registry" / "strategies.py"))
         described.stack[:] = [frame for frame in described.stack if frame.filename not in ours]
-        raise BehaviourRaised("".join(described.format())) from None
+        text = "".join(described.format())
+        if "no running event loop" in str(error):  # where there is one, `resume` catches this
+            text += program.ON_THE_WALL_CLOCK
+        raise BehaviourRaised(re.sub(r"^relayscout[\w.]*\.(?=\w+: )", "", text, flags=re.MULTILINE)) from None

@@ -1,5 +1,6 @@
 """The class that a user subclasses, and all else that a behaviour may import."""
 
+import inspect
 from typing import Any
 
 from relayscout.actors.robot.autonomous.points import Points
@@ -11,7 +12,10 @@ __all__ = ["Behaviour", "Frontier", "FrontierTable", "Point", "Points", "Robot",
 
 
 class Behaviour:
-    """The decisions of one robot. Each robot builds its own, with `planner.options` as keywords, at every start."""
+    """The decisions of one robot. Each robot builds its own, with `planner.options` as keywords, at every start.
+
+    Write `step`, or in its place a program: `async def run(self, robot)`.
+    """
 
     services = Services()
     """What comes with the robot."""
@@ -26,3 +30,8 @@ class Behaviour:
     @classmethod
     def check_options(cls, options: dict[str, Any]) -> None:
         """Called before the mission. Raise `relayscout.InputError` to refuse them."""
+
+
+def is_program(behaviour: type[Behaviour]) -> bool:
+    """Whether it has `async def run` in place of `step`. Beside a `step`, any `run` is the user's own."""
+    return behaviour.step is Behaviour.step and inspect.iscoroutinefunction(getattr(behaviour, "run", None))

@@ -1,262 +1,59 @@
-"""What a behaviour can ask of its robot, and tell it to do. It holds only what the robot has sensed or heard."""
+"""What a behaviour can tell its robot to do, and what a program can await."""
 
 import math
-import random
-from collections.abc import Iterator
+import numbers
+from collections import deque
+from collections.abc import Awaitable, Callable
 from typing import Any, Literal
 
 import numpy as np
 
-from relayscout.actors.messages.briefing import BASE, Briefing
+from relayscout.actors.messages.briefing import Briefing
+from relayscout.actors.messages.findings import LARGEST_REPORT, UserReport
+from relayscout.actors.messages.notes import LONGEST_NAME, Marked, ReportMade
 from relayscout.actors.messages.turns import Activity
 from relayscout.actors.robot.autonomous import payloads
-from relayscout.actors.robot.autonomous.map_view import MapView
 from relayscout.actors.robot.autonomous.onboard import Onboard
-from relayscout.actors.robot.autonomous.points import Points, in_grid_frame, indices_within, move_inside
-from relayscout.actors.robot.autonomous.records import Frontier, FrontierTable, Point, Teammate
+from relayscout.actors.robot.autonomous.program import Waits
+from relayscout.actors.robot.autonomous.records import Point
+from relayscout.actors.robot.autonomous.robot_view import RobotView
 from relayscout.actors.robot.autonomous.storm_guard import StormGuard
-from relayscout.actors.robot.autonomous.teammates import Teammates
 from relayscout.actors.robot.navigation.navigator import Goal
 from relayscout.actors.sharing.messages import UserMessage
 from relayscout.actors.steady_clock import SteadyClock
 from relayscout.transport.mesh.node import BROADCAST
-from relayscout.world.errors import did_you_mean
-from relayscout.world.grid import Floats, Mask
 from relayscout.world.radio import NodeRadios
-from relayscout.world.seeds import derive
 
 LARGEST_MESSAGE = 512 << 10
 LARGEST_ANNOUNCEMENT = 2048
 LONGEST_LOG = 2000
-TURNING_PER_M = 0.12  # radians, on a usual route
+MOST_MEASURES = 100
 LEAST_TURN = 0.01  # a sensor scans only when the robot moves
 
+Inbox = deque[tuple[str, Any]]  # (sender, message)
 
-class Robot:
+
+class Robot(RobotView):
     """What a behaviour can ask of its robot, and tell it to do.
 
     Positions are metres in the map's frame, angles are radians, and times are mission seconds.
     """
 
     def __init__(
-        self, briefing: Briefing, onboard: Onboard, radios: NodeRadios, clock: SteadyClock, guard: StormGuard
+        self,
+        briefing: Briefing,
+        onboard: Onboard,
+        radios: NodeRadios,
+        clock: SteadyClock,
+        guard: StormGuard,
+        waits: Waits,
+        inbox: Inbox,
     ) -> None:
-        self._onboard = onboard
-        self._navigator = onboard.navigator
-        self._follower = onboard.navigator.follower
-        self._map = onboard.mapper.map
-        self._beside = onboard.navigator.planner.beside
-        self._radios = radios
-        self._clock = clock
+        super().__init__(briefing, onboard, radios, clock)
         self._guard = guard
-        self._least_delivery = briefing.strategy.least_delivery
-        self._ray_spacing = briefing.hardware.ray_spacing
-        self._names = briefing.names()
-        self._addresses = {name: address for address, name in enumerate(self._names)}
-        self._grid = self._map.grid.read_only(briefing.origin)
-        self._frontiers: tuple[float, FrontierTable] | None = None  # and when they were found
-        self._teammates = Teammates(onboard.gossip.sightings, self._names, briefing.origin, clock)
-        self.name: str = self._names[briefing.address]
-        """Such as `r1`."""
-        self.team: tuple[str, ...] = tuple(self._names[1 : briefing.robots + 1])
-        """The names of all the robots."""
-        self.duration: int = briefing.duration
-        """The length of the mission."""
-        self.base: Point = self._grid.to_map(briefing.base)
-        """The position of the base station."""
-        self.relays: dict[str, Point] = {
-            name: self._grid.to_map(point)
-            for name, point in zip(self._names[briefing.robots + 1 :], briefing.relays, strict=True)
-        }
-        """The positions of the fixed relays, by name."""
-        self.map: MapView = MapView(self._map.grid, briefing.origin)
-        """What it knows of the place, from its own scans and from those that have reached it."""
-        self.random: random.Random = random.Random(
-            derive(briefing.seed, "behaviour", briefing.address, round(onboard.now))
-        )
-        """Its own seeded source of random numbers."""
-        self.speed: float = briefing.hardware.speed
-        """Metres a second."""
-        self.radius: float = briefing.hardware.radius
-        """The radius of its round body."""
-        self.sensor_range: float = briefing.hardware.sensor_range
-        """How far its sensor sees."""
-        self.field_of_view: float = briefing.hardware.field_of_view
-        """How wide its sensor sees."""
-        self.turn_rate: float = briefing.hardware.turn_rate
-        """Radians a second."""
-        self.relink_s: float = onboard.mesh.relink_s
-        """How long the routing may take to find a new route."""
-        self.radio_range: float = briefing.hardware.radio_range or briefing.strategy.radio.range
-        """How far its radio is expected to reach."""
-
-    # Itself
-
-    @property
-    def now(self) -> float:
-        """The mission's time, by its own clock. A `clock` fault shifts this, and all the other times that it gives."""
-        return self._onboard.now + self._clock.error
-
-    @property
-    def monotonic(self) -> float:
-        """Like `now`, but no `clock` fault moves it. Use it for time-outs."""
-        return self._onboard.now
-
-    @property
-    def position(self) -> Point:
-        """Where it believes that it is."""
-        return self._grid.to_map(self._follower.position)
-
-    @property
-    def heading(self) -> float:
-        """The way that it faces, counter-clockwise from the x axis."""
-        return math.remainder(self._onboard.sense.heading + self._grid.origin[2], math.tau)
-
-    @property
-    def idle(self) -> bool:
-        """It has done what it was told, or has given up."""
-        return self._navigator.idle
-
-    @property
-    def goal(self) -> Point | None:
-        """Where it is going, or None."""
-        goal = self._onboard.goal
-        return self._grid.to_map(goal) if goal else None
-
-    @property
-    def route(self) -> list[Point]:
-        """The waypoints still ahead."""
-        return [self._grid.to_map(point) for point in self._follower.route]
-
-    @property
-    def battery_m(self) -> float:
-        """The metres that it can still drive. Infinite if it has no limit."""
-        return self._navigator.battery.left(self._follower.odometer)
-
-    @property
-    def recalled(self) -> bool:
-        """It is driving home, or is there, and ignores `go_to`: its battery is low, or the operator has recalled it."""
-        return self._navigator.is_recalled
-
-    @property
-    def scan(self) -> tuple[Floats, Floats] | None:
-        """The last second's (bearings, ranges), with infinity for no hit. None if it neither moved nor turned."""
-        if (scan := self._onboard.sense.scan) is None:
-            return None
-        ranges = np.frombuffer(scan.ranges, "<f4").astype(np.float64)
-        ranges[~(ranges >= 0)] = np.inf  # a real lidar's failed readings, and those of teammates
-        return scan.first_angle + self._grid.origin[2] + self._ray_spacing * np.arange(len(ranges)), ranges
-
-    # Its map
-
-    def frontiers(self) -> list[Frontier]:
-        """The frontiers that it knows a way to, the nearest first."""
-        return list(self.frontier_table().rows())
-
-    def frontier_table(self) -> FrontierTable:
-        """The same frontiers as read-only arrays, which is quicker when there are hundreds."""
-        if self._frontiers is None or self._frontiers[0] != self._onboard.now:
-            points, gains = self._onboard.mapper.viewpoints(self._onboard.now, self._follower.position)
-            metres = self._metres(np.array([self._follower.position]), points)
-            order = metres.argsort(kind="stable")[: np.count_nonzero(metres < math.inf)]
-            table = FrontierTable(self.map.from_grid(points.take(order, axis=0)), gains[order], metres[order])
-            for column in table:
-                column.setflags(write=False)
-            self._frontiers = self._onboard.now, table
-        return self._frontiers[1]
-
-    def gains_at(self, points: Points) -> Floats:
-        """For each point, the unknown square metres in view from it, if they are all open."""
-        return self._onboard.mapper.gains(self._many(points))
-
-    def gains_around(self) -> tuple[Floats, Floats]:
-        """The gain of where it stands, by direction: (bearings, square metres)."""
-        [gains] = self._map.frontiers.view_from(np.array([self._grid.cell_at(self._follower.position)]))
-        return self._grid.origin[2] + (np.arange(len(gains)) + 0.5) * math.tau / len(gains), gains
-
-    def seconds_to(self, point: Point) -> float:
-        """About how long `go_to` would take. Infinite if no way is known."""
-        return float(self.travel_times([point])[0])
-
-    def travel_times(self, points: Points, starts: Points | None = None, within_m: float = math.inf) -> Floats:
-        """`seconds_to` for each point: from here, or from the nearest of `starts`.
-
-        With `within_m` it is quicker, and may give infinity for a point that is farther than that.
-        """
-        origins = np.array([self._follower.position]) if starts is None else self._many(starts)
-        metres = self._metres(origins, self._many(points), within_m)
-        per_metre = 1 / self.speed + TURNING_PER_M / self.turn_rate
-        return metres * per_metre + np.minimum(metres, math.pi / 2) / self.turn_rate
-
-    def route_to(self, point: Point, start: Point | None = None) -> list[Point] | None:
-        """The waypoints of the known way, or None."""
-        origin = self._follower.position if start is None else self._one(start)
-        route = self._map.known_roadmap().shortest_route(origin, self._one(point), self._beside, self._beside)
-        return [self._grid.to_map(waypoint) for waypoint in route] if route else None
-
-    def places(self) -> Floats:
-        """An (n, 2) array of spots, about a metre apart, all over the floor that it knows a way to."""
-        roadmap = self._map.known_roadmap()
-        field = roadmap.field(self._follower.position, self._beside)
-        return self.map.from_grid(roadmap.places(field) if field else np.empty((0, 2)))
-
-    def predicts_link(self, points: Points, position: Point, other: str = "base") -> Mask:
-        """For each point, whether its map says that there it would have a link to `other`, which is at `position`."""
-        radio = min(
-            self._radios.of(self._addresses[self.name]), self._radios.of(self._address_of(other)), key=lambda r: r.range
-        )
-        here, there = self._inside(points), self._inside([position])
-        near, linked = indices_within(here, (there.item(0), there.item(1)), radio.range), np.zeros(len(here), np.bool_)
-        chances = radio.links(self._map.grid, here.take(near, axis=0), there.repeat(len(near), axis=0))
-        linked[near] = chances >= self._least_delivery
-        return linked
-
-    # The others
-
-    @property
-    def neighbours(self) -> list[str]:
-        """Who was heard in the last second: robots, relays and the base station."""
-        return [self._names[address] for address in self._onboard.gossip.neighbours]
-
-    @property
-    def connected(self) -> bool:
-        """It has a route to the base station. A broken one takes some seconds to notice."""
-        return self._onboard.mesh.parent is not None or BASE in self._onboard.gossip.neighbours
-
-    @property
-    def teammates(self) -> dict[str, Teammate]:
-        """The robots that it has heard of, by name."""
-        return self._teammates.by_name()
-
-    def teammate(self, name: str) -> Teammate | None:
-        """One of them, or None if it has heard of no such robot."""
-        return self._teammates.at(self._addresses.get(name, BASE))
-
-    def nearest_teammates(self) -> Iterator[Teammate]:
-        """The same, the nearest first. In a large team it is quicker to take only as many as are needed."""
-        return self._teammates.nearest_first(self._follower.position)
-
-    # Its findings
-
-    @property
-    def known_m2(self) -> float:
-        """The area of its map."""
-        return self._onboard.custody.known_m2
-
-    @property
-    def undelivered_m2(self) -> float:
-        """What is in its map and, as far as it knows, not in the base station's."""
-        return self._onboard.custody.undelivered_m2
-
-    @property
-    def cargo_m2(self) -> float:
-        """The undelivered area that it answers for: what it found or was handed, and has not handed on."""
-        return self._onboard.custody.cargo_m2
-
-    def cargo_since(self, ignoring_m2: float = 0.0) -> float | None:
-        """When the oldest of its cargo was seen, leaving out so much from each robot. None if there is no more."""
-        since = self._onboard.custody.cargo_since(ignoring_m2)
-        return None if since is None else since + self._clock.error
+        self._waits = waits
+        self._inbox = inbox
+        self._measured: set[str] = set()
 
     # Commands
 
@@ -305,11 +102,78 @@ class Robot:
 
     def log(self, text: object) -> None:
         """Write an event, which the run folder keeps and the replay shows."""
-        self._onboard.note("log", str(text)[:LONGEST_LOG].encode(errors="replace").decode())
+        self._onboard.note("log", _as_text(text, LONGEST_LOG))
+
+    def drop_relay(self) -> str | None:
+        """Leave a breadcrumb here, a relay from the next second on. Returns its name; None if it has none."""
+        if (relay := self._onboard.breadcrumbs.drop(self._follower.position)) is None:
+            return None
+        self._onboard.tell(relay)
+        return self._names[relay.address]
+
+    def report(self, value: Any) -> None:
+        """Get a small value to the base station, once and as surely as its map. It becomes a `report` event there."""
+        self._onboard.tell(UserReport(payloads.pack(value, LARGEST_REPORT)))
+        self._onboard.add_note(ReportMade())
+
+    def measure(self, name: str, number: float) -> None:
+        """Set a figure of its own. The summary and studies have the mean of the robots' last values."""
+        if not (isinstance(name, str) and 0 < len(name) <= LONGEST_NAME):
+            raise ValueError(f"a measure's name is text of 1 to {LONGEST_NAME} letters; got {name!r:.100}")
+        if not (isinstance(number, numbers.Real | np.bool_) and math.isfinite(number)):
+            raise ValueError(f"a measure is a finite number; got {number!r:.60} for {name!r}")
+        self._measured.add(name)
+        if len(self._measured) > MOST_MEASURES:
+            raise ValueError(f"a robot has at most {MOST_MEASURES} measures; use `report` or `log` for a series")
+        self._onboard.measures[_as_text(name, LONGEST_NAME)] = float(number)
+
+    def mark(self, point: Point, label: object = "") -> None:
+        """Draw a labelled mark on the replay and the pictures, from now on."""
+        self._onboard.add_note(Marked(self._one(point), _as_text(label, LONGEST_NAME)))
 
     def show_as(self, state: Literal["returning", "relaying"] | None) -> None:
         """Choose its colour in the replay, until this is called with None."""
         self._onboard.shown_as = {None: None, "returning": Activity.RETURNING, "relaying": Activity.RELAYING}[state]
+
+    # What a program awaits
+
+    async def drive_to(self, point: Point, look: bool | None = None) -> bool:
+        """`go_to`, and wait until that is over. Returns whether it got there. If it is cancelled, the robot stops."""
+        goal, started = self._one(point), math.floor(self.monotonic)
+        self.go_to(point, look)
+        try:
+            await self.until(lambda: self.monotonic >= started + 1 and (self._onboard.goal != goal or self.recalled))
+        except GeneratorExit:
+            if self._onboard.goal == goal:
+                self.stop()
+            raise
+        return self._navigator.has_reached(goal) and math.dist(goal, self._follower.position) <= self._beside
+
+    async def sleep(self, seconds: float) -> None:
+        """Wait for so many seconds of mission time."""
+        await self._waits.until(lambda: False, float(seconds))
+
+    async def receive(self, timeout: float | None = None) -> tuple[str, Any] | None:
+        """(sender, message) of the oldest message that it has not yet taken; or None, after `timeout` seconds."""
+        return self._inbox.popleft() if await self._waits.until(lambda: self._inbox, timeout) else None
+
+    async def until(self, condition: Callable[[], object], timeout: float | None = None) -> bool:
+        """Wait until `condition()` is true, or for `timeout` seconds. Returns whether it came true."""
+        if not callable(condition):
+            raise TypeError(f"a condition is a function, such as `lambda: robot.idle`; got {condition!r:.60}")
+        return await self._waits.until(condition, timeout)
+
+    async def race(self, *waits: Awaitable[Any]) -> tuple[int, Any]:
+        """Run these together until one ends, and cancel the others. Returns its index and its result."""
+        if not waits:
+            raise ValueError("a race needs something to wait for")
+        [winner] = (await self._waits.first(1, waits)).items()
+        return winner
+
+    async def gather(self, *waits: Awaitable[Any]) -> list[Any]:
+        """Run these together until all have ended. Returns their results."""
+        results = await self._waits.first(len(waits), waits)
+        return [results[index] for index in range(len(waits))]
 
     def _turn_to_see(self, point: Point | None) -> float:
         """The rest of the circle; or all of it for a last look, which must see the way ahead afresh."""
@@ -317,27 +181,6 @@ class Robot:
             return math.tau
         return max(math.tau - self.field_of_view, LEAST_TURN)
 
-    def _metres(self, starts: Floats, points: Floats, horizon: float = math.inf) -> Floats:
-        return self._map.known_roadmap().distances_from(starts, points, self._beside, horizon)
 
-    def _address_of(self, name: str) -> int:
-        if name not in self._addresses:
-            raise ValueError(f"nobody is called {name!r}; {did_you_mean(str(name), self._names[:20])}")
-        return self._addresses[name]
-
-    def _one(self, point: Point) -> Point:
-        [(x, y)] = self._inside([point]).tolist()
-        given, centre = (float(point[0]), float(point[1])), self._grid.centre(*self._grid.cell_at((x, y)))
-        # These three must survive the change of frame to the last bit.
-        known = {
-            self._grid.to_map(centre): centre,
-            self.base: self._navigator.planner.base,
-            self.position: self._follower.position,
-        }
-        return known.get(given, (x, y))
-
-    def _many(self, points: Points) -> Floats:
-        return in_grid_frame(self.map, points)
-
-    def _inside(self, points: Points) -> Floats:
-        return move_inside(self._grid, self._many(points))
+def _as_text(value: object, longest: int) -> str:
+    return str(value)[:longest].encode(errors="replace").decode()

@@ -19,10 +19,23 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from relayscout.actors.messages.briefing import Briefing, Point
-from relayscout.actors.messages.notes import Happened, Note
-from relayscout.actors.messages.orders import Ack, Claim, MakeWay, Order, Phase, Proposal, Report, Summons, ToRobot
-from relayscout.actors.messages.scans import pack_scan, quantum_of
-from relayscout.actors.messages.turns import Activity, Reply, Sense, Status, Wake
+from relayscout.actors.messages.findings import Target
+from relayscout.actors.messages.notes import Carries, Happened, Note
+from relayscout.actors.messages.orders import (
+    Ack,
+    Claim,
+    Leave,
+    MakeWay,
+    Order,
+    Phase,
+    Proposal,
+    Report,
+    Summons,
+    ToRobot,
+)
+from relayscout.actors.messages.scans import only_findings, pack_scan, quantum_of
+from relayscout.actors.messages.turns import Activity, Journal, Reply, Sense, Status, Wake
+from relayscout.actors.robot.breadcrumbs import Breadcrumbs
 from relayscout.actors.robot.navigation.navigator import Goal, Navigator
 from relayscout.actors.robot.ordered.fallback import Fallback
 from relayscout.actors.robot.ordered.listening import Listener
@@ -45,20 +58,24 @@ def _blank_map(briefing: Briefing) -> "RobotMap":
 
 
 class OrderedRobot:
-    def __init__(self, briefing: Briefing, now: float, position: Point, odometer: float, mesh: Mesh) -> None:
+    def __init__(self, briefing: Briefing, now: float, position: Point, journal: Journal, mesh: Mesh) -> None:
         self._boot = round(now)
         self._mesh = mesh
-        self._navigator = Navigator(briefing, now, position, odometer, partial(_blank_map, briefing), Services())
+        self._navigator = Navigator(
+            briefing, now, position, journal.odometer, partial(_blank_map, briefing), Services()
+        )
         self._follower = self._navigator.follower
         self._quantum = quantum_of(briefing.hardware, briefing.resolution)
         self._fallback = Fallback(self._navigator, now, mesh.relink_s)
         self._reporting = Reporting(briefing.network.largest_batch)
+        self._breadcrumbs = Breadcrumbs(briefing, journal.dropped)
         self._listener = Listener() if briefing.strategy.learns_links else None
         self._up: Codec[Report | Claim | MakeWay] = Codec(Report)
         self._down: Codec[ToRobot] = Codec(ToRobot)
         self._phase = Phase.SCANNING
         self._epoch = 0  # of the order in hand
         self._accepted = 0  # of the last proposal
+        self._left_for = 0  # the epoch of the last order at whose goal it has left a breadcrumb
         self._halted_until = now
 
     @property
@@ -71,7 +88,7 @@ class OrderedRobot:
         steering = wake.sense is not None
         if wake.sense is not None:
             mesh.hear_beacons(now, wake.beacons or [])
-            notes = self._step(now, wake.sense)
+            notes = self._step(now, wake.sense, wake.new_targets())
             if self._listener:
                 self._listener.step(wake, self._follower.position)
         for origin, payload in mesh.receive(now, wake.frames):
@@ -89,15 +106,18 @@ class OrderedRobot:
             motion=self._navigator.motion(is_halted=now < self._halted_until),
             status=Status(self._activity(), self._reporting.outbox.released, self._accepted),
             notes=notes,
+            drops=self._breadcrumbs.take_drops(),
         )
 
-    def _step(self, now: float, sense: Sense) -> list[Note]:
+    def _step(self, now: float, sense: Sense, targets: list[Target]) -> list[Note]:
         navigator, scans = self._navigator, sense.scans()
         was_stuck, was_recalled = self._follower.stuck, navigator.is_recalled
         navigator.planner.add_scans(scans)
         notes: list[Note] = [Happened(what, self._mesh.address, detail) for what, detail in navigator.step(now, sense)]
+        outbox = self._reporting.outbox
         for scan in scans:
-            self._reporting.outbox.kept.append(pack_scan(scan, self._quantum))
+            notes += [Carries(target.number, self._mesh.address, self._boot, outbox.total) for target in targets]
+            outbox.kept.append(pack_scan(scan, self._quantum, tuple(targets)))
         if self._phase is Phase.DRIVING:
             self._fallback.drove(sense)
         if self._follower.stuck != was_stuck:
@@ -149,6 +169,8 @@ class OrderedRobot:
             return message.boot == self._boot and self._acknowledged(now, message)
         if isinstance(message, Summons):
             return message.boot == self._boot and self._come_home()
+        if isinstance(message, Leave):
+            return self._leave_breadcrumb(message.epoch)
         if self._navigator.is_recalled:
             self._reporting.answer_at_once()
         elif isinstance(message, Proposal):
@@ -182,6 +204,15 @@ class OrderedRobot:
             self._navigator.go_to(Goal(self._navigator.planner.base))
             self._enter(Phase.CANCELLED)
         return is_free
+
+    def _leave_breadcrumb(self, epoch: int) -> bool:
+        position = self._follower.position
+        is_there = self._left_for < epoch == self._epoch and self._phase is Phase.ARRIVED and self._follower.done
+        if relay := is_there and self._breadcrumbs.drop(position):
+            self._left_for = epoch
+            self._reporting.outbox.kept.append(only_findings(position, (relay,)))
+            self._reporting.flag_news()
+        return bool(relay)
 
     def _obey(self, now: float, order: Order) -> None:
         self._epoch, self._phase = order.epoch, Phase.DRIVING

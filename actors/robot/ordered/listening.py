@@ -4,7 +4,7 @@ from collections import deque
 
 from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.orders import Listening
-from relayscout.actors.messages.turns import SignalWake, Wake
+from relayscout.actors.messages.turns import LongWake, Wake
 
 PERIOD_S = 3
 MOST_KEPT = 30  # while it has no link
@@ -28,6 +28,6 @@ class Listener:
 
 
 def listening_of(wake: Wake, position: Point) -> Listening:
-    strengths = wake.strengths if isinstance(wake, SignalWake) else []
+    strengths = wake.strengths if isinstance(wake, LongWake) else []
     senders = (sender for sender, _ in wake.beacons or ())
     return Listening(round(wake.t), position, list(zip(senders, strengths, strict=False)))

@@ -47,7 +47,7 @@ def _messages(replay: Replay) -> Iterator[tuple[int, str, str, Fields]]:
     rescanner = None if replay.is_field else Rescanner(replay)
     for t in range(last + 1):
         poses = [(*grid.to_map((x, y)), heading + grid.origin[2]) for x, y, heading in replay.poses(t).tolist()]
-        named = dict(zip(replay.names, poses, strict=True))
+        named = {replay.names[actor]: poses[actor] for actor in replay.placed(t)}
         yield t, "/tf", "tf2_msgs/msg/TFMessage", {"transforms": [_transform(t, *each) for each in named.items()]}
         for robot, name in enumerate(replay.names[1 : replay.robots + 1], 1):
             step = replay.poses(t)[robot] - replay.poses(max(t - 1, 0))[robot]

@@ -37,7 +37,10 @@ class App {
     const { mapColours, states, colours, names } = this.mission;
     const areas = this.mission.field ? [["unknown", mapColours[UNSEEN_FLOOR][1]], ...mapColours.slice(FLOOR)] : mapColours;
     for (const [text, colour] of areas) legendEntry(byId("map-legend"), "span", text, colour);
-    for (const [text, colour] of states) legendEntry(byId("state-legend"), "span", text, colour, "round");
+    for (const [text, colour] of states.filter(([state]) => state !== "carried")) legendEntry(byId("state-legend"), "span", text, colour, "round");
+    for (const [state, colour] of this.mission.targets.length ? Object.entries(this.mission.targetColours) : []) {
+      legendEntry(byId("map-legend"), "span", `${state} target`, colour, "round");
+    }
     const layers = [["links", "radio links", colours.link], ["load", "load on links", colours.load], ["plan", "planned tree", colours.plan],
       ["frontiers", "frontiers", colours.frontier], ["trails", "trails", colours.trail]];
     for (const [layer, text, colour] of layers) {
@@ -177,7 +180,7 @@ class App {
     if (mission.last < 0) return;
     const { strategy, robots, radio, range, seed } = mission.settings, plain = (name) => name.split(/[\\/]/).at(-1);
     const status = this.live ? "live" : mission.ending ? `ended: ${mission.ending.reason.replaceAll("_", " ")}` : "cut short";
-    byId("about").textContent = [`${robots} robots`, plain(strategy), `${range} m ${plain(radio)} radio`, `seed ${seed}`, status].join(" \u00b7 ");
+    byId("about").textContent = [`${robots} robots`, strategy.map(plain).join(" and "), `${range} m ${plain(radio)} radio`, `seed ${seed}`, status].join(" \u00b7 ");
     const isCommanding = this.live && mission.field;
     byId("play").textContent = this.playing ? "Pause" : isCommanding ? "Resume" : "Play";
     byId("recall").textContent = this.commanded === "recall" ? "Explore again" : "Recall";

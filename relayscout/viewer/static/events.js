@@ -11,7 +11,9 @@ function describeEvent(event) {
   if (event.type === "fault") return describeFault(event);
   if (event.type === "healed") return `the ${event.kind} is over`;
   if (event.type === "plan") return `plan: ${event.at_frontier.length} of ${Object.keys(event.goals).length} goals are frontiers`;
-  const detail = [event.invariant, event.detail, event.reason, event.cause].filter(Boolean).join(", ");
+  if (event.type === "report") return `${event.actor} reports ${JSON.stringify(event.value)}`;
+  const place = event.position && `at ${event.position.map((metres) => metres.toFixed(1)).join(", ")}`;
+  const detail = [event.invariant, event.detail, event.reason, event.cause, event.relay, event.label, place].filter(Boolean).join(", ");
   return `${event.actor ? `${event.actor} ` : ""}${event.type.replaceAll("_", " ")}${detail ? `: ${detail}` : ""}`;
 }
 
@@ -63,7 +65,7 @@ function showTraceLink({ chart, run }, t) {
   byId("trace-command").textContent = isServed ? "" : `relayscout trace ${run} --from ${from} --to ${to} --out chart.svg`;
 }
 
-function showResult({ figures, expect, events, ending }) {
+function showResult({ figures, expect, events, ending, targets }) {
   const list = (id, lines, otherwise) => byId(id).replaceChildren(...(lines.length ? lines : [otherwise]).map((line) => element("li", line)));
   const isJudged = figures.missed !== undefined, violations = events.filter((event) => event.type === "violation");
   byId("ending").textContent = ending ? `It ended at ${Math.floor(ending.t)} s: ${[ending.reason.replaceAll("_", " "), ending.detail].filter(Boolean).join("; ")}.` : "It has not ended.";
@@ -78,5 +80,7 @@ function showResult({ figures, expect, events, ending }) {
   byId("result-tab").textContent = failures ? `Result (${failures} failed)` : "Result";
   if (figures.bytes_sent === undefined) return;
   byId("figures").textContent = [`mean delay ${figures.delay_s.toFixed(0)} s`, `95% within ${figures.delay_p95_s.toFixed(0)} s`,
-    `${figures.map_known_pct.toFixed(1)}% of all cells known`, `${(figures.bytes_sent / 1e6).toFixed(2)} MB sent`].join(" \u00b7 ");
+    `${figures.map_known_pct.toFixed(1)}% of all cells known`, `${(figures.bytes_sent / 1e6).toFixed(2)} MB sent`,
+    ...(targets.length ? [`${figures.targets_reported} of ${targets.length} targets reported, after ${figures.target_time_s.toFixed(0)} s on average`] : []),
+    ...Object.entries(figures.measures ?? {}).map(([name, value]) => `${name} ${Number(value.toPrecision(4))}`)].join(" \u00b7 ");
 }

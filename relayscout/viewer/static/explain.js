@@ -19,6 +19,7 @@ function explain(mission, actor, t) {
 
 function explainState(mission, actor, t) {
   const name = mission.names[actor], [state] = mission.state(actor, t);
+  if (state === "carried") return `${name} is a breadcrumb that its robot still carries.`;
   if (actor > mission.settings.robots) return `${name} is a fixed relay, and ${DOING[state] ?? "has a route to the base"}.`;
   if (!mission.centralised) return `${name} ${DECIDING[state] ?? DOING[state]}. It decides for itself.`;
   const plan = mission.planAt(t), late = mission.seconds[t].waiting.find(([robot]) => robot === actor)?.[1];

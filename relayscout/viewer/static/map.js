@@ -79,7 +79,7 @@ class MapView {
         if (isHit) this.disc(onScreen([x, y]), 1.5, colours.fault);
       }
     }
-    for (let actor = 1; layers.trails && actor < this.spots.length; actor++) {
+    for (let actor = 1; layers.trails && actor <= mission.settings.robots; actor++) {
       const track = [];
       for (let s = actor === selected ? 0 : Math.max(t - TRAIL_S, 0); s <= t; s++) track.push(onScreen(mission.pose(actor, s)));
       this.stroke([...track, this.spots[actor]], actor === selected ? "#0072b2" : colours.trail, 1.5);
@@ -102,8 +102,14 @@ class MapView {
       this.disc(goalOf(name), 5, plan.at_frontier.includes(name) ? colours.frontier : "#fff", colours.plan);
       if (name === mission.names[selected]) this.stroke([this.spots[selected], goalOf(name)], colours.ink, 1, [2, 3]);
     }
+    mission.targets.forEach((target, index) => this.star(onScreen(target), mission.targetColours[mission.targetState(index, t)]));
     this.drawActors(time, selected);
     this.nameActors(t, selected);
+    for (const mark of mission.marksUpTo(t).reverse()) {
+      const [x, y] = onScreen(mission.fromMap(mark.position));
+      for (const side of [4, -4]) this.stroke([[x - side, y - 4], [x + side, y + 4]], colours.plan, 2);
+      if (mark.label) this.labelBeside(mark.label, [x, y]);
+    }
     const length = [1, 2, 5, 10, 20, 50, 100, 500].findLast((metres) => metres * metre < 120) ?? 1, y = canvas.clientHeight - 14;
     this.stroke([[12, y], [12 + length * metre, y]], colours.ink, 3);
     this.label(`${length} m`, 18 + length * metre, y + 4);
@@ -112,7 +118,8 @@ class MapView {
   drawActors(time, selected) {
     const { mission, pen } = this, ink = mission.colours.ink;
     this.spots.forEach(([x, y], actor) => {
-      const [, colour] = mission.state(actor, Math.floor(time));
+      const [state, colour] = mission.state(actor, Math.floor(time));
+      if (state === "carried") return;
       if (actor === selected) this.disc([x, y], ROBOT_PX + 5, "#ffffffaa", ink);
       if (actor > mission.settings.robots) {
         this.disc([x, y], ROBOT_PX - 2, colour, ink);
@@ -133,7 +140,7 @@ class MapView {
     const { mission } = this, faults = mission.faultsAt(t);
     const kindsOn = (name) => faults.filter((fault) => namedIn(fault).includes(name)).map((fault) => fault.kind);
     const rank = (actor) => (actor === selected ? 0 : kindsOn(mission.names[actor]).length ? 1 : 2);
-    for (const actor of [...this.spots.keys()].sort((a, b) => rank(a) - rank(b))) {
+    for (const actor of [...this.spots.keys()].filter((each) => !mission.isCarried(each, t)).sort((a, b) => rank(a) - rank(b))) {
       const name = mission.names[actor], kinds = kindsOn(name);
       if (!kinds.length && mission.state(actor, t)[0] === "crashed") kinds.push("crashed");
       if (kinds.length) this.disc(this.spots[actor], ROBOT_PX + 3, "transparent", mission.colours.fault);
@@ -179,6 +186,12 @@ class MapView {
     this.pen.beginPath();
     for (const [x, y] of points) this.pen.lineTo(x, y);
     this.pen.stroke();
+  }
+
+  star([x, y], fillStyle) {
+    const tips = Array.from({ length: 11 }, (_, tip) => [(tip % 2 ? 0.45 : 1) * (ROBOT_PX + 2), (tip * Math.PI) / 5]);
+    this.stroke(tips.map(([reach, angle]) => [x + reach * Math.sin(angle), y - reach * Math.cos(angle)]), this.mission.colours.ink, 2);
+    Object.assign(this.pen, { fillStyle }).fill();
   }
 
   disc([x, y], radius, fillStyle, strokeStyle = "transparent") {

@@ -20,6 +20,8 @@ class Mission {
     this.plans = [];
     this.logged = [];
     this.faults = [];
+    this.marks = [];
+    this.targetTimes = this.targets.map(() => ({ seen: Infinity, reported: Infinity }));
     const size = this.width * this.height;
     this.truth = new Uint8Array(size);
     this.team = new Uint8Array(size);
@@ -40,6 +42,8 @@ class Mission {
     for (const event of chunk.events) {
       this.events.push(event);
       if (event.type === "fault" || event.type === "healed") this.noteFault(event);
+      if (event.type === "mark") this.marks.push(event);
+      if (event.target !== undefined) this.targetTimes[event.target][event.type.replace("target_", "")] = event.t;
       if (event.type === "plan") this.plans.push(event);
       if (["log", "battery", "error"].includes(event.type)) this.logged.push(event);
     }
@@ -70,6 +74,12 @@ class Mission {
   }
 
   state(actor, t) { return this.states[this.seconds[t].states[actor]]; }
+
+  isCarried(actor, t) { return this.state(actor, t)[0] === "carried"; }
+
+  targetState(target, t) { return ["reported", "seen"].find((state) => this.targetTimes[target][state] < t + 1) ?? "unseen"; }
+
+  marksUpTo(t) { return this.marks.filter((mark) => mark.t < t + 1).slice(-this.mostMarks); }
 
   logUpTo(t) { return this.logged.filter((event) => event.t < t + 1); }
 

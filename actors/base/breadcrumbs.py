@@ -1,0 +1,89 @@
+"""Where robots under orders leave their breadcrumbs, and what the base station knows of those that are left.
+
+A breadcrumb is left only where it has a link to the base station or to a relay, so that it frees a robot for good.
+
+- A robot that stands as the first relay of a chain that takes most of the team leaves one there. Half of the team's
+  stock is kept back from this.
+- When no frontier is in reach, one is left at the linked place that is nearest to the unseen floor.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from relayscout.actors.base.problem_builder import ProblemBuilder
+from relayscout.actors.base.roster import Member, Roster
+from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.messages.findings import DroppedRelay
+
+LEAST_SPACING = 0.6  # from any other relay, in radio ranges, for a breadcrumb in place of a robot
+PATIENCE_S = 20.0  # with a robot that leaves none
+MOST_TRIES = 3  # for each breadcrumb, to get a robot to a place for it
+
+
+class BreadcrumbPlanner:
+    """With `is_on` false it only counts on those that it hears of."""
+
+    def __init__(self, briefing: Briefing, builder: ProblemBuilder, is_on: bool) -> None:
+        self.site: Point | None = None  # to which a robot has been sent to leave one
+        self._builder = builder
+        self._carried = briefing.breadcrumbs() if is_on else {}
+        self._droppable = range(briefing.robots + len(briefing.relays) + 1, len(briefing.names()))
+        self._reserve = math.ceil(self._stock() / 2)
+        self._tries_left = MOST_TRIES * self._stock()
+        self._spacing_m = LEAST_SPACING * briefing.strategy.radio.range
+        self._asked: tuple[Member, int, float] | None = None  # the robot, the epoch of its order, and since when
+
+    @property
+    def is_waiting(self) -> bool:
+        return self._asked is not None
+
+    def carries_one(self, member: Member) -> bool:
+        return bool(self._carried.get(member.address))
+
+    def hear_of(self, relay: DroppedRelay) -> None:
+        if relay.address in self._droppable:
+            self._builder.add_fixed_relay(relay.address, relay.position)
+            self.site = self._asked = None
+            for robot, addresses in self._carried.items():
+                if relay.address in addresses:
+                    self._carried[robot] = range(relay.address + 1, addresses.stop)
+
+    def who_leaves_one(self, now: float, roster: Roster) -> Member | None:
+        """The robot that is to leave one where it stands. It is named again until the relay is heard of."""
+        if self._asked:
+            member, epoch, since = self._asked
+            if now - since > PATIENCE_S:
+                self._carried[member.address] = range(0)  # it has left them all, and crashed before it could tell
+            elif member.task and member.task.epoch == epoch:
+                return member
+            self._asked = None
+        for address, task in roster.tasks.items() if self._stock() else ():
+            member = roster.members[address]
+            is_standing = task.done and not task.path and member.in_contact(now) and self.carries_one(member)
+            if is_standing and (task.goal == self.site or self._holds_up_the_team(member, task.goal, roster)):
+                self._asked = member, task.epoch, now
+                return member
+        return None
+
+    def choose_site(self, team: Sequence[Member]) -> Point | None:
+        """For a team that can reach no frontier: the place for the next breadcrumb, if one would help."""
+        carriers = [member for member in team if self.carries_one(member)]
+        self.site = None
+        if carriers and self._tries_left and not self._asked:
+            self._tries_left -= 1
+            places, metres = self._builder.places_toward_the_unseen(carriers[0], team, self._stock())
+            if len(places):
+                x, y = places[np.argmin(metres)].tolist()
+                self.site = x, y
+        return self.site
+
+    def _holds_up_the_team(self, member: Member, place: Point, roster: Roster) -> bool:
+        behind = [task for task in roster.tasks.values() if member.address in task.path]
+        is_stretched = any(task.gain and 2 * len(task.path) >= len(roster.tasks) for task in behind)
+        is_new = all(math.dist(place, other) > self._spacing_m for other in self._builder.fixed_radios.values())
+        return is_stretched and is_new and self._stock() > self._reserve
+
+    def _stock(self) -> int:
+        return sum(map(len, self._carried.values()))

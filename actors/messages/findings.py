@@ -1,0 +1,42 @@
+"""What a robot has to tell the base station besides its map. A finding rides on a scan, and is delivered with it."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from relayscout.actors.messages.briefing import Address, Point
+from relayscout.transport.codec import Count
+
+LARGEST_REPORT = 2048  # bytes
+
+
+class _Finding(Struct, array_like=True, gc=False, frozen=True, tag_field="tag"):
+    pass
+
+
+class Target(_Finding, tag="target", frozen=True):
+    """A target, where the robot that saw it takes it to be. Its number is read off it, as from a tag."""
+
+    number: Count
+    position: Point
+
+
+class DroppedRelay(_Finding, tag="relay", frozen=True):
+    """A breadcrumb that now stands as a relay."""
+
+    address: Address
+    position: Point
+
+
+class UserReport(_Finding, tag="report", frozen=True):
+    """A behaviour's own value, in msgpack."""
+
+    body: Annotated[bytes, Meta(max_length=LARGEST_REPORT)]
+
+
+Finding = Target | DroppedRelay | UserReport
+
+
+def size_of_finding(finding: Finding) -> int:
+    """In bytes, once encoded."""
+    return 32 + (len(finding.body) if isinstance(finding, UserReport) else 0)

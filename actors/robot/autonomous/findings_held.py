@@ -1,0 +1,43 @@
+"""The findings that an autonomous robot knows of: its own, and those in the scans that have reached it."""
+
+from relayscout.actors.messages.briefing import Point
+from relayscout.actors.messages.findings import DroppedRelay, Finding, Target, UserReport
+from relayscout.actors.messages.notes import Carries, HandedOn, Note
+from relayscout.actors.sharing.messages import Spans
+from relayscout.actors.sharing.versions import origin_of
+
+
+class FindingsHeld:
+    """The targets and the dropped relays, by number and by address. It adds to `notes` what the world host audits."""
+
+    def __init__(self, own_stream: int, relay_addresses: range, notes: list[Note]) -> None:
+        self.targets: dict[int, Point] = {}
+        self.relays: dict[int, Point] = {}
+        self._own_stream = own_stream
+        self._relay_addresses = relay_addresses
+        self._notes = notes
+        self._target_scans: list[tuple[int, int, int]] = []  # (stream, scan, target)
+        self._own_report_scans: list[int] = []
+
+    def take(self, stream: int, scan: int, findings: tuple[Finding, ...]) -> None:
+        """Those of one scan that is now in its logs."""
+        for finding in findings:
+            match finding:
+                case Target(number, position):
+                    if number not in self.targets or stream == self._own_stream:
+                        self._notes.append(Carries(number, *origin_of(stream), scan))
+                    self.targets.setdefault(number, position)
+                    self._target_scans.append((stream, scan, number))
+                case DroppedRelay(address, position) if address in self._relay_addresses:
+                    self.relays.setdefault(address, position)
+                case UserReport() if stream == self._own_stream:
+                    self._own_report_scans.append(scan)
+
+    def handed_on(self, carrier: int, spans: Spans) -> None:
+        ranges = {stream: range(first, end) for stream, first, end in spans}
+        if targets := [target for stream, scan, target in self._target_scans if scan in ranges.get(stream, ())]:
+            self._notes.append(HandedOn(carrier, targets))
+
+    def reports_beyond(self, delivered_scans: int) -> int:
+        self._own_report_scans = [scan for scan in self._own_report_scans if scan >= delivered_scans]
+        return len(self._own_report_scans)

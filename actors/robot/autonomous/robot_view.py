@@ -1,0 +1,286 @@
+"""What a behaviour can read of its robot. It holds only what the robot has sensed or heard."""
+
+import math
+import random
+from collections.abc import Iterator
+
+import numpy as np
+
+from relayscout.actors.messages.briefing import BASE, Briefing
+from relayscout.actors.robot.autonomous.map_view import MapView
+from relayscout.actors.robot.autonomous.onboard import Onboard
+from relayscout.actors.robot.autonomous.points import Points, in_grid_frame, indices_within, move_inside
+from relayscout.actors.robot.autonomous.records import Frontier, FrontierTable, Point, Teammate
+from relayscout.actors.robot.autonomous.teammates import Teammates
+from relayscout.actors.steady_clock import SteadyClock
+from relayscout.world.errors import did_you_mean
+from relayscout.world.grid import Floats, Mask
+from relayscout.world.radio import NodeRadios
+from relayscout.world.seeds import derive
+
+TURNING_PER_M = 0.12  # radians, on a usual route
+
+
+class RobotView:
+    """The half of `Robot` that only reads."""
+
+    def __init__(self, briefing: Briefing, onboard: Onboard, radios: NodeRadios, clock: SteadyClock) -> None:
+        self._onboard = onboard
+        self._navigator = onboard.navigator
+        self._follower = onboard.navigator.follower
+        self._map = onboard.mapper.map
+        self._beside = onboard.navigator.planner.beside
+        self._radios = radios
+        self._clock = clock
+        self._fixed_relays = dict(enumerate(briefing.relays, briefing.robots + 1))
+        self._least_delivery = briefing.strategy.least_delivery
+        self._ray_spacing = briefing.hardware.ray_spacing
+        self._names = briefing.names()
+        self._addresses = {name: address for address, name in enumerate(self._names)}
+        self._grid = self._map.grid.read_only(briefing.origin)
+        self._frontiers: tuple[float, FrontierTable] | None = None  # and when they were found
+        self._teammates = Teammates(onboard.gossip.sightings, self._names, briefing.origin, clock)
+        self.name: str = self._names[briefing.address]
+        """Such as `r1`."""
+        self.team: tuple[str, ...] = tuple(self._names[1 : briefing.robots + 1])
+        """The names of all the robots."""
+        self.peers: tuple[str, ...] = tuple(self._names[peer] for peer in briefing.peers) or self.team
+        """The names of those that have its behaviour, itself included."""
+        self.duration: int = briefing.duration
+        """The length of the mission."""
+        self.base: Point = self._grid.to_map(briefing.base)
+        """The position of the base station."""
+        self.map: MapView = MapView(self._map.grid, briefing.origin)
+        """What it knows of the place, from its own scans and from those that have reached it."""
+        self.random: random.Random = random.Random(
+            derive(briefing.seed, "behaviour", briefing.address, round(onboard.now))
+        )
+        """Its own seeded source of random numbers."""
+        self.speed: float = briefing.hardware.speed
+        """Metres a second."""
+        self.radius: float = briefing.hardware.radius
+        """The radius of its round body."""
+        self.sensor_range: float = briefing.hardware.sensor_range
+        """How far its sensor sees."""
+        self.field_of_view: float = briefing.hardware.field_of_view
+        """How wide its sensor sees."""
+        self.turn_rate: float = briefing.hardware.turn_rate
+        """Radians a second."""
+        self.relink_s: float = onboard.mesh.relink_s
+        """How long the routing may take to find a new route."""
+        self.radio_range: float = briefing.hardware.radio_range or briefing.strategy.radio.range
+        """How far its radio is expected to reach."""
+
+    # Itself
+
+    @property
+    def now(self) -> float:
+        """The mission's time, by its own clock. A `clock` fault shifts this, and all the other times that it gives."""
+        return self._onboard.now + self._clock.error
+
+    @property
+    def monotonic(self) -> float:
+        """Like `now`, but no `clock` fault moves it. Use it for time-outs."""
+        return self._onboard.now
+
+    @property
+    def position(self) -> Point:
+        """Where it believes that it is."""
+        return self._grid.to_map(self._follower.position)
+
+    @property
+    def heading(self) -> float:
+        """The way that it faces, counter-clockwise from the x axis."""
+        return math.remainder(self._onboard.sense.heading + self._grid.origin[2], math.tau)
+
+    @property
+    def idle(self) -> bool:
+        """It has done what it was told, or has given up."""
+        return self._navigator.idle
+
+    @property
+    def goal(self) -> Point | None:
+        """Where it is going, or None."""
+        goal = self._onboard.goal
+        return self._grid.to_map(goal) if goal else None
+
+    @property
+    def route(self) -> list[Point]:
+        """The waypoints still ahead."""
+        return [self._grid.to_map(point) for point in self._follower.route]
+
+    @property
+    def battery_m(self) -> float:
+        """The metres that it can still drive. Infinite if it has no limit."""
+        return self._navigator.battery.left(self._follower.odometer)
+
+    @property
+    def breadcrumbs(self) -> int:
+        """How many radios it still carries."""
+        return len(self._onboard.breadcrumbs)
+
+    @property
+    def recalled(self) -> bool:
+        """It is driving home, or is there, and ignores `go_to`: its battery is low, or the operator has recalled it."""
+        return self._navigator.is_recalled
+
+    @property
+    def scan(self) -> tuple[Floats, Floats] | None:
+        """The last second's (bearings, ranges), with infinity for no hit. None if it neither moved nor turned."""
+        if (scan := self._onboard.sense.scan) is None:
+            return None
+        ranges = np.frombuffer(scan.ranges, "<f4").astype(np.float64)
+        ranges[~(ranges >= 0)] = np.inf  # a real lidar's failed readings, and those of teammates
+        return scan.first_angle + self._grid.origin[2] + self._ray_spacing * np.arange(len(ranges)), ranges
+
+    # Its map
+
+    def frontiers(self) -> list[Frontier]:
+        """The frontiers that it knows a way to, the nearest first."""
+        return list(self.frontier_table().rows())
+
+    def frontier_table(self) -> FrontierTable:
+        """The same frontiers as read-only arrays, which is quicker when there are hundreds."""
+        if self._frontiers is None or self._frontiers[0] != self._onboard.now:
+            points, gains = self._onboard.mapper.viewpoints(self._onboard.now, self._follower.position)
+            metres = self._metres(np.array([self._follower.position]), points)
+            order = metres.argsort(kind="stable")[: np.count_nonzero(metres < math.inf)]
+            table = FrontierTable(self.map.from_grid(points.take(order, axis=0)), gains[order], metres[order])
+            for column in table:
+                column.setflags(write=False)
+            self._frontiers = self._onboard.now, table
+        return self._frontiers[1]
+
+    def gains_at(self, points: Points) -> Floats:
+        """For each point, the unknown square metres in view from it, if they are all open."""
+        return self._onboard.mapper.gains(self._many(points))
+
+    def gains_around(self) -> tuple[Floats, Floats]:
+        """The gain of where it stands, by direction: (bearings, square metres)."""
+        [gains] = self._map.frontiers.view_from(np.array([self._grid.cell_at(self._follower.position)]))
+        return self._grid.origin[2] + (np.arange(len(gains)) + 0.5) * math.tau / len(gains), gains
+
+    def seconds_to(self, point: Point) -> float:
+        """About how long `go_to` would take. Infinite if no way is known."""
+        return float(self.travel_times([point])[0])
+
+    def travel_times(self, points: Points, starts: Points | None = None, within_m: float = math.inf) -> Floats:
+        """`seconds_to` for each point: from here, or from the nearest of `starts`.
+
+        With `within_m` it is quicker, and may give infinity for a point that is farther than that.
+        """
+        origins = np.array([self._follower.position]) if starts is None else self._many(starts)
+        metres = self._metres(origins, self._many(points), within_m)
+        per_metre = 1 / self.speed + TURNING_PER_M / self.turn_rate
+        return metres * per_metre + np.minimum(metres, math.pi / 2) / self.turn_rate
+
+    def route_to(self, point: Point, start: Point | None = None) -> list[Point] | None:
+        """The waypoints of the known way, or None."""
+        origin = self._follower.position if start is None else self._one(start)
+        route = self._map.known_roadmap().shortest_route(origin, self._one(point), self._beside, self._beside)
+        return [self._grid.to_map(waypoint) for waypoint in route] if route else None
+
+    def places(self) -> Floats:
+        """An (n, 2) array of spots, about a metre apart, all over the floor that it knows a way to."""
+        roadmap = self._map.known_roadmap()
+        field = roadmap.field(self._follower.position, self._beside)
+        return self.map.from_grid(roadmap.places(field) if field else np.empty((0, 2)))
+
+    def predicts_link(self, points: Points, position: Point, other: str = "base") -> Mask:
+        """For each point, whether its map says that there it would have a link to `other`, which is at `position`."""
+        radio = min(
+            self._radios.of(self._addresses[self.name]), self._radios.of(self._address_of(other)), key=lambda r: r.range
+        )
+        here, there = self._inside(points), self._inside([position])
+        near, linked = indices_within(here, (there.item(0), there.item(1)), radio.range), np.zeros(len(here), np.bool_)
+        chances = radio.links(self._map.grid, here.take(near, axis=0), there.repeat(len(near), axis=0))
+        linked[near] = chances >= self._least_delivery
+        return linked
+
+    # The others
+
+    @property
+    def relays(self) -> dict[str, Point]:
+        """The positions of the fixed relays, and of the breadcrumbs that it has left or heard of, by name."""
+        places = self._fixed_relays | self._onboard.findings.relays
+        return {self._names[address]: self._grid.to_map(point) for address, point in places.items()}
+
+    @property
+    def neighbours(self) -> list[str]:
+        """Who was heard in the last second: robots, relays and the base station."""
+        return [self._names[address] for address in self._onboard.gossip.neighbours]
+
+    @property
+    def connected(self) -> bool:
+        """It has a route to the base station. A broken one takes some seconds to notice."""
+        return self._onboard.mesh.parent is not None or BASE in self._onboard.gossip.neighbours
+
+    @property
+    def teammates(self) -> dict[str, Teammate]:
+        """The robots that it has heard of, by name."""
+        return self._teammates.by_name()
+
+    def teammate(self, name: str) -> Teammate | None:
+        """One of them, or None if it has heard of no such robot."""
+        return self._teammates.at(self._addresses.get(name, BASE))
+
+    def nearest_teammates(self) -> Iterator[Teammate]:
+        """The same, the nearest first. In a large team it is quicker to take only as many as are needed."""
+        return self._teammates.nearest_first(self._follower.position)
+
+    # Its findings
+
+    @property
+    def targets(self) -> list[Point]:
+        """Where the targets are that it has seen or heard of, in the order in which it learned of them."""
+        return list(map(self._grid.to_map, self._onboard.findings.targets.values()))
+
+    @property
+    def undelivered_reports(self) -> int:
+        """How many of its calls to `report` the base station is not known to have."""
+        return self._onboard.undelivered_reports
+
+    @property
+    def known_m2(self) -> float:
+        """The area of its map."""
+        return self._onboard.custody.known_m2
+
+    @property
+    def undelivered_m2(self) -> float:
+        """What is in its map and, as far as it knows, not in the base station's."""
+        return self._onboard.custody.undelivered_m2
+
+    @property
+    def cargo_m2(self) -> float:
+        """The undelivered area that it answers for: what it found or was handed, and has not handed on."""
+        return self._onboard.custody.cargo_m2
+
+    def cargo_since(self, ignoring_m2: float = 0.0) -> float | None:
+        """When the oldest of its cargo was seen, leaving out so much from each robot. None if there is no more."""
+        since = self._onboard.custody.cargo_since(ignoring_m2)
+        return None if since is None else since + self._clock.error
+
+    def _metres(self, starts: Floats, points: Floats, horizon: float = math.inf) -> Floats:
+        return self._map.known_roadmap().distances_from(starts, points, self._beside, horizon)
+
+    def _address_of(self, name: str) -> int:
+        if name not in self._addresses:
+            raise ValueError(f"nobody is called {name!r}; {did_you_mean(str(name), self._names[:20])}")
+        return self._addresses[name]
+
+    def _one(self, point: Point) -> Point:
+        [(x, y)] = self._inside([point]).tolist()
+        given, centre = (float(point[0]), float(point[1])), self._grid.centre(*self._grid.cell_at((x, y)))
+        # These three must survive the change of frame to the last bit.
+        known = {
+            self._grid.to_map(centre): centre,
+            self.base: self._navigator.planner.base,
+            self.position: self._follower.position,
+        }
+        return known.get(given, (x, y))
+
+    def _many(self, points: Points) -> Floats:
+        return in_grid_frame(self.map, points)
+
+    def _inside(self, points: Points) -> Floats:
+        return move_inside(self._grid, self._many(points))

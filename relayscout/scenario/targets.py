@@ -1,0 +1,42 @@
+"""The `targets` setting, and where it puts them."""
+
+import random
+from typing import Annotated
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+
+from relayscout.world.clearance import swept_cells
+from relayscout.world.errors import InputError
+from relayscout.world.files.settings import Position, Whole
+from relayscout.world.grid import Grid, Point
+from relayscout.world.placement import Site, locate_relay
+from relayscout.world.seeds import derive
+
+MOST_TARGETS = 10_000
+
+Targets = Annotated[
+    Annotated[Whole, Field(ge=0, le=MOST_TARGETS), Tag("<number>")]
+    | Annotated[tuple[Position, ...], Field(max_length=MOST_TARGETS), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple | dict) else "<number>"),
+]
+
+
+def draw_targets(count: int, grid: Grid, site: Site, radius: float, seed: int) -> list[Point]:
+    """In the map's frame, each in a cell of its own, on floor that the smallest robot can pass over and so can see."""
+    if not count:
+        return []
+    cells = np.flatnonzero(swept_cells(site.drivable, radius, grid.resolution) & site.explorable)
+    if count > len(cells):
+        raise InputError(f"targets: the floor has only {len(cells)} cells; use fewer")
+    drawn = random.Random(derive(seed, "targets")).sample(range(len(cells)), count)
+    points = (grid.to_map(grid.centre(*divmod(int(cells[index]), grid.width))) for index in drawn)
+    return [(round(x, 6), round(y, 6)) for x, y in points]
+
+
+def locate_target(grid: Grid, site: Site, position: Point) -> Point:
+    """In the grid's frame."""
+    point = locate_relay(grid, position)
+    if not site.explorable[grid.cell_at(point)]:
+        raise InputError(f"{position[0]:g},{position[1]:g} is walled off from the base station, so no robot can see it")
+    return point
