@@ -70,7 +70,7 @@ def test_a_target_is_seen_only_by_a_ray_and_reported_only_by_radio(tmp_path):
 
 @pytest.mark.parametrize("strategy", ["2s-apx", "ferry"])
 def test_targets_survive_loss_repeats_and_a_crash_of_the_base_station(corridor, strategy):
-    faults = [Fault(kind="duplicate", at=0, for_=100), Fault(kind="crash", actor="base", at=20, for_=10)]
+    faults = [Fault(kind="duplicate", rate=0.5, at=0, for_=100), Fault(kind="crash", actor="base", at=20, for_=10)]
     scenario = corridor.replace(strategy=strategy, range=25, loss=0.3, targets=12, faults=faults, duration=300)
     result = relayscout.run(scenario.replace(expect={"targets_reported": {"min": 12}})).check()
     assert sorted(event["target"] for event in result.events("target_reported")) == list(range(12))
@@ -178,7 +178,7 @@ def test_a_report_arrives_once_under_loss_and_is_late_if_nobody_carries_it(corri
 
     scenario = corridor.replace(robots=[{}, {"start": [40, 2]}], strategy=Reports, loss=0.4, duration=30)
     with pytest.warns(match="1 of 2 reports had not reached"):
-        result = relayscout.run(scenario.replace(faults=[Fault(kind="duplicate", at=0, for_=30)]))
+        result = relayscout.run(scenario.replace(faults=[Fault(kind="duplicate", rate=0.5, at=0, for_=30)]))
     assert [event["value"] for event in result.events("report")] == [{"from": "r1", "3": "01", "odd": "nan"}]
     assert logs_of(result, "r1") == ["acknowledged"] and not logs_of(result, "r2")
 
