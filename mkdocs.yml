@@ -39,6 +39,7 @@ nav:
       - Scenarios: scenarios.md
       - Maps: maps.md
       - Teams: teams.md
+      - Search and rescue: search.md
       - Blocking: blocking.md
       - Network: network.md
       - Endings: endings.md

@@ -77,6 +77,10 @@ def ablation(out: Path) -> None:
             row(name, mean(rows, figure, rival=name), difference, mean(rows, "delay_p95_s", rival=name))
 
 
+def real_maps() -> list[dict[str, Any]]:
+    return [{"label": name, "map": str(real_map(f"maps/{name}.png"))} for name in MAPS]
+
+
 def competition_floors() -> list[dict[str, Any]]:
     return [
         {"label": name, "map": str(real_map(f"floors/{name}.png")), "base": [1.55, y], "duration": seconds}
@@ -105,7 +109,7 @@ def floors(out: Path) -> None:
 
 
 def bounds(out: Path) -> None:
-    places = [{"label": name, "map": str(real_map(f"maps/{name}.png"))} for name in MAPS]
+    places = real_maps()
     rivals: list[dict[str, Any]] = [{"label": f"ferry {s} s", "strategy": "ferry", BOUND: s} for s in (300, 120, 60)]
     rivals += [{"label": name, "strategy": name} for name in ("utility", "role-based", "periodic", "scout", "2s-apx")]
     rows = [

@@ -36,7 +36,8 @@ def test_the_tutorial(cli, tmp_path):
             subprocess.run([sys.executable, "-c", text], cwd=tmp_path, check=True)
         else:
             cli(*shlex.split(text)[1:])
-    assert len(list(tmp_path.glob("*/*/report.html"))) == 5
+    assert len(list(tmp_path.glob("*/*/report.html"))) == 6
+    assert (EXAMPLES / "search_and_rescue.py").read_text().endswith((tmp_path / "searcher.py").read_text())
 
 
 @pytest.mark.long

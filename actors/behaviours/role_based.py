@@ -57,13 +57,17 @@ async def _explore(robot: Robot, relay: str, meeting: Meeting | None) -> Meeting
 
 async def _relay(robot: Robot, explorer: str, meeting: Meeting | None) -> Meeting | None:
     """The relay's part: deliver, and then wait until the explorer names another meeting, which it returns."""
-    last = meeting and meeting.agreed_at
+
+    def named() -> Meeting | None:
+        said = _says(robot, explorer)
+        return Meeting(*said) if said and robot.now <= Meeting(*said).time + PATIENCE_S else None
+
     robot.announce("loaded")
     await _deliver(robot)
     robot.announce("empty")
-    has_news = robot.until(lambda: (named := _says(robot, explorer)) != "" and (named and named[0]) != last)
-    is_alone, _ = await robot.race(has_news, _attend(robot, explorer, meeting) if meeting else _work_alone(robot))
-    return Meeting(*named) if not is_alone and (named := _says(robot, explorer)) else None
+    has_news = robot.until(lambda: _says(robot, explorer) != "" and named() != meeting)
+    await robot.race(has_news, _attend(robot, explorer, meeting) if meeting else _work_alone(robot))
+    return named()
 
 
 async def _attend(robot: Robot, partner: str, meeting: Meeting, may_explore: bool = False) -> None:

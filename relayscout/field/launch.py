@@ -11,14 +11,13 @@ import msgspec
 from relayscout.actors.lifecycle import ActorLifecycle
 from relayscout.actors.messages.briefing import BASE
 from relayscout.actors.messages.turns import Command
-from relayscout.field import storage as memories
 from relayscout.field.base_node import BaseNode
 from relayscout.field.node import Equipment, FieldNode
 from relayscout.field.robot_node import RobotNode
 from relayscout.field.ros.loop import RosLoop
 from relayscout.field.ros.node import RosNode
 from relayscout.field.site import Site
-from relayscout.field.storage import Checkpoint, Storage
+from relayscout.field.storage import FILE, Checkpoint, Storage
 from relayscout.field.warm_up import warm_up
 from relayscout.results.final_pictures import write_final_pictures
 from relayscout.runs.files import writing
@@ -97,11 +96,11 @@ def _interrupt_once(number: int, frame: object) -> None:
 @contextlib.contextmanager
 def _remembering(site: Site, address: int, machine: Machine) -> Iterator[tuple[Storage, Checkpoint | None]]:
     folder, stored = machine.out, None
-    if folder and (folder / memories.FILE).exists():
+    if folder and (folder / FILE).exists():
         with contextlib.closing(Storage(folder)) as storage:
             stored = None if machine.overwrite else _resumable(storage.checkpoint(), site, address, folder)
         if stored is None and address != BASE:
-            (folder / memories.FILE).unlink()
+            (folder / FILE).unlink()
     if folder and stored is None:
         if address == BASE:
             clear_folder(folder, machine.overwrite)

@@ -26,7 +26,7 @@ class Storage:
     """A node's database. A write is on the disk when its call returns. With no folder, nothing is kept."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._path = folder / FILE if folder else ":storage:"
+        self._path = folder / FILE if folder else ":memory:"
         self._checkpoints: Codec[Checkpoint] = Codec(Checkpoint)
         self._journals: Codec[Journal] = Codec(Journal)
         with self._explaining():

@@ -22,7 +22,7 @@ def choices_of(scenario: Scenario) -> list[Choice]:
         name = group.strategy or scenario.strategy
         if is_mixed or group.options is not None:
             _check_is_behaviour(name, index, group.strategy is not None, is_mixed)
-        own = _taken_by(name, shared) if is_mixed else shared
+        own = _taken_by(name, shared) if is_mixed or (group.strategy and is_behaviour(name)) else shared
         choices.append(Choice(name, own if group.options is None else dict(group.options)))
     if unused := [key for key in shared if not any(key in choice.options for choice in choices)]:
         raise InputError(f"planner.options.{unused[0]}: no group's behaviour takes it; remove it")

@@ -188,3 +188,9 @@ def test_each_group_has_its_own_behaviour_and_options():
 def test_a_mix_that_cannot_work_is_refused_with_its_cause(changes, words):
     with pytest.raises(InputError, match=words):
         relayscout.run(TINY.replace(**changes))
+
+
+def test_role_based_passes_over_a_meeting_that_its_clock_says_is_long_past():
+    faults = [Fault(kind="clock", actor="r2", at=20, for_=5, seconds=500)]
+    result = relayscout.run(TINY.replace(strategy="role-based", robots=2, range=30, faults=faults)).check()
+    assert result.sim_s == 40 and result.events("log", "r1")[0]["t"] < 20

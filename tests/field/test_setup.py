@@ -139,3 +139,10 @@ def test_a_rosbag_needs_no_ros_and_replaces_nothing(cli, tmp_path):
     assert last["/tf"].transforms[4].transform.translation.y == pytest.approx(result.poses[-1]["y"], abs=1e-3)
     known = last["/relayscout/map"].data >= 0
     assert 100 * known.mean() == pytest.approx(result.map_known_pct, abs=1e-3)
+
+
+def test_nodes_with_no_folder_share_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for storage in [Storage(None), Storage(None)]:
+        storage.close()
+    assert not list(tmp_path.iterdir())
