@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
@@ -133,7 +134,9 @@ def _base_factory(briefing: Briefing, trusted: Trusted) -> Factory:
     if settings.is_behaviour:
         from relayscout.actors.base.collector import Collector
 
-        return lambda start: Collector(briefing, start.journal, start.mesh)
+        makers = [(behaviour_factory(each.strategy, trusted), each.robots) for each in briefing.base_programs]
+        radio = partial(expected_radios, briefing, trusted)
+        return lambda start: Collector(briefing, start.journal, start.mesh, makers, radio)
     from relayscout.actors.base.policy import Policy
     from relayscout.actors.base.station import BaseStation
 

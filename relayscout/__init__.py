@@ -26,10 +26,11 @@ _HOMES = {
     "InputError": "relayscout.world.errors",
     "Behaviour": "relayscout.actors.robot.autonomous.api",
     "Services": "relayscout.actors.robot.services",
-    "Frontier": "relayscout.actors.robot.autonomous.records",
-    "FrontierTable": "relayscout.actors.robot.autonomous.records",
-    "Teammate": "relayscout.actors.robot.autonomous.records",
+    "Frontier": "relayscout.actors.programming.records",
+    "FrontierTable": "relayscout.actors.programming.records",
+    "Teammate": "relayscout.actors.programming.records",
     "Robot": "relayscout.actors.robot.autonomous.robot",
+    "Base": "relayscout.actors.base.api",
     "BehaviourError": "relayscout.world.errors",
     "parallel_env": "relayscout.learning.factory",
     "Agent": "relayscout.learning.agent",
@@ -51,6 +52,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from relayscout.actors.base.api import Base as Base
     from relayscout.actors.host.script import Fault as Fault
     from relayscout.actors.robot.autonomous.api import Behaviour as Behaviour
     from relayscout.actors.robot.autonomous.api import Frontier as Frontier

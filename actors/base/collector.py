@@ -1,8 +1,11 @@
-"""The base station of robots that decide for themselves: it collects maps and passes them on, and gives no orders."""
+"""The base station of robots that decide for themselves: it collects maps, and runs any `run_at_base`."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from relayscout.actors.base.map_store import MapStore
+from relayscout.actors.base.programs import BasePrograms
 from relayscout.actors.base.roster import WAIT_FOR_LOST_S
 from relayscout.actors.maps import blank_map
 from relayscout.actors.messages.briefing import Briefing
@@ -14,21 +17,36 @@ from relayscout.actors.sharing.versions import origin_of, stream_of
 from relayscout.planning.mapping.last_look import SEARCH_PERIOD_S
 from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.transport.mesh.node import Mesh
+from relayscout.world.radio import NodeRadios
 
 END_CHECK_PERIOD_S = 20
 IN_RANGE_S = 10  # since a robot's last beacon, for it to count as home
 
 
 class Collector:
-    """Stores the scans that gossip brings, acknowledges them, and decides when the map is complete."""
+    """Stores the scans that gossip brings, acknowledges them, and decides when the map is complete.
 
-    def __init__(self, briefing: Briefing, journal: Journal, mesh: Mesh) -> None:
+    `behaviours` build those that have a program for the base station, each with its robots.
+    """
+
+    def __init__(
+        self,
+        briefing: Briefing,
+        journal: Journal,
+        mesh: Mesh,
+        behaviours: Sequence[tuple[Callable[[], Any], list[int]]],
+        make_radios: Callable[[], NodeRadios],
+    ) -> None:
         self._position = briefing.base
         self._team = briefing.team_hardware()
         self._mesh = mesh
         self._map_store = MapStore(blank_map(briefing), briefing.team_hardware(), briefing.strategy.least_gain, journal)
         self._floor = ReachableFloor(self._map_store.layers, briefing.base)
         self._gossip = gossip_for(briefing, mesh, self._store)
+        self._programs = None
+        if behaviours:
+            parts = self._map_store, self._floor, self._gossip, make_radios()
+            self._programs = BasePrograms(briefing, behaviours, *parts)
         self._heard: dict[int, tuple[float, Notice]] = {}  # each robot's last beacon
         self._started_at: float | None = None
         self._all_finished_since = math.inf
@@ -37,19 +55,21 @@ class Collector:
     def handle(self, wake: Wake) -> Reply:
         now, gossip, beacon = wake.t, self._gossip, None
         notes: list[Note] = []
-        gossip.receive(now, wake.frames)
+        messages = gossip.receive(now, wake.frames)
         if wake.beacons is not None:
             gossip.step(now, wake.beacons)
             self._heard |= {sender: (now, heard.notice) for sender, heard in gossip.neighbours.items()}
         if not self._map_store.has_backlog:
             gossip.learn_delivered((stream_of(*origin), count) for origin, count in self._map_store.stored.items())
             while gossip.unconfirmed:
-                gossip.send(gossip.unconfirmed.pop(), Stored(gossip.at_base.counts()))
+                gossip.send_far(gossip.unconfirmed.pop(), Stored(gossip.at_base.counts()))
         if wake.beacons is not None:
             beacon = gossip.beacon(now, self._position)
             if round(now) % END_CHECK_PERIOD_S == 0 and not self._map_store.has_backlog and self._is_complete(now):
                 notes.append(Finished("complete"))
-        return Reply(self._mesh.take_outgoing(), beacon, notes=notes, journal=self._map_store.take_writes())
+        timer = self._programs.resume(now, messages, notes) if self._programs else None
+        journal = self._map_store.take_writes()
+        return Reply(self._mesh.take_outgoing(), beacon, timer=timer, notes=notes, journal=journal)
 
     def _store(self, runs: list[Run]) -> None:
         for stream, first, scans in runs:
@@ -63,11 +83,9 @@ class Collector:
             return True
         if not self._has_news:
             return False
-        self._has_news, floor, layers = False, self._floor, self._floor.layers
-        floor.refresh([])
-        if floor.home is None or len(layers.frontiers.points) or layers.last_look.thresholds(floor.home):
-            return False
-        return not layers.last_look.tight_passages(floor.home)
+        self._has_news = False
+        self._floor.refresh([])
+        return self._floor.is_all_seen()
 
     def _have_all_finished(self, now: float) -> bool:
         """Those that are retired or long unheard of are left out, if one of the smallest robots finds nothing."""

@@ -61,6 +61,13 @@ class StrategySettings(msgspec.Struct):
     learns_links: bool = False
 
 
+class BaseProgram(msgspec.Struct):
+    """A behaviour that has a program for the base station, and the robots that have that behaviour."""
+
+    strategy: StrategySettings
+    robots: list[Address]
+
+
 class NetworkChoice(msgspec.Struct):
     routing: str = "tree"
     routing_options: dict[str, Any] = {}
@@ -87,6 +94,7 @@ class Briefing(msgspec.Struct):
     starts_apart: list[Address] = []
     network: NetworkChoice = msgspec.field(default_factory=NetworkChoice)
     peers: list[Address] = []  # the robots with its behaviour, if the team has several
+    base_programs: list[BaseProgram] = []  # only in the base station's
 
     def names(self) -> list[str]:
         return actor_names(self.robots, self.relay_count())

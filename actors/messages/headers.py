@@ -12,7 +12,7 @@ PICTURE_MARK = b"\xc1"  # no msgpack message starts with this
 LONGEST_LABEL = 40
 
 ORDER_TYPES = ("proposal", "order", "report", "ack", "summons", "leave", "claim", "makeway")
-GOSSIP_TYPES = ("want", "give", "stored", "entrust", "taken")
+GOSSIP_TYPES = ("want", "give", "deliver", "stored", "entrust", "taken")
 ROUTING_TYPES = ("beacon", "advert", "hello", "tc", "control")
 MESSAGE_TYPES = (*ORDER_TYPES, *GOSSIP_TYPES, *ROUTING_TYPES, "said", "picture")
 

@@ -22,7 +22,7 @@ Trusted = Sequence[str] | None
 MOVED_MODULES = {
     "relayscout.actors.autonomous.api": "relayscout.actors.robot.autonomous.api",
     "relayscout.actors.autonomous.robot": "relayscout.actors.robot.autonomous.robot",
-    "relayscout.actors.autonomous.map_view": "relayscout.actors.robot.autonomous.map_view",
+    "relayscout.actors.autonomous.map_view": "relayscout.actors.programming.map_view",
     "relayscout.runs.result": "relayscout.results.result",
 }
 

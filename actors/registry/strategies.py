@@ -61,6 +61,10 @@ def is_behaviour(name: str) -> bool:
     return _is_behaviour_class(loaded)
 
 
+def has_base_program(name: str) -> bool:
+    return is_behaviour(name) and inspect.iscoroutinefunction(getattr(load_strategy(name), "run_at_base", None))
+
+
 def _is_behaviour_class(code: Any) -> bool:
     if not inspect.isclass(code):
         return False

@@ -13,12 +13,14 @@ from typing import NamedTuple
 from relayscout.actors.messages.briefing import BASE, Briefing, Point
 from relayscout.actors.messages.scans import SentScan, quantum_of, size_of
 from relayscout.actors.sharing.messages import (
+    Deliver,
     ForRobot,
     Give,
     Message,
     Notice,
     Run,
     Sighting,
+    Spans,
     Stored,
     Want,
 )
@@ -84,7 +86,7 @@ class Gossip:
         self.at_base = VersionVector.of(len(team))  # what the base station is known to hold
         self.neighbours: dict[int, Heard] = {}  # their latest beacons
         self.sightings: dict[int, Sighting] = {}
-        self.unconfirmed: set[int] = set()  # neighbours that gave scans; for the base station to empty
+        self.unconfirmed: set[int] = set()  # those that gave scans; for the base station to empty
         self._mesh = mesh
         self._on_scans = on_scans
         self._team = team
@@ -175,6 +177,11 @@ class Gossip:
         if (give := self._beyond(self.neighbours[neighbour].holds)).runs:
             self.send(neighbour, give)
 
+    def deliver(self, spans: Spans) -> None:
+        """Send these scans, or a batch of them, to the base station by the mesh's route."""
+        if runs := self._batch((stream, first, self.logs[stream][first:end]) for stream, first, end in spans).runs:
+            self.send_far(BASE, Deliver(runs))
+
     def receive(self, now: float, frames: list[tuple[int, bytes]]) -> list[tuple[int, ForRobot]]:
         """Handle gossip's own messages, and return the rest with their senders."""
         others = []
@@ -187,6 +194,9 @@ class Gossip:
                 self._answer(sender, message)
             elif isinstance(message, Give):
                 self._take(now, sender, message)
+            elif isinstance(message, Deliver):
+                self._add(message.runs)
+                self.unconfirmed.add(sender)
             elif isinstance(message, Stored):
                 self.learn_delivered(message.at_base if sender == BASE else [])
             else:
@@ -273,10 +283,13 @@ class Gossip:
             self._on_scans(news)
 
     def _beyond(self, holds: VersionVector) -> Give:
+        lacking = self._holds.ahead_of(holds)
+        return self._batch((stream, holds[stream], self.logs[stream][holds[stream] :]) for stream in lacking)
+
+    def _batch(self, wanted: Iterable[Run]) -> Give:
         runs: list[Run] = []
         room = self._largest_batch
-        for stream in self._holds.ahead_of(holds):
-            scans = self.logs[stream][(first := holds[stream]) :]
+        for stream, first, scans in wanted:
             if (size := size_of(scans)) > room:
                 fitting = first_that_fit(scans, room)
                 return Give([*runs, (stream, first, fitting)] if fitting else runs, more=True)

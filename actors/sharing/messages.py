@@ -58,6 +58,12 @@ class Give(Tagged):
     sightings: list[Sighting] = []  # noqa: RUF012
 
 
+class Deliver(Tagged):
+    """Scans that go to the base station by the mesh's route. It answers with `Stored`."""
+
+    runs: list[Run]
+
+
 class Stored(Tagged):
     """The base station's acknowledgement, sent sooner than its next beacon."""
 
@@ -81,4 +87,4 @@ class UserMessage(Tagged, tag="said"):
 
 
 ForRobot = Claim | MakeWay | CustodyRequest | CustodyAccepted | UserMessage
-Message = Want | Give | Stored | ForRobot
+Message = Want | Give | Deliver | Stored | ForRobot

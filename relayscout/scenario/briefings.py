@@ -6,10 +6,17 @@ from collections.abc import Sequence
 
 import msgspec
 
-from relayscout.actors.messages.briefing import BASE, Briefing, NetworkChoice, RadioChoice, StrategySettings
+from relayscout.actors.messages.briefing import (
+    BASE,
+    BaseProgram,
+    Briefing,
+    NetworkChoice,
+    RadioChoice,
+    StrategySettings,
+)
 from relayscout.actors.registry.meshes import mesh_factory
 from relayscout.actors.registry.plugins import is_in_a_file
-from relayscout.actors.registry.strategies import STRATEGIES, is_behaviour
+from relayscout.actors.registry.strategies import STRATEGIES, has_base_program, is_behaviour
 from relayscout.scenario.behaviours import Choice, choices_of
 from relayscout.scenario.lineup import hardware_of
 from relayscout.scenario.settings import Scenario
@@ -58,6 +65,11 @@ def make_briefings(
     for each, choice in zip(briefings[1:], of_each, strict=False) if choices != choices[:1] * len(choices) else ():
         each.strategy = msgspec.structs.replace(briefing.strategy, name=choice.strategy, options=choice.options)
         each.peers = [peer for peer, theirs in enumerate(of_each, 1) if theirs.strategy == choice.strategy]
+    for choice in [choice for index, choice in enumerate(choices) if choice not in choices[:index]]:
+        if has_base_program(choice.strategy):
+            robots = [robot for robot, theirs in enumerate(of_each, 1) if theirs == choice]
+            programs = [*briefings[BASE].base_programs, BaseProgram(briefings[robots[0]].strategy, robots)]
+            briefings[BASE].base_programs = programs
     return briefings
 
 

@@ -8,7 +8,7 @@ from helpers import TINY, Stands, floor_plan
 
 import relayscout
 from relayscout import Behaviour, BehaviourError, Fault, InputError, Scenario, Services
-from relayscout.actors.robot.autonomous.program import Program, Waits
+from relayscout.actors.programming.program import Program, Waits
 
 
 @pytest.fixture

@@ -1,50 +1,50 @@
-"""Where a ferry robot leaves a breadcrumb: at the edge of the relays' coverage, on the way to work that lies beyond."""
+"""Where a ferry robot leaves a breadcrumb: at the edge of the fixed radios' coverage, for work that lies beyond."""
 
 import itertools
 import math
-from typing import NamedTuple
 
 from relayscout.actors.behaviours.ferry.coverage import Coverage, fixed_anchors, working_share
 from relayscout.actors.robot.autonomous.api import Point, Robot
 
 LONGEST_BOUND_S = 120.0  # with a looser one, a breadcrumb is still worth a shorter way back
-MOST_SHARE = 0.6  # of its time that a robot can work at the frontier; with more, no breadcrumb is needed
-LEAST_SPACING = 0.7  # from other relays, in radio ranges
-AT_THE_SITE_M = 1.0
+MOST_SHARE = 0.6  # of its time that a robot can work at its frontier; with more, no breadcrumb is needed
+LEAST_SPACING = 0.7  # from the radios that it has a link to, in radio ranges
 
 
-class Site(NamedTuple):
-    place: Point
-    parent: str  # the relay, or the base station, that it will have a link to
+def pays_here(robot: Robot, wish: Point, bound_s: float) -> bool:
+    """Whether it is about to leave the coverage, for work that is far from it."""
+    if not robot.route or not (anchors := _heard(robot)):
+        return False
+    (x, y), (goal_x, goal_y) = robot.position, robot.route[0]
+    share = min(robot.speed / max(math.dist((x, y), (goal_x, goal_y)), 1e-9), 1.0)
+    ahead = x + share * (goal_x - x), y + share * (goal_y - y)
+    if any(robot.predicts_link([ahead], place, name)[0] for name, place in anchors.items()):
+        return False
+    back_s = Coverage(robot, fixed_anchors(robot), robot.base).seconds_from([wish])
+    is_far = working_share(back_s, min(bound_s, LONGEST_BOUND_S))[0] <= MOST_SHARE
+    return is_far and _is_spaced(robot, anchors) and not _has_rival(robot)
 
 
-def site_toward(robot: Robot, wish: Point, bound_s: float) -> Site | None:
-    """The place for a breadcrumb, if one pays."""
-    coverage = Coverage(robot, fixed_anchors(robot))
-    back_s = coverage.seconds_from([wish])
-    if working_share(back_s, min(bound_s, LONGEST_BOUND_S))[0] > MOST_SHARE:
-        return None
-    site = Site(*coverage.nearest(wish))
-    return site if is_open(robot, site) else None
+def can_replace_robot(robot: Robot) -> bool:
+    """Whether one would do the work of a robot that stands here as the first relay of a chain."""
+    anchors = _heard(robot)
+    return bool(anchors) and all(math.dist(place, robot.position) > 2 * robot.radius + 1 for place in anchors.values())
 
 
-def is_open(robot: Robot, site: Site) -> bool:
-    """Whether no relay that has a link to it stands near, as one that a teammate has just left may."""
-    others = {"base": robot.base} | robot.relays
-    near = [name for name, place in others.items() if math.dist(place, site.place) < LEAST_SPACING * robot.radio_range]
-    return not any(robot.predicts_link([site.place], others[name], name)[0] for name in near)
+def _heard(robot: Robot) -> dict[str, Point]:
+    """The fixed radios that it hears and that have a chain to the base station."""
+    neighbours = robot.neighbours
+    is_any_heard = any(name not in robot.team for name in neighbours)
+    return {name: place for name, place in fixed_anchors(robot).items() if name in neighbours} if is_any_heard else {}
 
 
-def has_rival(robot: Robot) -> bool:
-    """Whether a teammate that goes first stands so near that it may leave one here in this very second."""
+def _is_spaced(robot: Robot, anchors: dict[str, Point]) -> bool:
+    return all(math.dist(place, robot.position) >= LEAST_SPACING * robot.radio_range for place in anchors.values())
+
+
+def _has_rival(robot: Robot) -> bool:
+    """Whether a teammate that goes first is so near that it may leave one here in this very second."""
     near = itertools.takewhile(
-        lambda mate: math.dist(mate.position, robot.position) < LEAST_SPACING * robot.radio_range,
-        robot.nearest_teammates(),
+        lambda mate: math.dist(mate.position, robot.position) < 3 * robot.speed, robot.nearest_teammates()
     )
     return any(mate.name < robot.name and mate.name in robot.neighbours for mate in near)
-
-
-def drop_at(robot: Robot, site: Site) -> bool:
-    """Leave one if the robot is there, and hears the parent. Returns whether it did."""
-    is_there = math.dist(robot.position, site.place) < AT_THE_SITE_M and site.parent in robot.neighbours
-    return is_there and robot.connected and is_open(robot, site) and bool(robot.drop_relay())

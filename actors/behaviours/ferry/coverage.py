@@ -14,40 +14,36 @@ FAR_S = 1e6  # stands for a way that is not known
 
 
 class Coverage:
-    """The places with a link to one of the `anchors`, which are nodes joined to the base station."""
+    """`sure`, which has a link, and the places with a link to one of the `anchors`."""
 
-    def __init__(self, robot: Robot, anchors: dict[str, Point]) -> None:
-        self.anchors = anchors
+    def __init__(self, robot: Robot, anchors: dict[str, Point], sure: Point) -> None:
         self._robot = robot
+        self._anchors = anchors
+        self._sure = sure
 
     @cached_property
-    def _linked(self) -> tuple[Array, list[int]]:
-        """The places, and for each the number of its anchor."""
-        robot, places = self._robot, self._robot.places()
-        links = np.array([robot.predicts_link(places, at, name) for name, at in self.anchors.items()])
-        linked = np.flatnonzero(links.any(axis=0))
-        anchors = links.take(linked, axis=1).argmax(axis=0).tolist()
-        return np.concatenate([places.take(linked, axis=0), [robot.base]]), [*anchors, 0]
-
-    @property
     def _spots(self) -> Array:
-        return self._linked[0]
+        if not self._anchors:
+            return np.array([self._sure])
+        robot, places = self._robot, self._robot.places()
+        links = np.any([robot.predicts_link(places, at, name) for name, at in self._anchors.items()], axis=0)
+        return np.concatenate([places.compress(links, axis=0), [self._sure]])
 
     def seconds_from(self, points: Points) -> Array:
         """The travel time from each point to the nearest place with a link."""
         return np.minimum(self._robot.travel_times(points, self._spots), FAR_S)
 
-    def nearest(self, point: Point) -> tuple[Point, str]:
-        """The place with a link that is soonest reached from a point, and the anchor that it reaches."""
-        return self._spot(int(self._robot.travel_times(self._spots, [point]).argmin()))
+    def at_most_s(self) -> float:
+        """A quick bound on that time from where the robot is."""
+        return driving_time(self._robot, self._sure)
 
-    def closest(self, point: Point) -> tuple[Point, str]:
-        """Like `nearest`, by straight-line distance."""
-        return self._spot(int(np.hypot(*(self._spots - point).T).argmin()))
-
-    def _spot(self, index: int) -> tuple[Point, str]:
-        x, y = self._spots[index].tolist()
-        return (x, y), list(self.anchors)[self._linked[1][index]]
+    def nearest(self, point: Point) -> Point:
+        """The place with a link that is soonest reached from a point."""
+        within_m = 2 * math.dist(point, self._sure) + self._robot.radio_range
+        if len(self._spots) > 1 and (seconds := self._robot.travel_times(self._spots, [point], within_m)).min() < FAR_S:
+            x, y = self._spots[seconds.argmin()].tolist()
+            return x, y
+        return self._sure
 
 
 def working_share(to_link_s: Array, bound_s: float) -> Array:

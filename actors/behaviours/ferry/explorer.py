@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayscout.actors.behaviours.ferry.announcement import announcement_of, is_ferry
 from relayscout.actors.behaviours.ferry.coverage import FAR_S, Array, Coverage, efficiency
+from relayscout.actors.behaviours.ferry.messages import announcement_of, is_ferry
+from relayscout.actors.behaviours.ferry.outlook import openness
 from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.actors.robot.autonomous.api import Point, Robot
 
 VISIT_S = 5.0  # what a frontier costs besides the drive and the turn
 SAME_GOAL_M, LOYALTY = 2.5, 1.3  # the goal in hand counts for this much more
-AROUND_M, OUTLOOK_POWER = 15, 1.4
+OUTLOOK_POWER = 1.4
 NEIGHBOUR_AGE_S = 2
 MOST_TEAMMATES = 6  # the nearest
 MATES_HORIZON_M = 15.0  # beyond this, a neighbour is taken to be as far from a frontier as this robot is
@@ -34,7 +35,7 @@ def choose(robot: Robot, coverage: Coverage, tuning: Tuning, bound_s: float, sla
     if not len(points):
         return Choice()
     there = np.minimum(robot.travel_times(points), FAR_S)
-    worth = (gain * _openness(robot, points)) ** OUTLOOK_POWER if tuning.outlook else gain
+    worth = (gain * openness(robot.map, points)) ** OUTLOOK_POWER if tuning.outlook else gain
     if bound_s < math.inf:
         worth = worth * efficiency(coverage.seconds_from(points), bound_s)
     worth = _left_by_teammates(robot, points, worth, there)
@@ -43,12 +44,16 @@ def choose(robot: Robot, coverage: Coverage, tuning: Tuning, bound_s: float, sla
     score = worth * _appeal(robot, points, there + turning, robot.goal)
     look_s, best = _look_time(robot), int(score.argmax())
     wish = _point(points, best)
-    if bound_s < math.inf or 2 * there[best] + look_s + robot.seconds_to(robot.base) > slack_s:
+    if bound_s < math.inf or 2 * there[best] + look_s + coverage.at_most_s() > slack_s:
         back = coverage.seconds_from(points)
-        is_possible = (there + look_s + back <= slack_s) & ((back == 0) | (back + look_s + VISIT_S <= bound_s))
+        is_possible = (there + look_s + back <= slack_s) & ((back == 0) | (back + look_s <= bound_s))
         if not is_possible[best := int(np.argmax(score * is_possible))]:
             return Choice(wish=wish)
-    return Choice(_point(points, best), float(gain[best] / (there[best] + look_s + VISIT_S)), wish)
+    return Choice(_point(points, best), rate_of(robot, float(gain[best]), float(there[best])), wish)
+
+
+def rate_of(robot: Robot, gain: float, drive_s: float) -> float:
+    return gain / (drive_s + _look_time(robot) + VISIT_S)
 
 
 def _point(points: Array, index: int | np.intp) -> Point:
@@ -67,21 +72,6 @@ def _appeal(robot: Robot, points: Array, seconds: Array, goal: Point | None) -> 
     return appeal
 
 
-def _openness(robot: Robot, points: Array) -> Array:
-    """The unknown share of the square around each point. What lies outside the map counts as known."""
-    stride = max(round(1 / robot.map.resolution), 1)
-    spacing = stride * robot.map.resolution
-    samples, reach = robot.map.cells[::stride, ::stride], round(AROUND_M / spacing)
-    centres = (robot.map.to_grid(points) / spacing).astype(int)
-    first, last = np.maximum(centres - reach, 0), np.minimum(centres + reach, samples.shape[::-1])
-    (left, bottom), (right, top) = first.min(axis=0), last.max(axis=0)
-    sums = np.zeros((top - bottom + 1, right - left + 1), np.int32)  # a summed-area table
-    sums[1:, 1:] = samples[bottom:top, left:right] == robot.map.UNKNOWN
-    np.add.accumulate(np.add.accumulate(sums, axis=0, out=sums), axis=1, out=sums)
-    (x0, y0), (x1, y1) = (first - (left, bottom)).T, (last - (left, bottom)).T
-    return 0.05 + (sums[y1, x1] - sums[y0, x1] - sums[y1, x0] + sums[y0, x0]) / (2 * reach) ** 2
-
-
 def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) -> Array:
     """Each frontier's worth after the teammates' picks. Far ones keep their wish; neighbours pick best first.
 
@@ -96,8 +86,8 @@ def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) 
     far = np.maximum(there, MATES_HORIZON_M / robot.speed)
     heard = ((mate, announcement_of(mate)) for mate in robot.nearest_teammates() if is_ferry(robot, mate))
     appeals = {robot.name: _appeal(robot, points, there, robot.goal)}
-    for mate, announced in itertools.islice((each for each in heard if not each[1].post), MOST_TEAMMATES):
-        if robot.now - mate.heard_at <= NEIGHBOUR_AGE_S and not announced.is_delivering:
+    for mate, announced in itertools.islice(heard, MOST_TEAMMATES):
+        if robot.now - mate.heard_at <= NEIGHBOUR_AGE_S and not announced.is_returning:
             theirs = robot.travel_times(points, [mate.position], MATES_HORIZON_M)
             appeals[mate.name] = _appeal(robot, points, np.where(theirs < math.inf, theirs, far), mate.goal)
         elif announced.wish:

@@ -6,31 +6,22 @@ into the same reply.
 """
 
 import contextlib
-import math
-import re
-import traceback
 from collections import deque
 from collections.abc import Callable
-from pathlib import Path
-from typing import TypeVar
 
 from relayscout.actors.messages.briefing import Briefing, Point
-from relayscout.actors.messages.notes import BehaviourRaised
 from relayscout.actors.messages.turns import Journal, Reply, Wake
-from relayscout.actors.robot.autonomous import payloads, program
+from relayscout.actors.programming import payloads
+from relayscout.actors.programming.awaiting import MOST_UNREAD, Inbox
+from relayscout.actors.programming.calls import call, take_turn
+from relayscout.actors.programming.program import Program, Waits
 from relayscout.actors.robot.autonomous.api import Behaviour, is_program
 from relayscout.actors.robot.autonomous.onboard import Onboard
-from relayscout.actors.robot.autonomous.program import TICK_S, Program, ProgramError, Waits
-from relayscout.actors.robot.autonomous.robot import Inbox, Robot
+from relayscout.actors.robot.autonomous.robot import Robot
 from relayscout.actors.robot.autonomous.storm_guard import StormGuard
-from relayscout.actors.robot.autonomous.watchdog import time_limit
 from relayscout.actors.steady_clock import SteadyClock
 from relayscout.transport.mesh.node import Mesh
 from relayscout.world.radio import NodeRadios
-
-MOST_UNREAD = 10_000  # messages for a program; the oldest are then lost
-
-Outcome = TypeVar("Outcome")
 
 
 class AutonomousRobot:
@@ -47,7 +38,7 @@ class AutonomousRobot:
     ) -> None:
         self._names = briefing.names()
         self._perceived: Wake | None = None
-        self._behaviour = _call(make_behaviour)
+        self._behaviour = call(make_behaviour)
         self._onboard = Onboard(briefing, now, position, journal, mesh, self._behaviour.services)
         self._guard = StormGuard(self._names[briefing.address])
         self._inbox: Inbox = deque(maxlen=MOST_UNREAD)
@@ -55,7 +46,7 @@ class AutonomousRobot:
         self._robot = Robot(briefing, self._onboard, radios, clock, self._guard, waits, self._inbox)
         self._program: Program | None = None
         if is_program(type(self._behaviour)):
-            self._program = Program(_call(self._behaviour.run, self._robot), waits)  # type: ignore[attr-defined]
+            self._program = Program(call(self._behaviour.run, self._robot), waits)  # type: ignore[attr-defined]
 
     @property
     def goal(self) -> Point | None:
@@ -71,7 +62,7 @@ class AutonomousRobot:
             for sender, body in self._onboard.receive(wake.t, wake.frames):
                 self._guard.heard(wake.t, self._names[sender])
                 with contextlib.suppress(payloads.Unreadable):
-                    _call(self._behaviour.on_message, self._robot, self._names[sender], payloads.unpack(body))
+                    call(self._behaviour.on_message, self._robot, self._names[sender], payloads.unpack(body))
                     if self._program:
                         self._inbox.append((self._names[sender], payloads.unpack(body)))
         return self._behaviour, self._robot
@@ -79,27 +70,10 @@ class AutonomousRobot:
     def handle(self, wake: Wake) -> Reply:
         self.perceive(wake)
         if self._program:
-            _call(self._resume, self._program)
+            take_turn(self._program, self._behaviour.services.longest_turn_s)
         elif wake.sense:
-            _call(self._behaviour.step, self._robot)
+            call(self._behaviour.step, self._robot)
         reply = self._onboard.reply(is_step=wake.sense is not None)
-        if self._program and self._program.wakes_at < math.floor(wake.t) + 1 - TICK_S:
-            reply.timer = self._program.wakes_at
+        if self._program:
+            reply.timer = self._program.timer(wake.t)
         return reply
-
-    def _resume(self, running: Program) -> None:
-        with time_limit(self._behaviour.services.longest_turn_s):
-            running.resume()
-
-
-def _call(function: Callable[..., Outcome], *arguments: object) -> Outcome:
-    try:
-        return function(*arguments)
-    except (Exception, SystemExit, ProgramError) as error:
-        described = traceback.TracebackException.from_exception(error)
-        ours = (__file__, program.__file__, str(Path(__file__).parents[2] / "registry" / "strategies.py"))
-        described.stack[:] = [frame for frame in described.stack if frame.filename not in ours]
-        text = "".join(described.format())
-        if "no running event loop" in str(error):  # where there is one, `resume` catches this
-            text += program.ON_THE_WALL_CLOCK
-        raise BehaviourRaised(re.sub(r"^relayscout[\w.]*\.(?=\w+: )", "", text, flags=re.MULTILINE)) from None

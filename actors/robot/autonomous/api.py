@@ -3,18 +3,20 @@
 import inspect
 from typing import Any
 
-from relayscout.actors.robot.autonomous.points import Points
-from relayscout.actors.robot.autonomous.records import Frontier, FrontierTable, Point, Teammate
+from relayscout.actors.programming.map_view import MapView
+from relayscout.actors.programming.points import Points
+from relayscout.actors.programming.records import Frontier, FrontierTable, Point, Teammate
 from relayscout.actors.robot.autonomous.robot import Robot
 from relayscout.actors.robot.services import Services
 
-__all__ = ["Behaviour", "Frontier", "FrontierTable", "Point", "Points", "Robot", "Services", "Teammate"]
+__all__ = ["Behaviour", "Frontier", "FrontierTable", "MapView", "Point", "Points", "Robot", "Services", "Teammate"]
 
 
 class Behaviour:
     """The decisions of one robot. Each robot builds its own, with `planner.options` as keywords, at every start.
 
-    Write `step`, or in its place a program: `async def run(self, robot)`.
+    Write `step`, or in its place a program: `async def run(self, robot)`. With `async def run_at_base(self, base)`, the
+    base station builds one too, and runs that program with a `Base`.
     """
 
     services = Services()

@@ -2,8 +2,6 @@
 
 import math
 import numbers
-from collections import deque
-from collections.abc import Awaitable, Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -12,10 +10,12 @@ from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.findings import LARGEST_REPORT, UserReport
 from relayscout.actors.messages.notes import LONGEST_NAME, Marked, ReportMade
 from relayscout.actors.messages.turns import Activity
-from relayscout.actors.robot.autonomous import payloads
+from relayscout.actors.programming import payloads
+from relayscout.actors.programming.awaiting import Awaiting, Inbox
+from relayscout.actors.programming.payloads import LARGEST_MESSAGE, LONGEST_LOG, as_text
+from relayscout.actors.programming.program import Waits
+from relayscout.actors.programming.records import Point
 from relayscout.actors.robot.autonomous.onboard import Onboard
-from relayscout.actors.robot.autonomous.program import Waits
-from relayscout.actors.robot.autonomous.records import Point
 from relayscout.actors.robot.autonomous.robot_view import RobotView
 from relayscout.actors.robot.autonomous.storm_guard import StormGuard
 from relayscout.actors.robot.navigation.navigator import Goal
@@ -24,16 +24,12 @@ from relayscout.actors.steady_clock import SteadyClock
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.world.radio import NodeRadios
 
-LARGEST_MESSAGE = 512 << 10
 LARGEST_ANNOUNCEMENT = 2048
-LONGEST_LOG = 2000
 MOST_MEASURES = 100
 LEAST_TURN = 0.01  # a sensor scans only when the robot moves
 
-Inbox = deque[tuple[str, Any]]  # (sender, message)
 
-
-class Robot(RobotView):
+class Robot(RobotView, Awaiting):
     """What a behaviour can ask of its robot, and tell it to do.
 
     Positions are metres in the map's frame, angles are radians, and times are mission seconds.
@@ -49,10 +45,9 @@ class Robot(RobotView):
         waits: Waits,
         inbox: Inbox,
     ) -> None:
-        super().__init__(briefing, onboard, radios, clock)
+        RobotView.__init__(self, briefing, onboard, radios, clock)
+        Awaiting.__init__(self, waits, inbox)
         self._guard = guard
-        self._waits = waits
-        self._inbox = inbox
         self._measured: set[str] = set()
 
     # Commands
@@ -100,9 +95,13 @@ class Robot(RobotView):
         """Give a neighbour the scans that it lacks. A robot also takes over the cargo, once it has it."""
         self._onboard.hand_over(self._address_of(to))
 
+    def deliver(self) -> None:
+        """Send its cargo to the base station at once, if it has a route. Gossip takes a second for each hop."""
+        self._onboard.gossip.deliver(self._onboard.custody.cargo)
+
     def log(self, text: object) -> None:
         """Write an event, which the run folder keeps and the replay shows."""
-        self._onboard.note("log", _as_text(text, LONGEST_LOG))
+        self._onboard.note("log", as_text(text, LONGEST_LOG))
 
     def drop_relay(self) -> str | None:
         """Leave a breadcrumb here, a relay from the next second on. Returns its name; None if it has none."""
@@ -125,11 +124,11 @@ class Robot(RobotView):
         self._measured.add(name)
         if len(self._measured) > MOST_MEASURES:
             raise ValueError(f"a robot has at most {MOST_MEASURES} measures; use `report` or `log` for a series")
-        self._onboard.measures[_as_text(name, LONGEST_NAME)] = float(number)
+        self._onboard.measures[as_text(name, LONGEST_NAME)] = float(number)
 
     def mark(self, point: Point, label: object = "") -> None:
         """Draw a labelled mark on the replay and the pictures, from now on."""
-        self._onboard.add_note(Marked(self._one(point), _as_text(label, LONGEST_NAME)))
+        self._onboard.add_note(Marked(self._one(point), as_text(label, LONGEST_NAME)))
 
     def show_as(self, state: Literal["returning", "relaying"] | None) -> None:
         """Choose its colour in the replay, until this is called with None."""
@@ -149,38 +148,8 @@ class Robot(RobotView):
             raise
         return self._navigator.has_reached(goal) and math.dist(goal, self._follower.position) <= self._beside
 
-    async def sleep(self, seconds: float) -> None:
-        """Wait for so many seconds of mission time."""
-        await self._waits.until(lambda: False, float(seconds))
-
-    async def receive(self, timeout: float | None = None) -> tuple[str, Any] | None:
-        """(sender, message) of the oldest message that it has not yet taken; or None, after `timeout` seconds."""
-        return self._inbox.popleft() if await self._waits.until(lambda: self._inbox, timeout) else None
-
-    async def until(self, condition: Callable[[], object], timeout: float | None = None) -> bool:
-        """Wait until `condition()` is true, or for `timeout` seconds. Returns whether it came true."""
-        if not callable(condition):
-            raise TypeError(f"a condition is a function, such as `lambda: robot.idle`; got {condition!r:.60}")
-        return await self._waits.until(condition, timeout)
-
-    async def race(self, *waits: Awaitable[Any]) -> tuple[int, Any]:
-        """Run these together until one ends, and cancel the others. Returns its index and its result."""
-        if not waits:
-            raise ValueError("a race needs something to wait for")
-        [winner] = (await self._waits.first(1, waits)).items()
-        return winner
-
-    async def gather(self, *waits: Awaitable[Any]) -> list[Any]:
-        """Run these together until all have ended. Returns their results."""
-        results = await self._waits.first(len(waits), waits)
-        return [results[index] for index in range(len(waits))]
-
     def _turn_to_see(self, point: Point | None) -> float:
         """The rest of the circle; or all of it for a last look, which must see the way ahead afresh."""
         if point and self._map.last_look.has_offered(point):
             return math.tau
         return max(math.tau - self.field_of_view, LEAST_TURN)
-
-
-def _as_text(value: object, longest: int) -> str:
-    return str(value)[:longest].encode(errors="replace").decode()

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from relayscout.actors.messages.briefing import BASE, Briefing
-from relayscout.actors.robot.autonomous.map_view import MapView
+from relayscout.actors.programming.map_view import MapView
+from relayscout.actors.programming.points import Points, in_grid_frame, indices_within, move_inside
+from relayscout.actors.programming.records import Frontier, FrontierTable, Point, Teammate
 from relayscout.actors.robot.autonomous.onboard import Onboard
-from relayscout.actors.robot.autonomous.points import Points, in_grid_frame, indices_within, move_inside
-from relayscout.actors.robot.autonomous.records import Frontier, FrontierTable, Point, Teammate
 from relayscout.actors.robot.autonomous.teammates import Teammates
 from relayscout.actors.steady_clock import SteadyClock
 from relayscout.world.errors import did_you_mean

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from relayscout.actors.robot.autonomous import payloads
-from relayscout.actors.robot.autonomous.records import Point, Teammate
+from relayscout.actors.programming import payloads
+from relayscout.actors.programming.records import Point, Teammate
 from relayscout.actors.sharing.messages import Sighting
 from relayscout.actors.steady_clock import SteadyClock
 from relayscout.world.grid import Origin, to_map_frame

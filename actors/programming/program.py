@@ -102,6 +102,10 @@ class Program:
         finally:
             self._waits.is_in_program = False
 
+    def timer(self, now: float) -> float | None:
+        """The time for which it needs a wake of its own, if that is before the next whole second."""
+        return self.wakes_at if self.wakes_at < math.floor(now) + 1 - TICK_S else None
+
 
 def steps_of(wait: Awaitable[Any]) -> Steps:
     if not inspect.isawaitable(wait):

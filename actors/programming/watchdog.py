@@ -11,7 +11,7 @@ import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from relayscout.actors.robot.autonomous.program import ProgramError
+from relayscout.actors.programming.program import ProgramError
 
 PERIOD_S = 0.25
 _LOADING = ("<frozen importlib", f"{os.sep}numba{os.sep}", f"{os.sep}bdb.py", f"{os.sep}pydevd")  # or being debugged

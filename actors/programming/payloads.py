@@ -4,6 +4,9 @@ from typing import Any
 
 import msgpack
 
+LARGEST_MESSAGE = 512 << 10
+LONGEST_LOG = 2000
+
 
 class Unreadable(ValueError):
     """Bytes that `pack` did not make."""
@@ -22,6 +25,10 @@ def unpack(data: bytes) -> Any:
         return msgpack.unpackb(data, strict_map_key=False, object_pairs_hook=_mapping)
     except (ValueError, TypeError, RecursionError, msgpack.UnpackException) as error:
         raise Unreadable(error) from None
+
+
+def as_text(value: object, longest: int) -> str:
+    return str(value)[:longest].encode(errors="replace").decode()
 
 
 def _plain(value: Any) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relayscout.actors.robot.autonomous.map_view import MapView
+from relayscout.actors.programming.map_view import MapView
 from relayscout.world.grid import Floats, Grid, Indices, Point
 from relayscout.world.jit import kernel
 

@@ -1,0 +1,65 @@
+"""What ferry's robots and its base station tell one another."""
+
+from typing import Any, NamedTuple
+
+from relayscout.actors.robot.autonomous.api import Point, Robot, Teammate
+
+
+class Announcement(NamedTuple):
+    """A robot's state, as its teammates hear it."""
+
+    is_returning: bool
+    wish: Point | None  # the frontier that it is going to, or would go to if the bound allowed
+
+
+class Present(NamedTuple):
+    """A robot's answer to a roll call. The base station has its findings."""
+
+    position: Point
+    heading: float
+    target: Point | None
+    looked_from: list[Point]  # jobs that it has done since its last answer
+    failed_at: list[Point]  # and goals that it could not reach
+
+    def sent(self) -> list[Any]:
+        return ["present", *self]
+
+    @classmethod
+    def read(cls, message: list[Any]) -> "Present":
+        _, position, heading, target, looked_from, failed_at = message
+        return cls(tuple(position), heading, target and tuple(target), _points(looked_from), _points(failed_at))
+
+
+class Appointment(NamedTuple):
+    """When and where a robot is to have a link again, and what it should see first."""
+
+    due: int
+    place: Point
+    is_relay: bool  # others rely on its place; if not, any place with a link to the chain will do
+    chain: dict[str, Point]  # the robots between it and the fixed radios, the nearest first, with their places
+    chain_due: int  # when those are all there
+    job: Point | None = None
+    gain: float = 0.0  # of the job; 0 for a last look, which is taken whatever the robot's map says
+
+    def sent(self) -> list[Any]:
+        return ["appointment", *self]
+
+    @classmethod
+    def read(cls, message: list[Any]) -> "Appointment":
+        _, due, place, is_relay, chain, chain_due, job, gain = message
+        places = dict(zip(chain, _points(chain.values()), strict=True))
+        return cls(due, tuple(place), is_relay, places, chain_due, job and tuple(job), gain)
+
+
+def is_ferry(robot: Robot, mate: Teammate) -> bool:
+    """Whether a teammate has an announcement of this kind."""
+    return bool(mate.announcement) and (len(robot.peers) == len(robot.team) or mate.name in robot.peers)
+
+
+def announcement_of(mate: Teammate) -> Announcement:
+    is_returning, wish = mate.announcement
+    return Announcement(is_returning, wish and tuple(wish))
+
+
+def _points(pairs: Any) -> list[Point]:
+    return [(x, y) for x, y in pairs]

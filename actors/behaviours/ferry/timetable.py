@@ -1,0 +1,27 @@
+"""The times that the robots and the base station both work out from the bound."""
+
+import math
+
+EARLY_S = 2.0  # a robot is at its place so long before it is due, for the routes to form
+LEAST_ROUND_S = 4
+ROLL_CALL_S, LARGE_TEAM_S, SMALL_TEAM = 4, 8, 16
+
+
+class Timetable:
+    """Roll calls come each `period_s`. A round lasts `length_s`, which leaves time to spare within the bound."""
+
+    def __init__(self, max_delay_s: float | None, duration: int, robots: int) -> None:
+        self.bound_s = math.inf if max_delay_s is None else max_delay_s
+        self.period_s = 2 if self.bound_s < 16 else ROLL_CALL_S
+        if robots > SMALL_TEAM and self.bound_s > 60:
+            self.period_s = LARGE_TEAM_S
+        self.last_call = duration - 2
+        spare_s = 2 + min(self.bound_s, 300) / 30
+        self.length_s = max(min(self.bound_s - spare_s, duration) // self.period_s * self.period_s, LEAST_ROUND_S)
+
+    def is_roll_call(self, second: int) -> bool:
+        return (self.last_call - second) % self.period_s == 0
+
+    def call_after(self, time: float) -> int:
+        """The first roll call from that time on, or the last of all."""
+        return self.last_call - int(max(self.last_call - time, 0) // self.period_s) * self.period_s

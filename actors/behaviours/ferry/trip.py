@@ -1,0 +1,235 @@
+"""A ferry robot between two contacts, as a state machine.
+
+- *Exploring*, it does the job that it was given, and then takes the best frontiers that leave time for the way back.
+- *Returning*, it drives to its appointment. With none, it drives to the fixed radios before its oldest finding is late.
+- *Retreating*, it has found no link there, and drives down its chain toward the base station until it has one.
+
+A long drive can stretch a round beyond the bound. The robot then keeps its job out of sight until the bound allows.
+"""
+
+import math
+from enum import Enum, auto
+
+from relayscout.actors.behaviours.ferry import breadcrumbs
+from relayscout.actors.behaviours.ferry.coverage import Coverage, driving_time, fixed_anchors
+from relayscout.actors.behaviours.ferry.explorer import Choice, choose, rate_of
+from relayscout.actors.behaviours.ferry.glances import best_glance
+from relayscout.actors.behaviours.ferry.messages import Announcement, Appointment, Present
+from relayscout.actors.behaviours.ferry.timetable import EARLY_S, Timetable
+from relayscout.actors.behaviours.ferry.tuning import Tuning
+from relayscout.actors.robot.autonomous.api import Point, Robot
+
+THINK_PERIOD_S = 5
+SCRAP_M2 = 1.0  # so little does not start the clock
+WAIT_S = 6.0  # at a place that should have a link, before it retreats
+AT_FRONTIER_M = 0.7
+SEEN_SHARE = 0.25  # of a job's gain: when no more is left to see there, the job is done
+
+
+class State(Enum):
+    EXPLORING = auto()
+    RETURNING = auto()
+    RETREATING = auto()
+
+
+class Trip:
+    """Call `step` each second."""
+
+    def __init__(self, robot: Robot, timetable: Timetable, tuning: Tuning) -> None:
+        self._robot = robot
+        self._timetable = timetable
+        self._tuning = tuning
+        self._state = State.EXPLORING
+        self._appointment: Appointment | None = None
+        self._job: Point | None = None  # until it is done
+        self._choice = Choice()
+        self._way_back: list[Point] = []
+        self._is_looking = False
+        self._glanced_at: Point | None = None
+        self._driving_to: Point | None = None
+        self._looked_from: list[Point] = []
+        self._failed_at: list[Point] = []
+        self._think_at = 0.0
+        self._check_at = 0.0  # until then, there is surely time for the way back
+        self._moved_at = 0.0
+        self._present_at = -math.inf
+
+    def step(self) -> None:
+        robot = self._robot
+        if robot.recalled:
+            robot.show_as(None)
+            return robot.announce(None)
+        if robot.idle:
+            self._note_arrival()
+        else:
+            self._moved_at = robot.monotonic
+        if self._state is not State.EXPLORING:
+            self._seek_link()
+        if self._state is State.EXPLORING:
+            self._explore()
+        if robot.breadcrumbs and self._is_place_for_a_breadcrumb():
+            robot.drop_relay()
+        is_standing = self._appointment and self._appointment.is_relay and not self._choice.target
+        robot.show_as("relaying" if is_standing else None if self._state is State.EXPLORING else "returning")
+        robot.announce(Announcement(self._state is not State.EXPLORING, self._choice.wish))
+
+    def is_pressed(self) -> bool:
+        """Whether its findings cannot wait for gossip, or for the next roll call."""
+        is_risky = self._state is not State.EXPLORING or self._seconds_until_it_may_look() > 0
+        return is_risky and self._robot.cargo_m2 > SCRAP_M2
+
+    def answer_roll_call(self) -> Present:
+        robot, self._present_at = self._robot, self._robot.monotonic
+        return Present(robot.position, robot.heading, self._choice.target, self._looked_from, self._failed_at)
+
+    def accept(self, appointment: Appointment) -> None:
+        self._looked_from, self._failed_at = [], []
+        self._appointment, self._job = appointment, appointment.job
+        self._state, self._think_at, self._check_at = State.EXPLORING, 0.0, 0.0
+        if not self._robot.recalled:
+            self._explore()
+
+    # Exploring
+
+    def _explore(self) -> None:
+        robot = self._robot
+        if robot.monotonic >= self._check_at and self._must_return():
+            return self._return()
+        is_turning = bool(robot.goal) and not robot.route
+        if is_turning or (robot.monotonic < 1 and not robot.idle):
+            return None
+        if robot.monotonic >= self._think_at or (robot.idle and self._choice.target):
+            self._think()
+        elif self._choice.target:
+            self._approach(self._choice.target)
+        return None
+
+    def _think(self) -> None:
+        robot, appointment = self._robot, self._appointment
+        self._think_at = robot.monotonic + THINK_PERIOD_S
+        if appointment and self._job:
+            gain = float(robot.gains_at([self._job])[0])
+            if gain >= SEEN_SHARE * appointment.gain:
+                self._choice = Choice(self._job, rate_of(robot, gain, robot.seconds_to(self._job)), self._job)
+                return self._approach(self._job)
+            self._job = None
+        is_tight = self._timetable.bound_s < math.inf
+        length_s = self._timetable.length_s - EARLY_S if is_tight else math.inf
+        is_early = self._seconds_until_it_may_look() > 0
+        self._choice = Choice() if is_early else choose(robot, self._coverage(), self._tuning, length_s, self._slack())
+        if self._choice.target:
+            return self._approach(self._choice.target)
+        if appointment and not (is_early or self._choice.wish or appointment.is_relay):  # nothing is left
+            self._appointment = None
+        if self._appointment:
+            return self._drive(self._appointment.place)
+        return self._return()
+
+    def _approach(self, target: Point) -> None:
+        robot, is_early = self._robot, self._seconds_until_it_may_look() > 0
+        away = math.dist(target, robot.position)
+        if is_early and _has_backlog(robot) and self._tuning.hold:
+            self._driving_to = None
+            robot.stop()
+        elif away < AT_FRONTIER_M and (target != self._job or away < robot.radius or robot.idle):
+            self._drive(target, look=True)
+        elif (is_early and not self._tuning.early_glance) or not self._glance(target):
+            self._drive(target, look=self._tuning.glance_price is None)
+
+    def _glance(self, target: Point) -> bool:
+        robot, price = self._robot, self._tuning.glance_price
+        if price is None or robot.position == self._glanced_at:
+            return False
+        x, y = robot.route[0] if robot.route and robot.goal == target else target
+        course = math.atan2(y - robot.position[1], x - robot.position[0])
+        if angle := best_glance(robot, course, price * self._choice.rate):
+            self._glanced_at, self._driving_to = robot.position, None
+            robot.turn(angle)
+        return bool(angle)
+
+    def _drive(self, goal: Point, look: bool = False) -> None:
+        robot = self._robot
+        if look and robot.goal == goal and not self._is_looking:
+            robot.stop()
+        self._is_looking = look or (self._is_looking and robot.goal == goal)
+        self._driving_to = goal
+        robot.go_to(goal, look=look)
+
+    def _note_arrival(self) -> None:
+        goal, self._driving_to = self._driving_to, None
+        if goal and math.dist(goal, self._robot.position) > AT_FRONTIER_M:
+            self._failed_at = [*self._failed_at[-3:], goal]
+            self._job = None if goal == self._job else self._job
+        elif goal and goal == self._job and self._is_looking:
+            self._looked_from = [*self._looked_from[-3:], goal]
+            self._job = None
+        self._is_looking = False
+
+    def _is_place_for_a_breadcrumb(self) -> bool:
+        robot, appointment, wish = self._robot, self._appointment, self._choice.wish
+        if appointment and appointment.is_relay and math.dist(appointment.place, robot.position) < robot.radius:
+            return not appointment.chain and breadcrumbs.can_replace_robot(robot)
+        is_outbound = wish and self._state is State.EXPLORING
+        return bool(wish and is_outbound and breadcrumbs.pays_here(robot, wish, self._timetable.bound_s))
+
+    # Getting back to a link
+
+    def _coverage(self) -> Coverage:
+        robot, appointment = self._robot, self._appointment
+        if appointment is None:
+            return Coverage(robot, fixed_anchors(robot), robot.base)
+        anchors = {} if appointment.is_relay else fixed_anchors(robot) | appointment.chain
+        return Coverage(robot, anchors, appointment.place)
+
+    def _slack(self) -> float:
+        """The seconds within which it must be at a link."""
+        robot, timetable = self._robot, self._timetable
+        due = self._appointment.due if self._appointment else timetable.last_call
+        if not self._appointment and (since := robot.cargo_since(SCRAP_M2)) is not None:
+            due = min(due, since - robot.now + robot.monotonic + timetable.length_s)
+        return due - EARLY_S - robot.monotonic
+
+    def _seconds_until_it_may_look(self) -> float:
+        bound_s = max(self._timetable.bound_s - 1, self._timetable.length_s)
+        return self._appointment.chain_due - bound_s - self._robot.monotonic if self._appointment else 0.0
+
+    def _must_return(self) -> bool:
+        robot, slack, coverage = self._robot, self._slack(), self._coverage()
+        spare_s = slack - coverage.at_most_s()
+        if spare_s < 3:
+            spare_s = slack - driving_time(robot, coverage.nearest(robot.position))
+        # Each second takes one from the slack, and may add as much to the way back, and a turn.
+        wait_s = (spare_s - 3) / 2
+        self._check_at = robot.monotonic + (wait_s if self._appointment else min(wait_s, THINK_PERIOD_S))
+        return spare_s < 1.5
+
+    def _return(self) -> None:
+        robot = self._robot
+        self._state, self._moved_at = State.RETURNING, robot.monotonic
+        self._choice = Choice(wish=self._choice.wish)
+        self._drive(self._coverage().nearest(robot.position))
+
+    def _seek_link(self) -> None:
+        robot, appointment, now = self._robot, self._appointment, self._robot.monotonic
+        wait_s = WAIT_S + robot.relink_s
+        if appointment and self._state is State.RETURNING:
+            if now > max(appointment.due, self._moved_at) + wait_s:
+                self._way_back = [appointment.place, *appointment.chain.values(), robot.base]
+                self._state, self._appointment, self._job = State.RETREATING, None, None
+            return
+        has_delivered = robot.connected and robot.cargo_m2 <= SCRAP_M2
+        if has_delivered and (self._present_at >= now - 1 or not self._tuning.appointments or robot.idle):
+            if now >= self._think_at:
+                self._state, self._check_at = State.EXPLORING, 0.0
+        elif robot.idle and (self._state is State.RETREATING or now > self._moved_at + wait_s):
+            self._state = State.RETREATING
+            if not self._way_back and math.dist(robot.position, robot.base) < 2 * AT_FRONTIER_M:
+                self._state, self._check_at = State.EXPLORING, now + self._timetable.length_s  # the base is down
+            else:
+                self._drive(self._way_back.pop(0) if self._way_back else robot.base)
+
+
+def _has_backlog(robot: Robot) -> bool:
+    """Whether findings from before this second are still undelivered."""
+    since = robot.cargo_since(SCRAP_M2)
+    return since is not None and since < math.floor(robot.now)

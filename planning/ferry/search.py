@@ -1,0 +1,251 @@
+"""Ferry's kernels: the worth of a round, and the moves that raise it. docs/ferry.md explains the terms.
+
+In a round each robot drives to a frontier, its *job*, and then to its *place*. The places form a tree of links.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relayscout.world.grid import Floats, Indices, Mask
+from relayscout.world.jit import kernel
+
+NONE = -1  # as a job; as a parent, it is the standing tree
+CUT_OFF = 1000.0  # the price of a robot whose place has no link
+NO_JOB = 100.0  # of a round in which nobody works
+TIE_BREAK = 1e-4  # of a second of driving
+TRIED = 4  # jobs, for a robot at a time
+
+
+class Round(NamedTuple):
+    """A planning problem. Times are seconds from now."""
+
+    linked: Mask  # [place, place]
+    opens: Floats  # [place]: when it has a link to the base station without these robots
+    to_place: Floats  # [robot, place]
+    to_job: Floats  # [robot, job]
+    back_m: Floats  # [job, place]; infinite where the bound allows no such trip
+    pace: Floats  # [robot]: seconds a metre
+    worth: Floats  # [job]
+    share: Floats  # [job, job]: what is left of one's worth when a robot has the other
+    look_s: float
+    sight_m: float
+    length_s: float  # of a round that no long drive stretches
+    left_s: float  # of the mission
+    patience_s: float  # work that starts so much later is worth half as much
+    silence: float  # the price of a second by which a robot's round is stretched
+    tied: float  # the share of its worth that a robot keeps if others rely on its place
+    needs_job: bool
+
+
+class Deployment(NamedTuple):
+    """For each robot. `worth` fills in all but the first two."""
+
+    place: Indices
+    job: Indices
+    parent: Indices
+    own: Floats  # when it can be at its place
+    formed: Floats  # when it and its whole chain can be at their places
+    order: Indices  # the robots, by that time
+    is_relay: Mask
+
+
+class Scratch(NamedTuple):
+    below: Mask  # [robot]
+    places: Indices  # [place]
+    ready: Floats  # [place]
+    scores: Floats  # [job]
+    ends: Indices  # [job]
+
+
+@kernel
+def job_worth(problem: Round, job: int, start_s: float, back_s: float) -> float:
+    """By the share of a round that is left for work so far from a link, and a hyperbolic discount."""
+    if start_s + back_s > problem.left_s:
+        return 0.0
+    working = max((problem.length_s - back_s) / (problem.length_s + back_s), 0.02)
+    return problem.worth[job] * working / (1 + start_s / problem.patience_s)
+
+
+@kernel
+def _form_chains(problem: Round, team: Deployment) -> None:
+    """Give each place the chain that forms first, by Prim's algorithm."""
+    count, order, own, formed = len(team.place), team.order, team.own, team.formed
+    for robot in range(count):
+        place, job = team.place[robot], team.job[robot]
+        own[robot] = problem.to_place[robot, place]
+        if job != NONE:
+            trip = problem.to_job[robot, job] + problem.look_s + problem.back_m[job, place] * problem.pace[robot]
+            in_sight = max(problem.to_job[robot, job] - problem.sight_m * problem.pace[robot], 0.0)
+            own[robot] = max(own[robot], min(trip, in_sight + problem.length_s))  # it turns back if it must
+        order[robot], team.parent[robot], team.is_relay[robot] = robot, NONE, False
+        formed[robot] = max(own[robot], problem.opens[place], problem.length_s)
+    for done in range(count):
+        best = done
+        for index in range(done + 1, count):
+            if formed[order[index]] < formed[order[best]]:
+                best = index
+        last, order[best] = order[best], order[done]
+        order[done] = last
+        if team.parent[last] != NONE:
+            team.is_relay[team.parent[last]] = True
+        for robot in order[done + 1 :]:
+            if problem.linked[team.place[last], team.place[robot]] and max(own[robot], formed[last]) < formed[robot]:
+                formed[robot], team.parent[robot] = max(own[robot], formed[last]), last
+
+
+@kernel
+def worth(problem: Round, team: Deployment) -> float:
+    """The jobs' worth, less what they share, less the price of long rounds."""
+    _form_chains(problem, team)
+    total, has_job = 0.0, False
+    for index in range(len(team.order)):
+        robot = team.order[index]
+        job, stretch = team.job[robot], team.formed[robot] - problem.length_s
+        if stretch == np.inf:
+            total -= CUT_OFF
+            continue
+        total -= problem.silence * stretch + TIE_BREAK * team.own[robot]
+        if job != NONE:
+            back_s = problem.back_m[job, team.place[robot]] * problem.pace[robot]
+            value = job_worth(problem, job, max(problem.to_job[robot, job], stretch), back_s)
+            for other in team.order[:index]:
+                if team.job[other] != NONE:
+                    value *= problem.share[job, team.job[other]]
+            total += value * problem.tied if team.is_relay[robot] else value
+            has_job |= value > 0
+    return total - NO_JOB if problem.needs_job and not has_job else total
+
+
+@kernel
+def _list_places(problem: Round, team: Deployment, robot: int, keeps_children: bool, scratch: Scratch) -> int:
+    """Those that the rest of the tree gives a link, with when it does. Returns their number."""
+    ready, count = scratch.ready, 0
+    for place in range(len(ready)):
+        ready[place] = problem.opens[place]
+    for other in team.order:
+        scratch.below[other] = other == robot or (team.parent[other] != NONE and scratch.below[team.parent[other]])
+        if not scratch.below[other]:
+            links, formed = problem.linked[team.place[other]], team.formed[other]
+            for place in range(len(ready)):
+                ready[place] = min(ready[place], formed if links[place] else np.inf)
+    for child in range(len(team.place) if keeps_children else 0):
+        if team.parent[child] == robot:
+            links = problem.linked[team.place[child]]
+            for place in range(len(ready)):
+                ready[place] = ready[place] if links[place] else np.inf
+    for place in range(len(ready)):
+        if ready[place] < np.inf and problem.to_place[robot, place] < np.inf:
+            scratch.places[count], ready[count] = place, max(ready[place] - problem.length_s, 0.0)
+            count += 1
+    return count
+
+
+@kernel
+def _score_jobs(problem: Round, team: Deployment, robot: int, count: int, scratch: Scratch) -> None:
+    """For each job: the best of the listed places, and a guess at the worth."""
+    for job in range(len(problem.worth)):
+        least, end = np.inf, 0
+        back_m = problem.back_m[job]
+        for index in range(count):
+            cost = back_m[scratch.places[index]] * problem.pace[robot] + 0.5 * scratch.ready[index]
+            if cost < least:
+                least, end = cost, index
+        scratch.scores[job], scratch.ends[job] = 0.0, scratch.places[end]
+        if least < np.inf:
+            start_s = max(problem.to_job[robot, job], scratch.ready[end])
+            scratch.scores[job] = job_worth(problem, job, start_s, back_m[scratch.places[end]] * problem.pace[robot])
+            for other in range(len(team.job)):
+                if other != robot and team.job[other] != NONE:
+                    scratch.scores[job] *= problem.share[job, team.job[other]]
+
+
+@kernel
+def _move(problem: Round, team: Deployment, robot: int, keeps_children: bool, scratch: Scratch) -> float:
+    """Give one robot the best of a few jobs and places."""
+    best, kept_place, kept_job = worth(problem, team), team.place[robot], team.job[robot]
+    count = _list_places(problem, team, robot, keeps_children, scratch)
+    if count == 0:
+        return best
+    _score_jobs(problem, team, robot, count, scratch)
+    nearest, least = kept_place, np.inf
+    for index in range(count):
+        cost = problem.to_place[robot, scratch.places[index]] + scratch.ready[index]
+        if cost < least:
+            nearest, least = scratch.places[index], cost
+    for attempt in range(TRIED + 1):
+        place, job = nearest, NONE
+        if attempt:
+            for each in range(len(scratch.scores)):
+                if scratch.scores[each] > (0.0 if job == NONE else scratch.scores[job]):
+                    job = each
+            if job == NONE:
+                break
+            place, scratch.scores[job] = scratch.ends[job], 0.0
+        team.place[robot], team.job[robot] = place, job
+        value = worth(problem, team)
+        if value > best + 1e-9:
+            best, kept_place, kept_job = value, place, job
+    team.place[robot], team.job[robot] = kept_place, kept_job
+    return worth(problem, team)
+
+
+@kernel
+def move_each(problem: Round, team: Deployment, robots: Indices, scratch: Scratch) -> float:
+    """Move each of these robots in turn, and a relay also within reach of its children. Returns the worth."""
+    best = worth(problem, team)
+    for robot in robots:
+        for keeps_children in range(1 + team.is_relay[robot]):
+            best = _move(problem, team, robot, keeps_children > 0, scratch)
+    return best
+
+
+@kernel
+def swap_pairs(problem: Round, team: Deployment, near: Mask) -> float:
+    """Let robots that are `near` each other exchange their parts. Returns the worth."""
+    best, place, job = worth(problem, team), team.place, team.job
+    for one in range(len(place)):
+        for other in range(one):
+            if near[one, other]:
+                place[one], place[other], job[one], job[other] = place[other], place[one], job[other], job[one]
+                value = worth(problem, team)
+                if value > best + 1e-9:
+                    best = value
+                else:
+                    place[one], place[other], job[one], job[other] = place[other], place[one], job[other], job[one]
+    return worth(problem, team)
+
+
+@kernel
+def cheapest_chains(
+    problem: Round, price: Floats, most: int, cost: Floats, previous: Indices, hops: Indices, is_done: Mask
+) -> None:
+    """From the standing tree to each place, by Dijkstra's algorithm. `cost` is the `price` of the places before it."""
+    for place in range(len(cost)):
+        cost[place] = 0.0 if problem.opens[place] < np.inf else np.inf
+        previous[place], hops[place], is_done[place] = NONE, 1, False
+    while True:
+        last, least = NONE, np.inf
+        for place in range(len(cost)):
+            if not is_done[place] and cost[place] + price[place] < least:
+                last, least = place, cost[place] + price[place]
+        if last == NONE:
+            return
+        is_done[last], links = True, problem.linked[last]
+        for place in range(len(cost) if hops[last] < most else 0):
+            if links[place] and least < cost[place]:
+                cost[place], previous[place], hops[place] = least, last, hops[last] + 1
+
+
+@kernel
+def score_chains(problem: Round, soonest_job: Floats, delay: Floats, relays: Floats, scratch: Scratch) -> None:
+    """For each job: the best end of a chain, and its worth for each robot that it takes."""
+    pace = problem.pace[0]
+    for job in range(len(problem.worth)):
+        scratch.scores[job] = 0.0
+        for place in range(len(delay)):
+            if problem.back_m[job, place] < np.inf and delay[place] < np.inf:
+                start_s = max(soonest_job[job], delay[place])
+                value = job_worth(problem, job, start_s, problem.back_m[job, place] * pace) / relays[place]
+                if value > scratch.scores[job]:
+                    scratch.scores[job], scratch.ends[job] = value, place
