@@ -8,6 +8,8 @@ from relayscout.world.grid import Floats, Grid, Indices, Point, squared_distance
 from relayscout.world.rays import obstructions_between
 from relayscout.world.seeds import derive
 
+SURE_M = 1e-6  # within the range, for a prediction: a robot stops only that exactly where it was sent
+
 
 class Radio:
     """A model of links. Subclass it and write `link`, or `links` to answer for many pairs at once.

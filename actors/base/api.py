@@ -1,4 +1,4 @@
-"""What a behaviour's program at the base station can ask and do. It knows only what frames have told the base station."""
+"""What a behaviour's program at the base station can ask and do. It knows only what frames have brought."""
 
 import math
 from dataclasses import dataclass, field
@@ -20,8 +20,8 @@ from relayscout.actors.sharing.messages import UserMessage
 from relayscout.planning.mapping.last_look import VIEW_SECTORS
 from relayscout.planning.mapping.reachable_floor import ON_ROADMAP_M, ReachableFloor
 from relayscout.world.errors import did_you_mean
-from relayscout.world.grid import Floats, Mask
-from relayscout.world.radio import NodeRadios
+from relayscout.world.grid import Floats, Mask, squared_distances
+from relayscout.world.radio import SURE_M, NodeRadios
 
 MOST_NOTES = 1000  # in one instant
 
@@ -61,6 +61,8 @@ class Base(Awaiting):
         self._addresses = {self._names[robot]: robot for robot in robots}
         self._hardware = briefing.team_hardware()
         self._radio = min((station.radios.of(node) for node in (BASE, *robots)), key=lambda radio: radio.range)
+        drift = max(self._hardware[robot].drift for robot in robots)
+        self._reach_m = self._radio.range - min(SURE_M + 4 * drift, self._radio.range / 4)
         self._grid = self._layers.grid.read_only(briefing.origin)
         self.team: dict[str, Specs] = {
             name: Specs(*(getattr(self._hardware[robot], key) for key in Specs._fields))
@@ -88,7 +90,7 @@ class Base(Awaiting):
         return {self._names[at]: self._grid.to_map(point) for at, point in places.items() if at < len(self._names)}
 
     def frontier_table(self, last_look: bool = False) -> FrontierTable:
-        """The frontiers, with their distances from here. `last_look` is slow, and adds tight doors and doubtful walls."""
+        """The frontiers, and how far they are. `last_look` is slow, and adds tight doors and doubtful walls."""
         floor = self._refreshed()
         points, gains = self._layers.frontiers.points, self._layers.frontiers.areas
         if last_look and floor.home:
@@ -128,10 +130,10 @@ class Base(Awaiting):
         return metres
 
     def predicts_links(self, points: Points, others: Points | None = None) -> Mask:
-        """[point, other]: whether its map says that any two of its nodes would have a link. By default, among `points`."""
+        """[point, other]: whether its map says that its weakest radio would link them. By default, among `points`."""
         one = self._inside(points)
         other = one if others is None else self._inside(others)
-        linked = self._radio.in_range(one, other)
+        linked = squared_distances(one, other) <= self._reach_m**2
         rows, columns = np.nonzero(np.triu(linked) if others is None else linked)
         chances = self._radio.links(self._layers.grid, one.take(rows, axis=0), other.take(columns, axis=0))
         linked[rows, columns] = holds = chances >= self._station.briefing.strategy.least_delivery
@@ -160,7 +162,8 @@ class Base(Awaiting):
         The world host checks that verdict. In a team with other behaviours too, this does nothing.
         """
         if len(self.team) == len(self._hardware):
-            self._station.notes.append(Finished("complete" if self._refreshed().is_all_seen() else "out_of_reach"))
+            is_floor_left = len(self.frontier_table(last_look=True).gains) > 0
+            self._station.notes.append(Finished("out_of_reach" if is_floor_left else "complete"))
 
     def _refreshed(self) -> ReachableFloor:
         self._station.floor.refresh([])

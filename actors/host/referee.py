@@ -29,6 +29,7 @@ SQUARE_M = 1.5
 SPENT_AFTER_S, CONFINED_AFTER_S, STALL_AFTER_S, JAMMED_AFTER_S = 20, 90, 180, 300
 SCRAPS_AFTER_S, SCRAPS_SHARE = 300, 0.01  # with no progress, and of the floor
 CHECK_PERIOD_S = 10
+TIGHTEST_BOUND_S = 10  # a standing chain needs some seconds to notice a change of route
 PLACES_NAMED, TOGETHER_M = 5, 3.0
 NO_VERDICT = "next to nothing is left and the team sees nothing new, though the base station has not said so"
 
@@ -90,6 +91,8 @@ class Referee:
         if ending.reason in ("complete", "out_of_reach"):
             cause = self._confinement(alive) or ending
             ending = ending._replace(detail=cause.detail) if cause.reason == "complete" else cause
+        if ending.reason == "out_of_reach" and not truth.centralised and self._leftover().share <= TOLERATED_SHARE:
+            ending = Ending("complete", "next to nothing is left, and that is out of reach")
         leftover = find_leftover(physics, known, chains if ending.reason == "out_of_reach" else None)
         if leftover.refutes(ending.reason):
             left = f"{leftover.area:.1f} m2 ({leftover.share:.0%} of the floor)"
@@ -100,7 +103,17 @@ class Referee:
             tell("verdict", detail)
         if "pose_jump" in self._faults.kinds_started and (wrong := wrong_area(physics.grid, known)):
             self._events.warn("map", f"after a pose jump, {wrong:.1f} m2 of the base station's map are wrong")
+        self._check_delay()
         return ending, leftover
+
+    def _check_delay(self) -> None:
+        """A bound on delay is an invariant where nothing can upset a plan, and else a warning. Faults excuse it."""
+        truth, counts = self._truth, self._score.counts
+        if truth.max_delay_s is None or counts["fault"] or counts["crash"]:
+            return
+        if (delay_s := self._score.delays.figures()["delay_p95_s"]) > max(truth.max_delay_s, TIGHTEST_BOUND_S):
+            tell = self._events.violation if truth.is_predictable else self._events.warn
+            tell("delay", f"delay_p95_s is {delay_s:g}, over the bound of {truth.max_delay_s:g} s")
 
     def _is_excused(self, reason: str, chains: Chains) -> bool:
         truth, counts = self._truth, self._score.counts

@@ -39,6 +39,8 @@ class GroundTruth:
     learns_links: bool
     size_rules: Sequence[str]
     planning_s: float  # that each plan is held for
+    max_delay_s: float | None = None  # that the strategy has promised
+    is_predictable: bool = False  # links, frames and trips turn out as a robot's map says
     targets: Sequence[Point] = ()
     headings: Mapping[int, float] = field(default_factory=dict)  # of the robots for which the scenario gives one
 

@@ -14,6 +14,7 @@ NONE = -1  # as a job; as a parent, it is the standing tree
 CUT_OFF = 1000.0  # the price of a robot whose place has no link
 NO_JOB = 100.0  # of a round in which nobody works
 TIE_BREAK = 1e-4  # of a second of driving
+HOP_S = 1e-3  # so that the shorter of two chains is taken
 TRIED = 4  # jobs, for a robot at a time
 
 
@@ -90,8 +91,9 @@ def _form_chains(problem: Round, team: Deployment) -> None:
         if team.parent[last] != NONE:
             team.is_relay[team.parent[last]] = True
         for robot in order[done + 1 :]:
-            if problem.linked[team.place[last], team.place[robot]] and max(own[robot], formed[last]) < formed[robot]:
-                formed[robot], team.parent[robot] = max(own[robot], formed[last]), last
+            through = max(own[robot], formed[last]) + HOP_S
+            if problem.linked[team.place[last], team.place[robot]] and through < formed[robot]:
+                formed[robot], team.parent[robot] = through, last
 
 
 @kernel

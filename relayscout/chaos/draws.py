@@ -44,7 +44,7 @@ def _is_generated(settings: Settings) -> bool:
 def _strategy_options(rng: random.Random, settings: Settings) -> dict[str, Any]:
     switch = rng.choice(("release", "relay_lattice", "viewpoints", "partial_turns"))
     options: dict[str, dict[str, Any]] = {
-        "ferry": {"max_delay_s": rng.choice((60, 120, 300))},
+        "ferry": {"max_delay_s": rng.choice((5, 12, 20, 20, 30, 60, 120, 300))},
         "periodic": {"period_s": rng.choice((120, 300))},
         "scout": {switch: False},
     }

@@ -89,6 +89,9 @@ def failure_of(
     missed = [f"expectation: {miss}" for miss in result.summary["missed"]]
     is_excused = any(fault.kind in LASTING_HARM for fault in scenario.faults)
     warned = [f"{event['kind']}: {event['detail']}" for event in result.events("warning") if not is_excused]
+    warned = [
+        warning for warning in warned if not warning.startswith("delay")
+    ]  # it is a violation where it can be kept
     if result.end_detail == NO_VERDICT and not is_excused and _must_conclude(scenario):
         warned.append(f"no verdict: {NO_VERDICT}")
     return next(iter(broken + warned + missed), None)

@@ -142,5 +142,5 @@ def _message_types(scenario: Scenario) -> list[str]:
     routing = {"tree": ["advert"], "olsr": ["hello", "tc"]}.get(scenario.link.routing, ["control"])
     routing += ["claim"] * scenario.robot.blocking
     if is_behaviour(scenario.strategies[0]):
-        return ["want", "give", "want", "give", "stored", "entrust", "taken", "said", "beacon", *routing]
+        return ["want", "give", "want", "give", "deliver", "stored", "entrust", "taken", "said", "beacon", *routing]
     return [*["proposal", "order", "report", "ack"] * 2, *["leave"] * bool(scenario.breadcrumbs), "beacon", *routing]

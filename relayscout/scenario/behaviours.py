@@ -29,6 +29,14 @@ def choices_of(scenario: Scenario) -> list[Choice]:
     return choices
 
 
+def promised_delay(scenario: Scenario) -> float | None:
+    """The loosest bound on delay, if every group runs `ferry` with one."""
+    bounds = [
+        choice.options.get("max_delay_s") if choice.strategy == "ferry" else None for choice in choices_of(scenario)
+    ]
+    return max(bounds) if all(type(bound) in (int, float) for bound in bounds) else None  # type: ignore[type-var]
+
+
 def _check_is_behaviour(name: str, index: int, is_own: bool, is_mixed: bool) -> None:
     if not is_behaviour(name):
         load_strategy(name)  # if it cannot be loaded, that is the error

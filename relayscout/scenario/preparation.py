@@ -6,6 +6,7 @@ from pathlib import Path
 from relayscout.actors.host.truth import GroundTruth
 from relayscout.actors.messages.briefing import BASE, Briefing
 from relayscout.actors.registry.radios import expected_radios, node_radios, radios_by_range
+from relayscout.scenario.behaviours import promised_delay
 from relayscout.scenario.briefings import anchored_name, check_fit, make_briefings, radio_of
 from relayscout.scenario.lineup import line_up
 from relayscout.scenario.settings import GENERATED_MAPS, GeneratorSettings, Scenario
@@ -71,6 +72,7 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
             f"robots: under {scenario.strategy}, robots times map cells is limited to {MOST_MAP_CELLS_HELD:,}; "
             "use fewer"
         )
+    sure_links = strategy.radio == true_radio and _can_predict_links(scenario, team, grid)
     truth = GroundTruth(
         grid=grid,
         explorable=site.explorable,
@@ -79,7 +81,7 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
         starts_apart=lineup.apart,
         radios=node_radios(radio_for, team, briefing.relay_count()),
         planned_radios=expected_radios(briefing),
-        sure_links=strategy.radio == true_radio and _can_predict_links(scenario, team, grid),
+        sure_links=sure_links,
         least_delivery=strategy.least_delivery,
         loss=scenario.loss,
         latency_s=scenario.link.latency,
@@ -92,6 +94,8 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
         logs_frames=link.log_frames,
         learns_links=strategy.learns_links,
         planning_s=0.0 if strategy.planning_time == "measured" else strategy.planning_time,
+        max_delay_s=promised_delay(scenario),
+        is_predictable=sure_links and not lineup.apart and _is_undisturbed(scenario, team),
         targets=lineup.targets,
         headings=lineup.headings,
         size_rules=rules_in_force(
@@ -118,6 +122,14 @@ def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMiss
     ]
     about_the_site = warnings_about(grid, site, min(hardware.radius for hardware in team))
     return PreparedMission(resolved, truth, briefings, loaded.warnings + about_the_site + astray, scenario, loaded)
+
+
+def _is_undisturbed(scenario: Scenario, team: list[Hardware]) -> bool:
+    """Whether no frame is lost or slow, and no robot is held up or called home."""
+    link, usual = scenario.link, Scenario().link
+    is_usual_link = (link.routing, link.medium, link.bandwidth) == (usual.routing, usual.medium, usual.bandwidth)
+    is_held_up = any(hardware.blocking or hardware.battery_m for hardware in team)
+    return is_usual_link and link.latency <= usual.latency and not (scenario.loss or is_held_up)
 
 
 def _can_predict_links(scenario: Scenario, team: list[Hardware], grid: Grid) -> bool:

@@ -1,7 +1,7 @@
 """Ferry: explore past the end of the chain, and be back at a link in time.
 
 Theory of operation: every few seconds there is a roll call. Each robot that has a route delivers its findings and says
-that it is present. The base station (`dispatcher.py`) answers with an appointment: a place and a time at which the robot
+that it is present. The base station (`dispatcher.py`) answers with an appointment: a place and a time at which it
 will have a link again, within the bound. Until then the robot is on its own (`trip.py`). A robot that stays in contact
 keeps getting later appointments, and so never has to turn back.
 """
@@ -34,15 +34,18 @@ class Ferry(Behaviour):
             raise InputError(f"planner.options.max_delay_s: must be seconds, or null for no bound; not {bound!r:.60}")
 
     async def run(self, robot: Robot) -> None:
-        timetable = Timetable(self._max_delay_s, robot.duration, len(robot.team))
+        timetable = Timetable(self._max_delay_s, robot.duration)
         self._trip = trip = Trip(robot, timetable, self.tuning)
         while True:
             second = math.floor(robot.monotonic)
             trip.step()
             is_called = timetable.is_roll_call(second) and self.tuning.appointments and not robot.recalled
-            if robot.connected and (is_called or trip.is_pressed()):
+            must_deliver = trip.is_pressed() or (is_called and trip.is_bound_near())
+            if robot.connected and must_deliver:
                 robot.deliver()
-                if is_called and await robot.until(lambda: robot.cargo_m2 <= SCRAP_M2, second + 1 - robot.monotonic):
+            if robot.connected and is_called:
+                is_delivered = await robot.until(lambda: robot.cargo_m2 <= SCRAP_M2, 1 if must_deliver else 0)
+                if (is_delivered or not must_deliver) and robot.monotonic < second + 1:
                     robot.send(trip.answer_roll_call().sent(), to="base")
             await robot.sleep(max(second + 1 - robot.monotonic, 0))
 

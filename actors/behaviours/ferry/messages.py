@@ -37,7 +37,6 @@ class Appointment(NamedTuple):
     place: Point
     is_relay: bool  # others rely on its place; if not, any place with a link to the chain will do
     chain: dict[str, Point]  # the robots between it and the fixed radios, the nearest first, with their places
-    chain_due: int  # when those are all there
     job: Point | None = None
     gain: float = 0.0  # of the job; 0 for a last look, which is taken whatever the robot's map says
 
@@ -46,9 +45,9 @@ class Appointment(NamedTuple):
 
     @classmethod
     def read(cls, message: list[Any]) -> "Appointment":
-        _, due, place, is_relay, chain, chain_due, job, gain = message
+        _, due, place, is_relay, chain, job, gain = message
         places = dict(zip(chain, _points(chain.values()), strict=True))
-        return cls(due, tuple(place), is_relay, places, chain_due, job and tuple(job), gain)
+        return cls(due, tuple(place), is_relay, places, job and tuple(job), gain)
 
 
 def is_ferry(robot: Robot, mate: Teammate) -> bool:

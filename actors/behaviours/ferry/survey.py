@@ -15,6 +15,8 @@ from relayscout.actors.robot.autonomous.api import Point
 
 MOST_PLACES, MOST_JOBS, JOBS_PER_ROBOT = 600, 60, 3
 JOBS_APART_M = 2.0
+LATTICE_M = 2.0  # or wider, on a large map
+GAIN_POWER = 0.85  # gains assume that the unknown is open, which overrates the large ones most
 LEAST_VIEW_M2 = 1.0
 VIEWS_AT_ONCE = 8
 FAILURES_TO_DROP, FAILURE_PATCH_M = 3, 1.0
@@ -34,9 +36,11 @@ class Jobs(NamedTuple):
 
 
 class Survey:
+    """It keeps the last looks that are on offer, and the places that robots have failed to reach."""
+
     def __init__(self, base: Base, tuning: Tuning) -> None:
-        self._base = base
-        self._tuning = tuning
+        self.base = base
+        self.tuning = tuning
         self._last_looks: dict[Point, float] = {}  # with their gains
         self._chains: list[Point] = []  # the places that lead to those
         self._failures: Counter[tuple[float, float]] = Counter()
@@ -47,12 +51,13 @@ class Survey:
         self._failures.update((x // FAILURE_PATCH_M, y // FAILURE_PATCH_M) for x, y in answer.failed_at)
         given_up = [point for point in answer.failed_at if not self._are_open(np.array([point]))[0]]
         for point in answer.looked_from + given_up:
-            self._base.rule_out(point)
-            self._last_looks.pop(point, None)
+            self.base.rule_out(point)
+            if self._last_looks.pop(point, None) and not self._last_looks:
+                self._search_at = 0.0
 
-    def jobs(self, robots: list[Point], length_s: float) -> Jobs:
+    def jobs(self, robots: list[Point]) -> Jobs:
         """The best of each small patch, and of those the most promising for these robots."""
-        base = self._base
+        base = self.base
         frontiers, gains, _ = base.frontier_table()
         is_open = self._are_open(frontiers)
         frontiers, gains = frontiers[is_open], gains[is_open]
@@ -60,9 +65,9 @@ class Survey:
         best = best[np.sort(_one_per_square(frontiers[best], JOBS_APART_M))]
         points = np.concatenate([np.reshape(list(self._last_looks), (-1, 2)), frontiers[best]])
         worth = np.append(list(self._last_looks.values()), gains[best])
-        if len(points) and self._tuning.outlook:
+        if len(points) and self.tuning.outlook:
             worth = worth * openness(base.map, points)
-        worth **= self._tuning.power
+        worth **= GAIN_POWER
         nearest_m = np.hypot(*(points[:, None] - robots).transpose(2, 0, 1)).min(axis=1)
         appeal = worth / (nearest_m + 5) ** 2
         appeal[: len(self._last_looks)] = np.inf
@@ -71,61 +76,69 @@ class Survey:
 
     def places(self, held: list[Point], jobs: Jobs) -> tuple[Array, np.ndarray]:
         """`held`, the jobs' own places and a lattice; and the links among them."""
-        spots = self._base.places()
+        spots = self.base.places()
         spots = spots[self._are_open(spots)]
-        lattice = spots[
-            _one_per_square(spots, max(self._tuning.spacing, math.ceil(math.sqrt(len(spots) / MOST_PLACES))))
-        ]
+        lattice = spots[_one_per_square(spots, max(LATTICE_M, math.ceil(math.sqrt(len(spots) / MOST_PLACES))))]
         places = np.concatenate([held, jobs.points, np.reshape(self._chains, (-1, 2)), lattice])
-        linked = self._base.predicts_links(places)
+        linked = self.base.predicts_links(places)
         if self._failures:
             linked &= (is_open := self._are_open(places)) & is_open[:, None]
         return places, linked
 
-    def opening_times(self, places: Array, standing: list[tuple[Point, float]]) -> tuple[Array, np.ndarray]:
-        """For each place: the seconds until a fixed radio or a standing relay gives it a link, and which relay."""
+    def opening_times(self, places: Array, standing: dict[str, tuple[Point, int]]) -> tuple[Array, list[str]]:
+        """For each place: the seconds until it has a link, and the standing relay that gives it, if any."""
         fixed = self._fixed_radios()
-        links = self._base.predicts_links(places, [*fixed, *(place for place, _ in standing)])
+        links = self.base.predicts_links(places, [*fixed, *(place for place, _ in standing.values())])
         links &= self._are_open(places)[:, None]
-        seconds = np.where(links, [*[0.0] * len(fixed), *(max(wait_s, 1.0) for _, wait_s in standing)], np.inf)
-        return seconds.min(axis=1), seconds.argmin(axis=1) - len(fixed)
+        seconds = np.where(links, [*[0.0] * len(fixed), *(max(wait_s, 1.0) for _, wait_s in standing.values())], np.inf)
+        names = [*[""] * len(fixed), *standing]
+        return seconds.min(axis=1), [names[index] for index in seconds.argmin(axis=1).tolist()]
 
-    def look_further(self, robots: int, now: float) -> bool:
-        """Offer the views that a chain of so many robots reaches, by breadth-first search. Returns whether any does."""
+    def look_further(self, robots: int, beyond_m: float, now: float) -> bool:
+        """Offer what shows from a chain of so many robots, or lies `beyond_m` past one. Returns whether any does."""
         if now < self._search_at:
             return self._has_found
-        base, self._search_at = self._base, now + SEARCH_PERIOD_S
-        doors, door_gains, _ = base.frontier_table(last_look=True)
-        places = np.concatenate([doors, base.places(fine=True)])
-        previous, unreached = np.full(len(places), -1), np.flatnonzero(self._are_open(places))
-        is_reached = np.zeros(len(places), np.bool_)
-        ends, indices = np.array(self._fixed_radios()), None
-        for _ in range(robots):
-            if not (len(ends) and len(unreached)):
-                break
-            links = base.predicts_links(places[unreached], ends)
-            new = unreached[is_linked := links.any(axis=1)]
-            previous[new] = -1 if indices is None else indices[links[is_linked].argmax(axis=1)]
-            is_reached[new] = True
-            ends, indices, unreached = places[new], new, unreached[~is_linked]
-        gains = np.zeros(len(places))
-        gains[is_reached] = base.gains_at(places[is_reached])
-        gains[gains < LEAST_VIEW_M2] = 0
-        gains[: len(doors)] = door_gains * is_reached[: len(doors)]
+        self._search_at = now + SEARCH_PERIOD_S
+        frontiers, promised, _ = self.base.frontier_table(last_look=True)
+        places = np.concatenate([frontiers, self.base.places(fine=True)])
+        reached, previous = self._chains_through(places, robots)
+        gains, end = np.zeros(len(places)), np.arange(len(places))
+        if len(reached):
+            views = self.base.gains_at(places[reached])
+            gains[reached] = np.where(views < LEAST_VIEW_M2, 0, views)
+            metres = self.base.distances(frontiers, places[reached], within_m=beyond_m)
+            gains[: len(frontiers)] = promised * (metres.min(axis=1) <= beyond_m) * self._are_open(frontiers)
+            end[: len(frontiers)] = reached[metres.argmin(axis=1)]
         best = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains)]
         self._last_looks, self._chains = {}, []
         for index in best[np.sort(_one_per_square(places[best], 2 * JOBS_APART_M))][:VIEWS_AT_ONCE].tolist():
             self._last_looks[tuple(places[index].tolist())] = float(gains[index])
-            while (index := previous[index]) >= 0:
-                self._chains.append(tuple(places[index].tolist()))
+            link = end[index]
+            while link >= 0:
+                self._chains.append(tuple(places[link].tolist()))
+                link = previous[link]
         self._has_found = bool(self._last_looks)
         return self._has_found
 
+    def _chains_through(self, places: Array, robots: int) -> tuple[np.ndarray, np.ndarray]:
+        """By breadth-first search: the places that so many robots reach, and for each the place before it, or -1."""
+        previous, unreached = np.full(len(places), -1), np.flatnonzero(self._are_open(places))
+        ends = np.array(self._fixed_radios())
+        layers = [np.full(len(ends), -1)]
+        while len(layers) <= robots and len(ends):
+            links = self.base.predicts_links(places[unreached], ends)
+            is_linked = links.any(axis=1)
+            new, unreached = unreached[is_linked], unreached[~is_linked]
+            previous[new] = layers[-1][links[is_linked].argmax(axis=1)]
+            layers.append(new)
+            ends = places[new]
+        return np.concatenate(layers[1:]), previous
+
     def _fixed_radios(self) -> list[Point]:
         """The base station, and the relays that are joined to it."""
-        joined, apart = [self._base.position], list(self._base.relays.values())
-        while apart and (is_linked := self._base.predicts_links(apart, joined).any(axis=1)).any():
-            joined += [place for place, linked in zip(apart, is_linked, strict=True) if linked]
+        joined, apart = [self.base.position], list(self.base.relays.values())
+        while apart and (is_linked := self.base.predicts_links(apart, joined).any(axis=1)).any():
+            joined += [place for place, linked in zip(apart, np.ravel(is_linked), strict=True) if linked]
             apart = [place for place in apart if place not in joined]
         return joined
 

@@ -75,8 +75,13 @@ class Trip:
 
     def is_pressed(self) -> bool:
         """Whether its findings cannot wait for gossip, or for the next roll call."""
-        is_risky = self._state is not State.EXPLORING or self._seconds_until_it_may_look() > 0
+        is_risky = self._state is not State.EXPLORING or self._is_early()
         return is_risky and self._robot.cargo_m2 > SCRAP_M2
+
+    def is_bound_near(self) -> bool:
+        """Whether its findings could be late for the bound or the deadline, if they waited for another round."""
+        timetable = self._timetable
+        return timetable.bound_s < math.inf or self._robot.monotonic >= timetable.last_call - 3 * timetable.period_s
 
     def answer_roll_call(self) -> Present:
         robot, self._present_at = self._robot, self._robot.monotonic
@@ -115,7 +120,7 @@ class Trip:
             self._job = None
         is_tight = self._timetable.bound_s < math.inf
         length_s = self._timetable.length_s - EARLY_S if is_tight else math.inf
-        is_early = self._seconds_until_it_may_look() > 0
+        is_early = self._is_early()
         self._choice = Choice() if is_early else choose(robot, self._coverage(), self._tuning, length_s, self._slack())
         if self._choice.target:
             return self._approach(self._choice.target)
@@ -126,14 +131,15 @@ class Trip:
         return self._return()
 
     def _approach(self, target: Point) -> None:
-        robot, is_early = self._robot, self._seconds_until_it_may_look() > 0
+        robot, is_early = self._robot, self._is_early()
         away = math.dist(target, robot.position)
-        if is_early and _has_backlog(robot) and self._tuning.hold:
+        is_in_sight = away < robot.sensor_range + robot.speed
+        if is_early and (_has_backlog(robot) or (is_in_sight and not robot.connected)):
             self._driving_to = None
             robot.stop()
         elif away < AT_FRONTIER_M and (target != self._job or away < robot.radius or robot.idle):
             self._drive(target, look=True)
-        elif (is_early and not self._tuning.early_glance) or not self._glance(target):
+        elif not self._glance(target):
             self._drive(target, look=self._tuning.glance_price is None)
 
     def _glance(self, target: Point) -> bool:
@@ -184,14 +190,15 @@ class Trip:
     def _slack(self) -> float:
         """The seconds within which it must be at a link."""
         robot, timetable = self._robot, self._timetable
-        due = self._appointment.due if self._appointment else timetable.last_call
+        due: float = self._appointment.due if self._appointment else timetable.last_call
         if not self._appointment and (since := robot.cargo_since(SCRAP_M2)) is not None:
             due = min(due, since - robot.now + robot.monotonic + timetable.length_s)
         return due - EARLY_S - robot.monotonic
 
-    def _seconds_until_it_may_look(self) -> float:
+    def _is_early(self) -> bool:
+        """Whether what it saw now would be late, if it had no link before its appointment."""
         bound_s = max(self._timetable.bound_s - 1, self._timetable.length_s)
-        return self._appointment.chain_due - bound_s - self._robot.monotonic if self._appointment else 0.0
+        return self._appointment is not None and self._appointment.due - self._robot.monotonic > bound_s
 
     def _must_return(self) -> bool:
         robot, slack, coverage = self._robot, self._slack(), self._coverage()

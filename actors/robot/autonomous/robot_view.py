@@ -15,7 +15,7 @@ from relayscout.actors.robot.autonomous.teammates import Teammates
 from relayscout.actors.steady_clock import SteadyClock
 from relayscout.world.errors import did_you_mean
 from relayscout.world.grid import Floats, Mask
-from relayscout.world.radio import NodeRadios
+from relayscout.world.radio import SURE_M, NodeRadios
 from relayscout.world.seeds import derive
 
 TURNING_PER_M = 0.12  # radians, on a usual route
@@ -192,7 +192,8 @@ class RobotView:
             self._radios.of(self._addresses[self.name]), self._radios.of(self._address_of(other)), key=lambda r: r.range
         )
         here, there = self._inside(points), self._inside([position])
-        near, linked = indices_within(here, (there.item(0), there.item(1)), radio.range), np.zeros(len(here), np.bool_)
+        near = indices_within(here, (there.item(0), there.item(1)), radio.range - SURE_M)
+        linked = np.zeros(len(here), np.bool_)
         chances = radio.links(self._map.grid, here.take(near, axis=0), there.repeat(len(near), axis=0))
         linked[near] = chances >= self._least_delivery
         return linked

@@ -1,0 +1,113 @@
+"""Turns a roll call and the base station's map into a problem for `planning/ferry`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relayscout.actors.base.api import Base, Specs
+from relayscout.actors.behaviours.ferry.coverage import Array
+from relayscout.actors.behaviours.ferry.messages import Appointment, Present
+from relayscout.actors.behaviours.ferry.survey import Jobs, Survey
+from relayscout.actors.behaviours.ferry.timetable import EARLY_S, Timetable
+from relayscout.planning.ferry.search import NONE, Round
+
+CHANGE_OF_GOAL_S = 2.5
+SAME_JOB_M = 2.5
+TURNING_PER_M = 0.12  # radians, on a usual route
+HEADING_OFF_M = 0.5  # a goal that is nearer needs no turn
+SHARED_RANGES, LEAST_SHARE = 2.5, 0.15  # jobs within so many sensor ranges share their views; what is left at least
+PATIENCE_S = 20.0  # work that starts so much later is worth half as much
+SILENCE = 0.001  # the price of a second by which a round is stretched, beside the best job
+
+
+class Posed(NamedTuple):
+    """A problem, and what its numbers stand for. Robot i's place so far is place i."""
+
+    problem: Round
+    places: Array
+    anchor_of: list[str]  # for each place, the standing relay that gives it a link; "" for a fixed radio
+    jobs: Jobs
+    jobs_in_hand: NDArray[np.int64]
+
+
+def pose(
+    survey: Survey,
+    timetable: Timetable,
+    now: int,
+    free: Mapping[str, Present],
+    held: Mapping[str, Appointment],
+    anchors: Mapping[str, Appointment],
+    away: Mapping[str, Appointment],
+) -> Posed:
+    """For the `free` robots. `held` are everybody's appointments so far, and `anchors` the relays that stand."""
+    base = survey.base
+    specs = [base.team[name] for name in free]
+    jobs = survey.jobs([answer.position for answer in free.values()])
+    places, linked = survey.places([held[name].place if name in held else free[name].position for name in free], jobs)
+    opens, anchor_of = survey.opening_times(
+        places, {name: (each.place, each.due - now) for name, each in anchors.items()}
+    )
+    goals = np.concatenate([places, jobs.points])
+    seconds = np.array([_seconds_to(base, name, answer, goals) for name, answer in free.items()])
+    to_place, to_job = seconds[:, : len(places)].copy(), seconds[:, len(places) :].copy()
+    to_place[np.diag_indices(len(free))] -= CHANGE_OF_GOAL_S
+
+    sight_m = max(each.sensor_range for each in specs)
+    shared_m, most_m = SHARED_RANGES * sight_m, reach_m(specs, timetable)
+    back_m, apart_m = np.hsplit(base.distances(jobs.points, goals, within_m=max(most_m, shared_m)), [len(places)])
+    back_m = np.where(back_m <= most_m, back_m, np.inf)
+    claims_m = base.distances([each.job for each in away.values() if each.job], jobs.points, within_m=shared_m)
+    worth = jobs.worth * _share_left(claims_m / shared_m).prod(axis=0)
+
+    in_hand = np.full(len(free), NONE)
+    for robot, answer in enumerate(free.values()):
+        if answer.target and (off_m := np.hypot(*(jobs.points - answer.target).T)).min(initial=np.inf) < SAME_JOB_M:
+            to_job[robot] -= CHANGE_OF_GOAL_S * (off_m < SAME_JOB_M)
+            in_hand[robot] = off_m.argmin() if back_m[off_m.argmin(), robot] < np.inf else NONE
+    problem = Round(
+        linked=linked,
+        opens=opens,
+        to_place=to_place,
+        to_job=to_job,
+        back_m=back_m,
+        pace=np.array([_pace(each) for each in specs]),
+        worth=worth / max((worth / (1 + to_job.min(axis=0) / PATIENCE_S)).max(initial=0.0), 1e-9),
+        share=_share_left(np.minimum(apart_m, apart_m.T) / shared_m),
+        look_s=max(map(_look_s, specs)),
+        sight_m=float(sight_m),
+        length_s=timetable.length_from(now) - EARLY_S,
+        left_s=float(timetable.last_call - now),
+        patience_s=PATIENCE_S,
+        silence=SILENCE,
+        tied=survey.tuning.tied,
+        needs_job=not away,
+    )
+    return Posed(problem, places, anchor_of, jobs, in_hand)
+
+
+def reach_m(specs: Sequence[Specs], timetable: Timetable) -> float:
+    """How far from a link a job may be. It comes into sight before the robot is there, and that too takes time."""
+    spare_m = max(timetable.length_s - EARLY_S - max(map(_look_s, specs)), 0) / max(map(_pace, specs))
+    return max(spare_m - max(each.sensor_range for each in specs), spare_m / 2, 1e-6)
+
+
+def _seconds_to(base: Base, name: str, answer: Present, goals: Array) -> Array:
+    specs, metres = base.team[name], base.distances([answer.position], goals, name)[0]
+    east, north = (goals - answer.position).T
+    turn = np.abs((np.arctan2(north, east) - answer.heading + math.pi) % math.tau - math.pi)
+    return metres * _pace(specs) + turn * (metres > HEADING_OFF_M) / specs.turn_rate + CHANGE_OF_GOAL_S
+
+
+def _pace(specs: Specs) -> float:
+    return 1 / specs.speed + TURNING_PER_M / specs.turn_rate
+
+
+def _look_s(specs: Specs) -> float:
+    return (math.tau - specs.field_of_view) / specs.turn_rate
+
+
+def _share_left(apart: Array) -> Array:
+    return np.minimum(LEAST_SHARE + apart, 1.0)
