@@ -24,6 +24,7 @@ from relayscout.world.grid import Floats, Mask, squared_distances
 from relayscout.world.radio import SURE_M, NodeRadios
 
 MOST_NOTES = 1000  # in one instant
+LATELY_S = 30
 
 
 @dataclass
@@ -166,8 +167,11 @@ class Base(Awaiting):
             self._station.notes.append(Finished("out_of_reach" if is_floor_left else "complete"))
 
     def _refreshed(self) -> ReachableFloor:
-        self._station.floor.refresh([])
-        return self._station.floor
+        """If no robot that it has lately heard of is joined to it on the map, this is the floor round one of them."""
+        station = self._station
+        sightings = (station.gossip.sightings.get(robot) for robot in self._addresses.values())
+        station.floor.refresh([seen.position for seen in sightings if seen and seen.at > station.now - LATELY_S])
+        return station.floor
 
     def _inside(self, points: Points) -> Floats:
         return move_inside(self._grid, in_grid_frame(self.map, points))

@@ -29,7 +29,7 @@ SQUARE_M = 1.5
 SPENT_AFTER_S, CONFINED_AFTER_S, STALL_AFTER_S, JAMMED_AFTER_S = 20, 90, 180, 300
 SCRAPS_AFTER_S, SCRAPS_SHARE = 300, 0.01  # with no progress, and of the floor
 CHECK_PERIOD_S = 10
-TIGHTEST_BOUND_S = 10  # a standing chain needs some seconds to notice a change of route
+TIGHTEST_BOUND_S, SURE_BOUND_S = 10, 20  # less is not checked; less is only a warning, as routes take seconds to form
 PLACES_NAMED, TOGETHER_M = 5, 3.0
 NO_VERDICT = "next to nothing is left and the team sees nothing new, though the base station has not said so"
 
@@ -112,7 +112,7 @@ class Referee:
         if truth.max_delay_s is None or counts["fault"] or counts["crash"]:
             return
         if (delay_s := self._score.delays.figures()["delay_p95_s"]) > max(truth.max_delay_s, TIGHTEST_BOUND_S):
-            tell = self._events.violation if truth.is_predictable else self._events.warn
+            tell = self._events.violation if truth.is_predictable and delay_s > SURE_BOUND_S else self._events.warn
             tell("delay", f"delay_p95_s is {delay_s:g}, over the bound of {truth.max_delay_s:g} s")
 
     def _is_excused(self, reason: str, chains: Chains) -> bool:

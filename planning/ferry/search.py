@@ -30,7 +30,6 @@ class Round(NamedTuple):
     worth: Floats  # [job]
     share: Floats  # [job, job]: what is left of one's worth when a robot has the other
     look_s: float
-    sight_m: float
     length_s: float  # of a round that no long drive stretches
     left_s: float  # of the mission
     patience_s: float  # work that starts so much later is worth half as much
@@ -77,8 +76,7 @@ def _form_chains(problem: Round, team: Deployment) -> None:
         own[robot] = problem.to_place[robot, place]
         if job != NONE:
             trip = problem.to_job[robot, job] + problem.look_s + problem.back_m[job, place] * problem.pace[robot]
-            in_sight = max(problem.to_job[robot, job] - problem.sight_m * problem.pace[robot], 0.0)
-            own[robot] = max(own[robot], min(trip, in_sight + problem.length_s))  # it turns back if it must
+            own[robot] = max(own[robot], trip)
         order[robot], team.parent[robot], team.is_relay[robot] = robot, NONE, False
         formed[robot] = max(own[robot], problem.opens[place], problem.length_s)
     for done in range(count):

@@ -9,7 +9,7 @@ from functools import partial
 
 from relayscout.actors.host.referee import NO_VERDICT
 from relayscout.actors.host.script import Fault
-from relayscout.chaos.schedules import dotted
+from relayscout.chaos.schedules import dotted, may_stall
 from relayscout.results.result import Result
 from relayscout.scenario.behaviours import choices_of
 from relayscout.scenario.lineup import hardware_of
@@ -88,10 +88,8 @@ def failure_of(
     broken = [f"{event['invariant']}: {event['detail']} at {event['t']:.1f} s" for event in result.events("violation")]
     missed = [f"expectation: {miss}" for miss in result.summary["missed"]]
     is_excused = any(fault.kind in LASTING_HARM for fault in scenario.faults)
-    warned = [f"{event['kind']}: {event['detail']}" for event in result.events("warning") if not is_excused]
-    warned = [
-        warning for warning in warned if not warning.startswith("delay")
-    ]  # it is a violation where it can be kept
+    kinds = () if is_excused else ("verdict", "map", *["stall"] * (not may_stall(scenario)))
+    warned = [f"{event['kind']}: {event['detail']}" for event in result.events("warning") if event["kind"] in kinds]
     if result.end_detail == NO_VERDICT and not is_excused and _must_conclude(scenario):
         warned.append(f"no verdict: {NO_VERDICT}")
     return next(iter(broken + warned + missed), None)

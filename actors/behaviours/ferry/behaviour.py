@@ -11,7 +11,7 @@ from typing import Any
 
 from relayscout.actors.base.api import Base
 from relayscout.actors.behaviours.ferry.dispatcher import Dispatcher
-from relayscout.actors.behaviours.ferry.messages import Appointment
+from relayscout.actors.behaviours.ferry.messages import RETIRED, Appointment
 from relayscout.actors.behaviours.ferry.timetable import Timetable
 from relayscout.actors.behaviours.ferry.trip import SCRAP_M2, Trip
 from relayscout.actors.behaviours.ferry.tuning import Tuning
@@ -39,14 +39,14 @@ class Ferry(Behaviour):
         while True:
             second = math.floor(robot.monotonic)
             trip.step()
-            is_called = timetable.is_roll_call(second) and self.tuning.appointments and not robot.recalled
+            is_called = timetable.is_roll_call(second) and self.tuning.appointments
             must_deliver = trip.is_pressed() or (is_called and trip.is_bound_near())
             if robot.connected and must_deliver:
                 robot.deliver()
             if robot.connected and is_called:
                 is_delivered = await robot.until(lambda: robot.cargo_m2 <= SCRAP_M2, 1 if must_deliver else 0)
                 if (is_delivered or not must_deliver) and robot.monotonic < second + 1:
-                    robot.send(trip.answer_roll_call().sent(), to="base")
+                    robot.send(RETIRED if robot.recalled else trip.answer_roll_call().sent(), to="base")
             await robot.sleep(max(second + 1 - robot.monotonic, 0))
 
     def on_message(self, robot: Robot, sender: str, message: Any) -> None:

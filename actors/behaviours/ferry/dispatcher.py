@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from relayscout.actors.base.api import Base
-from relayscout.actors.behaviours.ferry.messages import Appointment, Present
+from relayscout.actors.behaviours.ferry.messages import RETIRED, Appointment, Present
 from relayscout.actors.behaviours.ferry.posing import Posed, pose, reach_m
 from relayscout.actors.behaviours.ferry.survey import Survey
 from relayscout.actors.behaviours.ferry.timetable import EARLY_S, Timetable
@@ -19,7 +19,7 @@ from relayscout.planning.ferry.search import NONE, Deployment
 
 ANSWERS_S = 0.7  # for which it listens after a roll call; links change only at whole seconds
 LATE_S = 16  # after which a chain no longer waits for a robot
-LOST_S = 150  # after which the verdict no longer does
+LOST_S = 120  # after which the verdict no longer does
 REPLAN_SHARE, LONGEST_REPLAN_S = 0.25, 20  # of a round, if nobody is due or new
 LAST_MINUTE_S = 60  # in which jobs are left for lack of time, so that there is no verdict
 
@@ -33,6 +33,7 @@ class Dispatcher:
         self._survey = Survey(base, tuning)
         self._appointments: Appointments = {}
         self._heard_at = dict.fromkeys(base.team, base.now)
+        self._expected_at = dict.fromkeys(base.team, base.now + min(self._timetable.length_s, LOST_S))
         self._planned_at = -math.inf
         self._now = 0  # the second of the roll call
 
@@ -41,8 +42,12 @@ class Dispatcher:
         while (call := self._timetable.call_after(base.now)) >= base.now and call < self._timetable.last_call:
             present = {}
             while message := await base.receive(max(call + ANSWERS_S - base.now, 0)):
-                if base.now >= call:
-                    present[message[0]] = Present.read(message[1])
+                name, answer = message
+                if answer == RETIRED:
+                    self._appointments.pop(name, None)
+                    self._expected_at[name] = -math.inf
+                elif base.now >= call:
+                    present[name] = Present.read(answer)
             self._now = call
             self._take({name: present[name] for name in base.team if name in present})
 
@@ -71,9 +76,10 @@ class Dispatcher:
             team = plan(posed.problem, np.arange(len(free)), posed.jobs_in_hand)
             given |= self._appoint(list(free), team, posed, anchors, self._usual_due(away))
         for name, appointment in given.items():
-            self._appointments[name] = appointment
+            self._appointments[name], self._expected_at[name] = appointment, appointment.due
             self._base.send(appointment.sent(), to=name)
-        if not away and not any(each.job for each in given.values()):
+        self._survey.watch(self._now, self._appointments.values(), self._timetable.length_from(self._now))
+        if not away and len(given) == len(present) and not any(each.job for each in given.values()):
             self._look_further(present)
 
     def _standing(self, away: Appointments) -> Appointments:
@@ -115,5 +121,6 @@ class Dispatcher:
         beyond_m = reach_m([self._base.team[name] for name in present], timetable)
         if self._survey.look_further(len(present), beyond_m, now) or now > timetable.last_call - LAST_MINUTE_S:
             return
-        if all(name in present or now - at > LOST_S + timetable.bound_s for name, at in self._heard_at.items()):
+        is_everybody_in = all(name in present or now - at > LOST_S for name, at in self._expected_at.items())
+        if is_everybody_in and self._survey.is_settled(now):
             self._base.end_mission()

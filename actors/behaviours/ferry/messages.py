@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 from relayscout.actors.robot.autonomous.api import Point, Robot, Teammate
 
+RETIRED = "retired"  # the answer to a roll call of a robot that takes no more goals
+
 
 class Announcement(NamedTuple):
     """A robot's state, as its teammates hear it."""

@@ -77,7 +77,6 @@ def pose(
         worth=worth / max((worth / (1 + to_job.min(axis=0) / PATIENCE_S)).max(initial=0.0), 1e-9),
         share=_share_left(np.minimum(apart_m, apart_m.T) / shared_m),
         look_s=max(map(_look_s, specs)),
-        sight_m=float(sight_m),
         length_s=timetable.length_from(now) - EARLY_S,
         left_s=float(timetable.last_call - now),
         patience_s=PATIENCE_S,

@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from relayscout.actors.base.api import Base
 from relayscout.actors.behaviours.ferry.coverage import Array
-from relayscout.actors.behaviours.ferry.messages import Present
+from relayscout.actors.behaviours.ferry.messages import Appointment, Present
 from relayscout.actors.behaviours.ferry.outlook import openness
 from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.actors.robot.autonomous.api import Point
@@ -21,6 +22,7 @@ LEAST_VIEW_M2 = 1.0
 VIEWS_AT_ONCE = 8
 FAILURES_TO_DROP, FAILURE_PATCH_M = 3, 1.0
 SEARCH_PERIOD_S = 20
+SETTLED_S = 8
 
 
 class Jobs(NamedTuple):
@@ -46,14 +48,42 @@ class Survey:
         self._failures: Counter[tuple[float, float]] = Counter()
         self._search_at = 0.0
         self._has_found = True
+        self._known_cells = 0
+        self._grown_at = base.now
+        self._stuck_at = math.inf  # the jobs in hand have failed if the map has not grown by then
+        self._may_retry = False
 
     def take(self, answer: Present) -> None:
-        self._failures.update((x // FAILURE_PATCH_M, y // FAILURE_PATCH_M) for x, y in answer.failed_at)
-        given_up = [point for point in answer.failed_at if not self._are_open(np.array([point]))[0]]
+        self._failures.update(map(_patch_of, answer.failed_at))
+        given_up = [point for point in answer.failed_at if self._failures[_patch_of(point)] >= FAILURES_TO_DROP]
         for point in answer.looked_from + given_up:
             self.base.rule_out(point)
             if self._last_looks.pop(point, None) and not self._last_looks:
                 self._search_at = 0.0
+            self._stuck_at = math.inf
+
+    def watch(self, now: float, appointments: Iterable[Appointment], length_s: float) -> None:
+        """Put aside jobs that are overdue with nothing to show, as when a link or a way is not what the map says."""
+        known_cells = np.count_nonzero(self.base.map.cells)
+        if (known_cells - self._known_cells) * self.base.map.resolution**2 >= LEAST_VIEW_M2:
+            self._known_cells, self._grown_at = known_cells, now
+            self._stuck_at, self._may_retry = math.inf, True
+        jobs = {each.job: each.due for each in appointments if each.job}
+        if now > self._stuck_at:
+            self._failures.update(dict.fromkeys(map(_patch_of, jobs), FAILURES_TO_DROP))
+            self._last_looks, self._search_at = {}, 0.0
+        if now > self._stuck_at or not jobs:
+            self._stuck_at = math.inf
+        elif self._stuck_at == math.inf:
+            self._stuck_at = max(jobs.values()) + min(length_s, SEARCH_PERIOD_S)
+
+    def is_settled(self, now: float) -> bool:
+        """Whether the map has stopped growing, and all that was put aside has had a second try. Else that starts."""
+        if self._failures and self._may_retry:
+            self._failures.clear()
+            self._may_retry, self._search_at = False, 0.0
+            return False
+        return now - self._grown_at >= SETTLED_S
 
     def jobs(self, robots: list[Point]) -> Jobs:
         """The best of each small patch, and of those the most promising for these robots."""
@@ -63,6 +93,7 @@ class Survey:
         frontiers, gains = frontiers[is_open], gains[is_open]
         best = np.argsort(-gains, kind="stable")
         best = best[np.sort(_one_per_square(frontiers[best], JOBS_APART_M))]
+        self._last_looks = {at: gain for at, gain in self._last_looks.items() if self._are_open(np.array([at]))[0]}
         points = np.concatenate([np.reshape(list(self._last_looks), (-1, 2)), frontiers[best]])
         worth = np.append(list(self._last_looks.values()), gains[best])
         if len(points) and self.tuning.outlook:
@@ -146,6 +177,10 @@ class Survey:
         """Not where robots keep failing to get to."""
         closed = [complex(*patch) for patch, count in self._failures.items() if count >= FAILURES_TO_DROP]
         return ~np.isin(points // FAILURE_PATCH_M @ (1, 1j), closed) if closed else np.ones(len(points), np.bool_)
+
+
+def _patch_of(point: Point) -> tuple[float, float]:
+    return point[0] // FAILURE_PATCH_M, point[1] // FAILURE_PATCH_M
 
 
 def _one_per_square(points: Array, side_m: float) -> np.ndarray:

@@ -39,6 +39,7 @@ class Trip:
         self._robot = robot
         self._timetable = timetable
         self._tuning = tuning
+        self._wait_s = WAIT_S + robot.relink_s
         self._state = State.EXPLORING
         self._appointment: Appointment | None = None
         self._job: Point | None = None  # until it is done
@@ -63,7 +64,10 @@ class Trip:
             self._note_arrival()
         else:
             self._moved_at = robot.monotonic
-        if self._state is not State.EXPLORING:
+        if self._appointment and robot.monotonic > max(self._appointment.due, self._moved_at) + self._wait_s:
+            self._way_back = [self._appointment.place, *self._appointment.chain.values(), robot.base]
+            self._state, self._appointment, self._job = State.RETREATING, None, None
+        if self._state is not State.EXPLORING and not self._appointment:
             self._seek_link()
         if self._state is State.EXPLORING:
             self._explore()
@@ -75,7 +79,7 @@ class Trip:
 
     def is_pressed(self) -> bool:
         """Whether its findings cannot wait for gossip, or for the next roll call."""
-        is_risky = self._state is not State.EXPLORING or self._is_early()
+        is_risky = self._state is not State.EXPLORING or self._is_early() or self._slack() <= 0
         return is_risky and self._robot.cargo_m2 > SCRAP_M2
 
     def is_bound_near(self) -> bool:
@@ -128,6 +132,8 @@ class Trip:
             self._appointment = None
         if self._appointment:
             return self._drive(self._appointment.place)
+        if self._present_at > robot.monotonic - 2 * self._timetable.period_s > 0 and not appointment:
+            return self._drive(robot.base)  # the base station has no way to it on its map
         return self._return()
 
     def _approach(self, target: Point) -> None:
@@ -201,6 +207,8 @@ class Trip:
         return self._appointment is not None and self._appointment.due - self._robot.monotonic > bound_s
 
     def _must_return(self) -> bool:
+        if self._appointment and self._job == self._appointment.place:
+            return False
         robot, slack, coverage = self._robot, self._slack(), self._coverage()
         spare_s = slack - coverage.at_most_s()
         if spare_s < 3:
@@ -217,18 +225,12 @@ class Trip:
         self._drive(self._coverage().nearest(robot.position))
 
     def _seek_link(self) -> None:
-        robot, appointment, now = self._robot, self._appointment, self._robot.monotonic
-        wait_s = WAIT_S + robot.relink_s
-        if appointment and self._state is State.RETURNING:
-            if now > max(appointment.due, self._moved_at) + wait_s:
-                self._way_back = [appointment.place, *appointment.chain.values(), robot.base]
-                self._state, self._appointment, self._job = State.RETREATING, None, None
-            return
+        robot, now = self._robot, self._robot.monotonic
         has_delivered = robot.connected and robot.cargo_m2 <= SCRAP_M2
         if has_delivered and (self._present_at >= now - 1 or not self._tuning.appointments or robot.idle):
             if now >= self._think_at:
                 self._state, self._check_at = State.EXPLORING, 0.0
-        elif robot.idle and (self._state is State.RETREATING or now > self._moved_at + wait_s):
+        elif robot.idle and (self._state is State.RETREATING or now > self._moved_at + self._wait_s):
             self._state = State.RETREATING
             if not self._way_back and math.dist(robot.position, robot.base) < 2 * AT_FRONTIER_M:
                 self._state, self._check_at = State.EXPLORING, now + self._timetable.length_s  # the base is down
