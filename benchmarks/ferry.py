@@ -1,8 +1,9 @@
-"""The figures of docs/ferry.md: python benchmarks/ferry.py ablation|floors|periodic|bounds OUT
+"""The figures of docs/ferry.md: python benchmarks/ferry.py grid|crowd|floors|periodic|bounds|ablation OUT
 
-All but the ablation need `make bench-inputs`. Each is a study, so it resumes.
+All but `crowd` and `ablation` need `make bench-inputs`. Each is a study, so it resumes.
 """
 
+import itertools
 import statistics
 import sys
 from dataclasses import replace
@@ -36,9 +37,8 @@ def without(**changes: Any) -> type[Ferry]:
 ferry = without()
 no_outlook = without(outlook=False)
 no_glances = without(glance_price=None)
-no_early_delivery = without(patience=None)
-no_posts = without(posts=False)
-ALWAYS, WITH_A_BOUND = ("ferry", "no_outlook"), ("no_glances", "no_early_delivery", "no_posts")
+no_appointments = without(appointments=False)
+ALWAYS, WITH_A_BOUND = ("ferry", "no_outlook", "no_appointments"), ("no_glances",)
 
 
 def sample(rows: Rows, figure: str, **wanted: Any) -> Sample:
@@ -64,7 +64,7 @@ def ablation(out: Path) -> None:
     ]
     long = [layout("long-office", seed, 100, 34) | {"base": [1.55, 32.45]} for seed in range(2001, 2017)]
     for figure, scenario, places, names in (
-        ("mean_explored_pct", {"duration": 450, BOUND: 300}, small, ALWAYS + WITH_A_BOUND),
+        ("mean_explored_pct", {"duration": 450, BOUND: 60}, small, ALWAYS + WITH_A_BOUND),
         ("map_known_pct", COMPETITION | {"robots": 3, "duration": 600}, long, ALWAYS),
     ):
         rivals = [
@@ -108,19 +108,43 @@ def floors(out: Path) -> None:
             row(robots, name, *each, mean(rows, "map_known_pct", rival=name), mean(rows, "wall_s", rival=name))
 
 
+def grid(out: Path) -> None:
+    rivals = [{"label": "scout", "strategy": "scout"}, *ferries(20, 60, 300)]
+    heading("team", "strategy", *MAPS, "mean", "paired difference from the row above", "worst delay_p95_s")
+    for robots, radio in itertools.product((4, 12), ("disk", "los")):
+        scenario = {"robots": robots, "radio": radio}
+        rows = study(out / f"{robots}-{radio}", scenario, list(range(101, 106)), place=real_maps(), rival=rivals)
+        names = [rival["label"] for rival in rivals]
+        for above, name in zip([None, *names], names, strict=False):
+            row(
+                f"{robots}, {radio}",
+                name,
+                *(mean(rows, "explored_pct", rival=name, place=place) for place in MAPS),
+                mean(rows, "explored_pct", rival=name),
+                paired(*(sample(rows, "explored_pct", rival=each) for each in (name, above))) if above else "",
+                max(sample(rows, "delay_p95_s", rival=name).values()),
+            )
+
+
+def crowd(out: Path) -> None:
+    place = {"label": "cluttered", "map": "cluttered", "generator": {"width": 180, "height": 135}}
+    rivals = [{"label": name, "strategy": name} for name in ("scout", "ferry")]
+    rows = study(out, {"robots": 50, "duration": 400}, [2, 3, 4], place=[place], rival=rivals)
+    heading("strategy", "explored_pct")
+    for name in ("scout", "ferry"):
+        row(name, mean(rows, "explored_pct", rival=name))
+
+
+def ferries(*bounds_s: int) -> list[dict[str, Any]]:
+    return [{"label": f"ferry {seconds} s", "strategy": "ferry", BOUND: seconds} for seconds in bounds_s]
+
+
 def bounds(out: Path) -> None:
-    places = real_maps()
-    rivals: list[dict[str, Any]] = [{"label": f"ferry {s} s", "strategy": "ferry", BOUND: s} for s in (300, 120, 60)]
+    rivals = ferries(300, 60, 20)
     rivals += [{"label": name, "strategy": name} for name in ("utility", "role-based", "periodic", "scout", "2s-apx")]
-    rows = [
-        *study(out / "all", {}, list(range(101, 105)), place=places, rival=rivals),
-        *study(out / "more", {}, list(range(105, 111)), place=places, rival=[rivals[0], *rivals[3:6]]),
-    ]
-    shared_seeds = {
-        rival["label"]: [run for run in rows if run["rival"] == rival["label"] and run["seed"] < 105]
-        for rival in rivals
-    }
-    draw_overview(shared_seeds, out / "area-and-delay")
+    rows = study(out, {}, [101, 102], place=real_maps(), rival=rivals)
+    by_rival = {rival["label"]: [run for run in rows if run["rival"] == rival["label"]] for rival in rivals}
+    draw_overview(by_rival, out / "area-and-delay")
     heading("strategy", "runs", *MAPS, "mean", "paired difference", "at the end", "mean delay_p95_s", "worst")
     for name in (rival["label"] for rival in rivals):
         area = "mean_explored_pct"
@@ -137,4 +161,5 @@ def bounds(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    {"ablation": ablation, "floors": floors, "periodic": periodic, "bounds": bounds}[sys.argv[1]](Path(sys.argv[2]))
+    parts = {part.__name__: part for part in (grid, crowd, floors, periodic, bounds, ablation)}
+    parts[sys.argv[1]](Path(sys.argv[2]))

@@ -13,6 +13,10 @@ from relayscout.world.jit import kernel
 NONE = -1  # as a job; as a parent, it is the standing tree
 CUT_OFF = 1000.0  # the price of a robot whose place has no link
 NO_JOB = 100.0  # of a round in which nobody works
+PATIENCE_S = 20.0  # work that starts so much later is worth half as much
+SILENCE = 0.001  # the price of a second by which a robot's round is stretched, where the best job is worth 1
+OWN_DRIVE_OFF = 0.3  # of that price, if the robot's own drive stretches it
+LEAST_UNSHARED = 0.15
 TIE_BREAK = 1e-4  # of a second of driving
 HOP_S = 1e-3  # so that the shorter of two chains is taken
 TRIED = 4  # jobs, for a robot at a time
@@ -32,9 +36,6 @@ class Round(NamedTuple):
     look_s: float
     length_s: float  # of a round that no long drive stretches
     left_s: float  # of the mission
-    patience_s: float  # work that starts so much later is worth half as much
-    silence: float  # the price of a second by which a robot's round is stretched
-    tied: float  # the share of its worth that a robot keeps if others rely on its place
     needs_job: bool
 
 
@@ -64,7 +65,17 @@ def job_worth(problem: Round, job: int, start_s: float, back_s: float) -> float:
     if start_s + back_s > problem.left_s:
         return 0.0
     working = max((problem.length_s - back_s) / (problem.length_s + back_s), 0.02)
-    return problem.worth[job] * working / (1 + start_s / problem.patience_s)
+    return problem.worth[job] * working / (1 + start_s / PATIENCE_S)
+
+
+@kernel
+def _unshared(problem: Round, team: Deployment, job: int, others: Indices, robot: int) -> float:
+    """What the others' jobs leave of a robot's. It is never nothing, so that spare robots follow the work."""
+    share = 1.0
+    for other in others:
+        if other != robot and team.job[other] != NONE:
+            share *= problem.share[job, team.job[other]]
+    return max(share, LEAST_UNSHARED)
 
 
 @kernel
@@ -105,14 +116,13 @@ def worth(problem: Round, team: Deployment) -> float:
         if stretch == np.inf:
             total -= CUT_OFF
             continue
-        total -= problem.silence * stretch + TIE_BREAK * team.own[robot]
+        own_stretch = max(team.own[robot] - problem.length_s, 0.0)
+        total -= SILENCE * (stretch - OWN_DRIVE_OFF * own_stretch) + TIE_BREAK * team.own[robot]
         if job != NONE:
             back_s = problem.back_m[job, team.place[robot]] * problem.pace[robot]
             value = job_worth(problem, job, max(problem.to_job[robot, job], stretch), back_s)
-            for other in team.order[:index]:
-                if team.job[other] != NONE:
-                    value *= problem.share[job, team.job[other]]
-            total += value * problem.tied if team.is_relay[robot] else value
+            value *= _unshared(problem, team, job, team.order[:index], robot)
+            total += value
             has_job |= value > 0
     return total - NO_JOB if problem.needs_job and not has_job else total
 
@@ -155,9 +165,7 @@ def _score_jobs(problem: Round, team: Deployment, robot: int, count: int, scratc
         if least < np.inf:
             start_s = max(problem.to_job[robot, job], scratch.ready[end])
             scratch.scores[job] = job_worth(problem, job, start_s, back_m[scratch.places[end]] * problem.pace[robot])
-            for other in range(len(team.job)):
-                if other != robot and team.job[other] != NONE:
-                    scratch.scores[job] *= problem.share[job, team.job[other]]
+            scratch.scores[job] *= _unshared(problem, team, job, team.order, robot)
 
 
 @kernel

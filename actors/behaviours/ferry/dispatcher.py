@@ -20,6 +20,7 @@ from relayscout.planning.ferry.search import NONE, Deployment
 ANSWERS_S = 0.7  # for which it listens after a roll call; links change only at whole seconds
 LATE_S = 16  # after which a chain no longer waits for a robot
 LOST_S = 120  # after which the verdict no longer does
+STANDING_ROUNDS = 3
 REPLAN_SHARE, LONGEST_REPLAN_S = 0.25, 20  # of a round, if nobody is due or new
 LAST_MINUTE_S = 60  # in which jobs are left for lack of time, so that there is no verdict
 
@@ -34,6 +35,7 @@ class Dispatcher:
         self._appointments: Appointments = {}
         self._heard_at = dict.fromkeys(base.team, base.now)
         self._expected_at = dict.fromkeys(base.team, base.now + min(self._timetable.length_s, LOST_S))
+        self._standing_since: dict[str, int] = {}
         self._planned_at = -math.inf
         self._now = 0  # the second of the roll call
 
@@ -70,8 +72,9 @@ class Dispatcher:
         away = {name: each for name, each in self._appointments.items() if name not in present}
         standing = self._standing(away)
         given = {name: each for name, each in standing.items() if name in present}
-        if free := {name: answer for name, answer in present.items() if name not in standing}:
-            anchors = {name: each for name, each in standing.items() if each.chain.keys() <= standing.keys()}
+        anchors = self._anchors(standing)
+        given |= self._kept_waiting([name for name in present if name not in standing], standing.keys() - anchors, away)
+        if free := {name: answer for name, answer in present.items() if name not in given}:
             posed = pose(self._survey, self._timetable, self._now, free, self._appointments, anchors, away)
             team = plan(posed.problem, np.arange(len(free)), posed.jobs_in_hand)
             given |= self._appoint(list(free), team, posed, anchors, self._usual_due(away))
@@ -91,6 +94,22 @@ class Dispatcher:
                     due = max(relying.due, self._now + self._timetable.period_s)
                     standing[name] = self._appointments[name]._replace(due=due, is_relay=True, job=None)
         return standing
+
+    def _anchors(self, standing: Appointments) -> Appointments:
+        """The standing relays that more robots may rely on. One that has stood for long must come free."""
+        self._standing_since = {name: self._standing_since.get(name, self._now) for name in standing}
+        since = self._now - STANDING_ROUNDS * self._timetable.length_s
+        fresh = {name for name, at in self._standing_since.items() if at >= since}
+        return {name: each for name, each in standing.items() if {name, *each.chain} <= fresh}
+
+    def _kept_waiting(self, names: list[str], closing: set[str], away: Appointments) -> Appointments:
+        """Robots behind a relay that must come free keep their places, until the last that relies on it is back."""
+        waiting = {}
+        for name in names:
+            if (held := self._appointments.get(name)) and (relays := closing & held.chain.keys()):
+                dues = [each.due for other, each in away.items() if relays & {other, *each.chain}]
+                waiting[name] = held._replace(due=max([self._now + self._timetable.period_s, *dues]), job=None)
+        return waiting
 
     def _usual_due(self, away: Appointments) -> float:
         """A round ends with that of the robots that are away, if it can, so that the next plan may move everybody."""

@@ -14,7 +14,9 @@ from relayscout.actors.robot.autonomous.api import Point, Robot
 
 VISIT_S = 5.0  # what a frontier costs besides the drive and the turn
 SAME_GOAL_M, LOYALTY = 2.5, 1.3  # the goal in hand counts for this much more
-OUTLOOK_POWER = 1.4
+OUTLOOK_POWER = 1.6
+PATIENCE_S = 14.0  # added to each drive when frontiers are compared, so that the nearest does not always win
+SHARED_RANGES = 2.5  # frontiers within so many sensor ranges share their views
 NEIGHBOUR_AGE_S = 2
 MOST_TEAMMATES = 6  # the nearest
 MATES_HORIZON_M = 15.0  # beyond this, a neighbour is taken to be as far from a frontier as this robot is
@@ -66,7 +68,7 @@ def _look_time(robot: Robot) -> float:
 
 
 def _appeal(robot: Robot, points: Array, seconds: Array, goal: Point | None) -> Array:
-    appeal = 1 / (seconds + (_look_time(robot) + VISIT_S))
+    appeal = 1 / (seconds + (_look_time(robot) + PATIENCE_S))
     if goal:
         appeal[np.abs(points.view(complex)[:, 0] - complex(*goal)) < SAME_GOAL_M] *= LOYALTY
     return appeal
@@ -78,7 +80,7 @@ def _left_by_teammates(robot: Robot, points: Array, worth: Array, there: Array) 
     Neighbours have one map, so each works out the same turns, and none swerves to dodge another's swerve.
     """
 
-    sight_m = 2 * robot.sensor_range
+    sight_m = SHARED_RANGES * robot.sensor_range
 
     def share_left(claim: Point) -> Array:
         return np.minimum(0.05 + robot.travel_times(points, [claim], sight_m) * (0.95 * robot.speed / sight_m), 1)

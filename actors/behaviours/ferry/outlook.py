@@ -5,7 +5,7 @@ import numpy as np
 from relayscout.actors.behaviours.ferry.coverage import Array
 from relayscout.actors.robot.autonomous.api import MapView
 
-AROUND_M = 15
+AROUND_M = 12
 
 
 def openness(known: MapView, points: Array) -> Array:

@@ -9,18 +9,17 @@ from numpy.typing import NDArray
 
 from relayscout.actors.base.api import Base, Specs
 from relayscout.actors.behaviours.ferry.coverage import Array
+from relayscout.actors.behaviours.ferry.explorer import SHARED_RANGES
 from relayscout.actors.behaviours.ferry.messages import Appointment, Present
 from relayscout.actors.behaviours.ferry.survey import Jobs, Survey
 from relayscout.actors.behaviours.ferry.timetable import EARLY_S, Timetable
-from relayscout.planning.ferry.search import NONE, Round
+from relayscout.planning.ferry.search import NONE, PATIENCE_S, Round
 
 CHANGE_OF_GOAL_S = 2.5
 SAME_JOB_M = 2.5
 TURNING_PER_M = 0.12  # radians, on a usual route
 HEADING_OFF_M = 0.5  # a goal that is nearer needs no turn
-SHARED_RANGES, LEAST_SHARE = 2.5, 0.15  # jobs within so many sensor ranges share their views; what is left at least
-PATIENCE_S = 20.0  # work that starts so much later is worth half as much
-SILENCE = 0.001  # the price of a second by which a round is stretched, beside the best job
+LEAST_SHARE = 0.15  # of a job's worth, that another robot's job at the same place leaves
 
 
 class Posed(NamedTuple):
@@ -79,9 +78,6 @@ def pose(
         look_s=max(map(_look_s, specs)),
         length_s=timetable.length_from(now) - EARLY_S,
         left_s=float(timetable.last_call - now),
-        patience_s=PATIENCE_S,
-        silence=SILENCE,
-        tied=survey.tuning.tied,
         needs_job=not away,
     )
     return Posed(problem, places, anchor_of, jobs, in_hand)

@@ -42,7 +42,7 @@ class Survey:
 
     def __init__(self, base: Base, tuning: Tuning) -> None:
         self.base = base
-        self.tuning = tuning
+        self._tuning = tuning
         self._last_looks: dict[Point, float] = {}  # with their gains
         self._chains: list[Point] = []  # the places that lead to those
         self._failures: Counter[tuple[float, float]] = Counter()
@@ -96,7 +96,7 @@ class Survey:
         self._last_looks = {at: gain for at, gain in self._last_looks.items() if self._are_open(np.array([at]))[0]}
         points = np.concatenate([np.reshape(list(self._last_looks), (-1, 2)), frontiers[best]])
         worth = np.append(list(self._last_looks.values()), gains[best])
-        if len(points) and self.tuning.outlook:
+        if len(points) and self._tuning.outlook:
             worth = worth * openness(base.map, points)
         worth **= GAIN_POWER
         nearest_m = np.hypot(*(points[:, None] - robots).transpose(2, 0, 1)).min(axis=1)
@@ -109,7 +109,7 @@ class Survey:
         """`held`, the jobs' own places and a lattice; and the links among them."""
         spots = self.base.places()
         spots = spots[self._are_open(spots)]
-        lattice = spots[_one_per_square(spots, max(LATTICE_M, math.ceil(math.sqrt(len(spots) / MOST_PLACES))))]
+        lattice = spots[_one_per_square(spots, max(LATTICE_M, math.ceil(2 * math.sqrt(len(spots) / MOST_PLACES)) / 2))]
         places = np.concatenate([held, jobs.points, np.reshape(self._chains, (-1, 2)), lattice])
         linked = self.base.predicts_links(places)
         if self._failures:

@@ -13,7 +13,7 @@ class Timetable:
         self.bound_s = math.inf if max_delay_s is None else max_delay_s
         self.period_s = 2 if self.bound_s < 16 else 4 if self.bound_s <= 120 else 8
         self.last_call = duration - 2
-        spare_s = 2 + min(self.bound_s, 300) / 30
+        spare_s = 0 if self.bound_s <= 30 else min(self.bound_s, 300) / 30  # a long way back is less sure
         self.length_s = max(min(self.bound_s - spare_s, duration) // self.period_s * self.period_s, LEAST_ROUND_S)
 
     def length_from(self, now: int) -> float:

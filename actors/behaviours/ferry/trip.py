@@ -139,8 +139,7 @@ class Trip:
     def _approach(self, target: Point) -> None:
         robot, is_early = self._robot, self._is_early()
         away = math.dist(target, robot.position)
-        is_in_sight = away < robot.sensor_range + robot.speed
-        if is_early and (_has_backlog(robot) or (is_in_sight and not robot.connected)):
+        if is_early and (_has_backlog(robot) or (not robot.connected and _is_in_sight(robot, target))):
             self._driving_to = None
             robot.stop()
         elif away < AT_FRONTIER_M and (target != self._job or away < robot.radius or robot.idle):
@@ -236,6 +235,14 @@ class Trip:
                 self._state, self._check_at = State.EXPLORING, now + self._timetable.length_s  # the base is down
             else:
                 self._drive(self._way_back.pop(0) if self._way_back else robot.base)
+
+
+def _is_in_sight(robot: Robot, target: Point) -> bool:
+    sight_m = robot.sensor_range + robot.speed
+    return (
+        math.dist(target, robot.position) < sight_m
+        and robot.travel_times([target], within_m=2 * sight_m)[0] < 1.5 * sight_m / robot.speed
+    )
 
 
 def _has_backlog(robot: Robot) -> bool:

@@ -8,4 +8,3 @@ class Tuning:
     outlook: bool = True  # favour large views amid much unknown space, which tend to lead on to others
     glance_price: float | None = 2.5  # times its present rate, for a second of turning; None: look only at frontiers
     appointments: bool = True  # without them, each robot delivers at the fixed radios
-    tied: float = 0.95  # the share of its job's worth that a robot keeps if others rely on its place
