@@ -34,7 +34,7 @@ class Dispatcher:
         self._survey = Survey(base, tuning)
         self._appointments: Appointments = {}
         self._heard_at = dict.fromkeys(base.team, base.now)
-        self._expected_at = dict.fromkeys(base.team, base.now + min(self._timetable.length_s, LOST_S))
+        self._expected_at = dict.fromkeys(base.team, base.now + self._timetable.length_s)
         self._standing_since: dict[str, int] = {}
         self._planned_at = -math.inf
         self._now = 0  # the second of the roll call

@@ -64,7 +64,7 @@ class Survey:
 
     def watch(self, now: float, appointments: Iterable[Appointment], length_s: float) -> None:
         """Put aside jobs that are overdue with nothing to show, as when a link or a way is not what the map says."""
-        known_cells = np.count_nonzero(self.base.map.cells)
+        known_cells = int(np.count_nonzero(self.base.map.cells))
         if (known_cells - self._known_cells) * self.base.map.resolution**2 >= LEAST_VIEW_M2:
             self._known_cells, self._grown_at = known_cells, now
             self._stuck_at, self._may_retry = math.inf, True

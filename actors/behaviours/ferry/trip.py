@@ -119,7 +119,8 @@ class Trip:
         if appointment and self._job:
             gain = float(robot.gains_at([self._job])[0])
             if gain >= SEEN_SHARE * appointment.gain:
-                self._choice = Choice(self._job, rate_of(robot, gain, robot.seconds_to(self._job)), self._job)
+                drive_s = math.dist(robot.position, self._job) / robot.speed
+                self._choice = Choice(self._job, rate_of(robot, gain, drive_s), self._job)
                 return self._approach(self._job)
             self._job = None
         is_tight = self._timetable.bound_s < math.inf
@@ -137,15 +138,22 @@ class Trip:
         return self._return()
 
     def _approach(self, target: Point) -> None:
-        robot, is_early = self._robot, self._is_early()
+        robot = self._robot
         away = math.dist(target, robot.position)
-        if is_early and (_has_backlog(robot) or (not robot.connected and _is_in_sight(robot, target))):
+        if self._must_hold_back(target):
             self._driving_to = None
             robot.stop()
         elif away < AT_FRONTIER_M and (target != self._job or away < robot.radius or robot.idle):
             self._drive(target, look=True)
         elif not self._glance(target):
             self._drive(target, look=self._tuning.glance_price is None)
+
+    def _must_hold_back(self, target: Point) -> bool:
+        """Whether it would see what it cannot deliver in time, and can wait without missing its appointment."""
+        robot = self._robot
+        if not (self._is_early() and (_has_backlog(robot) or (not robot.connected and _is_in_sight(robot, target)))):
+            return False
+        return self._slack() > self._coverage().at_most_s() + EARLY_S
 
     def _glance(self, target: Point) -> bool:
         robot, price = self._robot, self._tuning.glance_price
@@ -180,7 +188,7 @@ class Trip:
         robot, appointment, wish = self._robot, self._appointment, self._choice.wish
         if appointment and appointment.is_relay and math.dist(appointment.place, robot.position) < robot.radius:
             return not appointment.chain and breadcrumbs.can_replace_robot(robot)
-        is_outbound = wish and self._state is State.EXPLORING
+        is_outbound = self._state is State.EXPLORING
         return bool(wish and is_outbound and breadcrumbs.pays_here(robot, wish, self._timetable.bound_s))
 
     # Getting back to a link
