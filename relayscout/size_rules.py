@@ -23,7 +23,7 @@ def rules_in_force(
         "quiet_crowds": routing == "tree" and neighbours >= CROWD,
         "sampled_beacons": is_behaviour and neighbours > max(MOST_COUNTS_READ // robots, 1),
         "earlier_returns": "utility" in strategies and robots > USUAL_TEAM,
-        "narrow_search": "scout" in strategies and robots > FULL_EFFORT_TEAM,
+        "narrow_search": bool({"scout", "ferry"} & set(strategies)) and robots > FULL_EFFORT_TEAM,
         "partial_plans": not is_behaviour and robots > LARGE_TEAM,
         "local_maps": is_behaviour and robots * cells > MOST_CELLS_MAPPED,
     }

@@ -21,6 +21,7 @@ from relayscout.actors.host.actor_notes import NoteHandler
 from relayscout.actors.host.aiming import Sending, messages_in
 from relayscout.actors.host.audit import Auditor
 from relayscout.actors.host.base_disk import BaseDisk
+from relayscout.actors.host.bodies import Bodies
 from relayscout.actors.host.breadcrumbs import Breadcrumbs
 from relayscout.actors.host.event_log import EventLog
 from relayscout.actors.host.faults import TICK_S, FaultInjector
@@ -35,10 +36,9 @@ from relayscout.actors.host.traffic import Traffic
 from relayscout.actors.host.truth import GroundTruth
 from relayscout.actors.host.verdict import Leftover
 from relayscout.actors.messages.briefing import BASE
-from relayscout.actors.messages.findings import Target
 from relayscout.actors.messages.headers import Header
-from relayscout.actors.messages.notes import Happened, NetworkNote, SearchNote, Unsent
-from relayscout.actors.messages.turns import Journal, LongWake, Motion, Reply, Scan, Sense, Wake
+from relayscout.actors.messages.notes import NetworkNote, SearchNote, Unsent
+from relayscout.actors.messages.turns import Journal, LongWake, Motion, Reply, Wake
 from relayscout.size_rules import ESTIMATED_DISTANCES
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.transport.session.clock import VirtualClock
@@ -64,6 +64,10 @@ class _Slot:
     activity: int = 0
     clock_error: float = 0.0
     cause: str = "it left, or was silent for network.silence"  # if it gives no reply
+
+    def take_motion(self) -> Motion | None:
+        motion, self.motion = self.motion, None
+        return motion
 
 
 class Mission:
@@ -103,8 +107,8 @@ class Mission:
         self._slots = [_Slot() for _ in bodies]
         self._positions = np.array(truth.starts)
         self._carried: set[tuple[int, int]] = set()
-        self._senses: dict[int, Sense] = {}
-        self._targets_seen: dict[int, list[Target]] = {}
+        search = self.search if truth.targets else None
+        self._bodies = Bodies(self.physics, self._faults, self._auditor, self._notes, search)
         self._booting: list[int] = []
         self._has_run: set[int] = set()
         self._first_breadcrumb = len(bodies) - len(self.breadcrumbs.carried)
@@ -355,8 +359,7 @@ class Mission:
         self._next_step = now + 1
         self._clock.schedule(self._next_step, (_STEP, 0, 0, b""))
         self._audit_links()
-        self._targets_seen = {}
-        self._senses = {robot: self._advance(robot) for robot in self._truth.robots if slots[robot].alive}
+        self._bodies.advance({robot: slots[robot].take_motion() for robot in self._truth.robots if slots[robot].alive})
         self.breadcrumbs.follow_their_robots()
         self._auditor.moved()
         self._notes.robots_moved(self.seconds)
@@ -383,13 +386,13 @@ class Mission:
             if slot.alive:
                 # An actor starts on mission time, as a real one does, which has it from its teammates.
                 slot.clock_error = 0.0 if actor in self._booting else self._faults.clock_errors.get(actor, 0.0)
-                wakes[actor] = Wake(now + slot.clock_error, [], heard[actor], self._senses.get(actor))
+                wakes[actor] = Wake(now + slot.clock_error, [], heard[actor], self._bodies.senses.get(actor))
         if self._truth.learns_links:
             strengths = signal_strengths(self.air.radios, self.physics.grid, self._positions, heard)
             wakes = {a: LongWake(w.t, [], w.beacons, w.sense, None, strengths[a]) for a, w in wakes.items()}
-        for robot in wakes.keys() & self._targets_seen.keys():
+        for robot in wakes.keys() & self._bodies.targets_seen.keys():
             wakes[robot] = LongWake(*msgspec.structs.astuple(wakes[robot]))
-            wakes[robot].targets = self._targets_seen[robot]  # type: ignore[attr-defined]
+            wakes[robot].targets = self._bodies.targets_seen[robot]  # type: ignore[attr-defined]
         for actor in wakes.keys() & self._booting:
             odometer, dropped = self.physics.bodies[actor].travelled, self.breadcrumbs.dropped_by(actor)
             wakes[actor].boot = self.base_disk.read() if actor == BASE else Journal(odometer=odometer, dropped=dropped)
@@ -411,27 +414,7 @@ class Mission:
                 if actor in self._truth.robots:
                     self.search.booted(actor)
                 if actor in self._truth.robots or is_breadcrumb:
-                    self._senses[actor] = self._sense(actor, StepResult(moved=not is_breadcrumb))
-
-    def _advance(self, robot: int) -> Sense:
-        slot, body = self._slots[robot], self.physics.bodies[robot]
-        motion, slot.motion = slot.motion, None
-        if not (motion and (motion.waypoints or motion.turn)) or robot in self._faults.stalled:
-            return self._sense(robot, StepResult())
-        result = self.physics.move(body, motion.waypoints, motion.turn)
-        if result.moved and body.is_flat:
-            self._notes.happened(Happened("battery", robot, "it is flat"))
-        return self._sense(robot, result)
-
-    def _sense(self, robot: int, result: StepResult) -> Sense:
-        body, scan = self.physics.bodies[robot], None
-        x, y = body.x + body.error[0], body.y + body.error[1]
-        if result.moved and robot not in self._faults.blind:
-            scan = Scan(x, y, *self.physics.scan(body, result))
-            self._auditor.scanned(robot, scan)
-            if self._truth.targets and (targets := self.search.look(robot, scan)):
-                self._targets_seen[robot] = targets
-        return Sense(x, y, body.heading, result.reached, result.turned, result.contact, result.by_robot, scan)
+                    self._bodies.sense(actor, StepResult(moved=not is_breadcrumb))
 
     def _record(self, poses: np.ndarray) -> None:
         connected, newly_seen = self.air.connected_to(BASE), self.physics.take_newly_seen()

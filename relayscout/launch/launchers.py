@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 import zmq
 
-from relayscout.actors.messages.briefing import Briefing
+from relayscout.actors.messages.briefing import Briefing, StrategySettings
 from relayscout.actors.messages.turns import Reply, Wake
 from relayscout.actors.registry import in_memory
 from relayscout.launch.children import Child, allow_open_files, batch_scheduling, how_it_ended
@@ -174,12 +174,18 @@ def _with_code_in_files(stack: contextlib.AsyncExitStack, briefings: list[Briefi
         file.write_bytes(in_memory.pickled(name, users_modules() if by_value else ()))
         return f"{file}:{label}"
 
-    def portable(briefing: Briefing) -> Briefing:
-        replace, strategy = msgspec.structs.replace, briefing.strategy
+    replace = msgspec.structs.replace
+
+    def portable_strategy(strategy: StrategySettings) -> StrategySettings:
         radio = replace(strategy.radio, name=in_a_file(strategy.radio.name))
-        network = replace(briefing.network, routing=in_a_file(briefing.network.routing))
+        return replace(strategy, name=in_a_file(strategy.name), radio=radio)
+
+    def portable(briefing: Briefing) -> Briefing:
         return replace(
-            briefing, strategy=replace(strategy, name=in_a_file(strategy.name), radio=radio), network=network
+            briefing,
+            strategy=portable_strategy(briefing.strategy),
+            network=replace(briefing.network, routing=in_a_file(briefing.network.routing)),
+            base_programs=[replace(each, strategy=portable_strategy(each.strategy)) for each in briefing.base_programs],
         )
 
     return list(map(portable, briefings))

@@ -1,10 +1,13 @@
 """Ferry keeps its bound, builds chains when the bound is tight, and brings everything home."""
 
+import math
+
 import pytest
 from helpers import floor_plan
 
 import relayscout
 from relayscout import Fault, Scenario
+from relayscout.actors.behaviours.ferry.timetable import Timetable
 
 FLOOR = Scenario(
     map="long-office", generator={"width": 60, "height": 20}, base=(2, 18), robots=3, range=8, strategy="ferry"
@@ -21,11 +24,67 @@ def corridor(tmp_path):
     return Scenario(map=plan, base=(2, 2.5), robots=3, range=8, strategy="ferry", duration=330)
 
 
-def test_a_tight_bound_keeps_a_chain_standing_and_a_looser_one_reaches_past_it(corridor):
-    tight, loose = (relayscout.run(bounded(corridor, seconds)).check() for seconds in (10, 60))
+def test_a_tight_bound_builds_the_whole_chain_and_ends_and_a_looser_one_reaches_past_it(corridor):
+    scenario = corridor.replace(duration=600, expect={"strict": True, "end_reason": "out_of_reach"})
+    tight, loose = (relayscout.run(bounded(scenario, seconds)).check() for seconds in (10, 60))
     assert tight.delay_p95_s <= 10 < loose.delay_p95_s <= 60
     assert len(tight.link_graph().edges) == 3 and 28 < tight.explored_pct < loose.explored_pct - 10
-    assert any("stands as a relay" in event["detail"] for event in tight.events("log"))
+
+
+def test_a_chain_that_is_used_up_is_built_again_elsewhere(tmp_path):
+    arms = (1, 29, 59, 31), (29, 1, 31, 59)
+    cross = Scenario(map=floor_plan(tmp_path / "cross.png", 60, 60, *arms), base=(30, 30), radio="los", range=9)
+    scenario = cross.replace(robots=3, strategy="ferry", robot={"speed": 1.5}, duration=600, expect={"strict": True})
+    result = relayscout.run(bounded(scenario, 20)).check()
+    assert result.end_reason == "complete" and result.delay_p95_s <= 20
+
+
+@pytest.mark.parametrize("routing", ["tree", "olsr"])
+def test_relays_that_pay_only_together_are_placed_together(tmp_path, routing):
+    zigzag = (1, 1, 12, 3), (10, 1, 12, 12), (10, 10, 22, 12), (20, 10, 22, 20), (14, 18, 28, 26)
+    scenario = Scenario(map=floor_plan(tmp_path / "z.png", 30, 28, *zigzag), base=(2, 2), robots=5, radio="los")
+    result = relayscout.run(bounded(scenario.replace(strategy="ferry", link={"routing": routing}), 20)).check()
+    assert result.end_reason == "complete" and result.explored_pct > 99
+
+
+def test_a_link_that_the_map_promises_and_the_world_denies_does_not_stall_it(corridor):
+    scenario = bounded(corridor.replace(robots=2, duration=900), 20).replace(**{"planner.range": 10})
+    result = relayscout.run(scenario)
+    assert result.explored_pct > 20 and result.explored_pct == pytest.approx(result.team_explored_pct, abs=0.5)
+    assert not [event for event in result.events("warning") if event["kind"] == "stall"]
+
+
+def test_a_link_of_just_the_radios_range_is_not_counted_on():
+    class Asks(relayscout.Behaviour):
+        def step(self, robot):
+            x, y = robot.base
+            robot.log(robot.predicts_link([(x + 8, y), (x + 7.99, y)], robot.base).tolist())
+
+    assert relayscout.run(FLOOR.replace(strategy=Asks, duration=1)).events("log")[0]["detail"] == "[False, True]"
+
+
+@pytest.mark.parametrize(("changes", "kind"), [({}, "violation"), ({"loss": 0.05}, "warning")])
+def test_a_broken_bound_is_a_violation_where_nothing_excuses_it(corridor, monkeypatch, changes, kind):
+    start = Timetable.__init__
+    monkeypatch.setattr(Timetable, "__init__", lambda self, bound, duration: start(self, 5 * bound, duration))
+    [event] = relayscout.run(bounded(corridor.replace(robots=1, duration=150, **changes), 20)).events(kind)
+    assert "over the bound of 20 s" in event["detail"]
+
+
+def test_a_crowd_with_no_bound_ends_in_chains_and_not_at_the_base():
+    scenario = Scenario(map="open", base=(5, 5), robots=10, range=8, strategy="ferry", duration=160)
+    result = relayscout.run(scenario).check()
+    last = [pose for pose in result.poses if pose["t"] == 158]
+    assert sum(math.dist((5, 5), (pose["x"], pose["y"])) > 16 and pose["connected"] for pose in last) >= 4
+    assert result.explored_pct == pytest.approx(result.team_explored_pct, abs=0.5)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("case", "least_pct"), [("ferry-streets", 61), ("ferry-no-relay", 81)])
+def test_the_cases_that_stopped_for_good(shared, case, least_pct):
+    scenario = Scenario.from_file(shared / f"cases/together/{case}.yaml").replace(duration=2000)
+    result = relayscout.run(scenario.replace(expect={"strict": True})).check()
+    assert result.explored_pct >= least_pct and result.end_reason in ("complete", "out_of_reach")
 
 
 def test_with_no_bound_it_is_back_for_the_deadline_with_more_than_periodic():
@@ -43,8 +102,7 @@ def test_a_lost_robot_takes_no_more_with_it_than_it_alone_carried():
 
 def test_explorers_deliver_when_the_relay_that_they_counted_on_is_gone(corridor):
     scenario = bounded(corridor, 40)
-    first = relayscout.run(scenario.replace(duration=150)).events("log")[0]
-    crash = Fault(kind="crash", actor=first["actor"], at=first["t"] + 25)
+    crash = Fault(kind="crash", actor="busiest_relay", at=90)
     result = relayscout.run(scenario.replace(faults=[crash])).check()
     assert result.explored_pct == pytest.approx(result.team_explored_pct, abs=0.5)
 

@@ -194,3 +194,68 @@ def test_role_based_passes_over_a_meeting_that_its_clock_says_is_long_past():
     faults = [Fault(kind="clock", actor="r2", at=20, for_=5, seconds=500)]
     result = relayscout.run(TINY.replace(strategy="role-based", robots=2, range=30, faults=faults)).check()
     assert result.sim_s == 40 and result.events("log", "r1")[0]["t"] < 20
+
+
+class Commands(Behaviour):
+    """The base station sends each robot that asks to the farthest frontier that it has a link to."""
+
+    def __init__(self, word="go"):
+        self.word = word
+
+    async def run(self, robot):
+        await robot.sleep(6)
+        robot.deliver()
+        robot.send("where to?", to="base")
+        _, (word, place) = await robot.receive()
+        robot.log((word, await robot.drive_to(place)))
+
+    async def run_at_base(self, base):
+        base.log(" ".join(base.team))
+        for _ in base.team:
+            name, _ = await base.receive()
+            places = base.frontier_table().positions
+            metres = base.distances([base.position], places, name)[0] * base.predicts_links([base.position], places)[0]
+            base.send((self.word, places[metres.argmax()]), to=name)
+        await base.sleep(25)
+        base.end_mission()
+
+
+def test_a_program_at_the_base_station_talks_to_its_robots_in_every_launch_mode(rooms):
+    robots = [{}, {"strategy": Commands, "options": {"word": "off"}}]
+    scenario = rooms.replace(strategy=Stands, robots=robots)
+    result = relayscout.run(scenario).check()
+    assert logs_of(result, "base") == [(0, "r2")] and logs_of(result, "r2")[0][1] == "('off', True)"
+    assert result.end_reason == "time_limit"
+    assert relayscout.run(scenario.replace(launch="processes")).digest == result.digest
+
+
+def test_the_verdict_of_a_program_is_checked_and_its_error_names_the_base_station(rooms):
+    class GivesUp(Stands):
+        async def run_at_base(self, base):
+            await base.sleep(6)
+            base.end_mission()
+
+    class Fails(Stands):
+        async def run_at_base(self, base):
+            base.send("hello", to="r9")
+
+    result = relayscout.run(rooms.replace(strategy=GivesUp))
+    assert result.end_reason == "out_of_reach" and result.events("violation")[0]["invariant"] == "verdict"
+    with pytest.raises(BehaviourError, match=r"(?s)behaviour of base failed.*none of its robots is called 'r9'"):
+        relayscout.run(rooms.replace(strategy=Fails))
+
+
+def test_deliver_crosses_a_chain_within_the_second(tmp_path):
+    async def run(robot):
+        await robot.sleep(10)
+        if robot.name == "r4":
+            robot.look_around()
+            await robot.sleep(2)
+            cargo_m2 = robot.cargo_m2
+            robot.deliver()
+            robot.log((cargo_m2 > 5, await robot.until(lambda: not robot.cargo_m2, timeout=0.2)))
+
+    plan = floor_plan(tmp_path / "hall.png", 40, 6, (0.5, 0.5, 39.5, 5.5))
+    robots = [{"start": [2 + 7 * hop, 3]} for hop in range(1, 5)]
+    scenario = Scenario(map=plan, base=(2, 3), robots=robots, range=8, strategy=program(run, looks_first=False))
+    assert logs_of(relayscout.run(scenario.replace(duration=14)), "r4")[0][1] == "(True, True)"

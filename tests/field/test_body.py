@@ -150,3 +150,10 @@ def test_a_program_drives_on_wheels(tmp_path):
     run = DryRun(scenario).run(25)
     assert [note.detail for _, note in run.notes if isinstance(note, Happened)] == ["True"]
     assert math.dist(run.world.bodies[1].position, (5, 3)) < 0.3
+
+
+def test_ferry_keeps_its_appointments_on_wheels(tmp_path):
+    plan = floor_plan(tmp_path / "hall.png", 40, 5, (0.5, 0.5, 39.5, 4.5))
+    scenario = Scenario(map=plan, base=(2, 2.5), robots=2, range=8, strategy="ferry", sensor={"fov": 360, "step": 3})
+    run = DryRun(scenario.replace(planner={"options": {"max_delay_s": 20}})).run(75)
+    assert run.events == [] and (run.world.known.cells[:, 200:] == FREE).any()

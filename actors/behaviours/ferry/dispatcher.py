@@ -18,6 +18,7 @@ from relayscout.planning.ferry.planner import plan
 from relayscout.planning.ferry.search import NONE, Deployment
 
 ANSWERS_S = 0.7  # for which it listens after a roll call; links change only at whole seconds
+AHEAD_S = 0.25  # that a real robot's clock may be
 LATE_S = 16  # after which a chain no longer waits for a robot
 LOST_S = 120  # after which the verdict no longer does
 STANDING_ROUNDS = 3
@@ -48,7 +49,7 @@ class Dispatcher:
                 if answer == RETIRED:
                     self._appointments.pop(name, None)
                     self._expected_at[name] = -math.inf
-                elif base.now >= call:
+                elif base.now >= call - AHEAD_S and Present.is_one(answer):
                     present[name] = Present.read(answer)
             self._now = call
             self._take({name: present[name] for name in base.team if name in present})

@@ -27,6 +27,10 @@ class Present(NamedTuple):
         return ["present", *self]
 
     @classmethod
+    def is_one(cls, message: Any) -> bool:
+        return isinstance(message, list) and message[:1] == ["present"] and len(message) == 1 + len(cls._fields)
+
+    @classmethod
     def read(cls, message: list[Any]) -> "Present":
         _, position, heading, target, looked_from, failed_at = message
         return cls(tuple(position), heading, target and tuple(target), _points(looked_from), _points(failed_at))
