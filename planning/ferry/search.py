@@ -12,6 +12,7 @@ from relayscout.world.jit import kernel
 
 NONE = -1  # as a job; as a parent, it is the standing tree
 CUT_OFF = 1000.0  # the price of a robot whose place has no link
+TOO_LATE = 0.1  # of each second of a round that the mission's end cuts short
 NO_JOB = 100.0  # of a round in which nobody works
 PATIENCE_S = 20.0  # work that starts so much later is worth half as much
 SILENCE = 0.001  # the price of a second by which a robot's round is stretched, where the best job is worth 1
@@ -115,6 +116,9 @@ def worth(problem: Round, team: Deployment) -> float:
         job, stretch = team.job[robot], team.formed[robot] - problem.length_s
         if stretch == np.inf:
             total -= CUT_OFF
+            continue
+        if team.formed[robot] > problem.left_s:
+            total -= TOO_LATE * stretch
             continue
         own_stretch = max(team.own[robot] - problem.length_s, 0.0)
         total -= SILENCE * (stretch - OWN_DRIVE_OFF * own_stretch) + TIE_BREAK * team.own[robot]

@@ -73,7 +73,7 @@ class Dispatcher:
         away = {name: each for name, each in self._appointments.items() if name not in present}
         standing = self._standing(away)
         given = {name: each for name, each in standing.items() if name in present}
-        anchors = self._anchors(standing)
+        anchors = self._anchors(standing, away)
         given |= self._kept_waiting([name for name in present if name not in standing], standing.keys() - anchors, away)
         if free := {name: answer for name, answer in present.items() if name not in given}:
             posed = pose(self._survey, self._timetable, self._now, free, self._appointments, anchors, away)
@@ -89,19 +89,22 @@ class Dispatcher:
     def _standing(self, away: Appointments) -> Appointments:
         """The relays that are out of contact, or that such a robot relies on, with when each is next needed."""
         standing = {name: each for name, each in away.items() if each.is_relay}
+        usual_due = self._timetable.call_after(self._usual_due(away))
         for relying in sorted(away.values(), key=lambda each: each.due):
-            for name in relying.chain:
+            due = max(min(relying.due, usual_due), self._now + self._timetable.period_s)
+            for name in reversed(relying.chain):
                 if name not in standing and name in self._appointments:
-                    due = max(relying.due, self._now + self._timetable.period_s)
                     standing[name] = self._appointments[name]._replace(due=due, is_relay=True, job=None)
+                due = max(due, standing[name].due) if name in standing else due
         return standing
 
-    def _anchors(self, standing: Appointments) -> Appointments:
-        """The standing relays that more robots may rely on. One that has stood for long must come free."""
-        self._standing_since = {name: self._standing_since.get(name, self._now) for name in standing}
-        since = self._now - STANDING_ROUNDS * self._timetable.length_s
-        fresh = {name for name, at in self._standing_since.items() if at >= since}
-        return {name: each for name, each in standing.items() if {name, *each.chain} <= fresh}
+    def _anchors(self, standing: Appointments, away: Appointments) -> Appointments:
+        """The standing relays that more robots may rely on. One that has stood for long must come free when it can."""
+        now, length_s = self._now, self._timetable.length_s
+        self._standing_since = {name: self._standing_since.get(name, now) for name in standing}
+        usable = {name for name, since in self._standing_since.items() if now - since <= STANDING_ROUNDS * length_s}
+        usable.update(name for each in away.values() if each.due >= now + length_s for name in each.chain)
+        return {name: each for name, each in standing.items() if {name, *each.chain} <= usable & standing.keys()}
 
     def _kept_waiting(self, names: list[str], closing: set[str], away: Appointments) -> Appointments:
         """Robots behind a relay that must come free keep their places, until the last that relies on it is back."""

@@ -4,7 +4,8 @@
 - *Returning*, it drives to its appointment. With none, it drives to the fixed radios before its oldest finding is late.
 - *Retreating*, it has found no link there, and drives down its chain toward the base station until it has one.
 
-A long drive can stretch a round beyond the bound. The robot then keeps its job out of sight until the bound allows.
+A long drive can stretch a round beyond the bound. The robot then keeps its job out of sight until the bound allows, and
+turns back if it finds much on the way.
 """
 
 import math
@@ -21,6 +22,7 @@ from relayscout.actors.robot.autonomous.api import Point, Robot
 
 THINK_PERIOD_S = 5
 SCRAP_M2 = 1.0  # so little does not start the clock
+MUCH_M2 = 2.0
 WAIT_S = 6.0  # at a place that should have a link, before it retreats
 AT_FRONTIER_M = 0.7
 SEEN_SHARE = 0.25  # of a job's gain: when no more is left to see there, the job is done
@@ -52,6 +54,7 @@ class Trip:
         self._failed_at: list[Point] = []
         self._think_at = 0.0
         self._check_at = 0.0  # until then, there is surely time for the way back
+        self._look_from = 0.0
         self._moved_at = 0.0
         self._present_at = -math.inf
 
@@ -94,6 +97,9 @@ class Trip:
     def accept(self, appointment: Appointment) -> None:
         self._looked_from, self._failed_at = [], []
         self._appointment, self._job = appointment, appointment.job
+        bound_s = max(self._timetable.bound_s, self._timetable.length_s)
+        is_stretched = appointment.due - self._robot.monotonic > bound_s
+        self._look_from = appointment.due - bound_s + EARLY_S if is_stretched else 0.0
         self._state, self._think_at, self._check_at = State.EXPLORING, 0.0, 0.0
         if not self._robot.recalled:
             self._explore()
@@ -140,20 +146,25 @@ class Trip:
     def _approach(self, target: Point) -> None:
         robot = self._robot
         away = math.dist(target, robot.position)
-        if self._must_hold_back(target):
+        is_risky = self._is_early() and (_has_backlog(robot) or (not robot.connected and _is_in_sight(robot, target)))
+        if is_risky and self._slack() > self._coverage().at_most_s() + EARLY_S:
             self._driving_to = None
             robot.stop()
+        elif is_risky and self._can_deliver_sooner():
+            self._return()
         elif away < AT_FRONTIER_M and (target != self._job or away < robot.radius or robot.idle):
             self._drive(target, look=True)
         elif not self._glance(target):
             self._drive(target, look=self._tuning.glance_price is None)
 
-    def _must_hold_back(self, target: Point) -> bool:
-        """Whether it would see what it cannot deliver in time, and can wait without missing its appointment."""
-        robot = self._robot
-        if not (self._is_early() and (_has_backlog(robot) or (not robot.connected and _is_in_sight(robot, target)))):
+    def _can_deliver_sooner(self) -> bool:
+        """Whether a long drive has shown it much, and it can break that off and have a link within the bound."""
+        robot, since = self._robot, self._robot.cargo_since(MUCH_M2)
+        if since is None or (self._appointment and self._appointment.is_relay):
             return False
-        return self._slack() > self._coverage().at_most_s() + EARLY_S
+        return (
+            driving_time(robot, self._coverage().nearest(robot.position)) < since + self._timetable.bound_s - robot.now
+        )
 
     def _glance(self, target: Point) -> bool:
         robot, price = self._robot, self._tuning.glance_price
@@ -161,10 +172,20 @@ class Trip:
             return False
         x, y = robot.route[0] if robot.route and robot.goal == target else target
         course = math.atan2(y - robot.position[1], x - robot.position[0])
-        if angle := best_glance(robot, course, price * self._choice.rate):
+        angle = best_glance(robot, course, price * self._choice.rate)
+        if angle and not self._has_time_for(2 * abs(angle) / robot.turn_rate):
+            return False
+        if angle:
             self._glanced_at, self._driving_to = robot.position, None
             robot.turn(angle)
         return bool(angle)
+
+    def _has_time_for(self, seconds: float) -> bool:
+        """To look aside. A robot in contact has, since it will get a later appointment."""
+        if self._robot.connected and not _has_backlog(self._robot, self._timetable.period_s):
+            return True
+        is_on_its_way = self._appointment is not None and self._job == self._appointment.place
+        return not self._is_early() and (not is_on_its_way or self._slack() > self._coverage().at_most_s() + seconds)
 
     def _drive(self, goal: Point, look: bool = False) -> None:
         robot = self._robot
@@ -210,8 +231,7 @@ class Trip:
 
     def _is_early(self) -> bool:
         """Whether what it saw now would be late, if it had no link before its appointment."""
-        bound_s = max(self._timetable.bound_s - 1, self._timetable.length_s)
-        return self._appointment is not None and self._appointment.due - self._robot.monotonic > bound_s
+        return self._appointment is not None and self._robot.monotonic < self._look_from
 
     def _must_return(self) -> bool:
         if self._appointment and self._job == self._appointment.place:
@@ -253,7 +273,7 @@ def _is_in_sight(robot: Robot, target: Point) -> bool:
     )
 
 
-def _has_backlog(robot: Robot) -> bool:
-    """Whether findings from before this second are still undelivered."""
+def _has_backlog(robot: Robot, seconds: float = 0) -> bool:
+    """Whether findings from more than so long before this second are still undelivered."""
     since = robot.cargo_since(SCRAP_M2)
-    return since is not None and since < math.floor(robot.now)
+    return since is not None and since < math.floor(robot.now) - seconds
