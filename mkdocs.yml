@@ -59,6 +59,7 @@ nav:
       - Workers and hosts: lan.md
       - Protocol: protocol.md
       - Real robots: field.md
+      - TurtleBots: turtlebot.md
   - Reference:
       - Python API: api.md
       - Mapping: mapping.md

@@ -1,4 +1,4 @@
-# Three TurtleBot3 Burgers, on a floor that fits in 60 x 40 m. Every machine gets a copy.
+# Three small robots that publish their poses in one shared frame, on a floor that fits in 60 x 40 m. Every machine gets a copy.
 base: [0, 0]
 robots: 3
 strategy: scout

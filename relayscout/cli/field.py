@@ -9,14 +9,31 @@ import click
 
 from relayscout.cli.missions import new_folder, say
 from relayscout.cli.options import AnyPath, build_scenario, mission_options, set_option
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, printable
 
 
-@click.command()
+class _WithRosArguments(click.Command):
+    """Passes on all from `--ros-args` to a lone `--`, or to the end, as `ros_arguments`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ours: list[str] = []
+        theirs: list[str] = []
+        is_theirs = False
+        for word in args:
+            is_theirs |= word == "--ros-args"
+            (theirs if is_theirs else ours).append(word)
+            is_theirs &= word != "--"
+        ctx.params["ros_arguments"] = tuple(theirs)
+        return super().parse_args(ctx, ours)
+
+
+@click.command(
+    cls=_WithRosArguments, epilog="--ros-args and what follows it go to ROS: remaps, a namespace, use_sim_time."
+)
 @click.argument("file", metavar="SITE.yaml", type=AnyPath)
 @click.option("--actor", required=True, metavar="NAME", help="base, r1, r2, ..., or relay1, ...")
-@click.option("--interface", required=True, metavar="NAME", help="Such as wlan0; lo for a team on one machine.")
-@click.option("--keys", required=True, metavar="DIR", type=AnyPath, help="From `relayscout keys`.")
+@click.option("--interface", metavar="NAME", help="Such as wlan0; lo for a team on one machine.")
+@click.option("--keys", metavar="DIR", type=AnyPath, help="From `relayscout keys`.")
 @click.option(
     "--out",
     metavar="DIR",
@@ -26,17 +43,20 @@ from relayscout.world.errors import InputError
 @click.option("--overwrite", is_flag=True, help="Start afresh, in place of the mission that is in --out.")
 @click.option("--watch", is_flag=True, help="Open the base station's live page in a browser.")
 @click.option("--port", type=click.IntRange(0, 65535), default=0, help="Of that page. Default: any free one.")
+@click.option("--check", is_flag=True, help="Move nothing: listen, and list what is there and what is missing.")
 @set_option
 def field(
     file: Path,
     actor: str,
-    interface: str,
-    keys: Path,
+    interface: str | None,
+    keys: Path | None,
     out: Path | None,
     overwrite: bool,
     watch: bool,
     port: int,
+    check: bool,
     settings: tuple[str, ...],
+    ros_arguments: tuple[str, ...],
 ) -> None:
     """Run one actor of a real team, through ROS 2."""
     from relayscout.field.ros.node import check_for_rclpy
@@ -44,12 +64,25 @@ def field(
     from relayscout.launch.peers import announce_compiling
     from relayscout.world import compiling
 
+    if not check and not (interface and keys):
+        raise click.UsageError(f"Missing option '{'--keys' if interface else '--interface'}'.")
     check_for_rclpy()
     site = read_site(build_scenario(file, settings=settings), file)
+    is_robot = 0 < site.address_of(actor) <= site.scenario.team_size
+    check_for_rclpy(with_tf=is_robot and site.scenario.field.pose_from == "tf")
     try:
+        from relayscout.field.check import check_machine, check_robot
         from relayscout.field.launch import Machine, run_actor
     except ModuleNotFoundError as error:
         raise InputError(f"this needs {error.name}; in the source folder, run: pip install '.[ros]'") from None
+    if check or not (interface and keys):
+        findings = [*check_machine(site, interface, keys)]
+        findings += check_robot(site, site.address_of(actor), ros_arguments) if is_robot else []
+        click.echo(
+            "\n".join(printable(f"{'found  ' if each.is_fine else 'MISSING'} {each.text}") for each in findings)
+            or "the site file is fine"
+        )
+        sys.exit(0 if all(each.is_fine for each in findings) else 1)
     compiling.callbacks.append(announce_compiling)
     is_base = site.address_of(actor) == 0
     if is_base and out is None:
@@ -57,7 +90,8 @@ def field(
         say(f"writing {out}; to resume this mission after a stop, add --out {out}")
     if site.scenario.faults:
         say("warning: faults are for the simulator, and are not played on real robots")
-    click.echo(f"{actor}: {run_actor(site, Machine(actor, interface, keys, out, overwrite, port, watch), say)}")
+    machine = Machine(actor, interface, keys, out, overwrite, port, watch, ros_arguments)
+    click.echo(f"{actor}: {run_actor(site, machine, say)}")
     if is_base and out:
         _print_figures(out, "end_reason", "sim_s", "known_m2", "distance_m", "disconnected_s")
 
@@ -75,6 +109,7 @@ def ros_world(out: Path | None, overwrite: bool, watch: bool, **options: Any) ->
 
     check_for_rclpy()
     prepared, out = prepare(build_scenario(**options)), out or new_folder()
+    check_for_rclpy(with_tf=prepared.scenario.field.pose_from == "tf")
     unplayed = sorted({fault.kind for fault in prepared.scenario.faults}.difference(PLAYABLE_FAULTS))
     for warning in prepared.warnings + [f"a {kind} fault is not played, since no actor runs here" for kind in unplayed]:
         say(f"warning: {warning}")

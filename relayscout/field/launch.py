@@ -42,6 +42,7 @@ class Machine:
     overwrite: bool = False
     page_port: int = 0
     opens_browser: bool = False
+    ros_arguments: tuple[str, ...] = ()
 
 
 def run_actor(site: Site, machine: Machine, say: Callable[[str], None]) -> str:
@@ -54,7 +55,9 @@ def run_actor(site: Site, machine: Machine, say: Callable[[str], None]) -> str:
         viewer = stack.enter_context(Viewer(say, machine.page_port, machine.opens_browser)) if address == BASE else None
         storage, stored = stack.enter_context(_remembering(site, address, machine))
         warm_up(site.briefings[address].hardware, site.grid.resolution)
-        loop = RosLoop(stack.enter_context(contextlib.closing(RosNode(site.names[address]))), settings.use_sim_time)
+        ros = stack.enter_context(contextlib.closing(RosNode(site.names[address], machine.ros_arguments)))
+        site = site.with_field(ros.overrule(settings))
+        loop = RosLoop(ros, site.scenario.field.use_sim_time)
         equipment = Equipment(site, address, lifecycle, link, port, loop, say)
         stack.callback(lambda: say("datagrams dropped: " + ", ".join(f"{n} {why}" for why, n in link.dropped.items())))
         stack.callback(loop.stop)

@@ -5,6 +5,7 @@ wakes the actor at each whole second of mission time, when frames arrive, and at
 particular to a robot or to the base station.
 """
 
+import itertools
 import math
 import random
 import select
@@ -32,6 +33,8 @@ LISTEN_S = 1.0  # wall time, for a node that has restarted, to hear how late it 
 FAREWELL_S = 1.0
 REMINDER_S = 3.0  # wall time before it says what it is waiting for
 MOST_HAPPENINGS = 50
+FIRST_SECONDS = 20
+SAME_SPOT = "robots claim the same spot, so each seems to count from its own start; set field.pose_origin: start"
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class FieldNode:
         self._second, self._timer, self._here_at = -1, math.inf, -math.inf
         self._beacon, self._beacon_at = b"", math.inf
         self._beacons: dict[int, bytes] = {}
+        self._places: dict[int, tuple[Point, float]] = {}  # where each neighbour has said that it is, and when
         self._happenings: list[tuple[float, Happened]] = []
         self._command, self._warned = self._state.command, set[str]()
         self._wait, self._wait_since = "", math.inf
@@ -154,6 +158,7 @@ class FieldNode:
             elif isinstance(content, Beacon):
                 self._beacons[sender] = content.data
             elif content.position:
+                self._places[sender] = content.position, self._loop.now()
                 self._meet(sender, content.position)
         self._warn()
         return frames
@@ -217,12 +222,24 @@ class FieldNode:
             self._say(f"{self._name} waits: {reason}")
         return reason is not None
 
+    def _share_a_spot(self) -> bool:
+        """Whether two robots are where both cannot be, as when each takes its start for the team's origin."""
+        if self._site.scenario.field.pose_origin != "shared" or self._second > FIRST_SECONDS:
+            return False
+        now, team = self._loop.now(), self._briefing.team_hardware()
+        places = {node: place for node, (place, at) in self._places.items() if now - at < 1} | {
+            self._address: self._position()
+        }
+        robots = [(place, team[node].radius) for node, place in places.items() if place and node in team]
+        return any(math.dist(one, other) < min(a, b) for (one, a), (other, b) in itertools.combinations(robots, 2))
+
     def _warn(self) -> None:
         link, trouble = self._radio.link, self._radio.port.trouble
         warnings = {
             "a teammate has another site file or release, and is ignored; copy one to all": link.has_met_other_setup,
             f"another machine also runs {self._name}; stop one of them": self._radio.has_met_namesake,
             "datagrams come that were not made with this team key; is it the same on all?": link.dropped["forged"],
+            SAME_SPOT: self._share_a_spot(),
             f"the interface cannot send ({trouble})": trouble,
         }
         for text, holds in warnings.items():

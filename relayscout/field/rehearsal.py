@@ -1,5 +1,6 @@
 """A scenario's robots as wheels and lidars alone, in steps of a tenth of a second. Whoever drives them is elsewhere."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -10,6 +11,7 @@ from relayscout.actors.host.score import Observer, Score, Snapshot
 from relayscout.actors.host.truth import GroundTruth
 from relayscout.actors.messages.briefing import BASE
 from relayscout.actors.messages.turns import Activity
+from relayscout.field.body.poses import SAME_FRAME, Pose
 from relayscout.world.air import Air
 from relayscout.world.grid import FREE, Floats, Grid
 from relayscout.world.physics import Body, Physics, StepResult
@@ -17,11 +19,14 @@ from relayscout.world.rolling import ranges_to_bodies, roll
 
 TICKS_PER_SECOND = 10
 COMMAND_LASTS_TICKS = 5  # as on a real base, whose wheels stop when commands do
-PLAYABLE_FAULTS = ("stall", "obstacle")
+PLAYABLE_FAULTS = ("stall", "obstacle", "pose_jump")
 
 
 class Rehearsal:
-    def __init__(self, truth: GroundTruth, observer: Observer) -> None:
+    """With `times_out` false, the wheels keep their last command for ever, as a TurtleBot3's do."""
+
+    def __init__(self, truth: GroundTruth, observer: Observer, times_out: bool = True) -> None:
+        self._command_lasts_ticks = COMMAND_LASTS_TICKS if times_out else math.inf
         self.bodies = truth.bodies_at_the_start()
         self.ticks = 0
         self.score = Score(truth.explorable, len(truth.team))
@@ -46,7 +51,7 @@ class Rehearsal:
         is_sound = math.isfinite(forward) and math.isfinite(turning)
         self._commands[robot] = (self.ticks, forward, turning) if is_sound else (self.ticks, 0.0, 0.0)
 
-    def has_answered(self, robot: int, ticks_ago: int = 0) -> bool:
+    def has_answered(self, robot: int, ticks_ago: float = 0) -> bool:
         return robot in self._commands and self._commands[robot][0] >= self.ticks - ticks_ago
 
     def pose(self, robot: int) -> tuple[float, float, float]:
@@ -54,8 +59,11 @@ class Rehearsal:
         body, grid = self.bodies[robot], self._truth.grid
         return *grid.to_map((body.x + body.error[0], body.y + body.error[1])), body.heading + grid.origin[2]
 
-    def scan(self, robot: int) -> Floats:
+    def scan(self, robot: int, mount: Pose = SAME_FRAME) -> Floats:
+        """The ranges of a lidar that is mounted so."""
         body = self.bodies[robot]
+        x, y, heading = Pose(body.x, body.y, body.heading).then(mount)
+        body = dataclasses.replace(body, x=x, y=y, heading=heading)
         first, packed = self._physics.scan(body, StepResult())
         ranges = np.frombuffer(packed, "<f4")
         near = self._near(robot, body.hardware.sensor_range)
@@ -71,12 +79,18 @@ class Rehearsal:
         inside = (x >= 0) & (x < told.width) & (y >= 0) & (y < told.height)
         self.known.cells[inside] = told.cells[y[inside], x[inside]]
 
+    @property
+    def false_floor_pct(self) -> float:
+        """The share of the floor on the base station's map that is not floor."""
+        floor = self.known.cells == FREE
+        return round(100 * int((floor & (self._physics.grid.cells != FREE)).sum()) / max(int(floor.sum()), 1), 3)
+
     def tick(self) -> None:
         if self.ticks % TICKS_PER_SECOND == 0:
             self._faults.play(self.now, {})
             self.record()
         for robot in self._truth.robots:
-            is_driven = self.has_answered(robot, COMMAND_LASTS_TICKS) and robot not in self._faults.stalled
+            is_driven = self.has_answered(robot, self._command_lasts_ticks) and robot not in self._faults.stalled
             self._move(robot, *(self._commands[robot][1:] if is_driven else (0.0, 0.0)))
         self.ticks += 1
 

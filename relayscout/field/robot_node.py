@@ -6,8 +6,10 @@ from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.notes import Happened
 from relayscout.actors.messages.turns import Activity, Command, Reply, Sense, Wake
 from relayscout.field.body.body import Body
+from relayscout.field.body.pilot import STOP
 from relayscout.field.node import Equipment, FieldNode
-from relayscout.field.ros.robot_topics import RobotTopics
+from relayscout.field.ros.sensor_topics import SensorTopics
+from relayscout.field.ros.wheels import Wheels
 from relayscout.field.storage import Checkpoint, Storage
 from relayscout.field.telemetry import Telemetry
 
@@ -15,8 +17,12 @@ from relayscout.field.telemetry import Telemetry
 class RobotNode(FieldNode):
     def __init__(self, equipment: Equipment, storage: Storage, stored: Checkpoint | None) -> None:
         super().__init__(equipment, storage, stored)
-        self._body = Body(self._briefing.hardware, self._site.grid, self._site.scenario.field)
-        self._topics = RobotTopics(self._name, self._site.scenario.field, self._loop, self._body)
+        settings, origin = self._site.scenario.field, self._site.origin_of(self._address)
+        self._body = Body(self._briefing.hardware, self._site.grid, settings, origin)
+        self._sensors = SensorTopics(self._name, settings, self._loop, self._body)
+        self._wheels = Wheels(self._name, settings, self._loop)
+        self._loop.on_tick, self._loop.on_stop = self._tick, self._wheels.stop
+        self._jump_told_at = -math.inf
         self._team, self._activity = self._briefing.team_hardware(), Activity.IDLE
         self._sensed_at: Point | None = None
         self._stopped_for: str | None = None
@@ -29,11 +35,12 @@ class RobotNode(FieldNode):
         return self._body.pose.position if self._body.pose else None
 
     def _hindrance(self) -> str | None:
-        topics = self._topics
-        if of_the_body := self._body.hindrance(self._loop.now()):
-            of_the_body += f" (it listens to {topics.scan_topic} and {topics.pose_topic})"
-        unheeded = None if topics.can_drive else f"nothing subscribes to {topics.cmd_topic}"
-        return super()._hindrance() or of_the_body or unheeded
+        return super()._hindrance() or self._sensors.hindrance() or self._wheels.hindrance()
+
+    def _tick(self) -> None:
+        """On the thread that serves ROS."""
+        self._sensors.find_pose_type()
+        self._wheels.drive(STOP if self._loop.is_frozen else self._body.velocity(self._loop.now()))
 
     def _meet(self, teammate: int, position: Point) -> None:
         if teammate in self._team:
@@ -43,7 +50,13 @@ class RobotNode(FieldNode):
         self._body.command = self._state.command if self._booted_in == self._state.mission else Command.PAUSE
 
     def _sense(self, is_first: bool) -> Sense:
-        sense, hindrance = self._body.sense(is_first), self._body.hindrance(self._loop.now())
+        now, localiser = self._loop.now(), self._body.localiser
+        sense, hindrance = self._body.sense(now, is_first), self._body.hindrance(now)
+        if localiser.jumped_at > self._jump_told_at:
+            self._jump_told_at = localiser.jumped_at
+            self._take_note(
+                self._second, Happened("log", self._address, f"its pose has jumped by {localiser.jump_m:.2f} m")
+            )
         self._odometer += math.dist(self._sensed_at or (sense.x, sense.y), (sense.x, sense.y))
         if hindrance and hindrance != self._stopped_for:
             self._take_note(self._second, Happened("stuck", self._address, hindrance))

@@ -1,13 +1,16 @@
 """A scenario as real robots read it: an extent in place of a map."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
 
 from relayscout.actors.messages.briefing import BASE, Briefing
+from relayscout.field.body.poses import SAME_FRAME, Pose
 from relayscout.scenario.briefings import check_fit, make_briefings
+from relayscout.scenario.field import FieldSettings
 from relayscout.scenario.lineup import hardware_of
 from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError, did_you_mean
@@ -35,6 +38,16 @@ class Site:
             raise InputError(f"--actor {name}: this site has no such actor; {did_you_mean(name, self.names[:20])}")
         return self.names.index(name)
 
+    def with_field(self, settings: FieldSettings) -> "Site":
+        return Site(self.scenario.model_copy(update={"field": settings}), self.grid, self.briefings)
+
+    def origin_of(self, robot: int) -> Pose:
+        """Where the frame of a robot's poses lies in the team's."""
+        group = [group for group in self.scenario.groups for _ in range(group.count)][robot - 1]
+        if self.scenario.field.pose_origin == "shared" or group.start is None:
+            return SAME_FRAME
+        return Pose(*group.start, math.radians(group.heading or 0))
+
     @property
     def fingerprint(self) -> bytes:
         """A hash of what must be the same on every machine. Topics, mountings and the paths of files may differ."""
@@ -57,18 +70,25 @@ def read_site(scenario: Scenario, source: Path) -> Site:
         raise InputError(f"{source}: breadcrumbs need a way to drop a radio, which real robots lack here; remove them")
     if scenario.targets:
         raise InputError(f"{source}: targets are only simulated; remove them, and send what is found with robot.report")
-    scenario = _as_real_robots(scenario)
+    scenario = _as_real_robots(scenario.with_preset())
+    has_own_origins = scenario.field.pose_origin == "start"
+    if has_own_origins and not all(group.start and group.count == 1 for group in scenario.groups):
+        raise InputError(
+            f"{source}: robots: with field.pose_origin: start, each robot needs an entry with the place where it is "
+            "switched on, such as `robots: [{start: [1, 0], heading: 90}, {start: [2, 0], heading: 0}]`"
+        )
     grid = blank_grid(scenario.field.extent or (), scenario.resolution or DEFAULT_RESOLUTION, source)
     check_fit(scenario, grid)
     places = {"base": scenario.base or (0, 0)} | {f"relays[{i}]": relay for i, relay in enumerate(scenario.relays)}
+    starts = {f"robots[{i}].start": group.start for i, group in enumerate(scenario.groups) if group.start}
     points = []
-    for setting, position in places.items():
+    for setting, position in (places | starts if has_own_origins else places).items():
         try:
             points.append(locate_inside(grid, position))
         except InputError:
             raise InputError(f"{source}: {setting}: {list(position)} is outside field.extent; widen that") from None
     # Nobody knows when each robot is switched on, so the base station waits for all as for those that start apart.
-    briefings = make_briefings(scenario, grid, points[0], points[1:], range(1, scenario.team_size + 1))
+    briefings = make_briefings(scenario, grid, points[0], points[1 : len(places)], range(1, scenario.team_size + 1))
     briefings[BASE].network.largest_batch = LARGEST_BATCH  # they all share it
     return Site(scenario.replace(name=scenario.name or source.stem, resolution=grid.resolution), grid, briefings)
 

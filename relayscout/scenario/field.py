@@ -1,13 +1,23 @@
 """The settings that only `relayscout field` and `relayscout ros-world` read."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from relayscout.world.files.settings import Coordinate, Lowered, Misfit, Number, Settings, Whole
 
 LEAST_SIDE_M = 1.0
+
+_STOCK = {"field.pose_from": "tf", "field.pose_origin": "start", "field.stale_s": 0.5, "sensor.fov": 360}
+PRESETS: dict[str, dict[str, Any]] = {
+    "turtlebot3": _STOCK  # a Burger, with the LDS-01 or the LDS-02
+    | {"robot.radius": 0.11, "robot.speed": 0.2, "robot.turn_rate": 60, "sensor.range": 3.5, "sensor.noise": 0.015}
+    | {"field.lidar.x": -0.032, "field.lidar.stamp": "last_ray", "field.lidar.gap": True},
+    "turtlebot4": _STOCK
+    | {"robot.radius": 0.18, "robot.speed": 0.3, "robot.turn_rate": 60, "sensor.range": 8, "sensor.noise": 0.015}
+    | {"field.lidar.x": -0.04, "field.lidar.yaw": 90, "field.lidar.stamp": "first_ray", "field.lidar.nan": "error"},
+}
 
 
 def _topic(name: str) -> str:
@@ -17,32 +27,65 @@ def _topic(name: str) -> str:
 
 
 Topic = Annotated[str, Field(max_length=200), AfterValidator(_topic)]
+FrameName = Annotated[str, Field(min_length=1, max_length=200)]
 
 
-class LidarMount(Settings):
+def _namespace(name: str) -> str:
+    return _topic(f"/{name.strip('/')}") if name.strip("/") else ""
+
+
+class Lidar(Settings):
     x: Number = Field(0, ge=-5, le=5, description="Metres ahead of the robot's centre.")
     y: Number = Field(0, ge=-5, le=5, description="Metres to the left of it.")
     yaw: Number = Field(0, ge=-360, le=360, description="Degrees from straight ahead to the lidar's angle 0.")
     upside_down: bool = Field(False, description="Its angles run the other way round.")
+    stamp: Annotated[Literal["auto", "first_ray", "last_ray"], Lowered] = Field(
+        "auto", description="Which ray a scan's stamp is of. auto: the first; under TF, the last if it comes too soon."
+    )
+    nan: Annotated[Literal["no_return", "error"], Lowered] = Field("no_return", description="What a NaN means.")
+    gap: bool | None = Field(
+        None, description="It leaves out the rays with no return round its angle 0. None: guessed from its scans."
+    )
 
 
 class FieldSettings(Settings):
     extent: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = Field(
         None, description="x0, y0, x1, y1 in the team's frame: what is mapped, and what no robot leaves."
     )
+    preset: Annotated[Literal["turtlebot3", "turtlebot4"], Lowered] | None = Field(
+        None, description="[A stock robot](turtlebot.md#presets): values for the settings that you leave out."
+    )
     use_sim_time: bool = Field(False, description="Run on `/clock`, and not on the wall clock.")
     frame: str = Field("map", min_length=1, max_length=200, description="The name of the team's frame, for rviz.")
+    namespace: Annotated[str, BeforeValidator(lambda name: name or ""), AfterValidator(_namespace)] = Field(
+        "/{name}", description="Takes the place of `/{name}` in each topic. Empty for a robot that has none."
+    )
+    pose_from: Annotated[Literal["topic", "tf"], Lowered] = Field(
+        "topic", description="topic: `pose_topic`. tf: the transforms from `map_frame` to `base_frame`."
+    )
+    pose_origin: Annotated[Literal["shared", "start"], Lowered] = Field(
+        "shared", description="shared: poses are in the team's frame. start: from each robot's `start` and `heading`."
+    )
+    tf_topic: Topic = Field("/{name}/tf", description="TFMessage.")
+    tf_static_topic: Topic = Field("/{name}/tf_static", description="TFMessage.")
+    map_frame: FrameName = Field("map", description="The localiser's frame, with or without `r1/` before it.")
+    odom_frame: FrameName = Field("odom", description="The odometry's frame, likewise.")
+    base_frame: FrameName | None = Field(None, description="The robot's. None: base_footprint, or else base_link.")
     scan_topic: Topic = Field("/{name}/scan", description="LaserScan. `{name}` stands for the robot's.")
     pose_topic: Topic = Field("/{name}/odom", description="Odometry, PoseStamped or PoseWithCovarianceStamped.")
     cmd_topic: Topic = Field("/{name}/cmd_vel", description="Twist or TwistStamped.")
     cmd_type: Annotated[Literal["auto", "twist", "twist_stamped"], Lowered] = Field(
         "auto", description="twist, twist_stamped, or auto: whichever the robot subscribes to."
     )
-    lidar: LidarMount = Field(default_factory=LidarMount)
+    lidar: Lidar = Field(default_factory=Lidar)
     stale_s: Number = Field(0.35, ge=0.05, le=5, description="A robot stops when its scan or its pose is this old.")
     stop_m: Number = Field(0.1, ge=0, le=2, description="It stops this far short of what is straight ahead.")
     port: Whole = Field(5758, ge=1024, le=65535, description="The UDP port of the team's broadcasts.")
     end_at_home: bool = Field(False, description="Once nothing is left to explore, recall the team before ending.")
+
+    def topic(self, pattern: str, robot: str) -> str:
+        """One of its topics, for this robot."""
+        return re.sub(r"^/\{name\}(?=/)", self.namespace, pattern).format(name=robot)
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:

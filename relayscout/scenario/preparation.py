@@ -55,6 +55,7 @@ def _generator_of(scenario: Scenario) -> GeneratorSettings:
 
 def prepare(scenario: Scenario, loaded: LoadedMap | None = None) -> PreparedMission:
     """`loaded` is the scenario's map, if the caller has it."""
+    scenario = scenario.with_preset()
     loaded = loaded or load_map(scenario)
     grid = loaded.grid
     check_fit(scenario, grid)

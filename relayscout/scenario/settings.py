@@ -14,7 +14,7 @@ from relayscout.actors.registry.in_memory import name_if_code
 from relayscout.actors.registry.plugins import check_name, is_in_a_file
 from relayscout.actors.registry.radios import RADIOS
 from relayscout.scenario.expectations import Expect
-from relayscout.scenario.field import FieldSettings
+from relayscout.scenario.field import PRESETS, FieldSettings
 from relayscout.scenario.network import LinkSettings, Options
 from relayscout.scenario.targets import Targets
 from relayscout.scenario.team import MOST_BREADCRUMBS, RobotGroup, RobotSettings, SensorSettings, StrategyName, Team
@@ -207,6 +207,15 @@ class Scenario(Settings):
         copy = self.from_document(with_changes(Document("Scenario", self.plain(only_given=True)), changes, "Scenario"))
         copy._places.update((place, line) for place, line in self._places.items() if place[0] not in changes)
         return copy
+
+    def with_preset(self) -> Self:
+        """A copy that has the values of `field.preset` for the settings that were left out."""
+        changes = {}
+        for key, value in PRESETS.get(self.field.preset or "", {}).items():
+            group, _, name = key.rpartition(".")
+            if name not in operator.attrgetter(group)(self).model_fields_set:
+                changes[key] = value
+        return self.replace(**changes) if changes else self
 
     def unlike_defaults(self) -> dict[str, Any]:
         """The settings that differ from the defaults, of which the size depends on the map."""

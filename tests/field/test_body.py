@@ -52,7 +52,7 @@ def show_wall(body, now=10.0, first=-math.pi, rays=360, miss=math.inf, mount=Non
 
 def mapped(body, briefing):
     known, quantum = blank_map(briefing), quantum_of(briefing.hardware, briefing.resolution)
-    for scan in 3 * body.sense(is_first=True).scans():
+    for scan in 3 * body.sense(20.0, is_first=True).scans():
         Sensor(briefing.hardware, briefing.shape, briefing.resolution).merge(known, pack_scan(scan, quantum))
     return known.grid.cells
 

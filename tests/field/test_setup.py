@@ -136,6 +136,8 @@ def test_a_rosbag_needs_no_ros_and_replaces_nothing(cli, tmp_path):
     with AnyReader([tmp_path / "bags/first"]) as bag:
         last = {topic.topic: bag.deserialize(data, topic.msgtype) for topic, _, data in bag.messages()}
         assert bag.topics["/r4/odom"].msgcount == 16
+        [offer] = bag.topics["/relayscout/map"].connections[0].ext.offered_qos_profiles
+        assert offer.durability.name == "TRANSIENT_LOCAL"
     assert last["/tf"].transforms[4].transform.translation.y == pytest.approx(result.poses[-1]["y"], abs=1e-3)
     known = last["/relayscout/map"].data >= 0
     assert 100 * known.mean() == pytest.approx(result.map_known_pct, abs=1e-3)

@@ -1,7 +1,7 @@
 """A robot in an empty hall, to which one trouble after another happens: python bench_robot.py PID TROUBLE...
 
 For each it prints the ROS time until the wheels were told to stop for good. The robot's clock is hours from anyone
-else's, its scan runs clockwise with NaN for no hit, and its wheels take TwistStamped.
+else's, its scan runs clockwise with NaN for no hit, and its wheels take TwistStamped and have no time-out.
 """
 
 import json
@@ -33,12 +33,14 @@ class Bench:
         self.node.create_subscription(TwistStamped, "/r1/cmd_vel", self.obey, 10)
         self.ticks, self.x, self.y, self.heading = 0, 0.0, 1.0, 0.0
         self.trouble, self.scanned_at, self.commands = None, 0.0, [(0.0, 0.0, 0.0)]
+        self.heard_at = [0.0]
 
     @property
     def now(self):
         return 20_000 + self.ticks * TICK_S
 
     def obey(self, message):
+        self.heard_at.append(time.monotonic())
         self.commands.append((self.now, message.twist.linear.x, message.twist.angular.z))
 
     def tick(self):
@@ -88,12 +90,17 @@ class Bench:
         elif trouble in ("raise", "hang"):
             Path(trouble).touch()
             self.run_until(Path(f"{trouble}-begun").exists)
-        self.trouble, start = trouble, self.now
+        self.trouble, start, wall_start = trouble, self.now, time.monotonic()
         self.run_until(lambda: self.now > start + WATCH_S + 3 * (trouble == "hang"))
         parts = slice(1, 2 if trouble in ("obstacle", "too near to measure") else 3)  # a round robot may still turn
         last_moving = max(index for index, command in enumerate(self.commands) if any(command[parts]))
         stop = self.commands[last_moving + 1 :][:1]
-        print(json.dumps([trouble, round(stop[0][0] - start, 2) if stop else None]), flush=True)
+        seconds = stop[0][0] - start if stop else None
+        if stop and trouble in ("SIGKILL", "SIGSTOP"):  # with no answers, its clock runs slow
+            seconds = self.heard_at[last_moving + 1] - wall_start
+        print(json.dumps([trouble, seconds and round(seconds, 2)]), flush=True)
+        if trouble == "SIGSTOP":
+            os.kill(pid, signal.SIGCONT)
         self.trouble = None
         if trouble == "pause":
             command_the_team("resume")

@@ -9,11 +9,13 @@ import subprocess
 import tempfile
 import uuid
 
+import psutil
 from helpers import wait_for
 
 from relayscout.transport.datagrams.team_key import make_team_key
 
 PYTHON = os.environ.get("RELAYSCOUT_ROS_PYTHON", "")
+WATCHDOG = "relayscout.field.ros.watchdog"
 CLONE_NEWNET = 0x40000000
 
 
@@ -52,8 +54,11 @@ class Lab:
         subprocess.run(["ip", "netns", "exec", self.namespace(host), *words.split()], input=text, text=True, check=True)
 
     def python(self, *arguments, host="lab"):
+        return self.start(PYTHON, *arguments, host=host)
+
+    def start(self, *arguments, host="lab"):
         private = ["unshare", "--mount", "sh", "-c", 'mount --bind "$0" /dev/shm && exec "$@"', self._shared_memory]
-        words = ["ip", "netns", "exec", self.namespace(host), *private, PYTHON, *map(str, arguments)]
+        words = ["ip", "netns", "exec", self.namespace(host), *private, *map(str, arguments)]
         log = self.folder / f"program-{len(self._programs)}.log"
         with log.open("w") as file:
             program = Program(words, cwd=self.folder, stdin=subprocess.PIPE, stdout=file, stderr=file)
@@ -70,6 +75,15 @@ class Lab:
     def actor(self, name, *flags, site="world/site.yaml", keys="keys", interface="lo", host="lab"):
         flags = f"--actor={name}", f"--interface={interface}", f"--keys={keys}", *flags
         return self.python("-m", "relayscout", "field", site, *flags, host=host)
+
+    def processes_named(self, word, host="lab"):
+        """Those in its own namespace."""
+        listed = subprocess.run(["ip", "netns", "pids", self.namespace(host)], capture_output=True, text=True).stdout
+        found = []
+        for pid in listed.split():
+            with contextlib.suppress(psutil.Error):
+                found += [pid] * (word in psutil.Process(int(pid)).cmdline())
+        return found
 
     def summary(self, run):
         path = self.folder / run / "summary.json"
@@ -92,5 +106,14 @@ class Lab:
             program.communicate()
             print(*program.args[11:], f"\n{program.said}")  # shown if the test has failed
         for host in self._hosts:
+            wait_for(lambda host=host: not self.processes_named(WATCHDOG, host), 30)  # each ends by itself
             subprocess.run(["ip", "netns", "delete", self.namespace(host)], check=True)
         shutil.rmtree(self._shared_memory)
+
+
+def start_team(lab, *flags, robots=3, **options):
+    """The robots first, since the mission's time starts with the base station."""
+    team = [lab.actor(f"r{number}", *flags, **options) for number in range(1, robots + 1)]
+    for robot in team:
+        robot.wait_to_say("not heard the base station")
+    return lab.actor("base", "--out=base", "--port=8800", *flags, **options), team

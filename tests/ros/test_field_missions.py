@@ -7,6 +7,7 @@ import signal
 import pytest
 from browsers import open_page
 from helpers import EXAMPLES, wait_for
+from lab import start_team
 from playwright.sync_api import expect
 
 import relayscout
@@ -38,19 +39,11 @@ from rclpy.serialization import deserialize_message
 from relayscout.field.ros.node import _class_of
 
 with Reader(Path(sys.argv[1])) as bag:
-    known = [(topic, bytes(data)) for topic, _, data in bag.messages() if topic.topic != "/tf"]  # no wheel has its type
+    known = [(topic, bytes(data)) for topic, _, data in bag.messages()]
     last = {topic.topic: deserialize_message(data, _class_of(topic.msgtype)) for topic, data in known}
 x, free = last["/r1/odom"].pose.pose.position.x, last["/relayscout/map"].data.count(0)
 print(json.dumps([x, free, len(last["/r1/scan"].ranges), len(last["/relayscout/markers"].markers)]))
 """
-
-
-def start_team(lab, *flags, robots=3, **options):
-    """The robots first, since the mission's time starts with the base station."""
-    team = [lab.actor(f"r{number}", *flags, **options) for number in range(1, robots + 1)]
-    for robot in team:
-        robot.wait_to_say("not heard the base station")
-    return lab.actor("base", "--out=base", "--port=8800", *flags, **options), team
 
 
 def test_three_robots_explore_a_real_map_nearly_as_far_as_simulated_ones(lab, shared):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from helpers import wait_for
+from lab import WATCHDOG
 
 pytestmark = pytest.mark.ros
 
@@ -61,6 +62,14 @@ def test_it_stops_for_bad_sensors_an_obstacle_the_operator_and_a_signal(lab, sit
     assert all(0 <= seconds <= 0.5 for seconds in stops.values()), stops
     assert robot.wait(20) == 130
     assert "its scans are stale" in robot.said or "its poses are stale" in robot.said
+
+
+def test_the_watchdog_stops_wheels_with_no_time_out_when_the_actor_is_frozen_or_killed(lab, site):
+    stops, robot = seconds_to_stop(lab, site, "SIGSTOP", "SIGKILL")
+    print(stops)
+    assert 0 <= stops["SIGSTOP"] <= 1 and 0 <= stops["SIGKILL"] <= 1
+    assert robot.wait(5) == -signal.SIGKILL
+    wait_for(lambda: not lab.processes_named(WATCHDOG), 20)
 
 
 def test_it_stops_when_its_behaviour_raises(lab, site):

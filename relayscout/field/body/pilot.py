@@ -70,11 +70,13 @@ class Pilot:
         self._nearest, self._blocked_since = math.inf, None
         return STOP
 
-    def velocity(self, now: float, pose: Pose) -> tuple[float, float]:
+    def velocity(self, now: float, pose: Pose, grid: Pose) -> tuple[float, float]:
+        """`pose` is by the odometry, and `grid` is where the waypoints' frame lies in that."""
         if self._is_halted or self._contact:
             return self.hold()
         while self._reached < len(self._waypoints):
-            if (velocity := self._drive(now, pose, self._waypoints[self._reached])) is not None:
+            waypoint, *onward = map(grid.place, self._waypoints[self._reached : self._reached + 2])
+            if (velocity := self._drive(now, pose, waypoint, onward)) is not None:
                 return velocity
             self._reached += 1
             self._start_leg()
@@ -86,10 +88,10 @@ class Pilot:
         self._blocked_since = None
         self._nearest, self._nearest_at = math.inf, 0.0
 
-    def _drive(self, now: float, pose: Pose, waypoint: Point) -> tuple[float, float] | None:
+    def _drive(self, now: float, pose: Pose, waypoint: Point, onward: list[Point]) -> tuple[float, float] | None:
         """The velocities toward the next waypoint, or None once it is reached."""
         distance, start = math.dist(pose.position, waypoint), self._leg_start or pose.position
-        if distance < ARRIVED_M or (distance < NEAR_M and self._can_cut_the_corner(pose)):
+        if distance < ARRIVED_M or (distance < NEAR_M and onward and self._can_cut_to(onward[0], pose)):
             return None
         if distance < self._nearest - PROGRESS_M:
             self._nearest, self._nearest_at = distance, now
@@ -126,10 +128,7 @@ class Pilot:
             self._contact = obstacle
         return STOP
 
-    def _can_cut_the_corner(self, pose: Pose) -> bool:
-        if self._reached + 1 == len(self._waypoints):
-            return False
-        onward = self._waypoints[self._reached + 1]
+    def _can_cut_to(self, onward: Point, pose: Pose) -> bool:
         length, bearing = min(math.dist(pose.position, onward), LOOKAHEAD_M), steering.bearing_of(pose.position, onward)
         return self._around.free_runs(pose.position, np.array([bearing]), steering.LEAST_MARGIN_M, length)[0] >= length
 

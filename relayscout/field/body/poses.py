@@ -12,6 +12,8 @@ KEPT_S = 2.0
 
 
 class Pose(NamedTuple):
+    """Where a robot is, or where one frame lies in another."""
+
     x: float
     y: float
     heading: float  # it does not wrap round, so a difference is a turn
@@ -19,6 +21,25 @@ class Pose(NamedTuple):
     @property
     def position(self) -> Point:
         return self.x, self.y
+
+    def place(self, point: Point) -> Point:
+        """From this frame to the one that it lies in."""
+        cos, sin = math.cos(self.heading), math.sin(self.heading)
+        return self.x + cos * point[0] - sin * point[1], self.y + sin * point[0] + cos * point[1]
+
+    def then(self, inner: "Pose") -> "Pose":
+        """`place` for a pose."""
+        return Pose(*self.place(inner.position), self.heading + inner.heading)
+
+    def inverse(self) -> "Pose":
+        return Pose(*Pose(0, 0, -self.heading).place((-self.x, -self.y)), -self.heading)
+
+    def turn_to(self, other: "Pose") -> float:
+        """The size of the shortest turn to its heading."""
+        return abs(math.remainder(other.heading - self.heading, math.tau))
+
+
+SAME_FRAME = Pose(0.0, 0.0, 0.0)
 
 
 class PoseHistory:

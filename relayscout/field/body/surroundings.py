@@ -50,10 +50,13 @@ class Surroundings:
         is_fixed = np.ones(len(seen), np.bool_)
         for mate in near:
             is_fixed &= np.hypot(*(seen - mate.position).T) > mate.radius + TEAMMATE_SLACK_M
-        if sweep.span < math.tau - sweep.step or sweep.blind_m > self._radius:
+        if sweep.has_blind_spots:
             fixed = np.concatenate([seen[is_fixed], remembered])
             self._fixed = fixed[np.unique(np.rint(fixed / GRAIN_M) @ (1, 1j), return_index=True)[1]]
-            self._remember_view(sweep)
+            if not sweep.is_all_round or sweep.blind_m > self._radius:
+                self._remember_view(sweep)
+        else:
+            self._fixed = seen[is_fixed]  # the next one may have some
         points = np.concatenate([seen, remembered])
         mates = np.reshape([(*mate.position, mate.radius + TEAMMATE_SLACK_M) for mate in near], (-1, 3))
         self._discs = np.concatenate([np.column_stack([points, np.zeros(len(points))]), mates])

@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.interfaces import Nodetype
+from rosbags.interfaces import Nodetype, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
+from relayscout.field.body.lidar import Reading
+from relayscout.field.body.poses import Pose
+from relayscout.field.body.transforms import Transform
 from relayscout.field.ros import messages
 from relayscout.field.ros.messages import Fields
 from relayscout.runs.files import writing
@@ -36,9 +39,19 @@ def write_bag(replay: Replay, folder: Path) -> None:
             with Writer(draft, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
                 for t, topic, kind, fields in _messages(replay):
                     if topic not in topics:
-                        topics[topic] = writer.add_connection(topic, kind, typestore=_TYPES)
+                        topics[topic] = writer.add_connection(
+                            topic, kind, typestore=_TYPES, offered_qos_profiles=[_qos_of(topic)]
+                        )
                     writer.write(topics[topic], t * 10**9, _TYPES.serialize_cdr(_built(kind, fields), kind))
             draft.replace(folder)
+
+
+def _qos_of(topic: str) -> Qos:
+    """rosbag2 plays a topic as it was offered, and Nav2's rviz set-up shows only a map that is latched."""
+    durability = QosDurability.TRANSIENT_LOCAL if topic == messages.MAP_TOPIC else QosDurability.VOLATILE
+    never = QosTime(0, 0)
+    delivery = QosHistory.KEEP_LAST, 1 if topic == messages.MAP_TOPIC else 10, QosReliability.RELIABLE, durability
+    return Qos(*delivery, never, never, QosLiveliness.AUTOMATIC, never, avoid_ros_namespace_conventions=False)
 
 
 def _messages(replay: Replay) -> Iterator[tuple[int, str, str, Fields]]:
@@ -48,14 +61,17 @@ def _messages(replay: Replay) -> Iterator[tuple[int, str, str, Fields]]:
     for t in range(last + 1):
         poses = [(*grid.to_map((x, y)), heading + grid.origin[2]) for x, y, heading in replay.poses(t).tolist()]
         named = {replay.names[actor]: poses[actor] for actor in replay.placed(t)}
-        yield t, "/tf", "tf2_msgs/msg/TFMessage", {"transforms": [_transform(t, *each) for each in named.items()]}
+        frames = (Transform.planar(FRAME, messages.body_frame(name), Pose(*pose)) for name, pose in named.items())
+        yield t, "/tf", messages.TF_TYPE, messages.transforms(t, frames)
         for robot, name in enumerate(replay.names[1 : replay.robots + 1], 1):
             step = replay.poses(t)[robot] - replay.poses(max(t - 1, 0))[robot]
             velocity = math.hypot(step[0], step[1]), math.remainder(step[2], math.tau)
             yield t, f"/{name}/odom", "nav_msgs/msg/Odometry", messages.odometry(t, FRAME, name, named[name], velocity)
             if rescanner:
-                scan = messages.laser_scan(t, name, rescanner.team[robot - 1], rescanner.ranges(robot, t))
-                yield t, f"/{name}/scan", "sensor_msgs/msg/LaserScan", scan
+                scan = Reading.plain(
+                    t, messages.body_frame(name), rescanner.team[robot - 1], rescanner.ranges(robot, t)
+                )
+                yield t, f"/{name}/scan", messages.SCAN_TYPE, messages.laser_scan(scan)
         links = [(replay.names[a], replay.names[b]) for a, b in replay.links(t)]
         places, goals = {name: pose[:2] for name, pose in named.items()}, (replay.plan_at(t) or {}).get("goals", {})
         markers = messages.markers(t, FRAME, places, links, goals)
@@ -64,12 +80,6 @@ def _messages(replay: Replay) -> Iterator[tuple[int, str, str, Fields]]:
         if t % MAP_PERIOD_S == 0 or t == last:
             occupancy = messages.occupancy_grid(t, FRAME, Grid(known, grid.resolution, grid.origin))
             yield t, messages.MAP_TOPIC, "nav_msgs/msg/OccupancyGrid", occupancy
-
-
-def _transform(t: int, actor: str, where: messages.Pose) -> Fields:
-    pose = messages.pose(*where)
-    placed = {"translation": pose["position"], "rotation": pose["orientation"]}
-    return {"header": messages.header(t, FRAME), "child_frame_id": messages.body_frame(actor), "transform": placed}
 
 
 def _built(kind: str, fields: Fields) -> Any:

@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 from PIL import ImageColor
 
+from relayscout.field.body.lidar import Reading
+from relayscout.field.body.transforms import Transform
 from relayscout.pictures import palette
 from relayscout.world.grid import Grid, Point
-from relayscout.world.hardware import Hardware
 
 Fields = dict[str, Any]
 Pose = tuple[float, float, float]
 
 MAP_TOPIC, MARKERS_TOPIC = "/relayscout/map", "/relayscout/markers"
+SCAN_TYPE, TF_TYPE = "sensor_msgs/msg/LaserScan", "tf2_msgs/msg/TFMessage"
+POSE_TYPES = ("nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped")
+TWIST_TYPES = {"twist": "geometry_msgs/msg/Twist", "twist_stamped": "geometry_msgs/msg/TwistStamped"}
 OCCUPANCY = np.array([-1, 0, 100], np.int8)  # of UNKNOWN, FREE and SOLID
 LINE_LIST, SPHERE_LIST, TEXT = 5, 7, 9  # types of Marker
 
@@ -41,19 +45,36 @@ def odometry(t: float, frame: str, robot: str, where: Pose, velocity: tuple[floa
     return {"header": header(t, frame), "child_frame_id": body_frame(robot), **motion}
 
 
+def velocity(kind: str, t: float, robot: str, forward: float, turning: float) -> Fields:
+    """A command to the wheels, as one of the TWIST_TYPES."""
+    bare = twist(forward, turning)
+    return bare if kind == TWIST_TYPES["twist"] else {"header": header(t, body_frame(robot)), "twist": bare}
+
+
+def transforms(t: float, links: Iterable[Transform]) -> Fields:
+    def stamped(link: Transform) -> Fields:
+        translation = dict(zip("xyz", map(float, link.translation), strict=True))
+        rotation = dict(zip("xyzw", map(float, link.rotation), strict=True))
+        placed = {"translation": translation, "rotation": rotation}
+        return {"header": header(t, link.parent), "child_frame_id": link.child, "transform": placed}
+
+    return {"transforms": list(map(stamped, links))}
+
+
 def body_frame(actor: str) -> str:
     return f"{actor}/base_link"
 
 
-def laser_scan(t: float, robot: str, hardware: Hardware, ranges: np.ndarray) -> Fields:
-    first = -hardware.field_of_view / 2
+def laser_scan(reading: Reading) -> Fields:
     return {
-        "header": header(t, body_frame(robot)),
-        "angle_min": first,
-        "angle_max": first + (len(ranges) - 1) * hardware.ray_spacing,
-        "angle_increment": hardware.ray_spacing,
-        "range_max": float(hardware.sensor_range),
-        "ranges": ranges.astype(np.float32),
+        "header": header(reading.stamp, reading.frame),
+        "angle_min": reading.angle_min,
+        "angle_max": reading.angle_min + (len(reading.ranges) - 1) * reading.angle_increment,
+        "angle_increment": reading.angle_increment,
+        "time_increment": reading.time_increment,
+        "range_min": reading.range_min,
+        "range_max": float(reading.range_max),
+        "ranges": reading.ranges.astype(np.float32),
     }
 
 

@@ -2,13 +2,14 @@
 
 import array
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, Literal
 
 import numpy as np
 
 from relayscout.field.ros.messages import Fields
+from relayscout.scenario.field import FieldSettings
 from relayscout.world.errors import InputError
 
 # A sensor's subscriber is best-effort, and so hears both kinds of publisher. A reliable publisher suits both kinds too.
@@ -16,9 +17,10 @@ Quality = Literal["sensor", "reliable", "latched"]
 MOST_CALLBACKS_AT_ONCE = 16
 
 
-def check_for_rclpy() -> None:
+def check_for_rclpy(with_tf: bool = False) -> None:
+    packages = "rclpy", "geometry_msgs", "nav_msgs", "rosgraph_msgs", "sensor_msgs", "visualization_msgs"
     try:
-        for package in ("rclpy", "geometry_msgs", "nav_msgs", "rosgraph_msgs", "sensor_msgs", "visualization_msgs"):
+        for package in (*packages, *["tf2_msgs"] * with_tf):
             importlib.import_module(package)
     except ImportError as error:
         raise InputError(
@@ -28,26 +30,46 @@ def check_for_rclpy() -> None:
 
 
 class RosNode:
-    def __init__(self, name: str) -> None:
+    """`arguments` are ROS's own, from `--ros-args` on."""
+
+    def __init__(self, name: str, arguments: Sequence[str] = ()) -> None:
         import rclpy
         from rclpy.executors import SingleThreadedExecutor
 
-        # rclpy's own handlers would shut it down before a last zero velocity could be sent.
-        rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
-        self._node = rclpy.create_node(f"relayscout_{name}", enable_rosout=False, start_parameter_services=False)
+        try:
+            # rclpy's own handlers would shut it down before a last zero velocity could be sent.
+            rclpy.init(args=list(arguments), signal_handler_options=rclpy.SignalHandlerOptions.NO)
+            self._node = rclpy.create_node(f"relayscout_{name}", enable_rosout=False, start_parameter_services=False)
+        except Exception as error:
+            if not arguments:
+                raise
+            raise InputError(f"--ros-args: ROS does not take them ({str(error).partition(', at ')[0]})") from None
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
         self._shut_down, self._handled = rclpy.try_shutdown, 0
 
-    def subscribe(self, topic: str, kind: str, callback: Callable[[Any], None], quality: Quality = "sensor") -> None:
+    def overrule(self, settings: FieldSettings) -> FieldSettings:
+        """With the namespace and the `use_sim_time` of its arguments."""
+        changes: dict[str, Any] = {}
+        if (namespace := self._node.get_namespace()) != "/":
+            changes["namespace"] = namespace
+        if self._node.get_parameter("use_sim_time").value:
+            changes["use_sim_time"] = True
+        return settings.model_copy(update=changes)
+
+    def subscribe(
+        self, topic: str, kind: str, callback: Callable[[Any], None], quality: Quality = "sensor", depth: int = 1
+    ) -> None:
         def handle(message: Any) -> None:
             self._handled += 1
             callback(message)
 
-        self._node.create_subscription(_class_of(kind), topic, handle, _profile(quality))
+        self._node.create_subscription(_class_of(kind), topic, handle, _profile(quality, depth))
 
-    def publisher(self, topic: str, kind: str, quality: Quality = "reliable") -> Callable[[Fields], None]:
-        publisher = self._node.create_publisher(_class_of(kind), topic, _profile(quality))
+    def publisher(
+        self, topic: str, kind: str, quality: Quality = "reliable", depth: int = 1
+    ) -> Callable[[Fields], None]:
+        publisher = self._node.create_publisher(_class_of(kind), topic, _profile(quality, depth))
         return lambda fields: publisher.publish(_filled(_class_of(kind)(), fields))
 
     def published_types(self, topic: str) -> list[str]:
@@ -55,6 +77,13 @@ class RosNode:
 
     def subscribed_types(self, topic: str) -> list[str]:
         return [each.topic_type for each in self._node.get_subscriptions_info_by_topic(topic)]
+
+    def topics_of(self, kinds: Sequence[str]) -> list[str]:
+        return sorted(topic for topic, types in self._node.get_topic_names_and_types() if set(types) & set(kinds))
+
+    def resolved(self, topic: str) -> str:
+        """After the remaps."""
+        return str(self._node.resolve_topic_name(topic))
 
     def spin(self, patience_s: float) -> None:
         """Wait for a message, and handle all that have come."""
@@ -79,11 +108,11 @@ def _class_of(kind: str) -> Any:
     return getattr(importlib.import_module(f"{kind.partition('/')[0]}.msg"), kind.rpartition("/")[2])
 
 
-def _profile(quality: Quality) -> Any:
+def _profile(quality: Quality, depth: int) -> Any:
     from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
     return QoSProfile(
-        depth=1,  # only the newest is of use
+        depth=depth,
         reliability=ReliabilityPolicy.BEST_EFFORT if quality == "sensor" else ReliabilityPolicy.RELIABLE,
         durability=DurabilityPolicy.TRANSIENT_LOCAL if quality == "latched" else DurabilityPolicy.VOLATILE,
     )

@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 
 from relayscout.actors.host.score import METRICS
+from relayscout.field.body.lidar import Reading
 from relayscout.field.rehearsal import TICKS_PER_SECOND, Rehearsal
+from relayscout.field.rehearsed_site import site_of
 from relayscout.field.ros import messages
+from relayscout.field.ros.messages import SCAN_TYPE, TF_TYPE, TWIST_TYPES
 from relayscout.field.ros.node import RosNode
-from relayscout.field.ros.robot_topics import TWIST_TYPES
+from relayscout.field.stock_robot import StockRobot
 from relayscout.launch.pacing import Pacer
 from relayscout.runs.files import writing
 from relayscout.runs.folder import RunFolder
@@ -24,7 +27,6 @@ from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid
 
 TICK_S = 1 / TICKS_PER_SECOND
 ANSWERING_TICKS = 3  # a driver that has answered this lately is waited for
-NOT_IN_A_SITE = ("map", "generator", "image", "faults", "expect", "launch", "workers", "hosts", "pace")
 
 
 class RosWorld:
@@ -32,10 +34,16 @@ class RosWorld:
         self.pacer = Pacer(prepared.scenario.pace or 1.0)
         self._prepared, self._truth, self._settings = prepared, prepared.truth, prepared.scenario.field
         self._folder = RunFolder(out, prepared, overwrite)
-        self.rehearsal = Rehearsal(self._truth, self._folder)
+        settings = self._settings
+        self.rehearsal = Rehearsal(self._truth, self._folder, times_out=settings.preset != "turtlebot3")
+        self.stock_robots: dict[int, StockRobot] = {}
+        if settings.preset or settings.pose_from == "tf" or settings.pose_origin == "start":
+            self.stock_robots = {
+                robot: StockRobot(self.rehearsal, robot, settings, self._truth.seed) for robot in self._truth.robots
+            }
         self._folder.flush()
         with writing(out):
-            (out / "site.yaml").write_text(dump_document(_site_of(prepared)), encoding="utf-8")
+            (out / "site.yaml").write_text(dump_document(site_of(prepared, self.stock_robots)), encoding="utf-8")
 
     def run(self) -> None:
         end_reason = "failed"
@@ -76,17 +84,30 @@ class RosWorld:
             node.spin(left)
 
     def _offer(self, node: RosNode, robot: int) -> Callable[[], None]:
-        settings, rehearsal = self._settings, self.rehearsal
-        name, hardware = self._truth.names[robot], self._truth.team[robot - 1]
+        """Returns what publishes a robot's messages of one tick."""
+        settings, rehearsal, name = self._settings, self.rehearsal, self._truth.names[robot]
+        hardware, stock = self._truth.team[robot - 1], self.stock_robots.get(robot)
         kind = TWIST_TYPES.get(settings.cmd_type, TWIST_TYPES["twist"])
-        node.subscribe(settings.cmd_topic.format(name=name), kind, partial(self._on_command, robot))
-        publish_pose = node.publisher(settings.pose_topic.format(name=name), "nav_msgs/msg/Odometry")
-        publish_scan = node.publisher(settings.scan_topic.format(name=name), "sensor_msgs/msg/LaserScan")
+        node.subscribe(settings.topic(settings.cmd_topic, name), kind, partial(self._on_command, robot))
+        publish_scan = node.publisher(settings.topic(settings.scan_topic, name), SCAN_TYPE)
+        if has_tf := settings.pose_from == "tf":
+            publish_pose = node.publisher(settings.topic(settings.tf_topic, name), TF_TYPE, depth=10)
+            publish_static = node.publisher(settings.topic(settings.tf_static_topic, name), TF_TYPE, "latched")
+            publish_static(messages.transforms(0, self.stock_robots[robot].static_transforms()))
+        else:
+            publish_pose = node.publisher(settings.topic(settings.pose_topic, name), "nav_msgs/msg/Odometry")
 
         def publish() -> None:
-            pose, velocity = rehearsal.pose(robot), rehearsal.velocities[robot]
-            publish_pose(messages.odometry(rehearsal.now, settings.frame, name, pose, velocity))
-            publish_scan(messages.laser_scan(rehearsal.now, name, hardware, rehearsal.scan(robot)))
+            if stock:
+                stock.tick()
+            if stock and has_tf:
+                publish_pose(messages.transforms(rehearsal.now, stock.transforms()))
+            else:
+                pose = stock.pose if stock else rehearsal.pose(robot)
+                publish_pose(messages.odometry(rehearsal.now, settings.frame, name, pose, rehearsal.velocities[robot]))
+            frame = messages.body_frame(name)
+            if scan := stock.scan() if stock else Reading.plain(rehearsal.now, frame, hardware, rehearsal.scan(robot)):
+                publish_scan(messages.laser_scan(scan))
 
         return publish
 
@@ -106,16 +127,5 @@ class RosWorld:
         rehearsal.emit({"type": "end", "reason": end_reason})
         summary = {"name": self._prepared.scenario.title, "end_reason": end_reason, "sim_s": int(rehearsal.now)}
         figures = dict(zip(METRICS, rehearsal.score.metrics, strict=True))
-        self._folder.close(summary | figures | {"collisions": rehearsal.score.counts["collision"]}, rehearsal.known)
-
-
-def _site_of(prepared: PreparedMission) -> dict[str, Any]:
-    """The site file for `relayscout field`, which has nothing of the map but its extent."""
-    grid, settings = prepared.truth.grid, prepared.scenario.unlike_defaults()
-    corners = [
-        grid.to_map((x * grid.resolution, y * grid.resolution)) for x in (0, grid.width) for y in (0, grid.height)
-    ]
-    extent = [round(float(value), 6) for value in (*np.min(corners, axis=0), *np.max(corners, axis=0))]
-    field = {key: value for key, value in settings.get("field", {}).items() if key != "lidar"}
-    site = {key: value for key, value in settings.items() if key not in NOT_IN_A_SITE}
-    return site | {"field": {"extent": extent} | field | {"use_sim_time": True}}
+        figures |= {"collisions": rehearsal.score.counts["collision"], "false_floor_pct": rehearsal.false_floor_pct}
+        self._folder.close(summary | figures, rehearsal.known)
