@@ -1,4 +1,4 @@
-"""The figures of docs/ferry.md: python benchmarks/ferry.py grid|crowd|floors|periodic|bounds|ablation OUT
+"""The figures of docs/ferry.md: python benchmarks/ferry.py grid|crowd|floors|periodic|ablation OUT
 
 All but `crowd` and `ablation` need `make bench-inputs`. Each is a study, so it resumes.
 """
@@ -15,7 +15,6 @@ from inputs import real_map
 
 import relayscout
 from relayscout.actors.behaviours.ferry.behaviour import Ferry
-from relayscout.study.overview import draw_overview
 from relayscout.study.statistics import Sample, paired
 
 COMPETITION = {
@@ -139,27 +138,6 @@ def ferries(*bounds_s: int) -> list[dict[str, Any]]:
     return [{"label": f"ferry {seconds} s", "strategy": "ferry", BOUND: seconds} for seconds in bounds_s]
 
 
-def bounds(out: Path) -> None:
-    rivals = ferries(300, 60, 20)
-    rivals += [{"label": name, "strategy": name} for name in ("utility", "role-based", "periodic", "scout", "2s-apx")]
-    rows = study(out, {}, [101, 102], place=real_maps(), rival=rivals)
-    by_rival = {rival["label"]: [run for run in rows if run["rival"] == rival["label"]] for rival in rivals}
-    draw_overview(by_rival, out / "area-and-delay")
-    heading("strategy", "runs", *MAPS, "mean", "paired difference", "at the end", "mean delay_p95_s", "worst")
-    for name in (rival["label"] for rival in rivals):
-        area = "mean_explored_pct"
-        row(
-            name,
-            len(sample(rows, area, rival=name)),
-            *(mean(rows, area, rival=name, place=place) for place in MAPS),
-            mean(rows, area, rival=name),
-            paired(sample(rows, area, rival=name), sample(rows, area, rival=rivals[0]["label"])),
-            mean(rows, "explored_pct", rival=name),
-            mean(rows, "delay_p95_s", rival=name),
-            max(sample(rows, "delay_p95_s", rival=name).values()),
-        )
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (grid, crowd, floors, periodic, bounds, ablation)}
+    parts = {part.__name__: part for part in (grid, crowd, floors, periodic, ablation)}
     parts[sys.argv[1]](Path(sys.argv[2]))

@@ -49,6 +49,7 @@ def examples(tmp_path):
         "study examples/study.yaml --out studies/thresholds --map hall.png",
     ],
 )
+@pytest.mark.long
 def test_its_example_commands_succeed(cli, command):
     assert "report.html" in cli(*command.split())
 

@@ -143,6 +143,7 @@ def test_a_scripted_run_with_real_kills_gives_one_digest_in_both_launch_modes():
     assert inline.digest == processes.digest and inline.events() == processes.events()
 
 
+@pytest.mark.long
 def test_in_an_imperfect_world_a_long_chain_forms_and_the_team_keeps_exploring():
     result = relayscout.run(Scenario.from_file(EXAMPLES / "imperfect.yaml", seed=1)).check()
 

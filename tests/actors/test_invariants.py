@@ -138,6 +138,7 @@ def test_a_hang_is_a_failure(monkeypatch):
     assert judging.failure_of(SMALL).startswith("hang")
 
 
+@pytest.mark.long
 def test_a_failing_schedule_shrinks_to_the_one_fault_that_matters(monkeypatch):
     forget_the_map_on_restart(monkeypatch)
     noise = [Fault(kind="loss", rate=0.2, at=5, for_=20), Fault(kind="stall", actor="r1", at=15, for_=9)]
@@ -150,6 +151,7 @@ def test_a_slice_of_chaos_holds_for_every_strategy(cli):
     assert "48 of 48 schedules hold" in cli("chaos", "--schedules=48")
 
 
+@pytest.mark.long
 def test_chaos_writes_a_script_that_run_replays(cli, tmp_path):
     (tmp_path / "idle.py").write_text("def plan(problem): return problem.goals")
     said = cli("chaos", "--schedules=1", "--strategy=idle.py:plan", "--out=found", status=1)

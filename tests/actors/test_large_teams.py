@@ -32,6 +32,7 @@ def test_a_crowd_sends_few_beacons_and_still_relays_for_whoever_needs_it():
 
 
 @pytest.mark.parametrize("strategy", ["2s-apx", "scout"])
+@pytest.mark.long
 def test_a_team_that_is_planned_in_parts_keeps_the_invariants_and_comes_to_an_end(monkeypatch, strategy):
     monkeypatch.setattr(coordinator, "LARGE_TEAM", 6)
     monkeypatch.setattr(large_team, "MOST_READY", 4)

@@ -27,6 +27,7 @@ def positions(result, t):
     "strategy",
     [pytest.param(name, marks=() if name in ("2s-apx", "utility") else pytest.mark.long) for name in STRATEGIES],
 )
+@pytest.mark.long
 def test_a_seed_gives_one_run_in_either_launch_mode_also_with_loss(strategy):
     scenario = SMALL.replace(strategy=strategy, loss=0.2, duration=100)
     first, again, other = (relayscout.run(scenario.replace(seed=seed)).check() for seed in (1, 1, 2))

@@ -94,6 +94,7 @@ def test_a_robot_that_ignores_its_battery_stops_where_it_runs_out(corridor):
     assert result.distance_m == pytest.approx(12) and result.events("battery")[0]["detail"] == "it is flat"
 
 
+@pytest.mark.long
 def test_the_example_runs_the_same_in_processes_and_from_its_folder(tmp_path):
     scenario = Scenario.from_file(EXAMPLES / "mixed_team.yaml").replace(duration=40, report=False)
     result = relayscout.run(scenario, tmp_path / "run").check()

@@ -117,6 +117,7 @@ def test_a_full_disk_gives_a_clear_error_and_leaves_whole_records(cli, tmp_path)
     assert result.metrics["t"] and result.write_report().exists()
 
 
+@pytest.mark.long
 def test_saved_problems_can_be_planned_again_and_a_bad_plan_is_refused(cli, tmp_path):
     floor_plan(tmp_path / "m.png", 30, 20, (1, 1, 29, 19))
     cli("run", "--map=m.png", "--duration=30", "--set=planner.save_problems=true", "--out=run", "--no-report")

@@ -175,6 +175,7 @@ def test_the_namespace_stands_for_the_robots_name_in_its_topics(namespace, topic
 
 
 @pytest.mark.parametrize("preset", ["turtlebot3", "turtlebot4"])
+@pytest.mark.long
 def test_stock_robots_explore_nearly_as_far_as_the_simulator(preset):
     scenario = SMALL.replace(robots=2, strategy="scout", duration=70, sensor={"step": 2}, field={"preset": preset})
     run = DryRun(scenario).run(70)

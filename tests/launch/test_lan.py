@@ -74,6 +74,7 @@ def test_a_mission_over_curve_has_the_inline_digest_and_either_side_may_start_fi
     assert Result(tmp_path / "run").digest == inline_digest(loss=0.1)
 
 
+@pytest.mark.long
 def test_a_stranger_is_told_why_and_never_receives_a_byte(cli, serve, dealer, address, tmp_path):
     ours, theirs = make_keys(tmp_path / "keys"), make_keys(tmp_path / "other")
     serve("--keys=keys")
@@ -118,6 +119,7 @@ def test_any_address_but_loopback_needs_keys():
             check_address(f"tcp://{host}:5757", None)
 
 
+@pytest.mark.long
 def test_a_users_planner_must_be_offered_by_the_joining_side(cli, serve, address, tmp_path):
     planner = f"{EXAMPLES}/my_ideas.py:nearest_first"
     host = serve("--strategy", planner)
@@ -126,6 +128,7 @@ def test_a_users_planner_must_be_offered_by_the_joining_side(cli, serve, address
     assert host.wait(30) == 0 and Result(tmp_path / "run").digest == inline_digest(strategy=planner)
 
 
+@pytest.mark.long
 def test_junk_floods_and_forged_answers_are_dropped_and_the_digest_stands(start, serve, dealer, address, tmp_path):
     host = serve("--pace=30")
     start("join", address, EVERYONE)

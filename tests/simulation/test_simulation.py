@@ -50,6 +50,7 @@ def test_the_state_is_read_only():
 
 
 @pytest.mark.parametrize("driven, replayed", [("inline", "processes"), ("processes", "inline")])
+@pytest.mark.long
 def test_injected_faults_are_saved_and_replay_in_another_launch_mode(tmp_path, driven, replayed):
     with Simulation(TINY.replace(launch=driven), tmp_path / "run") as sim:
         result = hurt(sim)

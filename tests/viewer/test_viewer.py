@@ -228,6 +228,7 @@ def test_events_filter_and_jump_and_the_result_is_shown(page, troubled):
         expect(page.locator("#result-panel")).to_contain_text(words)
 
 
+@pytest.mark.long
 def test_the_report_links_to_the_chart_of_its_fault_and_the_viewer_to_that_of_any_time(page, start, result):
     for address in ((result.folder / "report.html").as_uri(), address_of(start("view", result.folder))):
         page.goto(address)

@@ -9,6 +9,7 @@ from relayscout.actors.robot.autonomous.api import Point, Robot
 LONGEST_BOUND_S = 120.0  # with a looser one, a breadcrumb is still worth a shorter way back
 MOST_SHARE = 0.6  # of its time that a robot can work at its frontier; with more, no breadcrumb is needed
 LEAST_SPACING = 0.7  # from the radios that it has a link to, in radio ranges
+BESIDE = 0.2  # from any radio, likewise
 
 
 def pays_here(robot: Robot, wish: Point, bound_s: float) -> bool:
@@ -22,13 +23,18 @@ def pays_here(robot: Robot, wish: Point, bound_s: float) -> bool:
         return False
     back_s = Coverage(robot, fixed_anchors(robot), robot.base).seconds_from([wish])
     is_far = working_share(back_s, min(bound_s, LONGEST_BOUND_S))[0] <= MOST_SHARE
-    return is_far and _is_spaced(robot, anchors) and not _has_rival(robot)
+    return is_far and _is_spaced(robot, anchors) and not (_is_beside_one(robot) or _has_rival(robot))
 
 
 def can_replace_robot(robot: Robot) -> bool:
     """Whether one would do the work of a robot that stands here as the first relay of a chain."""
-    anchors = _heard(robot)
-    return bool(anchors) and all(math.dist(place, robot.position) > 2 * robot.radius + 1 for place in anchors.values())
+    return bool(_heard(robot)) and not _is_beside_one(robot)
+
+
+def _is_beside_one(robot: Robot) -> bool:
+    """Also beside one that it has only just left, and does not hear yet."""
+    radios = robot.base, *robot.relays.values()
+    return any(math.dist(place, robot.position) < BESIDE * robot.radio_range for place in radios)
 
 
 def _heard(robot: Robot) -> dict[str, Point]:
