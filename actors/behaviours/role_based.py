@@ -73,12 +73,10 @@ async def _relay(robot: Robot, explorer: str, meeting: Meeting | None) -> Meetin
 async def _attend(robot: Robot, partner: str, meeting: Meeting, may_explore: bool = False) -> None:
     """Be at a meeting in time. Returns only if the partner does not come."""
     explorer = GreedyExplorer()
-    while may_explore and robot.now + robot.seconds_to(meeting.place) < meeting.time:
-        if not explorer.explore(robot):
-            robot.go_to(meeting.place, look=False)
-        await robot.sleep(1)
     while robot.now <= meeting.time + PATIENCE_S:
-        robot.go_to(meeting.place, look=False)
+        may_explore = may_explore and robot.now + robot.seconds_to(meeting.place) < meeting.time
+        if not (may_explore and explorer.explore(robot)):
+            robot.go_to(meeting.place, look=False)
         await robot.sleep(1)
     robot.log(f"{partner} did not come, so it goes on alone")
 
