@@ -19,7 +19,7 @@ from relayscout.transport.datagrams.port import Port
 from relayscout.transport.datagrams.team_key import read_team_key
 from relayscout.transport.errors import SessionError
 
-LISTEN_S = 5.0
+DISCOVERY_S, LISTEN_S = 10.0, 3.0  # at most, until all has come once; and from then on
 MOST_LISTED = 8
 DISCOVERY = "start its driver, and check ROS_DOMAIN_ID and ROS_AUTOMATIC_DISCOVERY_RANGE"
 
@@ -79,13 +79,15 @@ def check_robot(site: Site, address: int, ros_arguments: Sequence[str]) -> Itera
 
 
 def _listen(loop: RosLoop, sensors: SensorTopics, body: Body) -> list[str | None]:
-    """Returns what has kept it from moving, in the second half."""
-    started, hindrances = time.monotonic(), []
-    while (elapsed := time.monotonic() - started) < LISTEN_S:
+    """Returns what has kept it from moving, once ROS has had time to find the robot."""
+    starts_at, hindrances = time.monotonic() + DISCOVERY_S, []
+    while (now := time.monotonic()) < starts_at + LISTEN_S:
         loop.node.spin(TICK_S)
         sensors.find_pose_type()
-        if elapsed > LISTEN_S / 2:
-            hindrances.append(body.hindrance(loop.now()))
+        if (hindrance := body.hindrance(loop.now())) is None:
+            starts_at = min(starts_at, now)
+        if now >= starts_at:
+            hindrances.append(hindrance)
     return hindrances
 
 

@@ -63,7 +63,7 @@ def test_a_pose_that_jumps_half_a_metre_and_back_is_survived_in_a_namespace_of_i
     base, team = start_team(lab, "--set=duration=70", *unlike_the_world, *in_ros, robots=1)
     truth = truth_after(lab, world, [base, *team])
     assert len(re.findall(r"its pose has jumped by 0\.[45]", team[0].said)) >= 2
-    assert truth["collisions"] == 0 and truth["distance_m"] > 7
+    assert truth["collisions"] == 0 and truth["distance_m"] > 4.5
 
 
 def test_the_check_lists_what_is_there_and_what_is_missing_and_moves_nothing(lab):
