@@ -14,7 +14,7 @@ from relayscout.actors.programming.awaiting import Awaiting, Inbox
 from relayscout.actors.programming.map_view import MapView
 from relayscout.actors.programming.points import Points, in_grid_frame, move_inside
 from relayscout.actors.programming.program import Waits
-from relayscout.actors.programming.records import FrontierTable
+from relayscout.actors.programming.records import FrontierTable, seconds_per_metre
 from relayscout.actors.sharing.gossip import Gossip
 from relayscout.actors.sharing.messages import UserMessage
 from relayscout.planning.mapping.last_look import VIEW_SECTORS
@@ -48,6 +48,11 @@ class Specs(NamedTuple):
     radius: float
     sensor_range: float
     field_of_view: float
+
+    @property
+    def pace(self) -> float:
+        """The seconds that it takes for a metre of a usual route, with the turns."""
+        return seconds_per_metre(self.speed, self.turn_rate)
 
 
 class Base(Awaiting):

@@ -29,7 +29,7 @@ class BreadcrumbPlanner:
         self.site: Point | None = None  # to which a robot has been sent to leave one
         self._builder = builder
         self._carried = briefing.breadcrumbs() if is_on else {}
-        self._droppable = range(briefing.robots + len(briefing.relays) + 1, len(briefing.names()))
+        self._droppable = briefing.all_breadcrumbs()
         self._reserve = math.ceil(self._stock() / 2)
         self._tries_left = MOST_TRIES * self._stock()
         self._spacing_m = LEAST_SPACING * briefing.strategy.radio.range

@@ -102,6 +102,10 @@ class Briefing(msgspec.Struct):
     def relay_count(self) -> int:
         return len(self.relays) + sum(count * hardware.breadcrumbs for count, hardware in self.team)
 
+    def all_breadcrumbs(self) -> range:
+        """The addresses of the whole team's."""
+        return range(1 + self.robots + len(self.relays), 1 + self.robots + self.relay_count())
+
     def breadcrumbs(self) -> dict[int, range]:
         """The addresses of each robot's."""
         return breadcrumb_addresses(self.team_hardware().values(), len(self.relays))

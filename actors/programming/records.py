@@ -8,6 +8,13 @@ from relayscout.world.grid import Floats
 
 Point = tuple[float, float]
 
+TURNING_PER_M = 0.12  # radians, on a usual route
+
+
+def seconds_per_metre(speed: float, turn_rate: float) -> float:
+    """On a usual route, with its turns."""
+    return 1 / speed + TURNING_PER_M / turn_rate
+
 
 @dataclass(frozen=True, slots=True)
 class Frontier:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relayscout.actors.base.api import Specs
 from relayscout.actors.behaviours.ferry.coverage import FAR_S, Array, Coverage, efficiency
 from relayscout.actors.behaviours.ferry.messages import announcement_of, is_ferry
 from relayscout.actors.behaviours.ferry.outlook import openness
@@ -44,7 +45,7 @@ def choose(robot: Robot, coverage: Coverage, tuning: Tuning, bound_s: float, sla
     bearings = np.arctan2(points[:, 1] - robot.position[1], points[:, 0] - robot.position[0])
     turning = np.abs((bearings - robot.heading + math.pi) % math.tau - math.pi) / robot.turn_rate
     score = worth * _appeal(robot, points, there + turning, robot.goal)
-    look_s, best = _look_time(robot), int(score.argmax())
+    look_s, best = look_time(robot), int(score.argmax())
     wish = _point(points, best)
     if bound_s < math.inf or 2 * there[best] + look_s + coverage.at_most_s() > slack_s:
         back = coverage.seconds_from(points)
@@ -55,7 +56,7 @@ def choose(robot: Robot, coverage: Coverage, tuning: Tuning, bound_s: float, sla
 
 
 def rate_of(robot: Robot, gain: float, drive_s: float) -> float:
-    return gain / (drive_s + _look_time(robot) + VISIT_S)
+    return gain / (drive_s + look_time(robot) + VISIT_S)
 
 
 def _point(points: Array, index: int | np.intp) -> Point:
@@ -63,12 +64,13 @@ def _point(points: Array, index: int | np.intp) -> Point:
     return x, y
 
 
-def _look_time(robot: Robot) -> float:
+def look_time(robot: Robot | Specs) -> float:
+    """The seconds of a look around."""
     return (math.tau - robot.field_of_view) / robot.turn_rate
 
 
 def _appeal(robot: Robot, points: Array, seconds: Array, goal: Point | None) -> Array:
-    appeal = 1 / (seconds + (_look_time(robot) + PATIENCE_S))
+    appeal = 1 / (seconds + (look_time(robot) + PATIENCE_S))
     if goal:
         appeal[np.abs(points.view(complex)[:, 0] - complex(*goal)) < SAME_GOAL_M] *= LOYALTY
     return appeal

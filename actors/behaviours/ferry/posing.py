@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from relayscout.actors.base.api import Base, Specs
 from relayscout.actors.behaviours.ferry.coverage import Array
-from relayscout.actors.behaviours.ferry.explorer import SHARED_RANGES
+from relayscout.actors.behaviours.ferry.explorer import SHARED_RANGES, look_time
 from relayscout.actors.behaviours.ferry.messages import Appointment, Present
 from relayscout.actors.behaviours.ferry.survey import Jobs, Survey
 from relayscout.actors.behaviours.ferry.timetable import EARLY_S, Timetable
@@ -17,7 +17,6 @@ from relayscout.planning.ferry.search import NONE, PATIENCE_S, Round
 
 CHANGE_OF_GOAL_S = 2.5
 SAME_JOB_M = 2.5
-TURNING_PER_M = 0.12  # radians, on a usual route
 HEADING_OFF_M = 0.5  # a goal that is nearer needs no turn
 LEAST_SHARE = 0.15  # of a job's worth, that another robot's job at the same place leaves
 
@@ -72,10 +71,10 @@ def pose(
         to_place=to_place,
         to_job=to_job,
         back_m=back_m,
-        pace=np.array([_pace(each) for each in specs]),
+        pace=np.array([each.pace for each in specs]),
         worth=worth / max((worth / (1 + to_job.min(axis=0) / PATIENCE_S)).max(initial=0.0), 1e-9),
         share=_share_left(np.minimum(apart_m, apart_m.T) / shared_m),
-        look_s=max(map(_look_s, specs)),
+        look_s=max(map(look_time, specs)),
         length_s=timetable.length_from(now) - EARLY_S,
         left_s=float(timetable.last_call - now),
         needs_job=not away,
@@ -85,7 +84,7 @@ def pose(
 
 def reach_m(specs: Sequence[Specs], timetable: Timetable) -> float:
     """How far from a link a job may be. It comes into sight before the robot is there, and that too takes time."""
-    spare_m = max(timetable.length_s - EARLY_S - max(map(_look_s, specs)), 0) / max(map(_pace, specs))
+    spare_m = max(timetable.length_s - EARLY_S - max(map(look_time, specs)), 0) / max(each.pace for each in specs)
     return max(spare_m - max(each.sensor_range for each in specs), spare_m / 2, 1e-6)
 
 
@@ -93,15 +92,7 @@ def _seconds_to(base: Base, name: str, answer: Present, goals: Array) -> Array:
     specs, metres = base.team[name], base.distances([answer.position], goals, name)[0]
     east, north = (goals - answer.position).T
     turn = np.abs((np.arctan2(north, east) - answer.heading + math.pi) % math.tau - math.pi)
-    return metres * _pace(specs) + turn * (metres > HEADING_OFF_M) / specs.turn_rate + CHANGE_OF_GOAL_S
-
-
-def _pace(specs: Specs) -> float:
-    return 1 / specs.speed + TURNING_PER_M / specs.turn_rate
-
-
-def _look_s(specs: Specs) -> float:
-    return (math.tau - specs.field_of_view) / specs.turn_rate
+    return metres * specs.pace + turn * (metres > HEADING_OFF_M) / specs.turn_rate + CHANGE_OF_GOAL_S
 
 
 def _share_left(apart: Array) -> Array:

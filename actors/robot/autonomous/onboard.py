@@ -52,7 +52,7 @@ class Onboard:
         self._robots = briefing.robots
         self._stream = stream_of(mesh.address, round(now))
         self._notes: list[Note] = []
-        self._droppable = range(briefing.robots + len(briefing.relays) + 1, len(briefing.names()))
+        self._droppable = briefing.all_breadcrumbs()
         self._unsent_targets: tuple[Target, ...] = ()  # known already, so they can wait for a scan that is sent anyway
         self.breadcrumbs = Breadcrumbs(briefing, journal.dropped)
         self.findings = FindingsHeld(self._stream, self._droppable, self._notes)

@@ -9,7 +9,7 @@ import numpy as np
 from relayscout.actors.messages.briefing import BASE, Briefing
 from relayscout.actors.programming.map_view import MapView
 from relayscout.actors.programming.points import Points, in_grid_frame, indices_within, move_inside
-from relayscout.actors.programming.records import Frontier, FrontierTable, Point, Teammate
+from relayscout.actors.programming.records import Frontier, FrontierTable, Point, Teammate, seconds_per_metre
 from relayscout.actors.robot.autonomous.onboard import Onboard
 from relayscout.actors.robot.autonomous.teammates import Teammates
 from relayscout.actors.steady_clock import SteadyClock
@@ -17,8 +17,6 @@ from relayscout.world.errors import did_you_mean
 from relayscout.world.grid import Floats, Mask
 from relayscout.world.radio import SURE_M, NodeRadios
 from relayscout.world.seeds import derive
-
-TURNING_PER_M = 0.12  # radians, on a usual route
 
 
 class RobotView:
@@ -171,7 +169,7 @@ class RobotView:
         """
         origins = np.array([self._follower.position]) if starts is None else self._many(starts)
         metres = self._metres(origins, self._many(points), within_m)
-        per_metre = 1 / self.speed + TURNING_PER_M / self.turn_rate
+        per_metre = seconds_per_metre(self.speed, self.turn_rate)
         return metres * per_metre + np.minimum(metres, math.pi / 2) / self.turn_rate
 
     def route_to(self, point: Point, start: Point | None = None) -> list[Point] | None:
