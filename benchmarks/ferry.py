@@ -34,10 +34,9 @@ def without(**changes: Any) -> type[Ferry]:
 
 
 ferry = without()
-no_outlook = without(outlook=False)
 no_glances = without(glance_price=None)
 no_appointments = without(appointments=False)
-ALWAYS, WITH_A_BOUND = ("ferry", "no_outlook", "no_appointments"), ("no_glances",)
+ALWAYS, WITH_A_BOUND = ("ferry", "no_appointments"), ("no_glances",)
 
 
 def sample(rows: Rows, figure: str, **wanted: Any) -> Sample:

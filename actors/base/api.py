@@ -19,6 +19,7 @@ from relayscout.actors.sharing.gossip import Gossip
 from relayscout.actors.sharing.messages import UserMessage
 from relayscout.planning.mapping.last_look import VIEW_SECTORS
 from relayscout.planning.mapping.reachable_floor import ON_ROADMAP_M, ReachableFloor
+from relayscout.planning.mapping.roadmap import Roadmap
 from relayscout.world.errors import did_you_mean
 from relayscout.world.grid import Floats, Mask, squared_distances
 from relayscout.world.radio import SURE_M, NodeRadios
@@ -92,7 +93,7 @@ class Base(Awaiting):
         """The positions of the fixed relays, and of the breadcrumbs that it has heard of, by name."""
         briefing = self._station.briefing
         places = dict(enumerate(briefing.relays, briefing.robots + 1))
-        places |= {relay.address: relay.position for relay in self._station.map_store.new_relays}
+        places |= {relay.address: relay.position for relay in self._station.map_store.dropped_relays}
         return {self._names[at]: self._grid.to_map(point) for at, point in places.items() if at < len(self._names)}
 
     def frontier_table(self, last_look: bool = False) -> FrontierTable:
@@ -125,15 +126,20 @@ class Base(Awaiting):
 
         With `within_m` it is quicker, and may give infinity for a point that is farther than that.
         """
-        layers_for = self._station.map_store.layers_for
-        layers = self._layers if robot is None else layers_for[self._hardware[self._address_of(robot)].safe_radius]
-        layers.update_roadmap()
-        roadmap, ends = layers.roadmap, self._inside(points)
+        roadmap, ends = self._roadmap_of(robot), self._inside(points)
         nodes, metres = roadmap.nodes_at(ends), np.full((len(starts), len(ends)), np.inf)
         for row, (x, y) in enumerate(self._inside(starts).tolist()):
             if lengths := roadmap.field((x, y), ON_ROADMAP_M + roadmap.radius, horizon=within_m + 2 * ON_ROADMAP_M):
                 metres[row] = roadmap.distances(lengths, ends, nodes)
         return metres
+
+    def route_to(self, point: Point, start: Point, robot: str | None = None) -> list[Point] | None:
+        """The waypoints of the known way for that robot, or for the smallest; or None."""
+        roadmap = self._roadmap_of(robot)
+        origin, goal = map(tuple, self._inside([start, point]).tolist())
+        beside = ON_ROADMAP_M + roadmap.radius
+        route = roadmap.shortest_route(origin, goal, beside, beside)
+        return [self._grid.to_map(waypoint) for waypoint in route] if route else None
 
     def predicts_links(self, points: Points, others: Points | None = None) -> Mask:
         """[point, other]: whether its map says that its weakest radio would link them. By default, among `points`."""
@@ -177,6 +183,12 @@ class Base(Awaiting):
         sightings = (station.gossip.sightings.get(robot) for robot in self._addresses.values())
         station.floor.refresh([seen.position for seen in sightings if seen and seen.at > station.now - LATELY_S])
         return station.floor
+
+    def _roadmap_of(self, robot: str | None) -> Roadmap:
+        layers_for = self._station.map_store.layers_for
+        layers = self._layers if robot is None else layers_for[self._hardware[self._address_of(robot)].safe_radius]
+        layers.update_roadmap()
+        return layers.roadmap
 
     def _inside(self, points: Points) -> Floats:
         return move_inside(self._grid, in_grid_frame(self.map, points))

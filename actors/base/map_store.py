@@ -38,9 +38,7 @@ class MapStore:
         self.layers = self.layers_for[sizes[0][0]]  # for the smallest robot
         self.stored = {(robot, boot): count for robot, boot, count in journal.stored}
         self.entries = journal.entries
-        self.new_relays = [
-            finding for _, finding in journal.findings if isinstance(finding, DroppedRelay)
-        ]  # to be taken
+        self.dropped_relays = [finding for _, finding in journal.findings if isinstance(finding, DroppedRelay)]
         self._known_findings = {_identity(finding) for _, finding in journal.findings}
         cells = np.frombuffer(journal.cells, "<i4").copy()
         self.layers.known.assume(cells, np.frombuffer(journal.states, np.uint8))
@@ -104,7 +102,7 @@ class MapStore:
             self._known_findings.add(identity)
             self._unwritten.findings.append((robot, finding))
             if isinstance(finding, DroppedRelay):
-                self.new_relays.append(finding)
+                self.dropped_relays.append(finding)
 
     def _note(self, changed: Changes) -> None:
         for layers in self.layers_for.values():

@@ -61,7 +61,7 @@ class ProblemBuilder:
         self._kinds = {robot: Kind(int(radios.rank[robot]), each.safe_radius) for robot, each in team.items()}
         self.is_mixed = len(set(self._kinds.values())) > 1
         self.has_estimated = False
-        self.postponed = Postponed()
+        self.postponed = Postponed(layers)
         self._base = briefing.base
         self.fixed_radios = briefing.fixed_radios()
         self._alpha = briefing.strategy.alpha

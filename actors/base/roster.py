@@ -100,7 +100,7 @@ class Roster:
         self.has_news = False  # someone became ready, or lost a task, since this was last cleared
         self.scanned: list[Point] = []  # these four are for the caller to empty
         self.unreachable: list[tuple[Member, Point]] = []
-        self.jammed: list[Point] = []
+        self.jammed: list[tuple[Member, Point]] = []
         self.failed_links: list[tuple[Point, Point]] = []
         self._base = base
         self._started_at = now
@@ -222,7 +222,7 @@ class Roster:
                     self.scanned.append(task.goal)
         else:
             if report.phase is Phase.BLOCKED and report.jammed:
-                self.jammed.append(task.goal)
+                self.jammed.append((member, task.goal))
             elif report.phase is Phase.BLOCKED:
                 self.unreachable.append((member, task.goal))
             elif not task.done and (link := self._last_link(now, task)):

@@ -60,6 +60,7 @@ class BaseStation:
         self._links: Codec[list[tuple[Point, Point]]] = Codec(list[tuple[Point, Point]])
         self._points: Codec[list[Point]] = Codec(list[Point])
         self._to_acknowledge: dict[Member, None] = {}
+        self._relays_heard = 0
         self._told_link_by: dict[int, float] = {}
         self._review_at, self._reviewed_at, self._timer = math.inf, now, math.inf
         self._journalled: dict[int, Task] = {}
@@ -160,8 +161,9 @@ class BaseStation:
         """Update frontiers and predicted links from the scans, aborts and failed links that robots have reported."""
         roster, graph, layers = self._roster, self._builder.graph, self._map_store.layers
         notes: list[Note] = []
-        while self._map_store.new_relays:
-            self._breadcrumbs.hear_of(self._map_store.new_relays.pop(0))
+        for relay in self._map_store.dropped_relays[self._relays_heard :]:
+            self._breadcrumbs.hear_of(relay)
+            self._relays_heard += 1
             roster.has_news = True
         for goal in roster.scanned:
             self._map_store.looked_from(goal, layers.last_look.has_offered(goal))
@@ -171,8 +173,8 @@ class BaseStation:
                 member.rests_until = now + WALLED_IN_REST_S  # no fault of the goal's: let the others have it
             elif self._builder.count_failure(goal):
                 notes.append(Happened("frontier_dropped", BASE, "robots keep failing to get there"))
-        for goal in roster.jammed:
-            if not self._builder.postponed.add(now, goal) and self._builder.count_failure(goal):
+        for member, goal in roster.jammed:
+            if not self._builder.postponed.add(now, member.position, goal) and self._builder.count_failure(goal):
                 notes.append(Happened("frontier_dropped", BASE, "a robot stays in the way"))
         roster.has_news |= self._builder.postponed.release_due(now)
         if self._survey and not self._coordinator.has_draft and (models := self._survey.new_models()):

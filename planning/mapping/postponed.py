@@ -1,32 +1,39 @@
 """The places that a robot has failed to reach because another robot stood in its way."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
+from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.world.grid import Floats, Mask, Point, squared_distances
 
 PATCH_M = 1.0
 FIRST_WAIT_S = 15.0
 MOST_TRIES = 4
+SHARED_WAY_M = 1.0
 
 
 class Postponed:
-    """Such a place has not been seen, so it is tried again, with exponential backoff."""
+    """Such a place has not been seen, so it is tried again, with exponential backoff. So are those behind that jam."""
 
-    def __init__(self) -> None:
-        self._tries: dict[Point, int] = {}
+    def __init__(self, layers: LayeredMap) -> None:
+        self._layers = layers
+        self._tries: Counter[Point] = Counter()  # by goal
+        self._jams: Counter[Point] = Counter()  # by where the robot stood
         self._until: dict[Point, float] = {}
 
     def __bool__(self) -> bool:
         return bool(self._until)
 
-    def add(self, now: float, point: Point) -> bool:
-        """Returns False once it has been tried too often, and is not postponed again."""
-        place = next((other for other in self._tries if math.dist(other, point) < PATCH_M), point)
-        tries = self._tries[place] = self._tries.get(place, 0) + 1
+    def add(self, now: float, position: Point, goal: Point) -> bool:
+        """A robot at `position` has given up its goal. Returns False once that has been tried too often."""
+        tries, jams = _count(self._tries, goal), _count(self._jams, position)
+        until = now + FIRST_WAIT_S * 2 ** (min(max(tries, jams), MOST_TRIES - 1) - 1)
+        if jams > 1:
+            self._until |= dict.fromkeys(self._behind(position, goal), until)
         if tries < MOST_TRIES:
-            self._until[place] = now + FIRST_WAIT_S * 2 ** (tries - 1)
+            self._until[goal] = until
         return tries < MOST_TRIES
 
     def release_due(self, now: float) -> bool:
@@ -37,3 +44,21 @@ class Postponed:
     def covers(self, points: Floats) -> Mask:
         squares = squared_distances(points, np.reshape(list(self._until), (-1, 2)))
         return squares.min(axis=1, initial=np.inf) < PATCH_M**2
+
+    def _behind(self, position: Point, goal: Point) -> list[Point]:
+        """The frontiers whose way from `position` starts as the goal's does."""
+        self._layers.update_roadmap()
+        points = np.concatenate([self._layers.frontiers.points, [goal]])
+        from_here, from_goal = (
+            self._layers.roadmap.distances_from(np.array([start]), points, PATCH_M) for start in (position, goal)
+        )
+        is_known = np.isfinite(from_here + from_goal)
+        shared_m = (from_here[is_known] + from_here[-1] - from_goal[is_known]) / 2
+        return [(x, y) for x, y in points[is_known][shared_m > SHARED_WAY_M].tolist()]
+
+
+def _count(counts: Counter[Point], point: Point) -> int:
+    """Add one for the patch that a point is in."""
+    patch = next((other for other in counts if math.dist(other, point) < PATCH_M), point)
+    counts[patch] += 1
+    return counts[patch]

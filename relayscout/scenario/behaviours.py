@@ -29,12 +29,18 @@ def choices_of(scenario: Scenario) -> list[Choice]:
     return choices
 
 
-def promised_delay(scenario: Scenario) -> float | None:
-    """The loosest bound on delay, if every group runs `ferry` with one."""
-    bounds = [
-        choice.options.get("max_delay_s") if choice.strategy == "ferry" else None for choice in choices_of(scenario)
+def delay_bounds(scenario: Scenario) -> list[float | None]:
+    """What each group's behaviour promises."""
+    return [
+        load_strategy(name).promised_delay_of(options) if is_behaviour(name) else None
+        for name, options in choices_of(scenario)
     ]
-    return max(bounds) if all(type(bound) in (int, float) for bound in bounds) else None  # type: ignore[type-var]
+
+
+def promised_delay(scenario: Scenario) -> float | None:
+    """The loosest bound on delay, if every group has one."""
+    bounds = delay_bounds(scenario)
+    return None if None in bounds else max(filter(None, bounds), default=0.0)
 
 
 def _check_is_behaviour(name: str, index: int, is_own: bool, is_mixed: bool) -> None:

@@ -1,12 +1,15 @@
 """Ferry keeps its bound, builds chains when the bound is tight, and brings everything home."""
 
 import math
+import random
 
 import pytest
 from helpers import floor_plan
 
 import relayscout
 from relayscout import Fault, Scenario
+from relayscout.actors.behaviours.ferry.behaviour import Ferry
+from relayscout.actors.behaviours.ferry.messages import Appointment
 from relayscout.actors.behaviours.ferry.timetable import Timetable
 
 FLOOR = Scenario(
@@ -71,6 +74,55 @@ def test_a_broken_bound_is_a_violation_where_nothing_excuses_it(corridor, monkey
     assert "over the bound of 20 s" in event["detail"]
 
 
+def test_any_behaviour_may_promise_a_bound_and_is_held_to_it(corridor):
+    class Boasts(relayscout.Behaviour):
+        @classmethod
+        def promised_delay_of(cls, options):
+            return 30
+
+        def step(self, robot):
+            robot.go_to((80, 2.5))
+
+    [event] = relayscout.run(corridor.replace(strategy=Boasts, robots=1, duration=120)).events("violation")
+    assert "over the bound of 30 s" in event["detail"]
+
+
+def city(path, seed, side_m=160):
+    """Streets in both directions, of which some stop short."""
+    rng, streets = random.Random(seed), []
+    for is_across in (True, False):
+        at = 2
+        while at < side_m - 8:
+            width = rng.choice([3, 4, 6])
+            ends = sorted(rng.uniform(2, side_m - 2) for _ in range(2))
+            first, last = ends if at > 2 and rng.random() < 0.4 else (2, side_m - 2)
+            streets.append((first, at, last, at + width) if is_across else (at, first, at + width, last))
+            at += width + rng.choice([10, 15, 25])
+    return floor_plan(path, side_m, side_m, *streets, resolution=0.25)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(12))
+def test_fast_robots_keep_the_bound_in_city_streets(tmp_path, seed):
+    scenario = Scenario(map=city(tmp_path / "city.png", seed), resolution=0.25, base=(3.5, 3.5), duration=400)
+    fast = {"robot": {"speed": (1.5, 3)[seed % 2]}, "sensor": {"range": 20, "fov": 180}, "radio": "los", "range": 20}
+    assert relayscout.run(bounded(scenario.replace(strategy="ferry", **fast), 20)).delay_p95_s <= 20
+
+
+def test_a_robot_whose_map_lacks_its_job_takes_the_base_stations_way(tmp_path):
+    class Newcomer(Ferry):
+        async def run_at_base(self, base):
+            way = (2, 18), (12, 18), (12, 2)
+            await base.sleep(9)
+            base.send(Appointment(200, (12, 2), False, {}, (12, 2), 50.0, way).sent(), to="r1")
+
+    bend, blind_alley = [(1, 1, 3, 19), (1, 17, 13, 19), (11, 1, 13, 19)], (1, 1, 10, 3)
+    plan = floor_plan(tmp_path / "bend.png", 14, 20, *bend, blind_alley)
+    result = relayscout.run(Scenario(map=plan, base=(2, 2), robots=1, strategy=Newcomer, duration=130))
+    trail = [(pose["x"], pose["y"]) for pose in result.poses if pose["actor"] == "r1"]
+    assert min(math.dist(point, (12, 2)) for point in trail) < 5 and not any(5 < x < 10 and y < 4 for x, y in trail)
+
+
 def test_a_crowd_with_no_bound_ends_in_chains_and_not_at_the_base():
     scenario = Scenario(map="open", base=(5, 5), robots=10, range=8, strategy="ferry", duration=160)
     result = relayscout.run(scenario).check()
@@ -94,8 +146,8 @@ def test_with_no_bound_it_is_back_for_the_deadline_with_more_than_periodic():
     assert result.explored_pct > relayscout.run(scenario.replace(strategy="periodic")).explored_pct
 
 
-def test_a_lost_robot_takes_no_more_with_it_than_it_alone_carried():
-    result = relayscout.run(FLOOR.replace(duration=300, faults=[Fault(kind="crash", actor="r2", at=120)])).check()
+def test_a_lost_robot_that_is_nobodys_relay_takes_no_more_with_it_than_it_alone_carried():
+    result = relayscout.run(FLOOR.replace(duration=300, faults=[Fault(kind="crash", actor="r1", at=120)])).check()
     undelivered = result.metrics["team_explored_pct"][120] - result.metrics["explored_pct"][120]
     assert result.team_explored_pct - result.explored_pct < undelivered / 2
 

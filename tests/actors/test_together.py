@@ -1,5 +1,6 @@
 """Settings that are on at once: starts apart, drift in tight places, robots in the way, and how a team ends."""
 
+import numpy as np
 import pytest
 from helpers import Stands, floor_plan
 
@@ -9,7 +10,13 @@ from relayscout.actors.base.coordinator import Coordinator
 from relayscout.actors.base.problem_builder import ProblemBuilder
 from relayscout.actors.base.roster import Roster
 from relayscout.actors.registry.strategies import STRATEGIES
+from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.last_look import LastLook
+from relayscout.planning.mapping.layered_map import LayeredMap
+from relayscout.planning.mapping.postponed import Postponed
+from relayscout.world.files.maps import read_map
+from relayscout.world.grid import UNKNOWN
+from relayscout.world.hardware import Hardware
 
 pytestmark = pytest.mark.filterwarnings("ignore:no progress", "ignore:the mission ended")
 DOOR = (8.15, 4.05)
@@ -92,6 +99,27 @@ def test_a_team_that_is_walled_in_or_jammed_ends_and_says_so(two_rooms, strategy
     wreck = Fault(kind="crash", actor="r2", at=0)
     jammed = relayscout.run(scenario.replace(robots=[{"count": 1}, {"start": DOOR}], faults=[wreck])).check()
     assert jammed.end_reason == "jammed" and "r2 at (8.2, 4." in jammed.end_detail
+
+
+def test_a_second_jam_at_one_spot_postpones_all_the_frontiers_behind_it_and_no_others(tmp_path):
+    hall, door, room, passage = (1, 1, 5, 5), (5, 2.6, 8, 3.4), (8, 0.5, 20, 9), (1, 5, 2, 22)
+    truth = read_map(floor_plan(tmp_path / "wreck.png", 21, 23, hall, door, room, passage), 0.1).grid
+    seen = truth.cells.copy()
+    seen[:, 130:] = seen[120:] = UNKNOWN
+    hardware = Hardware(radius=0.2, speed=0.4, turn_rate=1, sensor_range=3, field_of_view=1, ray_spacing=0.01)
+    layers = LayeredMap(KnownMap(truth.cells.shape, 0.1, hardware), 0.2, hardware, least_gain=1.0)
+    cells = np.flatnonzero(seen).astype(np.int32)
+    layers.known.assume(cells, seen.ravel()[cells])
+    layers.note(cells)
+    layers.refresh((3, 3))
+    frontiers, postponed = layers.frontiers.points, Postponed(layers)
+    is_behind = frontiers[:, 0] > 8
+    goal = tuple(frontiers[is_behind][0])
+    postponed.add(0, (6, 3), goal)
+    assert postponed.covers(frontiers).sum() < is_behind.sum() < len(frontiers)
+    postponed.add(20, (6.2, 3), goal)
+    assert (postponed.covers(frontiers) == is_behind).all()
+    assert postponed.release_due(50) and not postponed
 
 
 def test_no_mission_is_ended_or_warned_of_while_a_fault_is_yet_to_heal(two_rooms):

@@ -33,6 +33,10 @@ class Ferry(Behaviour):
         if bound is not None and (type(bound) not in (int, float) or not bound >= 0):
             raise InputError(f"planner.options.max_delay_s: must be seconds, or null for no bound; not {bound!r:.60}")
 
+    @classmethod
+    def promised_delay_of(cls, options: dict[str, Any]) -> float | None:
+        return options.get("max_delay_s")
+
     async def run(self, robot: Robot) -> None:
         timetable = Timetable(self._max_delay_s, robot.duration)
         self._trip = trip = Trip(robot, timetable, self.tuning)
@@ -54,4 +58,4 @@ class Ferry(Behaviour):
             self._trip.accept(Appointment.read(message))
 
     async def run_at_base(self, base: Base) -> None:
-        await Dispatcher(base, self._max_delay_s, self.tuning).run()
+        await Dispatcher(base, self._max_delay_s).run()

@@ -33,8 +33,12 @@ class Coverage:
         """The travel time from each point to the nearest place with a link."""
         return np.minimum(self._robot.travel_times(points, self._spots), FAR_S)
 
+    def rough_s(self) -> float:
+        """That time from where the robot is, or more. It traces no route, and so guesses at the turns."""
+        return min(self._robot.seconds_to(self._sure), FAR_S)
+
     def at_most_s(self) -> float:
-        """A quick bound on that time from where the robot is."""
+        """A bound on that time, with the turns."""
         return driving_time(self._robot, self._sure)
 
     def nearest(self, point: Point) -> Point:
@@ -53,8 +57,6 @@ def working_share(to_link_s: Array, bound_s: float) -> Array:
 
 def efficiency(to_link_s: Array, bound_s: float) -> Array:
     """`working_share`, with a tail: where nobody can work yet, nearer is still better."""
-    if bound_s == math.inf:
-        return np.ones_like(to_link_s)
     return working_share(to_link_s, bound_s) + 0.2 / (1 + to_link_s / 60)
 
 

@@ -13,7 +13,6 @@ from relayscout.actors.behaviours.ferry.messages import RETIRED, Appointment, Pr
 from relayscout.actors.behaviours.ferry.posing import Posed, pose, reach_m
 from relayscout.actors.behaviours.ferry.survey import Survey
 from relayscout.actors.behaviours.ferry.timetable import EARLY_S, Timetable
-from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.planning.ferry.planner import plan
 from relayscout.planning.ferry.search import NONE, Deployment
 
@@ -29,10 +28,10 @@ Appointments = dict[str, Appointment]
 
 
 class Dispatcher:
-    def __init__(self, base: Base, max_delay_s: float | None, tuning: Tuning) -> None:
+    def __init__(self, base: Base, max_delay_s: float | None) -> None:
         self._base = base
         self._timetable = Timetable(max_delay_s, base.duration)
-        self._survey = Survey(base, tuning)
+        self._survey = Survey(base)
         self._appointments: Appointments = {}
         self._heard_at = dict.fromkeys(base.team, base.now)
         self._expected_at = dict.fromkeys(base.team, base.now + self._timetable.length_s)
@@ -81,7 +80,8 @@ class Dispatcher:
             given |= self._appoint(list(free), team, posed, anchors, self._usual_due(away))
         for name, appointment in given.items():
             self._appointments[name], self._expected_at[name] = appointment, appointment.due
-            self._base.send(appointment.sent(), to=name)
+            way = self._base.route_to(appointment.job or appointment.place, present[name].position, name)
+            self._base.send(appointment._replace(way=tuple(way or ())).sent(), to=name)
         self._survey.watch(self._now, self._appointments.values(), self._timetable.length_from(self._now))
         if not away and len(given) == len(present) and not any(each.job for each in given.values()):
             self._look_further(present)
@@ -142,7 +142,7 @@ class Dispatcher:
         """Nobody has a job. If no chain of the whole team would give one, the mission is over."""
         timetable, now = self._timetable, self._now
         beyond_m = reach_m([self._base.team[name] for name in present], timetable)
-        if self._survey.look_further(len(present), beyond_m, now) or now > timetable.last_call - LAST_MINUTE_S:
+        if now > timetable.last_call - LAST_MINUTE_S or self._survey.look_further(len(present), beyond_m, now):
             return
         is_everybody_in = all(name in present or now - at > LOST_S for name, at in self._expected_at.items())
         if is_everybody_in and self._survey.is_settled(now):

@@ -9,13 +9,10 @@ import numpy as np
 from relayscout.actors.base.api import Specs
 from relayscout.actors.behaviours.ferry.coverage import FAR_S, Array, Coverage, efficiency
 from relayscout.actors.behaviours.ferry.messages import announcement_of, is_ferry
-from relayscout.actors.behaviours.ferry.outlook import openness
-from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.actors.robot.autonomous.api import Point, Robot
 
 VISIT_S = 5.0  # what a frontier costs besides the drive and the turn
 SAME_GOAL_M, LOYALTY = 2.5, 1.3  # the goal in hand counts for this much more
-OUTLOOK_POWER = 1.6
 PATIENCE_S = 14.0  # added to each drive when frontiers are compared, so that the nearest does not always win
 SHARED_RANGES = 2.5  # frontiers within so many sensor ranges share their views
 NEIGHBOUR_AGE_S = 2
@@ -32,22 +29,20 @@ class Choice:
     wish: Point | None = None  # the target if time were no object
 
 
-def choose(robot: Robot, coverage: Coverage, tuning: Tuning, bound_s: float, slack_s: float) -> Choice:
+def choose(robot: Robot, coverage: Coverage, bound_s: float, slack_s: float) -> Choice:
     """Pick a frontier. The robot must be at a link in `slack_s`, and within `bound_s` of anything that it sees."""
     points, gain, _ = robot.frontier_table()
     if not len(points):
         return Choice()
     there = np.minimum(robot.travel_times(points), FAR_S)
-    worth = (gain * openness(robot.map, points)) ** OUTLOOK_POWER if tuning.outlook else gain
-    if bound_s < math.inf:
-        worth = worth * efficiency(coverage.seconds_from(points), bound_s)
+    worth = gain * efficiency(coverage.seconds_from(points), bound_s) if bound_s < math.inf else gain
     worth = _left_by_teammates(robot, points, worth, there)
     bearings = np.arctan2(points[:, 1] - robot.position[1], points[:, 0] - robot.position[0])
     turning = np.abs((bearings - robot.heading + math.pi) % math.tau - math.pi) / robot.turn_rate
     score = worth * _appeal(robot, points, there + turning, robot.goal)
     look_s, best = look_time(robot), int(score.argmax())
     wish = _point(points, best)
-    if bound_s < math.inf or 2 * there[best] + look_s + coverage.at_most_s() > slack_s:
+    if bound_s < math.inf or 2 * there[best] + look_s + coverage.rough_s() > slack_s:
         back = coverage.seconds_from(points)
         is_possible = (there + look_s + back <= slack_s) & ((back == 0) | (back + look_s <= bound_s))
         if not is_possible[best := int(np.argmax(score * is_possible))]:

@@ -45,15 +45,16 @@ class Appointment(NamedTuple):
     chain: dict[str, Point]  # the robots between it and the fixed radios, the nearest first, with their places
     job: Point | None = None
     gain: float = 0.0  # of the job; 0 for a last look, which is taken whatever the robot's map says
+    way: tuple[Point, ...] = ()  # the base station's route to the job, or else to the place
 
     def sent(self) -> list[Any]:
         return ["appointment", *self]
 
     @classmethod
     def read(cls, message: list[Any]) -> "Appointment":
-        _, due, place, is_relay, chain, job, gain = message
+        _, due, place, is_relay, chain, job, gain, way = message
         places = dict(zip(chain, _points(chain.values()), strict=True))
-        return cls(due, tuple(place), is_relay, places, job and tuple(job), gain)
+        return cls(due, tuple(place), is_relay, places, job and tuple(job), gain, tuple(_points(way)))
 
 
 def is_ferry(robot: Robot, mate: Teammate) -> bool:

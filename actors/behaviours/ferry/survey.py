@@ -10,8 +10,6 @@ import numpy as np
 from relayscout.actors.base.api import Base
 from relayscout.actors.behaviours.ferry.coverage import Array
 from relayscout.actors.behaviours.ferry.messages import Appointment, Present
-from relayscout.actors.behaviours.ferry.outlook import openness
-from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.actors.robot.autonomous.api import Point
 
 MOST_PLACES, MOST_JOBS, JOBS_PER_ROBOT = 600, 60, 3
@@ -40,9 +38,8 @@ class Jobs(NamedTuple):
 class Survey:
     """It keeps the last looks that are on offer, and the places that robots have failed to reach."""
 
-    def __init__(self, base: Base, tuning: Tuning) -> None:
+    def __init__(self, base: Base) -> None:
         self.base = base
-        self._tuning = tuning
         self._last_looks: dict[Point, float] = {}  # with their gains
         self._chains: list[Point] = []  # the places that lead to those
         self._failures: Counter[tuple[float, float]] = Counter()
@@ -95,10 +92,7 @@ class Survey:
         best = best[np.sort(_one_per_square(frontiers[best], JOBS_APART_M))]
         self._last_looks = {at: gain for at, gain in self._last_looks.items() if self._are_open(np.array([at]))[0]}
         points = np.concatenate([np.reshape(list(self._last_looks), (-1, 2)), frontiers[best]])
-        worth = np.append(list(self._last_looks.values()), gains[best])
-        if len(points) and self._tuning.outlook:
-            worth = worth * openness(base.map, points)
-        worth **= GAIN_POWER
+        worth = np.append(list(self._last_looks.values()), gains[best]) ** GAIN_POWER
         nearest_m = np.hypot(*(points[:, None] - robots).transpose(2, 0, 1)).min(axis=1)
         appeal = worth / (nearest_m + 5) ** 2
         appeal[: len(self._last_looks)] = np.inf

@@ -5,6 +5,5 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
-    outlook: bool = True  # favour large views amid much unknown space, which tend to lead on to others
     glance_price: float | None = 2.5  # times its present rate, for a second of turning; None: look only at frontiers
     appointments: bool = True  # without them, each robot delivers at the fixed radios

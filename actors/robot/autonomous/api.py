@@ -33,6 +33,11 @@ class Behaviour:
     def check_options(cls, options: dict[str, Any]) -> None:
         """Called before the mission. Raise `relayscout.InputError` to refuse them."""
 
+    @classmethod
+    def promised_delay_of(cls, options: dict[str, Any]) -> float | None:
+        """The seconds within which it promises 95% of its findings, if any. A mission with no faults checks that."""
+        return None
+
 
 def is_program(behaviour: type[Behaviour]) -> bool:
     """Whether it has `async def run` in place of `step`. Beside a `step`, any `run` is the user's own."""

@@ -25,7 +25,7 @@ class Mapper:
     def __init__(self, map: RobotMap, address: int, team: Mapping[int, Hardware], services: Services) -> None:
         self.map = map
         self.is_exhausted = False  # the last search of the whole map found nothing
-        self.postponed = Postponed()
+        self.postponed = Postponed(map)
         self._services = services
         self._sensors = sensors_of(team, map.grid)
         self._own_sensor = self._sensors[address]

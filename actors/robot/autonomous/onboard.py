@@ -149,7 +149,7 @@ class Onboard:
             return
         last_look = mapper.map.last_look.has_offered(goal.point)
         if navigator.is_jammed:
-            if not mapper.postponed.add(self.now, goal.point):
+            if not mapper.postponed.add(self.now, navigator.follower.position, goal.point):
                 mapper.looked_from(goal.point, last_look)  # for itself alone: a teammate may get there
         elif goal.turn or math.dist(goal.point, navigator.follower.position) > ARRIVED_M:
             mapper.looked_from(goal.point, last_look)
