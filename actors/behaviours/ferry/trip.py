@@ -110,7 +110,7 @@ class Trip:
         bound_s = max(self._timetable.bound_s, self._timetable.length_s)
         is_stretched = appointment.due - self._robot.monotonic > bound_s
         self._look_from = appointment.due - bound_s + EARLY_S if is_stretched else 0.0
-        self._wary_until = min(self._wary_until, self._look_from) if is_same_job else self._look_from
+        self._wary_until = min(self._wary_until or math.inf, self._look_from) if is_same_job else self._look_from
         self._state, self._think_at, self._check_at = State.EXPLORING, 0.0, 0.0
         if self._robot.recalled:
             return
