@@ -12,8 +12,9 @@ from typing import Any
 from relayscout.actors.base.api import Base
 from relayscout.actors.behaviours.ferry.dispatcher import Dispatcher
 from relayscout.actors.behaviours.ferry.messages import RETIRED, Appointment
+from relayscout.actors.behaviours.ferry.restraint import SCRAP_M2
 from relayscout.actors.behaviours.ferry.timetable import Timetable
-from relayscout.actors.behaviours.ferry.trip import SCRAP_M2, Trip
+from relayscout.actors.behaviours.ferry.trip import Trip
 from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.actors.robot.autonomous.api import Behaviour, Robot, Services
 from relayscout.world.errors import InputError

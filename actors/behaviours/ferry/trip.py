@@ -4,31 +4,27 @@
 - *Returning*, it drives to its appointment. With none, it drives to the fixed radios before its oldest finding is late.
 - *Retreating*, it has found no link there, and drives down its chain toward the base station until it has one.
 
-A long drive can stretch a round beyond the bound. The robot then keeps its job out of sight until the bound allows, and
-turns back if it finds much on the way.
+In a round that is longer than the bound it holds back (`restraint.py`), and turns back if it finds much on the way.
 """
 
-import itertools
 import math
-from collections.abc import Sequence
 from enum import Enum, auto
 
 from relayscout.actors.behaviours.ferry import breadcrumbs
 from relayscout.actors.behaviours.ferry.coverage import Coverage, driving_time, fixed_anchors
+from relayscout.actors.behaviours.ferry.directions import Directions
 from relayscout.actors.behaviours.ferry.explorer import SAME_GOAL_M, Choice, choose, rate_of
 from relayscout.actors.behaviours.ferry.glances import best_glance
-from relayscout.actors.behaviours.ferry.lateness import Lateness
 from relayscout.actors.behaviours.ferry.messages import Announcement, Appointment, Present
+from relayscout.actors.behaviours.ferry.restraint import SCRAP_M2, Restraint, has_backlog
 from relayscout.actors.behaviours.ferry.timetable import EARLY_S, Timetable
 from relayscout.actors.behaviours.ferry.tuning import Tuning
 from relayscout.actors.robot.autonomous.api import Point, Robot
 
 THINK_PERIOD_S = 5
-SCRAP_M2 = 1.0  # so little does not start the clock
 MUCH_M2 = 2.0
 WAIT_S = 6.0  # at a place that should have a link, before it retreats
 AT_FRONTIER_M = 0.7
-STRAIGHT_M, DETOUR = 2.0, 1.25
 SEEN_SHARE = 0.25  # of a job's gain: when no more is left to see there, the job is done
 
 
@@ -46,12 +42,12 @@ class Trip:
         self._timetable = timetable
         self._tuning = tuning
         self._wait_s = WAIT_S + robot.relink_s
-        self._lateness = Lateness(robot, max(timetable.bound_s, timetable.length_s))
+        self._restraint = Restraint(robot, timetable)
         self._state = State.EXPLORING
         self._appointment: Appointment | None = None
         self._job: Point | None = None  # until it is done
         self._choice = Choice()
-        self._way_out: list[Point] = []
+        self._directions = Directions(robot)
         self._way_back: list[Point] = []
         self._is_looking = False
         self._glanced_at: Point | None = None
@@ -60,8 +56,6 @@ class Trip:
         self._failed_at: list[Point] = []
         self._think_at = 0.0
         self._check_at = 0.0  # until then, there is surely time for the way back
-        self._look_from = 0.0
-        self._wary_until = 0.0  # the first `_look_from` for its job, since each roll call puts that off
         self._moved_at = 0.0
         self._present_at = -math.inf
 
@@ -70,15 +64,15 @@ class Trip:
         if robot.recalled:
             robot.show_as(None)
             return robot.announce(None)
-        if self._timetable.bound_s < math.inf:
-            self._lateness.step()
+        self._restraint.step()
         if robot.idle:
             self._note_arrival()
         else:
             self._moved_at = robot.monotonic
         if self._appointment and robot.monotonic > max(self._appointment.due, self._moved_at) + self._wait_s:
             self._way_back = [self._appointment.place, *self._appointment.chain.values(), robot.base]
-            self._state, self._appointment, self._job, self._way_out = State.RETREATING, None, None, []
+            self._state, self._appointment, self._job = State.RETREATING, None, None
+            self._directions = Directions(robot)
         if self._state is not State.EXPLORING and not self._appointment:
             self._seek_link()
         if self._state is State.EXPLORING:
@@ -105,33 +99,24 @@ class Trip:
 
     def accept(self, appointment: Appointment) -> None:
         self._looked_from, self._failed_at = [], []
-        is_same_job = self._job and appointment.job and math.dist(self._job, appointment.job) < SAME_GOAL_M
-        self._appointment, self._job = appointment, appointment.job
-        bound_s = max(self._timetable.bound_s, self._timetable.length_s)
-        is_stretched = appointment.due - self._robot.monotonic > bound_s
-        self._look_from = appointment.due - bound_s + EARLY_S if is_stretched else 0.0
-        self._wary_until = min(self._wary_until or math.inf, self._look_from) if is_same_job else self._look_from
+        job = appointment.job
+        self._restraint.accept(appointment, bool(job and self._job and math.dist(job, self._job) < SAME_GOAL_M))
+        self._appointment, self._job = appointment, job
         self._state, self._think_at, self._check_at = State.EXPLORING, 0.0, 0.0
-        if self._robot.recalled:
-            return
-        self._way_out = list(appointment.way) if _is_news(self._robot, appointment.way) else []
-        if self._way_out:
-            self._choice, self._driving_to = Choice(self._job, wish=self._job), None
-            self._robot.go_to(self._way_out.pop(0))
-        else:
+        self._directions = Directions(self._robot, appointment.way)
+        if not self._robot.recalled:
             self._explore()
 
     # Exploring
 
     def _explore(self) -> None:
         robot = self._robot
-        if self._way_out and robot.idle:
-            self._way_out = self._way_out if _is_news(robot, self._way_out) else []
-        if self._way_out:
-            return robot.go_to(self._way_out.pop(0)) if robot.idle else None
+        if self._directions.follow():
+            self._choice, self._driving_to = Choice(self._job, wish=self._job), None
+            return None
         if robot.monotonic >= self._check_at and self._must_return():
             return self._return()
-        is_turning = bool(robot.goal) and not robot.route and not (self._is_early() and _has_backlog(robot))
+        is_turning = bool(robot.goal) and not robot.route and not (self._is_early() and has_backlog(robot))
         if is_turning or (robot.monotonic < 1 and not robot.idle):
             return None
         if robot.monotonic >= self._think_at or (robot.idle and self._choice.target):
@@ -167,9 +152,8 @@ class Trip:
     def _approach(self, target: Point) -> None:
         robot = self._robot
         away = math.dist(target, robot.position)
-        is_risky = self._is_early() and (
-            _has_backlog(robot) or (not self._trusts_its_route() and _is_in_sight(robot, target))
-        )
+        has_relays = bool(self._appointment and self._appointment.chain)
+        is_risky = self._is_early() and self._restraint.is_risky(target, has_relays)
         if is_risky and self._slack() > self._coverage().at_most_s() + EARLY_S:
             self._driving_to = None
             robot.stop()
@@ -179,12 +163,6 @@ class Trip:
             self._drive(target, look=True)
         elif not self._glance(target):
             self._drive(target, look=self._tuning.glance_price is None)
-
-    def _trusts_its_route(self) -> bool:
-        """One through teammates that are on the move may have broken unnoticed. It risks that while little is late."""
-        is_direct = not (self._appointment and self._appointment.chain)
-        is_wary = self._robot.monotonic < self._wary_until and self._lateness.is_over_budget()
-        return self._robot.connected and (is_direct or not is_wary)
 
     def _can_deliver_sooner(self) -> bool:
         """Whether a long drive has shown it much, and it can break that off and have a link within the bound."""
@@ -211,7 +189,7 @@ class Trip:
 
     def _has_time_for(self, seconds: float) -> bool:
         """To look aside. A robot in contact has, since it will get a later appointment."""
-        if self._robot.connected and not _has_backlog(self._robot, self._timetable.period_s):
+        if self._robot.connected and not has_backlog(self._robot, self._timetable.period_s):
             return True
         is_on_its_way = self._appointment is not None and self._job == self._appointment.place
         return not self._is_early() and (not is_on_its_way or self._slack() > self._coverage().at_most_s() + seconds)
@@ -259,8 +237,7 @@ class Trip:
         return due - EARLY_S - robot.monotonic
 
     def _is_early(self) -> bool:
-        """Whether what it saw now would be late, if it had no link before its appointment."""
-        return self._appointment is not None and self._robot.monotonic < self._look_from
+        return self._appointment is not None and self._restraint.is_early()
 
     def _must_return(self) -> bool:
         if self._appointment and self._job == self._appointment.place:
@@ -292,27 +269,3 @@ class Trip:
                 self._state, self._check_at = State.EXPLORING, now + self._timetable.length_s  # the base is down
             else:
                 self._drive(self._way_back.pop(0) if self._way_back else robot.base)
-
-
-def _is_news(robot: Robot, way: Sequence[Point]) -> bool:
-    """Whether a way has bends that the robot's own map would not give. Gossip is slower than a delivery."""
-    if len(way) < 2:
-        return False
-    metres = math.fsum(itertools.starmap(math.dist, itertools.pairwise([robot.position, *way])))
-    if metres < math.dist(robot.position, way[-1]) + STRAIGHT_M:
-        return False
-    return robot.travel_times([way[-1]], within_m=DETOUR * metres)[0] == math.inf
-
-
-def _is_in_sight(robot: Robot, target: Point) -> bool:
-    sight_m = robot.sensor_range + robot.speed
-    return (
-        math.dist(target, robot.position) < sight_m
-        and robot.travel_times([target], within_m=2 * sight_m)[0] < 1.5 * sight_m / robot.speed
-    )
-
-
-def _has_backlog(robot: Robot, seconds: float = 0) -> bool:
-    """Whether findings from more than so long before this second are still undelivered."""
-    since = robot.cargo_since(SCRAP_M2)
-    return since is not None and since < math.floor(robot.now) - seconds
