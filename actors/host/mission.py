@@ -11,13 +11,13 @@ actor has seen it. That is where a caller may look at the mission, and `inject` 
 import math
 import struct
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from relayscout.actors.host.actor_notes import NoteHandler
+from relayscout.actors.host.actor_table import ActorTable
 from relayscout.actors.host.aiming import Sending, messages_in
 from relayscout.actors.host.audit import Auditor
 from relayscout.actors.host.base_disk import BaseDisk
@@ -28,7 +28,7 @@ from relayscout.actors.host.faults import TICK_S, FaultInjector
 from relayscout.actors.host.media import IdealMedium, SharedMedium
 from relayscout.actors.host.message_log import MessageLog
 from relayscout.actors.host.referee import Ending, Referee
-from relayscout.actors.host.score import CARRIED, CRASHED, Observer, Score, Snapshot
+from relayscout.actors.host.score import Observer, Score, Snapshot
 from relayscout.actors.host.script import Fault
 from relayscout.actors.host.search import Search
 from relayscout.actors.host.signals import signal_strengths
@@ -38,7 +38,7 @@ from relayscout.actors.host.verdict import Leftover
 from relayscout.actors.messages.briefing import BASE
 from relayscout.actors.messages.headers import Header
 from relayscout.actors.messages.notes import NetworkNote, SearchNote, Unsent
-from relayscout.actors.messages.turns import Journal, LongWake, Motion, Reply, Wake
+from relayscout.actors.messages.turns import Journal, LongWake, Reply, Wake
 from relayscout.size_rules import ESTIMATED_DISTANCES
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.transport.session.clock import VirtualClock
@@ -51,23 +51,6 @@ SOONEST_TIMER_S = 0.001
 _STEP, _TIMER, _FRAME = range(3)
 _Due = tuple[int, int, int, bytes]  # one of those three, its actor, and a frame's sender and bytes
 _DELIVERY = struct.Struct("<dHH")
-
-
-@dataclass(slots=True)
-class _Slot:
-    """The world host's record of one actor, since its last start."""
-
-    alive: bool = False
-    absent: bool = False  # its process or its machine is gone, and no script said so
-    motion: Motion | None = None
-    timer: float = math.inf
-    activity: int = 0
-    clock_error: float = 0.0
-    cause: str = "it left, or was silent for network.silence"  # if it gives no reply
-
-    def take_motion(self) -> Motion | None:
-        motion, self.motion = self.motion, None
-        return motion
 
 
 class Mission:
@@ -86,7 +69,6 @@ class Mission:
         self.seconds = 0
         self.end_reason: str | None = None
         self.leftover: Leftover | None = None  # once the mission has come to an end of its own
-        self.killed: list[int] = []  # actors whose real process the caller should now kill
         self._truth = truth
         self._observer = observer
         self._names = truth.names
@@ -104,14 +86,12 @@ class Mission:
         self._referee = Referee(truth, self.physics, self.base_disk, self.score, self._faults, self._notes, self.events)
         self._end_detail = ""
         self.events.on_event = self._faults.notice
-        self._slots = [_Slot() for _ in bodies]
+        self.actors = ActorTable(truth.names, self.breadcrumbs.carried, self.events, self._medium.switch_off)
+        self._slots = self.actors.slots
         self._positions = np.array(truth.starts)
         self._carried: set[tuple[int, int]] = set()
         search = self.search if truth.targets else None
         self._bodies = Bodies(self.physics, self._faults, self._auditor, self._notes, search)
-        self._booting: list[int] = []
-        self._has_run: set[int] = set()
-        self._first_breadcrumb = len(bodies) - len(self.breadcrumbs.carried)
         self._step_wakes: dict[int, Wake] | None = None
         self._due_at_step: list[_Due] | None = None  # not None while the mission rests at a whole second
         self._faults_due_at = math.inf
@@ -162,7 +142,7 @@ class Mission:
             if not slot.alive:
                 continue  # another's message has set off its crash
             if reply is None:
-                self._lose(actor)
+                self.actors.lose(now, actor)
                 continue
             self._take_state(now, actor, reply)
             if self._faults.watches_messages or self._faults.next_at <= now + TICK_S:
@@ -187,22 +167,6 @@ class Mission:
 
     def watch_messages(self, on_message: Callable[[float, Sending], None]) -> None:
         self._faults.watch(on_message)
-
-    def is_alive(self, actor: int) -> bool:
-        return self._slots[actor].alive
-
-    def activity_of(self, actor: int) -> int:
-        if self._slots[actor].alive:
-            return self._slots[actor].activity
-        return CARRIED if actor in self.breadcrumbs.carried else CRASHED
-
-    def explain_loss(self, actor: int, cause: str) -> None:
-        """Say why this actor is about to give no reply."""
-        self._slots[actor].cause = cause
-
-    def welcome_back(self, actor: int) -> None:
-        """A process has taken this actor's seat. If it had crashed unscripted, it restarts at the next step."""
-        self._slots[actor].absent = False
 
     def stop(self, reason: str, detail: str = "") -> None:
         self.end_reason, self._end_detail = reason, detail
@@ -276,14 +240,6 @@ class Mission:
         self._clock.schedule(at, (_FRAME, receiver, sender, data))
         self._carried.add((sender, receiver))
 
-    def _lose(self, actor: int) -> None:
-        slot = self._slots[actor]
-        self.events.warnings.append(
-            f"{self._names[actor]} crashed at {self._clock.now:g} s with no fault to ask for it: {slot.cause}"
-        )
-        slot.absent = True
-        self._crash(actor, "unscripted")
-
     # Faults
 
     def _send_past_faults(self, now: float, actor: int, reply: Reply) -> None:
@@ -332,20 +288,13 @@ class Mission:
         """Bring the actors and the links into line with the faults in force."""
         for actor, kind in self._faults.down.items():
             if self._slots[actor].alive and actor != sparing:
-                self._crash(actor, kind)
+                self.actors.crash(actor, kind)
         self._allow_for_faults()
-        self.air.update(self.physics.grid, self._positions, [slot.alive for slot in self._slots])
+        self.air.update(self.physics.grid, self._positions, self.actors.alive())
 
     def _allow_for_faults(self) -> None:
         self._auditor.allow_for(self._faults.kinds_started)
         self.search.is_map_true &= "pose_jump" not in self._faults.kinds_started
-
-    def _crash(self, actor: int, cause: str) -> None:
-        self._medium.switch_off(actor)
-        self._slots[actor] = _Slot(absent=self._slots[actor].absent)
-        self.events.emit({"type": "crash", "actor": self._names[actor], "cause": cause})
-        if cause == "kill":
-            self.killed.append(actor)
 
     def _audit_links(self) -> None:
         self._auditor.carried(self._carried, self._positions)
@@ -369,7 +318,7 @@ class Mission:
         poses = np.array([(body.x, body.y, body.heading) for body in physics.bodies])
         self._positions = np.ascontiguousarray(poses[:, :2])
         self.air.pass_second()
-        alive = [slot.alive for slot in slots]
+        alive = self.actors.alive()
         self.air.update(physics.grid, self._positions, alive)
         self._record(poses)
         ending = Ending(self._notes.verdict) if self._notes.verdict else self._referee.watch(self.seconds, alive)
@@ -385,7 +334,7 @@ class Mission:
         for actor, slot in enumerate(self._slots):
             if slot.alive:
                 # An actor starts on mission time, as a real one does, which has it from its teammates.
-                slot.clock_error = 0.0 if actor in self._booting else self._faults.clock_errors.get(actor, 0.0)
+                slot.clock_error = 0.0 if actor in self.actors.booting else self._faults.clock_errors.get(actor, 0.0)
                 wakes[actor] = Wake(now + slot.clock_error, [], heard[actor], self._bodies.senses.get(actor))
         if self._truth.learns_links:
             strengths = signal_strengths(self.air.radios, self.physics.grid, self._positions, heard)
@@ -393,28 +342,20 @@ class Mission:
         for robot in wakes.keys() & self._bodies.targets_seen.keys():
             wakes[robot] = LongWake(*msgspec.structs.astuple(wakes[robot]))
             wakes[robot].targets = self._bodies.targets_seen[robot]  # type: ignore[attr-defined]
-        for actor in wakes.keys() & self._booting:
+        for actor in wakes.keys() & self.actors.booting:
             odometer, dropped = self.physics.bodies[actor].travelled, self.breadcrumbs.dropped_by(actor)
             wakes[actor].boot = self.base_disk.read() if actor == BASE else Journal(odometer=odometer, dropped=dropped)
         return wakes
 
     def _crash_and_boot(self, now: float) -> None:
-        self._booting, down = [], self._faults.down
-        for actor, slot in enumerate(self._slots):
-            if slot.alive and actor in down:
-                self._crash(actor, down[actor])
-            elif not (slot.alive or slot.absent or actor in down or actor in self.breadcrumbs.carried):
-                slot.alive = True
-                self._booting.append(actor)
-                self._auditor.booted(actor, now)
-                is_breadcrumb = actor >= self._first_breadcrumb
-                if actor in self._has_run or (now and not is_breadcrumb):
-                    self.events.emit({"type": "restart", "actor": self._names[actor]})
-                self._has_run.add(actor)
-                if actor in self._truth.robots:
-                    self.search.booted(actor)
-                if actor in self._truth.robots or is_breadcrumb:
-                    self._bodies.sense(actor, StepResult(moved=not is_breadcrumb))
+        self.actors.crash_and_boot(now, self._faults.down)
+        for actor in self.actors.booting:
+            self._auditor.booted(actor, now)
+            if actor in self._truth.robots:
+                self.search.booted(actor)
+                self._bodies.sense(actor, StepResult(moved=True))
+            elif actor >= self.actors.first_breadcrumb:
+                self._bodies.sense(actor, StepResult(moved=False))
 
     def _record(self, poses: np.ndarray) -> None:
         connected, newly_seen = self.air.connected_to(BASE), self.physics.take_newly_seen()
@@ -425,9 +366,7 @@ class Mission:
         self.score.delays.sample(self.seconds, newly_seen, np.frombuffer(base_cells, "<i4"))
         self.score.known = self.base_disk.known
         self.score.digest.update(poses.tobytes())
-        activities = [
-            slot.activity if slot.alive else self.activity_of(actor) for actor, slot in enumerate(self._slots)
-        ]
+        activities = list(map(self.actors.activity_of, range(len(self._slots))))
         cells, beliefs = (newly_seen.astype("<i4").tobytes(), base_cells, base_states), self._notes.take_beliefs()
         metrics, load = self.score.metrics, self.traffic.take_load()
         self._observer.on_step(

@@ -21,9 +21,9 @@ class Actors(Protocol):
 async def play_second(mission: Mission, actors: Actors) -> None:
     """Play from the whole second at which the mission rests to the next one."""
     wakes = mission.due()
-    while mission.killed or wakes:
-        while mission.killed:
-            await actors.kill(mission.killed.pop())
+    while mission.actors.killed or wakes:
+        while mission.actors.killed:
+            await actors.kill(mission.actors.killed.pop())
         for address, wake in wakes.items():
             if wake.boot is not None:
                 await actors.revive(address)

@@ -24,7 +24,7 @@ def state_of(episode: Episode) -> NDArray[np.float32]:
     layers = floor, floor & mission.physics.seen, floor & (mission.base_disk.grid.cells == FREE)
     places = [(body.x / (grid.width * grid.resolution), body.y / (grid.height * grid.resolution)) for body in bodies]
     ways = [(math.cos(body.heading), math.sin(body.heading)) for body in bodies]
-    robots = [(*places[r], *ways[r], mission.is_alive(r), connected[r]) for r in episode.truth.robots]
+    robots = [(*places[r], *ways[r], mission.actors.is_alive(r), connected[r]) for r in episode.truth.robots]
     rest = np.array([*places[BASE], 1 - mission.seconds / episode.truth.duration])
     return np.concatenate([*map(_shares, layers), np.ravel(robots), rest], dtype=np.float32)
 

@@ -141,7 +141,9 @@ class MissionEnv(ParallelEnv, EzPickle):
 
     def _observe(self, episode: Episode) -> tuple[ByAgent, ByAgent]:
         observed, t = episode.observe(), episode.mission.seconds
-        infos = {name: {"t": t, "alive": episode.mission.is_alive(robot)} for robot, name in episode.names.items()}
+        infos = {
+            name: {"t": t, "alive": episode.mission.actors.is_alive(robot)} for robot, name in episode.names.items()
+        }
         return {
             name: observed[name] if name in observed else _blank(self.observation_spaces[name]) for name in infos
         }, infos

@@ -68,8 +68,8 @@ class MissionRun:
         self.folder = RunFolder(path, self.prepared, self._overwrite)
         self.mission = Mission(self.prepared.truth, self.folder)
         self._has_started = True
-        self._launcher.on_return = self.mission.welcome_back
-        self._launcher.on_loss = self.mission.explain_loss
+        self._launcher.on_return = self.mission.actors.welcome_back
+        self._launcher.on_loss = self.mission.actors.explain_loss
         self.folder.flush()
         self._callbacks.on_start(path, self.pacer)
         await play_second(self.mission, self._launcher)

@@ -52,14 +52,18 @@ class ActorStates(Mapping[str, ActorState]):
             raise KeyError(f"none of these is called {name!r}; {did_you_mean(str(name), list(self._addresses)[:20])}")
         self._read[name] = None
         mission, address = self._mission, self._addresses[name]
-        body, grid, activity = mission.physics.bodies[address], mission.physics.grid, mission.activity_of(address)
+        body, grid, activity = (
+            mission.physics.bodies[address],
+            mission.physics.grid,
+            mission.actors.activity_of(address),
+        )
         return ActorState(
             name=name,
             position=grid.to_map(body.position),
             believed_position=grid.to_map((body.x + body.error[0], body.y + body.error[1])),
             heading=math.remainder(body.heading + grid.origin[2], math.tau),
-            alive=mission.is_alive(address),
-            connected=mission.is_alive(address) and mission.air.connected_to(BASE)[address],
+            alive=mission.actors.is_alive(address),
+            connected=mission.actors.is_alive(address) and mission.air.connected_to(BASE)[address],
             neighbours=tuple(self._names[other] for other in mission.air.neighbours(address)),
             activity="crashed" if activity == CRASHED else Activity(activity).name.lower(),
             distance_m=body.travelled,
