@@ -19,6 +19,7 @@ CLEAR_OF_TRAIL_M, CLEAR_OF_PATH_M = 5.0, 10.0
 ARRIVED_M = 1.0  # this near to its frontier, it chooses again
 SPACING_M = 1.0  # of the points of a trail or a path
 TELL_PERIOD_S = 5
+LEAST_NEWS_M2 = 2.0
 
 
 class Periodic(Behaviour):
@@ -46,7 +47,8 @@ class Periodic(Behaviour):
     def _decide(self, robot: Robot) -> None:
         left = robot.duration - robot.monotonic
         self._is_last_return |= left <= robot.seconds_to(robot.base) + EARLY_S < math.inf
-        self._is_delivering |= robot.monotonic > 0 and robot.monotonic % self._period_s == 0
+        # With nothing new it drives on, or floor that is over half a period away would never be reached.
+        self._is_delivering |= robot.monotonic % self._period_s == 0 and robot.cargo_m2 > LEAST_NEWS_M2
         self._is_delivering &= "base" not in robot.neighbours
         if self._is_delivering and not self._is_last_return and (carrier := _nearer_teammate(robot)):
             robot.hand_over(carrier)
@@ -88,10 +90,16 @@ class Periodic(Behaviour):
 
 
 def _nearer_teammate(robot: Robot) -> str | None:
-    """Of the neighbours that are nearer to the base station, the one nearest to this robot."""
+    """Of the neighbours that are nearer to the base station, the one nearest to this robot.
+
+    One whose way home is longer is left out, or two robots could pass the errand back and forth for ever.
+    """
     mates = [mate for mate in robot.teammates.values() if mate.name in robot.neighbours and mate.name in robot.peers]
     mine = math.dist(robot.position, robot.base) - 2 * robot.speed  # their positions are a second old
     nearer = [mate for mate in mates if math.dist(mate.position, robot.base) < mine]
+    if nearer:
+        own_s, *theirs = robot.travel_times([robot.position, *(mate.position for mate in nearer)], [robot.base])
+        nearer = [mate for mate, seconds in zip(nearer, theirs, strict=True) if seconds <= own_s]
     return min(nearer, key=lambda mate: math.dist(mate.position, robot.position)).name if nearer else None
 
 

@@ -12,7 +12,7 @@ from collections.abc import Awaitable, Callable, Generator, Sequence
 from typing import Any, NamedTuple
 
 MOST_WAITS = 100_000  # that end at one instant
-TICK_S = 1e-6
+ROUNDING_S = 0.6e-6  # the clock counts microseconds, and a wait must not end a whole one early
 _IN_MISSION_TIME = "use robot.sleep, robot.race and robot.gather, which run in mission time"
 ON_THE_WALL_CLOCK = f"it awaits asyncio, which runs on the wall clock; {_IN_MISSION_TIME}"
 
@@ -43,7 +43,7 @@ class Waits:
         self._count()
         deadline = math.inf if timeout is None else self._clock() + timeout
         while not condition():
-            if self._clock() >= deadline - TICK_S:
+            if self._clock() >= deadline - ROUNDING_S:
                 return False
             await _pause(deadline)
         return True
@@ -104,7 +104,7 @@ class Program:
 
     def timer(self, now: float) -> float | None:
         """The time for which it needs a wake of its own, if that is before the next whole second."""
-        return self.wakes_at if self.wakes_at < math.floor(now) + 1 - TICK_S else None
+        return self.wakes_at if self.wakes_at < math.floor(now) + 1 - ROUNDING_S else None
 
 
 def steps_of(wait: Awaitable[Any]) -> Steps:

@@ -11,7 +11,7 @@ from relayscout.actors.host.referee import NO_VERDICT
 from relayscout.actors.host.script import Fault
 from relayscout.chaos.schedules import dotted, may_stall
 from relayscout.results.result import Result
-from relayscout.scenario.behaviours import choices_of
+from relayscout.scenario.behaviours import delay_bounds
 from relayscout.scenario.lineup import hardware_of
 from relayscout.scenario.preparation import prepare
 from relayscout.scenario.settings import Scenario
@@ -99,8 +99,7 @@ def _must_conclude(scenario: Scenario) -> bool:
     """Whether the base station can always tell that nothing is left: its map is true, and robots may go anywhere."""
     team = [hardware_of(scenario, group) for group in scenario.groups]
     is_noisy = any(hardware.drift or hardware.range_noise for hardware in team)
-    is_bounded = any("max_delay_s" in choice.options for choice in choices_of(scenario))
-    return not (is_noisy or scenario.planner.radio or is_bounded)
+    return not (is_noisy or scenario.planner.radio or any(delay_bounds(scenario)))
 
 
 def judge(scenario: Scenario, failure_in: Callable[[Scenario], str | None], kept: Collection[str] = ()) -> Verdict:

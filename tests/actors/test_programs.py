@@ -259,3 +259,14 @@ def test_deliver_crosses_a_chain_within_the_second(tmp_path):
     robots = [{"start": [2 + 7 * hop, 3]} for hop in range(1, 5)]
     scenario = Scenario(map=plan, base=(2, 3), robots=robots, range=8, strategy=program(run, looks_first=False))
     assert logs_of(relayscout.run(scenario.replace(duration=14)), "r4")[0][1] == "(True, True)"
+
+
+def test_a_wait_does_not_end_a_microsecond_early():
+    now = [438.999999]
+    waits = Waits(lambda: now[0])
+    program = Program(waits.until(lambda: False, 439 - now[0]), waits)
+    program.resume()
+    assert program.wakes_at == pytest.approx(439, abs=1e-9)
+    now[0] = 439.0
+    program.resume()
+    assert program.wakes_at == math.inf

@@ -122,6 +122,14 @@ def test_a_second_jam_at_one_spot_postpones_all_the_frontiers_behind_it_and_no_o
     assert postponed.release_due(50) and not postponed
 
 
+def test_periodic_does_not_pass_its_errand_back_and_forth_where_the_way_home_leads_away(tmp_path):
+    out, up, back = (1, 1, 26, 2.5), (24.5, 1, 26, 7), (6, 5.5, 26, 7)
+    scenario = Scenario(map=floor_plan(tmp_path / "hairpin.png", 27, 8, out, up, back), base=(2, 1.8), radio="los")
+    team = {"robots": 2, "strategy": "periodic", "planner": {"options": {"period_s": 110}}, "duration": 600}
+    result = relayscout.run(scenario.replace(**team))
+    assert len(result.events("log")) < 5 and is_whole(result) and result.sim_s < 450
+
+
 def test_no_mission_is_ended_or_warned_of_while_a_fault_is_yet_to_heal(two_rooms):
     cut_off = Fault(kind="partition", actors=["base"], at=5, for_=500)
     result = relayscout.run(two_rooms.replace(faults=[cut_off]))
