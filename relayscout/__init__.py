@@ -9,7 +9,7 @@ The names below are the public API. Each is imported on first use, so the comman
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "2.0.0"
+__version__ = "3.0.0"
 
 _HOMES = {
     "Scenario": "relayscout.scenario.settings",

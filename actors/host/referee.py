@@ -101,7 +101,7 @@ class Referee:
             )
             tell = self._events.warn if self._is_excused(ending.reason, chains) else self._events.violation
             tell("verdict", detail)
-        if "pose_jump" in self._faults.kinds_started and (wrong := wrong_area(physics.grid, known)):
+        if "pose_jump" in self._faults.kinds_started and (wrong := round(wrong_area(physics.grid, known), 1)):
             self._events.warn("map", f"after a pose jump, {wrong:.1f} m2 of the base station's map are wrong")
         self._check_delay()
         return ending, leftover
