@@ -11,7 +11,7 @@ from relayscout.actors.host.referee import NO_VERDICT
 from relayscout.actors.host.script import Fault
 from relayscout.chaos.schedules import dotted, may_stall
 from relayscout.results.result import Result
-from relayscout.scenario.behaviours import delay_bounds
+from relayscout.scenario.behaviours import has_delay_bound
 from relayscout.scenario.lineup import hardware_of
 from relayscout.scenario.preparation import prepare
 from relayscout.scenario.settings import Scenario
@@ -99,7 +99,7 @@ def _must_conclude(scenario: Scenario) -> bool:
     """Whether the base station can always tell that nothing is left: its map is true, and robots may go anywhere."""
     team = [hardware_of(scenario, group) for group in scenario.groups]
     is_noisy = any(hardware.drift or hardware.range_noise for hardware in team)
-    return not (is_noisy or scenario.planner.radio or any(delay_bounds(scenario)))
+    return not (is_noisy or scenario.planner.radio or has_delay_bound(scenario))
 
 
 def judge(scenario: Scenario, failure_in: Callable[[Scenario], str | None], kept: Collection[str] = ()) -> Verdict:

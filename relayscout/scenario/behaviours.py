@@ -29,7 +29,7 @@ def choices_of(scenario: Scenario) -> list[Choice]:
     return choices
 
 
-def delay_bounds(scenario: Scenario) -> list[float | None]:
+def _delay_bounds(scenario: Scenario) -> list[float | None]:
     """What each group's behaviour promises."""
     return [
         load_strategy(name).promised_delay_of(options) if is_behaviour(name) else None
@@ -37,9 +37,14 @@ def delay_bounds(scenario: Scenario) -> list[float | None]:
     ]
 
 
+def has_delay_bound(scenario: Scenario) -> bool:
+    """Whether any group has one. It may be 0."""
+    return any(bound is not None for bound in _delay_bounds(scenario))
+
+
 def promised_delay(scenario: Scenario) -> float | None:
     """The loosest bound on delay, if every group has one."""
-    bounds = delay_bounds(scenario)
+    bounds = _delay_bounds(scenario)
     return None if None in bounds else max(filter(None, bounds), default=0.0)
 
 

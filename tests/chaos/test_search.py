@@ -27,6 +27,12 @@ def test_schedules_draw_every_kind_and_both_ways_to_aim():
     assert any(fault.when for fault in faults) and any(fault.is_aimed and fault.kind != "drop" for fault in faults)
 
 
+@pytest.mark.parametrize(("bound", "may_stall"), [(0, True), (20, True), (None, False)])
+def test_a_bound_of_zero_is_a_bound(bound, may_stall):
+    team = [{"options": {"max_delay_s": bound}}, {"strategy": "utility"}]
+    assert schedules.may_stall(Scenario(strategy="ferry", robots=team)) == may_stall
+
+
 def settings_of(model, prefix=""):
     for name, field in model.model_fields.items():
         is_group = isinstance(field.annotation, type) and issubclass(field.annotation, Settings)
