@@ -1,7 +1,6 @@
 """What release 2 offers and stores works in every later one. Its files are under `stored/`, and are never edited."""
 
 import contextlib
-import json
 import re
 import shutil
 from pathlib import Path
@@ -44,13 +43,6 @@ def test_its_run_folder_opens_whole(tmp_path):
     assert result.events("restart", "r1") and result.link_graph().has_edge("base", "relay1")
     assert result.write_report().exists() and result.picture(tmp_path / "end.png").exists()
     assert relayscout.run(result.scenario).check().sim_s == 20
-
-
-def test_its_study_folder_resumes_with_its_runs(tmp_path):
-    folder = tmp_path / "study"
-    before = {path.stem: json.loads(path.read_text())["summary"]["wall_s"] for path in folder.glob("runs/*.json")}
-    rows = relayscout.run_study(relayscout.Study(**json.loads((folder / "study.json").read_text())["study"]), folder)
-    assert {row["run"]: row["wall_s"] for row in rows} == before
 
 
 def test_the_folder_of_its_real_base_station_opens_and_resumes(tmp_path):

@@ -1,7 +1,6 @@
 """What release 3 stores works in every later one. Its files are under `stored/`, and are never edited."""
 
 import contextlib
-import json
 import shutil
 import subprocess
 import sys
@@ -40,13 +39,6 @@ def test_its_run_folder_opens_whole_and_its_script_plays(tmp_path):
     assert result.write_report().exists() and result.picture(tmp_path / "end.png").exists()
     again = relayscout.run(result.scenario).check()
     assert [event["kind"] for event in again.events("fault")] == ["drop", "clock", "blind", "crash"]
-
-
-def test_its_study_folder_resumes_with_its_runs(tmp_path):
-    folder = tmp_path / "study"
-    before = {path.stem: json.loads(path.read_text())["summary"]["wall_s"] for path in folder.glob("runs/*.json")}
-    rows = relayscout.run_study(relayscout.Study(**json.loads((folder / "study.json").read_text())["study"]), folder)
-    assert {row["run"]: row["wall_s"] for row in rows} == before
 
 
 def test_the_folders_of_its_real_base_station_and_robot_open_and_resume(tmp_path):

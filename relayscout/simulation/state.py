@@ -52,11 +52,9 @@ class ActorStates(Mapping[str, ActorState]):
             raise KeyError(f"none of these is called {name!r}; {did_you_mean(str(name), list(self._addresses)[:20])}")
         self._read[name] = None
         mission, address = self._mission, self._addresses[name]
-        body, grid, activity = (
-            mission.physics.bodies[address],
-            mission.physics.grid,
-            mission.actors.activity_of(address),
-        )
+        body = mission.physics.bodies[address]
+        grid = mission.physics.grid
+        activity = mission.actors.activity_of(address)
         return ActorState(
             name=name,
             position=grid.to_map(body.position),

@@ -19,11 +19,12 @@ def test_a_run_folder_of_format_1_opens_whole(tmp_path):
     assert relayscout.run(result.scenario).sim_s == 20
 
 
-def test_a_study_folder_of_format_1_resumes_with_its_runs(tmp_path):
-    folder = shutil.copytree(STORED / "study", tmp_path / "study")
-    [record] = (json.loads(path.read_text()) for path in folder.glob("runs/*.json"))
-    [row] = relayscout.run_study(relayscout.Study(**json.loads((folder / "study.json").read_text())["study"]), folder)
-    assert row["wall_s"] == record["summary"]["wall_s"]
+@pytest.mark.parametrize(("release", "runs"), [("format-1", 1), ("release-2", 2), ("release-3", 2)])
+def test_a_stored_study_folder_resumes_with_its_runs(tmp_path, release, runs):
+    folder = shutil.copytree(STORED.parent / release / "study", tmp_path / "study")
+    before = {path.stem: json.loads(path.read_text())["summary"]["wall_s"] for path in folder.glob("runs/*.json")}
+    rows = relayscout.run_study(relayscout.Study(**json.loads((folder / "study.json").read_text())["study"]), folder)
+    assert len(rows) == runs and {row["run"]: row["wall_s"] for row in rows} == before
 
 
 def test_a_folder_from_a_later_release_says_so(tmp_path):

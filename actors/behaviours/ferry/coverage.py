@@ -75,7 +75,12 @@ def driving_time(robot: Robot, goal: Point) -> float:
     """The seconds to a goal along its route, with the turns."""
     if (route := robot.route_to(goal)) is None:
         return 2 * math.dist(robot.position, goal) / robot.speed
-    legs = list(itertools.pairwise([robot.position, *route]))
+    legs = itertools.pairwise([robot.position, *route])
     bearings = [robot.heading, *(math.atan2(b[1] - a[1], b[0] - a[0]) for a, b in legs if a != b)]
     turning = math.fsum(abs(math.remainder(new - old, math.tau)) for old, new in itertools.pairwise(bearings))
-    return math.fsum(itertools.starmap(math.dist, legs)) / robot.speed + turning / robot.turn_rate
+    return length_of(robot, route) / robot.speed + turning / robot.turn_rate
+
+
+def length_of(robot: Robot, route: list[Point]) -> float:
+    """The metres from where it is, through these waypoints."""
+    return math.fsum(map(math.dist, [robot.position, *route], route))

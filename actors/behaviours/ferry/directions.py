@@ -1,9 +1,9 @@
 """The base station's way to a job. Gossip is slower than a delivery, so a robot's own map may not have it yet."""
 
-import itertools
 import math
 from collections.abc import Sequence
 
+from relayscout.actors.behaviours.ferry.coverage import length_of
 from relayscout.actors.robot.autonomous.api import Point, Robot
 
 STRAIGHT_M = 2.0  # a way that is so little longer than the straight line needs no directions
@@ -29,7 +29,7 @@ class Directions:
 
     def _is_news(self) -> bool:
         robot, way = self._robot, self._way
-        metres = math.fsum(itertools.starmap(math.dist, itertools.pairwise([robot.position, *way])))
+        metres = length_of(robot, way)
         if not way or metres < math.dist(robot.position, way[-1]) + STRAIGHT_M:
             return False
         return bool(robot.travel_times([way[-1]], within_m=DETOUR * metres)[0] == math.inf)

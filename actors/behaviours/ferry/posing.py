@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 
 from relayscout.actors.base.api import Base, Specs
 from relayscout.actors.behaviours.ferry.coverage import Array
-from relayscout.actors.behaviours.ferry.explorer import SHARED_RANGES, look_time
+from relayscout.actors.behaviours.ferry.explorer import SAME_GOAL_M, SHARED_RANGES, look_time
 from relayscout.actors.behaviours.ferry.messages import Appointment, Present
 from relayscout.actors.behaviours.ferry.survey import Jobs, Survey
 from relayscout.actors.behaviours.ferry.timetable import EARLY_S, Timetable
 from relayscout.planning.ferry.search import NONE, PATIENCE_S, Round
 
 CHANGE_OF_GOAL_S = 2.5
-SAME_JOB_M = 2.5
 HEADING_OFF_M = 0.5  # a goal that is nearer needs no turn
 LEAST_SHARE = 0.15  # of a job's worth, that another robot's job at the same place leaves
 
@@ -62,8 +61,8 @@ def pose(
 
     in_hand = np.full(len(free), NONE)
     for robot, answer in enumerate(free.values()):
-        if answer.target and (off_m := np.hypot(*(jobs.points - answer.target).T)).min(initial=np.inf) < SAME_JOB_M:
-            to_job[robot] -= CHANGE_OF_GOAL_S * (off_m < SAME_JOB_M)
+        if answer.target and (off_m := np.hypot(*(jobs.points - answer.target).T)).min(initial=np.inf) < SAME_GOAL_M:
+            to_job[robot] -= CHANGE_OF_GOAL_S * (off_m < SAME_GOAL_M)
             in_hand[robot] = off_m.argmin() if back_m[off_m.argmin(), robot] < np.inf else NONE
     problem = Round(
         linked=linked,
