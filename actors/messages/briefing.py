@@ -14,6 +14,7 @@ from relayscout.world.hardware import Hardware
 BASE = 0
 MOST_ROBOTS = 1000
 KEEP_OUT = 0.0  # as a zone's weight
+GIVEN = "given"  # as the localisation: each robot is told where it is
 
 Point = tuple[Finite, Finite]
 Address = Annotated[int, Meta(ge=0, le=MOST_ROBOTS)]
@@ -126,6 +127,7 @@ class Briefing(msgspec.Struct):
     base_programs: list[BaseProgram] = []  # only in the base station's
     zones: list[Area] = []  # those that all know of from the start
     home_by: float | None = None
+    localisation: str = GIVEN  # or the name of a `Localiser`, by which robots find their own poses
 
     def names(self) -> list[str]:
         return actor_names(self.robots, self.relay_count())

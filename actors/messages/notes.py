@@ -59,6 +59,8 @@ Happening = Literal[
     "frontier_dropped",
     "battery",
     "homeward",
+    "pose_lost",
+    "pose_found",
     "log",
 ]
 
@@ -220,6 +222,32 @@ class CommandOver(Tagged):
     trouble: Words = ""
 
 
+class Located(Tagged):
+    """Where a robot that finds its own poses believes itself to be. It is sent at each step at which that changes.
+
+    The robot's disk keeps the latest one, which comes back as the entry "pose" in the journal of its next start.
+    """
+
+    x: Finite
+    y: Finite
+    heading: Finite
+
+
+class LoopClosed(Tagged):
+    """The base station has recognised that two scans show one place. These are their robots and their positions."""
+
+    robots: tuple[Address, Address]
+    ends: tuple[Point, Point]
+
+
+class MapMoved(Tagged):
+    """The base station has corrected the poses of scans, and has drawn its map again."""
+
+    metres: Finite  # the farthest that a scan has moved
+    goals: list[tuple[Point, Point]] = []  # noqa: RUF012 each pending goal that has moved with it: from, and to
+
+
+PoseNote = Located | LoopClosed | MapMoved
 CommandNote = CommandHeard | CommandOver
 NetworkNote = Rerouted | StreamSent | StreamArrived
 SearchNote = Carries | HandedOn | ReportMade
@@ -235,6 +263,7 @@ Note = (
     | NetworkNote
     | SearchNote
     | CommandNote
+    | PoseNote
     | Measured
     | Marked
     | RemarksLost

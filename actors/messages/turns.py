@@ -76,6 +76,9 @@ class FieldSense(Sense):
         return self.commanded
 
 
+Entry = Literal["deployment", "relays", "doubts", "disks", "pose", "scans", "corrections"]
+
+
 class Journal(Record):
     """What outlives a restart. For the base station it is a write to its disk, or all that the disk holds."""
 
@@ -83,7 +86,7 @@ class Journal(Record):
     states: bytes = b""  # a byte for each of them
     known: Count = 0  # how many cells the base station now knows
     stored: list[tuple[Address, Count, Count]] = []  # noqa: RUF012 (robot, its boot time, scans merged)
-    entries: dict[Literal["deployment", "relays", "doubts", "disks"], bytes] = {}  # noqa: RUF012
+    entries: dict[Entry, bytes] = {}  # noqa: RUF012
     odometer: Finite = 0.0  # the metres that a robot has driven
     dropped: Count = 0  # the breadcrumbs that it has left
     findings: list[tuple[Address, Finding]] = []  # noqa: RUF012 each with its robot; they only ever add up
