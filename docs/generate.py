@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from relayscout.cli.schemas import MODELS, schema_of
+from relayscout.scenario.odometry import OdometrySettings
 from relayscout.scenario.settings import Scenario
 from relayscout.world.files.settings import Settings
 
@@ -20,6 +21,8 @@ def rows(settings: Settings, prefix: str = "") -> Iterator[str]:
         else:
             default = "" if value in (None, (), {}) or name == "expect" else f"`{json.dumps(value)}`".replace('"', "")
             yield f"| `{prefix}{name}` | {default} | {field.description} |\n"
+        if name == "odometry":
+            yield from rows(OdometrySettings(), f"{prefix}{name}.")
 
 
 if __name__ == "__main__":

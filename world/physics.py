@@ -103,16 +103,16 @@ class Physics:
             length = math.hypot(x - body.x, y - body.y)
             if length > 1e-9:
                 bearing = math.atan2(y - body.y, x - body.x)
-                time_left = self._turn(body, math.remainder(bearing - body.heading, math.tau), time_left, result)
+                time_left = self.turn(body, math.remainder(bearing - body.heading, math.tau), time_left, result)
                 allowed = min(length, time_left * hardware.speed, body.battery_left)
-                driven = self._drive(body, bearing, allowed, result)
+                driven = self.drive(body, bearing, allowed, result)
                 if driven < length:
                     break
                 time_left = max(time_left - length / hardware.speed, 0.0)
                 body.x, body.y = x, y
             result.reached += 1
         if result.reached == len(waypoints):
-            spare_s = self._turn(body, turn, time_left, result)
+            spare_s = self.turn(body, turn, time_left, result)
             result.turned = turn if spare_s else math.copysign(time_left * hardware.turn_rate, turn)
         if hardware.drift and body.travelled > travelled_before:
             self.let_drift(body, body.travelled - travelled_before)
@@ -175,7 +175,7 @@ class Physics:
         radii = {body.hardware.radius for body in self.robots}
         self.passable = {radius: passable_cells(free, radius, self.grid.resolution) for radius in radii}
 
-    def _turn(self, body: Body, angle: float, time_left: float, result: StepResult) -> float:
+    def turn(self, body: Body, angle: float, time_left: float, result: StepResult) -> float:
         """Turn on the spot by as much of `angle` as there is time for. Returns the time that is then left."""
         if abs(angle) < 1e-9:
             return time_left
@@ -188,7 +188,7 @@ class Physics:
             result.moved = True
         return time_left - abs(done) / body.hardware.turn_rate if done == angle else 0.0
 
-    def _drive(self, body: Body, bearing: float, length: float, result: StepResult) -> float:
+    def drive(self, body: Body, bearing: float, length: float, result: StepResult) -> float:
         """Drive straight for `length`, or until something is in the way. Returns the metres driven."""
         if length <= 0:
             return 0.0

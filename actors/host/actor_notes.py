@@ -13,6 +13,8 @@ from relayscout.actors.messages.notes import (
     BecameReady,
     Finished,
     Happened,
+    LoopClosed,
+    MapMoved,
     Marked,
     Measured,
     Note,
@@ -34,6 +36,8 @@ TOLD_BY_ROBOTS = (
     "jammed",
     "battery",
     "homeward",
+    "pose_lost",
+    "pose_found",
     "log",
 )  # the base station tells the rest
 
@@ -111,6 +115,11 @@ class NoteHandler:
                 )
         elif isinstance(note, PlanIssued) and self._is_well_formed(note):
             self._plan(note)
+        elif isinstance(note, LoopClosed) and all(robot in self._robots for robot in note.robots):
+            self._emit(loop_event(note, self._names, self._physics.grid))
+        elif isinstance(note, MapMoved):
+            self._auditor.map_moved(note)
+            self._emit(move_event(note, self._physics.grid))
 
     def _is_well_formed(self, plan: PlanIssued) -> bool:
         """Whether its lists are equally long, and name only robots of the team."""
@@ -182,3 +191,15 @@ def plan_event(plan: PlanIssued, actors: list[str], grid: Grid) -> Event:
         "optimal": plan.optimal,
         "gap": plan.gap,
     }
+
+
+def loop_event(loop: LoopClosed, actors: list[str], grid: Grid) -> Event:
+    """A closed loop as the run's log has it. Its `actor` is the first of its two robots."""
+    robots = [actors[robot] for robot in loop.robots]
+    ends = [shown(grid, end) for end in loop.ends]
+    return {"type": "loop_closed", "actor": robots[0], "robots": robots, "ends": ends}
+
+
+def move_event(move: MapMoved, grid: Grid) -> Event:
+    goals = [[shown(grid, old), shown(grid, new)] for old, new in move.goals]
+    return {"type": "map_moved", "actor": "base", "metres": round(move.metres, 3), "moved_goals": goals}

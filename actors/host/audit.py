@@ -10,7 +10,7 @@ import numpy as np
 from relayscout.actors.host.base_disk import BaseDisk
 from relayscout.actors.host.truth import GroundTruth
 from relayscout.actors.messages.briefing import BASE, Point, name_of
-from relayscout.actors.messages.notes import PlanIssued
+from relayscout.actors.messages.notes import MapMoved, PlanIssued
 from relayscout.actors.messages.turns import Journal, Scan, Status
 from relayscout.world.air import Air
 from relayscout.world.grid import FREE, UNKNOWN, Floats, Mask
@@ -41,7 +41,7 @@ class Auditor:
         self._names = truth.names
         range_of_model = np.array([radio.range for radio in air.radios.models])
         self._ranges = range_of_model[air.radios.rank]  # by address
-        exact = not any(hardware.range_noise or hardware.drift for hardware in truth.team)
+        exact = not truth.is_noisy
         # Under orders robots forward every scan, so the base station's numbers for them are the world's.
         self._probes_scans = exact and truth.centralised
         self._carried = carried  # the breadcrumbs that have not been left
@@ -190,6 +190,13 @@ class Auditor:
         for record in (self._goals, self.paths, self._scans_on_arrival):
             record.pop(robot, None)
 
+    def map_moved(self, note: MapMoved) -> None:
+        """Follow the pending goals that have moved with the map. Constraint III then holds of their new places."""
+        new_places = dict(note.goals)
+        self._goals = {robot: new_places.get(goal, goal) for robot, goal in self._goals.items()}
+        for robot in self._goals:
+            self._note_arrival(robot)
+
     def declared_ready(self, robot: int) -> None:
         """Check that a robot which is declared ready really is (Section 6)."""
         self._declared_ready.add(robot)
@@ -249,12 +256,16 @@ class Auditor:
                 yield "IV", _unheard_goal(robot)
 
     def _note_arrival(self, robot: int) -> None:
-        """A robot has arrived if it is at its goal, or would be but for a jump of its pose."""
+        """A robot has arrived if it is at its goal, or would be but for a jump of its pose.
+
+        One that finds its own poses can do no better than to believe that it is there.
+        """
         goal = self._goals.get(robot)
         if not goal or robot in self._scans_on_arrival:
             return
         x, y = self._positions[robot]
-        jump_x, jump_y = self._physics.bodies[robot].jump
+        body = self._physics.bodies[robot]
+        jump_x, jump_y = body.jump if self._truth.gives_poses else body.error
         if min(math.dist((x, y), goal), math.dist((x + jump_x, y + jump_y), goal)) <= self._near_goal:
             self._scans_on_arrival[robot] = self._scans[robot]
             self._boot_on_arrival[robot] = self._boot[robot]

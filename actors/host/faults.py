@@ -23,6 +23,7 @@ from relayscout.actors.messages.headers import Header
 from relayscout.world.air import Air, Disturbance
 from relayscout.world.grid import Grid, Point
 from relayscout.world.physics import Physics
+from relayscout.world.poses import Pose
 
 Event = dict[str, Any]
 Paths = Mapping[int, Sequence[int]]  # the forming paths in force, which tell the busiest relay
@@ -50,6 +51,7 @@ class FaultInjector:
         self.next_at = math.inf  # when an exact fault next starts or heals
         self.is_watching = False  # messages or fault points
         self.is_watching_beacons = False
+        self.jump_odometry: Callable[[int, Pose], None] | None = None  # plays a pose jump, unless poses are given
         self._on_message: Callable[[float, Sending], None] | None = None
         self._shows_beacons = False
         self._on_point: Callable[[float, int, str], None] | None = None
@@ -282,11 +284,18 @@ class FaultInjector:
 
     def _shift_pose(self, entry: Entry, sign: int) -> None:
         """Make a pose jump, or with a `sign` of -1 undo it. `by` is a vector in the map's frame."""
-        if by := entry.fault.by:
-            grid = self._physics.grid
-            body = self._physics.bodies[entry.targets[0]]
-            x, y = grid.from_map((grid.origin[0] + sign * by[0], grid.origin[1] + sign * by[1]))
-            self._physics.shift_belief(body, x, y)
+        fault = entry.fault
+        if fault.kind != "pose_jump":
+            return
+        grid = self._physics.grid
+        robot = entry.targets[0]
+        by = fault.by or (0.0, 0.0)
+        x, y = grid.from_map((grid.origin[0] + sign * by[0], grid.origin[1] + sign * by[1]))
+        if self.jump_odometry:
+            self.jump_odometry(robot, Pose(x, y, sign * math.radians(fault.turn or 0)))
+            entry.has_hit = True  # a robot that is down is carried
+        else:
+            self._physics.shift_belief(self._physics.bodies[robot], x, y)
 
     def _links(self, fault: Fault, targets: list[int]) -> np.ndarray | None:
         """The links that a fault bears on, as a mask of [sender, receiver]. None stands for all of them."""

@@ -21,7 +21,8 @@ from relayscout.actors.host.actor_table import ActorTable
 from relayscout.actors.host.aiming import Effect, Outgoing, Sending, messages_in
 from relayscout.actors.host.audit import Auditor
 from relayscout.actors.host.base_disk import BaseDisk
-from relayscout.actors.host.bodies import Bodies
+from relayscout.actors.host.beliefs import Beliefs
+from relayscout.actors.host.bodies import Bodies, BodiesOnOdometry
 from relayscout.actors.host.breadcrumbs import Breadcrumbs
 from relayscout.actors.host.capped_medium import CappedMedium, Link
 from relayscout.actors.host.deadlines import why_too_soon
@@ -51,6 +52,7 @@ from relayscout.actors.messages.notes import (
     Awaits,
     CommandNote,
     Exposed,
+    Located,
     NetworkNote,
     PointReached,
     SearchNote,
@@ -129,7 +131,9 @@ class Mission:
         self._positions = np.array(truth.starts)
         self._links_used: set[tuple[int, int]] = set()  # (sender, receiver), since they were last audited
         targets = self.targets if truth.targets else None
-        self._bodies = Bodies(self.physics, self._faults, self._auditor, self._notes, targets)
+        self.beliefs = None if truth.gives_poses else Beliefs(truth, self.physics)
+        parts = self.physics, self._faults, self._auditor, self._notes, targets
+        self._bodies = BodiesOnOdometry(*parts, self.beliefs) if self.beliefs else Bodies(*parts)
         self._step_wakes: dict[int, Wake] | None = None
         self._due_at_step: list[_Due] | None = None  # not None while the mission rests at a whole second
         self._faults_due_at = math.inf
@@ -276,6 +280,7 @@ class Mission:
             "end_detail": self.end_detail,
             "sim_s": self.seconds,
             **self.score.figures(self._truth.duration),
+            **(self.beliefs.figures(self.base_disk.grid) if self.beliefs else {}),
             **self.traffic.figures(),
             **self.targets.figures(),
             **self.operator.figures(),
@@ -333,6 +338,8 @@ class Mission:
                 self._clock.schedule(slot.timer, (_TIMER, actor, 0, b""))
         if reply.journal is not None and actor == BASE:
             self._write(reply.journal)
+        if self.beliefs:  # first, since a breadcrumb is left with its robot's belief
+            self.beliefs.take_located(actor, reply.notes)
         if reply.drops:
             self.breadcrumbs.drop(actor, reply.drops)
             self._auditor.left_breadcrumbs(actor, reply.drops)
@@ -353,7 +360,7 @@ class Mission:
                 self._expose(actor, note)
             elif isinstance(note, Awaits):
                 self._programs.take(actor, note)
-            elif not isinstance(note, PointReached):
+            elif not isinstance(note, PointReached | Located):
                 self._notes.take(actor, note)
 
     def _expose(self, actor: int, note: Exposed) -> None:
@@ -557,6 +564,8 @@ class Mission:
             journal = self.base_disk.read()
         else:
             journal = Journal(odometer=self.physics.bodies[actor].travelled, dropped=self.breadcrumbs.dropped_by(actor))
+        if self.beliefs and actor in self.beliefs.of:
+            journal.entries["pose"] = self.beliefs.of[actor].saved_pose
         return self._disks[actor].added_to(journal)
 
     def _crash_and_boot(self, now: float) -> None:
@@ -565,7 +574,7 @@ class Mission:
             self._auditor.booted(actor, now)
             if actor in self._truth.robots:
                 self.targets.booted(actor)
-                self._bodies.sense(actor, StepResult(moved=True))
+                self._bodies.boot(actor)
             elif actor >= self.actors.first_breadcrumb:
                 self._bodies.sense(actor, StepResult(moved=False))
 
@@ -596,6 +605,7 @@ class Mission:
             frontiers=frontiers,
             load=self.traffic.take_load(),
             programs=self._programs.take_changes(),
+            believed=self.beliefs.sample(self.actors.alive()) if self.beliefs else None,
         )
         self._observer.on_step(snapshot)
 

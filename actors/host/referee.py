@@ -169,8 +169,7 @@ class Referee:
         """Whether a false verdict has a cause that the base station could not know of."""
         truth = self._truth
         counts = self._score.counts
-        is_noisy = any(hardware.range_noise or hardware.drift for hardware in truth.team)
-        if is_noisy or truth.learns_links or counts["fault"] or counts["crash"]:
+        if truth.is_noisy or truth.learns_links or counts["fault"] or counts["crash"]:
             return True
         if reason == "complete":
             return False

@@ -36,6 +36,7 @@ class Snapshot:
     frontiers: list[Point] | None
     load: list[tuple[int, int, int]]  # (node, node, bytes) in the last second
     programs: Sequence[ProgramState] = ()  # those that have changed
+    believed: Floats | None = None  # as `poses`; None if poses are given
 
 
 METRICS = ("explored_pct", "team_explored_pct", "distance_m", "disconnected_s")

@@ -12,9 +12,9 @@ from relayscout.world.files.settings import Lowered, Misfit, Number, Position, S
 
 Found = Literal["target_seen", "target_reported", "relay_dropped", "report", "mark"]
 Commanded = Literal["command", "command_heard", "command_done", "command_failed"]
-EventType = Literal[
-    "plan", "ready", Happening, Found, Commanded, "fault", "healed", "crash", "restart", "violation", "warning", "error"
-]
+Corrected = Literal["loop_closed", "map_moved"]
+Trouble = Literal["fault", "healed", "crash", "restart", "violation", "warning", "error"]
+EventType = Literal["plan", "ready", Happening, Found, Commanded, Corrected, Trouble]
 Kind = Literal[
     "crash",
     "kill",
@@ -45,7 +45,7 @@ FIELDS: dict[str, tuple[set[str], set[str]]] = {
     "kill": ({"actor"}, set()),
     "stall": ({"actor"}, set()),
     "blind": ({"actor"}, set()),
-    "pose_jump": ({"actor", "by"}, set()),
+    "pose_jump": ({"actor"}, {"by", "turn"}),
     "clock": ({"actor", "seconds"}, set()),
     "partition": ({"actors"}, set()),
     "cut": ({"actors"}, {"one_way"}),
@@ -140,6 +140,9 @@ class Fault(Settings):
     to: Name | None = Field(None, description="Pick only messages that are meant for this actor.")
     count: Whole | None = Field(None, ge=1, description="Heal after picking so many messages.")
     by: Position | None = Field(None, description="The x, y by which the believed position jumps.")
+    turn: Number | None = Field(
+        None, ge=-360, le=360, description="The degrees by which the believed heading jumps, counter-clockwise."
+    )
     injected_at: Whole | None = Field(
         None, ge=0, description="The second at which it joins the script, and starts to count events and messages."
     )
@@ -184,6 +187,8 @@ class Fault(Settings):
             raise Misfit((stray[0].rstrip("_"),), f"does not apply to {self.kind}, which takes {takes}")
         if absent := sorted(needed - given):
             raise Misfit((), f"{self.kind} needs `{absent[0]}`")
+        if self.kind == "pose_jump" and self.by is None and self.turn is None:
+            raise Misfit((), "pose_jump needs `by`, or `turn`")
         if self.kind == "duplicate" and self.rate is None and not self.is_aimed:
             raise Misfit((), "duplicate needs `rate`, or a `message` to pick")
         if self.kind == "duplicate" and self.seconds is not None and not self.is_aimed:
@@ -239,6 +244,19 @@ class Fault(Settings):
         if self.when:
             for awaited in (self.when.actor, self.when.from_, self.when.to):
                 check_actor(awaited, names, (*place, "when"))
+
+    def check_localisation(self, gives_poses: bool, place: tuple[str | int, ...]) -> None:
+        """Check that it can be played with a mission's localisation.
+
+        Args:
+            gives_poses: Whether the mission's robots are told where they are.
+            place: The keys that lead to this fault in its file, for the error.
+
+        Raises:
+            Misfit: If it turns a robot that is told its heading. This is a ValueError.
+        """
+        if self.turn and gives_poses:
+            raise Misfit((*place, "turn"), "a given heading cannot jump; set `localisation` to odometry or slam")
 
 
 def check_actor(name: str | None, names: list[str], place: tuple[str | int, ...], also: tuple[str, ...] = ()) -> None:

@@ -30,7 +30,7 @@ class TargetLedger:
     """Follows each target from the scan that met it to the base station's disk, and counts behaviours' reports."""
 
     def __init__(self, truth: GroundTruth, physics: Physics, base_disk: BaseDisk, events: EventLog) -> None:
-        self.is_map_true = not any(hardware.range_noise or hardware.drift for hardware in truth.team)
+        self.is_map_true = not truth.is_noisy
         self._truth = truth
         self._names = truth.names
         self._physics = physics

@@ -10,6 +10,7 @@ from relayscout.actors.messages.briefing import Area, Point, actor_names, breadc
 from relayscout.actors.messages.commands import Instruction
 from relayscout.world.grid import Grid, Mask
 from relayscout.world.hardware import Hardware
+from relayscout.world.odometry import WheelErrors
 from relayscout.world.physics import Body
 from relayscout.world.radio import NodeRadios
 from relayscout.world.seeds import derive
@@ -49,6 +50,16 @@ class GroundTruth:
     zones: Sequence[Area] = ()  # those that all know of from the start
     home_by: float | None = None
     commands: Sequence[tuple[int, Instruction]] = ()  # each with the second at which it is given
+    wheels: Sequence[WheelErrors] = ()  # of each robot; there are none if poses are given
+
+    @property
+    def gives_poses(self) -> bool:
+        return not self.wheels
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether a scan may be drawn on a map with its walls in the wrong cells."""
+        return not self.gives_poses or any(hardware.range_noise or hardware.drift for hardware in self.team)
 
     @property
     def robots(self) -> range:

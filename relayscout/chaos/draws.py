@@ -169,6 +169,8 @@ NOT_DRAWN = {
     "planner.save_problems": "it changes only the files",
     "network": "these are wall times, for actors in other processes",
     "field": "it is for real robots",
+    "localisation": "the built-in localisers are still to come",
+    "robot.odometry": "the same holds for this",
 }
 
 

@@ -59,7 +59,7 @@ def serve(bind: str, keys: Path | None, **options: Any) -> None:
 )
 @keys_option
 @click.option(
-    "--plugin", multiple=True, metavar="FILE.py:NAME", help="A strategy, radio or routing that the mission may use."
+    "--plugin", multiple=True, metavar="FILE.py:NAME", help="A strategy, radio, routing or localiser to allow."
 )
 @click.option(
     "--timeout", default=120.0, type=click.FloatRange(1, 1e6), metavar="S", help="To wait for the host. Default: 120."

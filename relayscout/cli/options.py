@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 AnyPath = click.Path(path_type=Path, readable=False)  # click checks nothing, so that our own errors name the cure
 # --set takes the values of these as they are. It reads all others as YAML.
-TEXT_SETTINGS = ("name", "map", "strategy", "radio", "planner.radio", "network.python")
+TEXT_SETTINGS = ("name", "map", "strategy", "radio", "planner.radio", "localisation", "network.python")
 
 resolution_option = click.option("--resolution", metavar="M", help="Metres a cell, for a map that does not say.")
 base_option = click.option("--base", metavar="X,Y", help="The base station. Default: the seed picks a roomy spot.")
@@ -45,6 +45,7 @@ _MISSION_OPTIONS = (
     ),
     click.option("--theta", metavar="N", help="Replan when this many robots are ready. Default: 1."),
     click.option("--delta", metavar="N", help="2S-APX's subset size. Default: a third of the team, up to 4."),
+    click.option("--localisation", metavar="NAME", help="given (default), odometry, slam, or FILE.py:NAME."),
     click.option("--radio", metavar="NAME", help="disk (default), los, signal, or FILE.py:NAME."),
     click.option("--range", metavar="M", help="Radio range. Default: 15."),
     click.option("--loss", metavar="P", help="Share of frames lost on each hop. Default: 0."),

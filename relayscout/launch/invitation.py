@@ -57,9 +57,9 @@ def pack_code(briefings: Sequence[Briefing]) -> tuple[list[str], dict[str, bytes
 
 
 def _plug_ins_of(briefings: Sequence[Briefing]) -> list[str]:
-    """The strategies, the radio and the routing that are named by a file or a module, each once."""
+    """The strategies, the radio, the routing and the localiser that are named by a file or a module, each once."""
     names = [briefing.strategy.name for briefing in briefings]
-    names += [briefings[0].strategy.radio.name, briefings[0].network.routing]
+    names += [briefings[0].strategy.radio.name, briefings[0].network.routing, briefings[0].localisation]
     return [name for name in dict.fromkeys(names) if ":" in name]
 
 

@@ -1,4 +1,4 @@
-"""A strategy, a radio or a routing protocol that was passed as itself reaches other processes as a pickle in a file."""
+"""A strategy or another plug-in that was passed as itself reaches other processes as a pickle in a file."""
 
 import contextlib
 import tempfile
@@ -31,6 +31,7 @@ class _Pickles:
             briefing,
             strategy=self._strategy(briefing.strategy),
             network=replace(briefing.network, routing=self._name(briefing.network.routing)),
+            localisation=self._name(briefing.localisation),
             base_programs=[replace(each, strategy=self._strategy(each.strategy)) for each in briefing.base_programs],
         )
 

@@ -169,7 +169,12 @@ class RunFolder(Recorder):
             commands = [command.with_mask(self._save_mask) for command in scenario.commands]
             self._scenario = scenario.replace(**changes, **save_code(scenario, path), zones=zones, commands=commands)
             write_scenario(self._scenario, path / "scenario.yaml")
-        self.write_headings(centralised=truth.centralised, robots=len(truth.team), targets=list(truth.targets))
+        self.write_headings(
+            has_beliefs=not truth.gives_poses,
+            centralised=truth.centralised,
+            robots=len(truth.team),
+            targets=list(truth.targets),
+        )
 
     def add_fault(self, fault: Fault) -> None:
         """Add a fault to scenario.yaml. Only the first needs the file written anew, since `faults: []` must go."""

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import msgpack
+import numpy as np
 
 from relayscout.actors.host.score import CARRIED, Snapshot
 from relayscout.runs.files import Stream, replacing, writing
 from relayscout.runs.recording import Second
-from relayscout.world.grid import Grid
+from relayscout.world.grid import Floats, Grid
 
 FORMAT = 1
 FLUSH_PERIOD_S = 0.2  # wall time: at most this much of a killed run is lost
@@ -36,10 +37,11 @@ class Recorder:
             self._streams = [Stream(path / name) for name in STREAMS]
         self._metrics, self._poses, self._events, self._recording = self._streams
 
-    def write_headings(self, **about: Any) -> None:
+    def write_headings(self, has_beliefs: bool = False, **about: Any) -> None:
         """Start new files. `about` goes into the first record of the recording."""
         self._metrics.pending.append(f"t,{','.join(self._metric_names)}\n".encode())
-        self._poses.pending.append(b"t,actor,x,y,heading,connected\n")
+        beliefs = b",believed_x,believed_y,believed_heading" if has_beliefs else b""
+        self._poses.pending.append(b"t,actor,x,y,heading,connected" + beliefs + b"\n")
         self._recording.pending.append(self._pack({"format": FORMAT, "actors": self._names, **about}))
 
     def on_step(self, snapshot: Snapshot) -> None:
@@ -55,10 +57,21 @@ class Recorder:
                 map_x, map_y = to_map((x, y))
                 map_heading = math.remainder(heading + yaw, math.tau)
                 rows.append(POSE_ROW % (t, name, map_x, map_y, map_heading, connected))
+        if snapshot.believed is not None:
+            rows = self._with_beliefs(rows, snapshot.believed[np.not_equal(snapshot.activities, CARRIED)])
         self._poses.pending.append("".join(rows).encode())
-        self._recording.pending.append(self._pack(tuple(Second.of(snapshot))))
+        self._recording.pending.append(self._pack(Second.of(snapshot).as_record()))
         if time.monotonic() > self._flush_at:
             self.flush()
+
+    def _with_beliefs(self, rows: list[str], believed: Floats) -> list[str]:
+        """Rows of poses.csv, each with its actor's believed pose at its end."""
+        longer = []
+        for row, (x, y, heading) in zip(rows, believed.tolist(), strict=True):
+            map_x, map_y = self._grid.to_map((x, y))
+            map_heading = math.remainder(heading + self._grid.origin[2], math.tau)
+            longer.append(f"{row.rstrip()},{map_x:.4f},{map_y:.4f},{map_heading:.4f}\n")
+        return longer
 
     def on_event(self, event: dict[str, Any]) -> None:
         self._events.pending.append(json.dumps(event).encode() + b"\n")

@@ -41,6 +41,7 @@ class Second(NamedTuple):
     frontiers: list[tuple[float, float]] | None  # None: no change
     load: bytes = b""  # uint32 triples: node, node, bytes; release 1 has none
     programs: Sequence[tuple[int, str, str]] = ()  # those that have changed: actor, what it awaits, what it exposes
+    believed: bytes = b""  # as `poses`; the record ends before it if poses are given
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "Second":
@@ -57,7 +58,11 @@ class Second(NamedTuple):
             snapshot.frontiers,
             np.array(snapshot.load, "<u4").tobytes(),
             [(actor, awaits, in_words(exposed)) for actor, awaits, exposed in snapshot.programs],
+            b"" if snapshot.believed is None else snapshot.believed.astype("<f4").tobytes(),
         )
+
+    def as_record(self) -> tuple[Any, ...]:
+        return self[:] if self.believed else self[:-1]
 
 
 class Recording:
@@ -109,6 +114,11 @@ class Recording:
 
     def poses(self, t: int) -> Floats:
         return np.frombuffer(self.seconds[t].poses, "<f4").reshape(-1, 3).astype(np.float64)
+
+    def believed(self, t: int) -> Floats | None:
+        """The pose that each actor believes it has, or None if poses are given."""
+        believed = self.seconds[t].believed
+        return np.frombuffer(believed, "<f4").reshape(-1, 3).astype(np.float64) if believed else None
 
     def links(self, t: int) -> list[list[int]]:
         return np.frombuffer(self.seconds[t].links, "<u2").reshape(-1, 2).tolist()

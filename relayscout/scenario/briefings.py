@@ -61,6 +61,7 @@ def make_briefings(
         ),
         zones=zones,
         home_by=scenario.home_by,
+        localisation=anchored_name(scenario.localisation),
     )
     mesh_factory(briefing)  # so that a bad routing protocol is reported before any actor starts
     # The base station and the relays have no hardware of their own, and are told the first robot's.

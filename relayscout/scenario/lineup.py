@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from relayscout.scenario.odometry import wheel_errors
 from relayscout.scenario.settings import Scenario
 from relayscout.scenario.targets import draw_targets, locate_target
 from relayscout.scenario.team import RobotGroup
@@ -13,6 +14,7 @@ from relayscout.world.clearance import passable_cells, region_around
 from relayscout.world.errors import InputError
 from relayscout.world.grid import Grid, Point
 from relayscout.world.hardware import Hardware
+from relayscout.world.odometry import WheelErrors
 from relayscout.world.placement import Site, choose_site, locate_relay, locate_start, place_robots
 from relayscout.world.radio import Radio
 
@@ -44,14 +46,25 @@ def hardware_of(scenario: Scenario, group: RobotGroup) -> Hardware:
         field_of_view=math.radians(sensor.fov),
         ray_spacing=math.radians(sensor.step),
         range_noise=sensor.noise,
-        drift=robot.drift,
+        drift=robot.drift if scenario.gives_poses else 0.0,
         blocking=robot.blocking,
         radio_range=None if group.range == scenario.range else group.range,
         battery_m=group.battery_m or scenario.battery_m,
         stream_rate=1000 * robot.stream_kbps,
-        bump_drift=robot.bump_drift,
+        bump_drift=robot.bump_drift if scenario.gives_poses else 0.0,
         breadcrumbs=scenario.breadcrumbs_of(group),
     )
+
+
+def wheels_of(scenario: Scenario) -> list[WheelErrors]:
+    """How the wheels of each robot err. The list is empty if poses are given."""
+    if scenario.gives_poses:
+        return []
+    wheels = []
+    for group in scenario.groups:
+        robot = group.robot if group.robot and "odometry" in group.robot.model_fields_set else scenario.robot
+        wheels += [wheel_errors(robot.odometry)] * group.count
+    return wheels
 
 
 def line_up(scenario: Scenario, grid: Grid, radio_for: RadioFor) -> Placement:

@@ -35,7 +35,27 @@ _IN_EVERY_RECORD = {"format", "name", "resolution", "base", "delta", "launch", "
 def warnings_of_no_effect(scenario: Scenario, is_served: bool = False) -> list[str]:
     """A warning for each reason why settings have no effect. `is_served` says that the actors join from elsewhere."""
     reasons = {key: why_no_effect(scenario, key, is_served) for key in chosen_settings(scenario)}
+    if "robots" in reasons or "localisation" in reasons:
+        reasons |= _pose_errors_of_groups(scenario)
     return as_warnings({key: reason for key, reason in reasons.items() if reason})
+
+
+def _pose_errors_of_groups(scenario: Scenario) -> dict[str, str | None]:
+    """For each error of the pose that a group has for itself, why it has no effect."""
+    return {
+        f"robots[{index}].robot.{name}": _why_no_pose_error(scenario, f"robot.{name}")
+        for index, group in enumerate(scenario.groups)
+        for name in ("odometry", "drift", "bump_drift")
+        if group.robot and getattr(group.robot, name)
+    }
+
+
+def _why_no_pose_error(scenario: Scenario, key: str) -> str | None:
+    if key == "robot.odometry" and scenario.gives_poses:
+        return "while poses are given; set `localisation` to odometry or slam"
+    if key in ("robot.drift", "robot.bump_drift") and not scenario.gives_poses:
+        return "unless poses are given; robots that find their own poses err by robot.odometry"
+    return None
 
 
 def as_warnings(reasons: dict[str, str]) -> list[str]:
@@ -82,6 +102,8 @@ def why_no_effect(scenario: Scenario, key: str, is_served: bool = False) -> str 
         return "without `link.medium: shared`"
     if key == "link.stream_fps" and not any(hardware_of(scenario, group).stream_rate for group in scenario.groups):
         return "without robot.stream_kbps"
+    if reason := _why_no_pose_error(scenario, key):
+        return reason
     if key == "launch" and scenario.has_workers:
         return "with `workers` or `hosts`"
     if key == "network.python" and not scenario.hosts:

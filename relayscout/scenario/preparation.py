@@ -11,7 +11,7 @@ from relayscout.actors.registry.strategies import find_strategy, own_coordinator
 from relayscout.scenario.behaviours import promised_delay
 from relayscout.scenario.briefings import anchored_name, check_fit, make_briefings, radio_of
 from relayscout.scenario.instructions import Translator
-from relayscout.scenario.lineup import Placement, RadioFor, line_up
+from relayscout.scenario.lineup import Placement, RadioFor, line_up, wheels_of
 from relayscout.scenario.settings import GENERATED_MAPS, GeneratorSettings, Scenario
 from relayscout.size_rules import rules_in_force
 from relayscout.world.errors import InputError, did_you_mean
@@ -149,6 +149,7 @@ def _ground_truth(
         crews=[program.robots for program in briefing.base_programs],
         targets=lineup.targets,
         headings=lineup.headings,
+        wheels=wheels_of(scenario),
         size_rules=rules_in_force(
             own_rules, strategy.is_behaviour, link.routing, len(team), briefing.relay_count(), grid.cells.size
         ),
@@ -169,6 +170,7 @@ def _resolved(scenario: Scenario, grid: Grid, lineup: Placement, briefing: Brief
         strategy=anchored_name(scenario.strategy),
         targets=lineup.targets_on_the_map or 0,
         radio=anchored_name(scenario.radio),
+        localisation=briefing.localisation,
         link={"routing": briefing.network.routing},
         planner={"radio": briefing.strategy.radio.name if scenario.planner.radio else None},
         **groups_strategies,
@@ -195,7 +197,7 @@ def _is_undisturbed(scenario: Scenario, team: list[Hardware]) -> bool:
 
 def _can_predict_links(scenario: Scenario, team: list[Hardware], grid: Grid) -> bool:
     """Whether the true link model, applied to the base station's map, is never wrong."""
-    if scenario.radio not in ("disk", "los"):
+    if scenario.radio not in ("disk", "los") or not scenario.gives_poses:
         return False
     if scenario.planner.range and any(hardware.radio_range for hardware in team):
         return False

@@ -9,13 +9,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from relayscout.actors.host.script import Fault, check_actor
-from relayscout.actors.messages.briefing import MOST_ROBOTS, actor_names
+from relayscout.actors.messages.briefing import GIVEN, MOST_ROBOTS, actor_names
 from relayscout.actors.registry.in_memory import name_if_code
 from relayscout.actors.registry.plugins import check_name, is_in_a_file
 from relayscout.actors.registry.radios import RADIOS
 from relayscout.scenario.expectations import Expect
 from relayscout.scenario.field import PRESETS, FieldSettings
 from relayscout.scenario.network import LinkSettings, Options
+from relayscout.scenario.odometry import LocalisationName
 from relayscout.scenario.operator import MOST_COMMANDS, MOST_ZONES, CommandSettings, ZoneSettings, check_home_by
 from relayscout.scenario.targets import Targets
 from relayscout.scenario.team import MOST_BREADCRUMBS, RobotGroup, RobotSettings, SensorSettings, StrategyName, Team
@@ -30,7 +31,7 @@ GENERATED_MAPS = ("office", "open", "cluttered", "corridors", "long-office", "ma
 LONGEST_MISSION_S = 1_000_000
 LONGEST_PLANNING_S = 10_000
 LONGEST_NAME = 200  # characters
-CODE_SETTINGS = ("strategy", "radio", "planner.radio", "link.routing")  # those that may name a user's code
+CODE_SETTINGS = ("strategy", "radio", "planner.radio", "link.routing", "localisation")  # these may name a user's code
 
 
 def _map_name(value: Any) -> Any:
@@ -161,6 +162,9 @@ class Scenario(Settings):
     delta: Whole | None = Field(
         None, ge=1, le=12, description="2S-APX's subset size. None: a third of the team, up to 4."
     )
+    localisation: LocalisationName = Field(
+        GIVEN, description="How robots know [where they are](odometry.md): given, odometry, slam, or your own."
+    )
     radio: RadioName = Field("disk", description="disk, los, signal, or your own.")
     range: Number = Field(15, gt=0, le=1e5, description="Radio range in metres.")
     loss: Number = Field(0, ge=0, le=1, description="Share of frames lost on each hop.")
@@ -199,6 +203,7 @@ class Scenario(Settings):
             raise self._too_many_actors()
         for index, fault in enumerate(self.faults):
             fault.check_against(names, self.duration, ("faults", index))
+            fault.check_localisation(self.gives_poses, ("faults", index))
         for index, command in enumerate(self.commands):
             command.check_against(names[1 : self.team_size + 1], self.duration, ("commands", index))
         if self.home_by is not None:
@@ -379,6 +384,11 @@ class Scenario(Settings):
         return any([self.base, self.relays, has_targets, self.zones, *starts, *commanded])
 
     @property
+    def gives_poses(self) -> bool:
+        """Whether each robot is told where it is."""
+        return self.localisation == GIVEN
+
+    @property
     def has_workers(self) -> bool:
         """Whether its actors are shared among worker processes, here or on other hosts."""
         return bool(self.workers or self.hosts)
@@ -440,7 +450,7 @@ def _anchored_value(setting: str, value: str, file: Path) -> str:
         return os.path.abspath(relative_to(file, text))
     if setting == "map" and text and text.lower() not in GENERATED_MAPS:
         return os.path.abspath(relative_to(file, text))
-    if setting in ("strategy", "radio", "routing") and is_in_a_file(text):
+    if setting in ("strategy", "radio", "routing", "localisation") and is_in_a_file(text):
         source, _, attribute = text.rpartition(":")
         return f"{os.path.abspath(relative_to(file, source))}:{attribute}"
     return value

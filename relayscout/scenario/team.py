@@ -9,6 +9,7 @@ from relayscout.actors.registry.in_memory import name_if_code
 from relayscout.actors.registry.plugins import check_name
 from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.scenario.network import Options
+from relayscout.scenario.odometry import WheelChoice
 from relayscout.world.files.settings import Number, Position, Settings, Whole
 
 MOST_BREADCRUMBS = 100
@@ -26,6 +27,9 @@ class RobotSettings(Settings):
     blocking: bool = Field(False, description="Robots block one another, and must give way.")
     bump_drift: Number = Field(
         0, ge=0, le=1, description="Metres that a collision adds to that error. It needs `drift`."
+    )
+    odometry: WheelChoice = Field(
+        None, description="How the [wheels](odometry.md) err: typical, or the terms below. None: they are exact."
     )
     stream_kbps: Number = Field(0, ge=0, le=50_000, description="A camera's stream to the base station.")
 

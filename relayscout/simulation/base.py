@@ -202,6 +202,7 @@ class SimulationBase:
         truth = self._run.prepared.truth
         try:
             fault.check_against(truth.names, truth.duration, ())
+            fault.check_localisation(truth.gives_poses, ())
         except Misfit as error:
             parts = ["Fault", *error.place, error]
             raise InputError(": ".join(str(part) for part in parts)) from None

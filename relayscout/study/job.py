@@ -14,6 +14,7 @@ from relayscout.actors.registry.plugins import is_in_a_file
 from relayscout.actors.registry.radios import RADIOS
 from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.results.result import Result
+from relayscout.scenario.odometry import LOCALISATIONS
 from relayscout.scenario.preparation import load_map
 from relayscout.scenario.settings import Scenario
 from relayscout.simulation.running import run_quietly
@@ -23,7 +24,7 @@ from relayscout.world.files.maps import LoadedMap
 
 MOST_CELLS_KEPT = 20_000_000  # of all the maps that a worker keeps
 MOST_FAILURES_KEPT = 10  # of one run
-_BUILT_IN = {*STRATEGIES, *RADIOS, *ROUTINGS}
+_BUILT_IN = {*STRATEGIES, *RADIOS, *ROUTINGS, *LOCALISATIONS}
 _maps: dict[object, LoadedMap] = {}
 _opened: dict[tuple[str, ...], Digests] = {}  # by the names of plug-ins that are modules
 

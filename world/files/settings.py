@@ -13,7 +13,7 @@ _WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*([a-zA-Z/%°]{1,8})\s*
 _WITH_COMMA = re.compile(r"\s*[-+]?[\d.]*\d,\d+\s*")
 _WITH_EXPONENT = re.compile(r"\s*\d+(\.\d*)?[eE]\+?\d{1,2}\s*")
 _IN_SECONDS = ("duration", "at", "for", "after", "before", "seconds", "burst", "latency", "every", "progress_after")
-FORMS = ("<number>", "<list>")  # the tags of a setting that takes either; they are no part of its place
+FORMS = ("<number>", "<list>", "<name>", "<terms>")  # the tags of a setting with two forms are no part of its place
 _SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "m": 60, "min": 60, "minutes": 60, "h": 3600}
 
 

@@ -1,0 +1,135 @@
+"""Where robots that find their own poses believe themselves to be, and how wrong they are.
+
+A robot's *correction* takes its odometry frame to the grid's. The host works it out from each `Located` note and the
+odometry that the robot last sensed. The believed pose, at any time, is the correction applied to the odometry.
+"""
+
+import math
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from relayscout.actors.host.truth import GroundTruth
+from relayscout.actors.messages.notes import Located, Note
+from relayscout.world.grid import FREE, Floats, Grid
+from relayscout.world.odometry import Odometry, Wheels
+from relayscout.world.physics import Body, Physics
+from relayscout.world.poses import SAME_FRAME, Pose
+from relayscout.world.seeds import derive
+
+DEEP_IN_A_WALL_M = 0.3
+_SAVED_POSE = struct.Struct("<3d")
+
+
+class Belief:
+    """One robot's odometry and its correction. It keeps the body's `error` in step with them."""
+
+    def __init__(self, body: Body, odometry: Odometry) -> None:
+        self.odometry = odometry
+        self._body = body
+        self._saved = Pose(body.x, body.y, body.heading)  # on the robot's disk
+        self._correction = self._saved
+        self._sensed = SAME_FRAME  # the odometry that the robot was last told
+        self._unsensed_jump = SAME_FRAME  # in the grid's frame
+
+    @property
+    def pose(self) -> Pose:
+        return self._correction.then(self.odometry.pose)
+
+    @property
+    def saved_pose(self) -> bytes:
+        """The journal's entry."""
+        return _SAVED_POSE.pack(*self._saved)
+
+    def boot(self) -> None:
+        """The odometry starts afresh. A jump that the robot has slept through has made its saved pose wrong."""
+        self._saved = _shifted(self._saved, self._unsensed_jump)
+        self._correction = self._saved
+        self.odometry.pose = SAME_FRAME
+
+    def sensed(self) -> None:
+        """The robot is being told its odometry."""
+        self._sensed = self.odometry.pose
+        self._unsensed_jump = SAME_FRAME
+        self._update_error()
+
+    def locate(self, note: Located) -> None:
+        self._saved = Pose(note.x, note.y, note.heading)
+        self._correction = self._saved.then(self._sensed.inverse())
+        self._update_error()
+
+    def jump(self, by: Pose) -> None:
+        """Shift and turn the odometry, so that the believed pose jumps by this much in the grid's frame."""
+        x, y = Pose(0.0, 0.0, -self._correction.heading).place(by.position)
+        self.odometry.pose = _shifted(self.odometry.pose, Pose(x, y, by.heading))
+        self._unsensed_jump = _shifted(self._unsensed_jump, by)
+        self._update_error()
+
+    def _update_error(self) -> None:
+        x, y = self.pose.position
+        self._body.error = x - self._body.x, y - self._body.y
+
+
+class Beliefs:
+    """The whole team's, by address, and the summary's figures of them."""
+
+    def __init__(self, truth: GroundTruth, physics: Physics) -> None:
+        self.of: dict[int, Belief] = {}
+        for robot, errors in zip(truth.robots, truth.wheels, strict=True):
+            body = physics.bodies[robot]
+            wheels = Wheels(errors, derive(truth.seed, "wheels", robot))
+            self.of[robot] = Belief(body, Odometry(physics, body, wheels))
+        self._true_map = truth.grid
+        self._bodies = physics.bodies
+        self._error_sum = 0.0
+        self._samples = 0
+
+    def take_located(self, actor: int, notes: Sequence[Note]) -> None:
+        for note in notes:
+            if isinstance(note, Located) and actor in self.of:
+                self.of[actor].locate(note)
+
+    def jump(self, robot: int, by: Pose) -> None:
+        self.of[robot].jump(by)
+
+    def heading_of(self, actor: int) -> float:
+        """The heading that an actor believes it has."""
+        heading = self.of[actor].pose.heading if actor in self.of else self._bodies[actor].heading
+        return math.remainder(heading, math.tau)
+
+    def sample(self, alive: Sequence[bool]) -> Floats:
+        """Add this second's errors to the mean. Returns the believed x, y and heading of every actor.
+
+        A robot that is down believes nothing, so it does not count. Its row keeps its last belief.
+        """
+        for robot in self.of:
+            if alive[robot]:
+                self._error_sum += math.hypot(*self._bodies[robot].error)
+                self._samples += 1
+        rows = [
+            (body.x + body.error[0], body.y + body.error[1], self.heading_of(actor))
+            for actor, body in enumerate(self._bodies)
+        ]
+        return np.array(rows)
+
+    def figures(self, known: Grid) -> dict[str, float]:
+        return {
+            "pose_error_m": round(self._error_sum / max(self._samples, 1), 4),
+            "map_error_pct": round(100 * share_in_walls(known, self._true_map), 3),
+        }
+
+
+def share_in_walls(known: Grid, truth: Grid) -> float:
+    """The share of a map's free cells that are over `DEEP_IN_A_WALL_M` from any free cell, from centre to centre."""
+    from scipy.ndimage import distance_transform_edt
+
+    is_floor = known.cells == FREE
+    if not is_floor.any():
+        return 0.0
+    depths = distance_transform_edt(truth.cells != FREE)[is_floor] * truth.resolution
+    return float(np.mean(depths > DEEP_IN_A_WALL_M + 1e-9))
+
+
+def _shifted(pose: Pose, by: Pose) -> Pose:
+    return Pose(pose.x + by.x, pose.y + by.y, math.remainder(pose.heading + by.heading, math.tau))

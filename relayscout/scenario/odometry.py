@@ -1,0 +1,69 @@
+"""The settings of robots that find their own poses: how they do so, and how their wheels err."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+
+from relayscout.actors.messages.briefing import GIVEN
+from relayscout.actors.registry.in_memory import name_if_code
+from relayscout.actors.registry.plugins import check_name
+from relayscout.world.files.settings import Number, Settings
+from relayscout.world.odometry import WheelErrors
+
+LOCALISATIONS = (GIVEN, "odometry", "slam")
+
+LocalisationName = Annotated[
+    str, BeforeValidator(name_if_code), AfterValidator(lambda name: check_name("localiser", name, LOCALISATIONS))
+]
+
+
+class OdometrySettings(Settings):
+    """Standard deviations. The defaults are `typical`, which benchmarks/wheel_fit.py has fitted to real logs."""
+
+    distance_bias: Number = Field(
+        0.02, ge=0, le=0.2, description="Of each robot's own error, as a share of a distance."
+    )
+    turn_bias: Number = Field(0.03, ge=0, le=0.2, description="Of each robot's own error, as a share of a turn.")
+    veer_bias: Number = Field(0.6, ge=0, le=20, description="Of each robot's own veer, in degrees a metre.")
+    distance_noise: Number = Field(0.02, ge=0, le=0.2, description="Of the distance, in metres over one metre.")
+    turn_noise: Number = Field(2, ge=0, le=20, description="Of a turn, in degrees over a quarter turn.")
+    veer_noise: Number = Field(1, ge=0, le=20, description="Of the heading, in degrees over one metre.")
+    slip: Number = Field(0.02, ge=0, le=1, description="Of the metres that the wheels count in vain at a bump.")
+    slip_turn: Number = Field(2, ge=0, le=45, description="Of the degrees by which a bump turns the robot unnoticed.")
+
+
+def _name_or_terms(value: Any) -> Any:
+    if isinstance(value, dict | OdometrySettings) or value is None:
+        return value
+    name = value.strip().lower() if isinstance(value, str) else value
+    if name not in ("typical", "none"):
+        raise ValueError(f"must be typical, none, or terms such as {{veer_bias: 1}}, not {value!r:.60}")
+    return None if name == "none" else name
+
+
+WheelChoice = Annotated[
+    Annotated[
+        Annotated[Literal["typical"], Tag("<name>")] | Annotated[OdometrySettings, Tag("<terms>")],
+        Discriminator(lambda value: "<name>" if isinstance(value, str) else "<terms>"),
+    ]
+    | None,
+    BeforeValidator(_name_or_terms),
+]
+
+
+def wheel_errors(choice: Literal["typical"] | OdometrySettings | None) -> WheelErrors:
+    """The value of `robot.odometry`, in the units of the physics."""
+    if choice is None:
+        return WheelErrors()
+    terms = OdometrySettings() if choice == "typical" else choice
+    return WheelErrors(
+        distance_bias=terms.distance_bias,
+        turn_bias=terms.turn_bias,
+        veer_bias=math.radians(terms.veer_bias),
+        distance_noise=terms.distance_noise,
+        turn_noise=math.radians(terms.turn_noise),
+        veer_noise=math.radians(terms.veer_noise),
+        slip=terms.slip,
+        slip_turn=math.radians(terms.slip_turn),
+    )
