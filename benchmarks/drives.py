@@ -18,6 +18,7 @@ from relayscout.planning.slam.geometry import between, wrapped
 from relayscout.planning.slam.surfels import Rays
 from relayscout.world.generators import generate
 from relayscout.world.grid import FREE, Floats, Grid, Point
+from relayscout.world.odometry import Bias, WheelErrors, Wheels
 from relayscout.world.rays import cast_rays
 
 STEP_M = 0.2
@@ -25,6 +26,8 @@ STEP_RAD = 0.25
 PERIOD_S = 0.2
 CLEARANCE_M = 0.3
 SMOOTHING_CELLS = 9
+BIAS = Bias(distance=-0.02, turn=0.0, veer=-0.01)
+NOISE = WheelErrors(distance_noise=0.03, turn_noise=0.04, veer_noise=0.03)
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,8 @@ class Robot:
     view: float = math.tau
     rays: int = 360
     noise: float = 0.02
-    scale: float = 1.02  # of the distances that the wheels count
-    veer: float = 0.01  # radians a metre
-    slip: float = 0.03  # metres and radians, over one metre or radian
+    bias: Bias = BIAS
+    errors: WheelErrors = NOISE
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ def drive(grid: Grid, stops: Sequence[Point], robot: Robot, seed: int = 0) -> Dr
     """Drive from stop to stop, scanning all the way."""
     rng = np.random.default_rng(seed)
     truth = _poses_along(_route(grid, stops))
-    return Drive([scan(grid, pose, robot, rng) for pose in truth], _wheels(truth, robot, rng), truth)
+    wheels = count_motion(truth, Wheels(robot.errors, seed, robot.bias))
+    return Drive([scan(grid, pose, robot, rng) for pose in truth], wheels, truth)
 
 
 def random_stops(grid: Grid, count: int, seed: int) -> list[Point]:
@@ -131,11 +134,17 @@ def _poses_along(route: Floats) -> Floats:
     return np.array(poses)
 
 
-def _wheels(truth: Floats, robot: Robot, rng: np.random.Generator) -> Floats:
+def count_motion(truth: Floats, wheels: Wheels) -> Floats:
+    """The odometry that these wheels give along a true path."""
     steps = between(truth[:-1], truth[1:])
-    metres = np.hypot(steps[:, 0], steps[:, 1])
-    advances = (steps[:, 0] + 1j * steps[:, 1]) * robot.scale + rng.normal(0, robot.slip * np.sqrt(metres))
-    turns = steps[:, 2] + robot.veer * metres + rng.normal(0, robot.slip * np.sqrt(metres + np.abs(steps[:, 2])))
+    advances = steps[:, 0] + 1j * steps[:, 1]
+    turns = steps[:, 2].copy()
+    for index, (metres, angle) in enumerate(zip(np.abs(advances).tolist(), turns.tolist(), strict=True)):
+        if angle:
+            turns[index] /= wheels.turn_gain(angle)
+        if metres:
+            advances[index] /= wheels.distance_gain(metres)
+            turns[index] -= wheels.veer(abs(advances[index]))
     headings = np.concatenate([[0], np.cumsum(turns)])
     places = np.concatenate([[0], np.cumsum(advances * np.exp(1j * headings[:-1]))])
     return np.column_stack([places.real, places.imag, wrapped(headings)])

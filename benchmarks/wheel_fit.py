@@ -69,7 +69,7 @@ def fit_errors(errors: Floats, motions: Floats, efforts: Floats) -> tuple[Floats
         left = errors - motions @ biases
         is_kept = np.abs(left) < OUTLIER_SIGMAS * left[is_kept].std()
     variances, _ = nnls(efforts[is_kept], left[is_kept] ** 2)
-    return biases, np.sqrt(variances)
+    return biases.astype(np.float64), np.sqrt(variances)
 
 
 def fit(each: Stretches) -> dict[str, float]:

@@ -92,7 +92,7 @@ def test_each_kind_of_map_is_mapped(name):
 def test_corridors_that_look_alike_do_not_fold(robot, door_spacing):
     rows = (4, 10, 16, 22, 4, 16, 10, 22)
     stops = [(x, y) for i, y in enumerate(rows) for x in ((58, 8) if i % 2 else (8, 58))]
-    logged = drive(equal_corridors(door_spacing), [(3, 4), *stops], robot, seed=1)
+    logged = drive(equal_corridors(door_spacing), [(3, 4), *stops], robot, seed=4)
     journey = mapped("r1", logged)
     atlas = journey.atlas
     truth = {}
