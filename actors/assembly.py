@@ -13,13 +13,18 @@ error here, before the mission starts.
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from relayscout.actors.messages.briefing import BASE, Briefing
+from relayscout.actors.messages.briefing import BASE, GIVEN, Briefing
 from relayscout.actors.parts import Actor, Start
+from relayscout.actors.registry.localisers import localiser_factory
 from relayscout.actors.registry.plugins import Trusted
 from relayscout.actors.registry.radios import expected_radios
 from relayscout.actors.registry.strategies import behaviour_factory, coordinator_factory
+
+if TYPE_CHECKING:
+    from relayscout.actors.localisation.corrector import Corrector
+    from relayscout.actors.localisation.tracker import Tracker
 
 Factory = Callable[[Start], Actor]  # builds the actor anew at each start
 
@@ -57,9 +62,10 @@ def _commanding_base_station(briefing: Briefing, trusted: Trusted) -> Factory:
 
         make_learner = LinkSurvey
     radios = expected_radios(briefing, trusted)
+    make_corrector = _corrector_factory(briefing, trusted)
 
     def build(start: Start) -> Actor:
-        map_store = MapStore(briefing, start.journal)
+        map_store = MapStore(briefing, start.journal, make_corrector(start))
         relays = RelayWatch(briefing, start, map_store, lambda: radios)
         reports = ReportDesk(briefing, start.mesh, map_store)
         strategist = Strategist(make_coordinator(), briefing.strategy.is_own_coordinator, make_learner)
@@ -78,8 +84,10 @@ def _robot_under_orders(briefing: Briefing, trusted: Trusted) -> Factory:
     from relayscout.actors.robot.ordered.reporting import Reporting
     from relayscout.actors.robot.services import Services
 
+    make_tracker = _tracker_factory(briefing, trusted)
+
     def build(start: Start) -> Actor:
-        onboard = Onboard(briefing, start, Services())
+        onboard = Onboard(briefing, start, Services(), make_tracker(start))
         reporting = Reporting(briefing, onboard)
         return RobotActor(briefing, onboard, reporting, OrderTaker(onboard, reporting))
 
@@ -102,9 +110,10 @@ def _collecting_base_station(briefing: Briefing, trusted: Trusted) -> Factory:
 
     behaviours = [(behaviour_factory(each.strategy, trusted), each.robots) for each in briefing.base_programs]
     make_radios = partial(expected_radios, briefing, trusted)
+    make_corrector = _corrector_factory(briefing, trusted)
 
     def build(start: Start) -> Actor:
-        map_store = MapStore(briefing, start.journal)
+        map_store = MapStore(briefing, start.journal, make_corrector(start))
         relays = RelayWatch(briefing, start, map_store, make_radios)
         collector = Collector(briefing, start.mesh, map_store)
         programs = Programs(briefing, start, map_store, relays, collector.gossip, behaviours, make_radios)
@@ -124,10 +133,11 @@ def _autonomous_robot(briefing: Briefing, trusted: Trusted) -> Factory:
 
     make_behaviour = behaviour_factory(briefing.strategy, trusted)
     radios = expected_radios(briefing, trusted)
+    make_tracker = _tracker_factory(briefing, trusted)
 
     def build(start: Start) -> Actor:
         behaviour = call(make_behaviour)
-        onboard = Onboard(briefing, start, behaviour.services)
+        onboard = Onboard(briefing, start, behaviour.services, make_tracker(start))
         sharing = Sharing(briefing, onboard)
         return RobotActor(briefing, onboard, sharing, BehaviourRunner(briefing, behaviour, onboard, sharing, radios))
 
@@ -138,6 +148,28 @@ def _storing_relay(briefing: Briefing, trusted: Trusted) -> Factory:
     from relayscout.actors.relay import Relay, Storing
 
     return lambda start: Relay(start.mesh, Storing(briefing, start))
+
+
+def _tracker_factory(briefing: Briefing, trusted: Trusted) -> Callable[[Start], "Tracker | None"]:
+    """A robot has a tracker only if it finds its own poses."""
+    if briefing.localisation == GIVEN:
+        return lambda start: None
+    from relayscout.actors.localisation.hooks import Hooks
+    from relayscout.actors.localisation.tracker import Tracker
+
+    make_localiser = localiser_factory(briefing, trusted)
+    return lambda start: Tracker(briefing, start, Hooks(make_localiser, briefing.origin))
+
+
+def _corrector_factory(briefing: Briefing, trusted: Trusted) -> Callable[[Start], "Corrector | None"]:
+    """Likewise, the base station has a corrector."""
+    if briefing.localisation == GIVEN:
+        return lambda start: None
+    from relayscout.actors.localisation.corrector import Corrector
+    from relayscout.actors.localisation.hooks import Hooks
+
+    make_localiser = localiser_factory(briefing, trusted)
+    return lambda start: Corrector(briefing, start, Hooks(make_localiser, briefing.origin))
 
 
 UNDER_ORDERS = Recipes(_commanding_base_station, _robot_under_orders, _forwarding_relay)

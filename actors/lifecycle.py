@@ -1,12 +1,13 @@
-"""One actor across its restarts, with what runs beneath every actor: its mesh, clock, camera stream and courier."""
+"""One actor across its restarts, with what runs beneath every actor: its mesh, clock, camera stream and couriers."""
 
 from relayscout.actors.assembly import actor_factory
 from relayscout.actors.commands.courier import Courier
 from relayscout.actors.commands.log import CommandLog
-from relayscout.actors.messages.briefing import Briefing
+from relayscout.actors.corrections import CorrectionCourier
+from relayscout.actors.messages.briefing import GIVEN, Briefing, Point, with_doubt_of_poses
 from relayscout.actors.messages.headers import header_of_frame, header_of_payload
 from relayscout.actors.messages.notes import BehaviourRaised, Happened, Note, Raised, Rerouted, Unsent
-from relayscout.actors.messages.turns import NEVER, Journal, Reply, Wake
+from relayscout.actors.messages.turns import NEVER, Journal, Reply, Wake, saved_pose
 from relayscout.actors.parts import Actor, Start
 from relayscout.actors.registry.meshes import mesh_factory
 from relayscout.actors.registry.plugins import Trusted
@@ -27,7 +28,9 @@ class ActorLifecycle:
     def __init__(self, briefing: Briefing, trusted: Trusted = None, steadies_clock: bool = True) -> None:
         self.actor: Actor | None = None
         self.mesh: Mesh | None = None
+        briefing = with_doubt_of_poses(briefing)
         self._briefing = briefing
+        self._corrections: CorrectionCourier | None = None
         self._clock = SteadyClock()
         self._steadies_clock = steadies_clock
         self._make_actor = actor_factory(briefing, trusted)
@@ -70,19 +73,36 @@ class ActorLifecycle:
             self.courier.now = wake.t
             if wake.beacons is not None:
                 self.courier.step()
+            if self._corrections:
+                self._corrections.now = wake.t
+                if wake.beacons is not None:
+                    self._corrections.step()
         return self.actor
 
     def _boot(self, wake: Wake, journal: Journal) -> None:
         briefing = self._briefing
-        position = (wake.sense.x, wake.sense.y) if wake.sense else briefing.fixed_radios()[briefing.address]
         mesh = self._make_mesh(wake.t)
         self.mesh = mesh
         self._streams = Streams(
             mesh, wake.t, briefing.robots, briefing.hardware.stream_rate, briefing.network.stream_fps
         )
         self.courier = Courier(CommandLog(briefing, journal), mesh, wake.t)
-        self.actor = self._make_actor(Start(wake.t, position, journal, mesh, self._clock, self.courier))
+        if briefing.localisation != GIVEN:
+            self._corrections = CorrectionCourier(mesh, wake.t, journal)
+        position = self._position_at(wake, journal)
+        self.actor = self._make_actor(
+            Start(wake.t, position, journal, mesh, self._clock, self.courier, self._corrections)
+        )
         self._parent = mesh.parent
+
+    def _position_at(self, wake: Wake, journal: Journal) -> Point:
+        """Where the actor takes itself to be when it starts."""
+        if "pose" in journal.entries:
+            x, y, _ = saved_pose(journal)
+            return x, y
+        if wake.sense:
+            return wake.sense.x, wake.sense.y
+        return self._briefing.fixed_radios()[self._briefing.address]
 
     def _note_network(self, mesh: Mesh) -> None:
         """Tell the world host of a new route, and of messages that never went on the air."""

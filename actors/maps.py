@@ -13,7 +13,7 @@ from relayscout.actors.messages.scans import MISSED, NEAREST, SKIPPED, SentScan,
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.rasters import Raster, rasterise
 from relayscout.planning.mapping.roadmap import NO_CELLS
-from relayscout.planning.mapping.sensor_model import Changes, Ranges, model_of
+from relayscout.planning.mapping.sensor_model import Changes, Ranges, SensorModel, model_of
 from relayscout.world.grid import Grid, Indices, Mask
 from relayscout.world.hardware import Hardware
 from relayscout.world.jit import kernel
@@ -43,10 +43,12 @@ class Sensor:
         self._older: dict[SentScan, Raster] = {}
         self._bytes = 0
 
+    def model_for(self, scan: SentScan) -> SensorModel:
+        return self.rounded if scan.packed else self._plain
+
     def merge(self, known: KnownMap, scan: SentScan) -> Changes:
         """Trace a scan's rays into a map. Returns the changed cells."""
-        model = self.rounded if scan.packed else self._plain
-        return known.merge(scan.x, scan.y, scan.first_angle, ranges_of(scan, self.quantum), model)
+        return known.merge(scan.x, scan.y, scan.first_angle, ranges_of(scan, self.quantum), self.model_for(scan))
 
     def raster(self, scan: SentScan) -> Raster:
         """What an exact scan says of each cell, in a form that is quick to merge into many maps."""
@@ -62,9 +64,8 @@ class Sensor:
         return raster
 
     def _rasterise(self, scan: SentScan) -> Raster:
-        model = self.rounded if scan.packed else self._plain
         ranges = ranges_of(scan, self.quantum)
-        return rasterise(self._shape, scan.x, scan.y, scan.first_angle, ranges, model)
+        return rasterise(self._shape, scan.x, scan.y, scan.first_angle, ranges, self.model_for(scan))
 
 
 _SENSORS: weakref.WeakValueDictionary[object, Sensor] = weakref.WeakValueDictionary()
@@ -93,13 +94,15 @@ def merge_shared(known: KnownMap, scans: Sequence[tuple[Sensor, SentScan]]) -> t
     return np.concatenate([NO_CELLS, *changes]), list(map(len, changes))
 
 
-@lru_cache(maxsize=2048)  # all the robots in one process unpack the same scans
 def ranges_of(scan: SentScan, quantum: float) -> bytes:
     """A sent scan's ranges as a sensor gives them. A scan that will not unpack has none."""
-    if not (scan.packed and scan.ranges):
-        return scan.ranges
+    return _unpacked(scan.ranges, quantum) if scan.packed and scan.ranges else scan.ranges
+
+
+@lru_cache(maxsize=2048)  # all the robots in one process unpack the same scans
+def _unpacked(packed: bytes, quantum: float) -> bytes:
     try:
-        differences = unpack_differences(scan.ranges)
+        differences = unpack_differences(packed)
         ranges = np.empty(len(differences), "<f4")
         _add_up_levels(np.fromiter(differences, np.int64, len(differences)), quantum, ranges)
     except (ValueError, TypeError, OverflowError, zlib.error, msgpack.UnpackException):

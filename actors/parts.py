@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from relayscout.actors.commands.courier import Courier
+from relayscout.actors.corrections import CorrectionCourier
 from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.turns import Journal, Reply, Wake
 from relayscout.actors.steady_clock import SteadyClock
@@ -32,6 +33,7 @@ class Start(NamedTuple):
     mesh: Mesh
     clock: SteadyClock
     courier: Courier  # of the operator's commands
+    corrections: CorrectionCourier | None  # None if poses are given
 
 
 class Delivery(Protocol):

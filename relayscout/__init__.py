@@ -41,6 +41,11 @@ _HOMES = {
     "Team": "relayscout.actors.base.team_view",
     "TeamRobot": "relayscout.actors.base.team_view",
     "Signal": "relayscout.actors.base.signal_log",
+    "Correction": "relayscout.actors.localisation.localiser",
+    "LidarScan": "relayscout.actors.localisation.localiser",
+    "Localiser": "relayscout.actors.localisation.localiser",
+    "TrackedScan": "relayscout.actors.localisation.localiser",
+    "Pose": "relayscout.world.poses",
     "planner": "relayscout.planning.paper.planners",
     "Problem": "relayscout.planning.problem",
     "Plan": "relayscout.planning.problem",
@@ -65,6 +70,10 @@ if TYPE_CHECKING:
     from relayscout.actors.base.team_view import Team as Team
     from relayscout.actors.base.team_view import TeamRobot as TeamRobot
     from relayscout.actors.host.script import Fault as Fault
+    from relayscout.actors.localisation.localiser import Correction as Correction
+    from relayscout.actors.localisation.localiser import LidarScan as LidarScan
+    from relayscout.actors.localisation.localiser import Localiser as Localiser
+    from relayscout.actors.localisation.localiser import TrackedScan as TrackedScan
     from relayscout.actors.programming.records import Zone as Zone
     from relayscout.actors.robot.autonomous.api import Behaviour as Behaviour
     from relayscout.actors.robot.autonomous.api import Frontier as Frontier
@@ -100,6 +109,7 @@ if TYPE_CHECKING:
     from relayscout.world.grid import SOLID as SOLID
     from relayscout.world.grid import UNKNOWN as UNKNOWN
     from relayscout.world.grid import Grid as Grid
+    from relayscout.world.poses import Pose as Pose
     from relayscout.world.radio import Radio as Radio
     from relayscout.world.radio import obstructions as obstructions
 

@@ -75,6 +75,13 @@ def _version_of(data: bytes) -> int:
     return VERSION
 
 
+def opening_of(kind: type[Tagged]) -> bytes:
+    """The bytes with which every message of one type begins: the version, the length of its array, and its tag."""
+    packer = msgpack.Packer()
+    tag_and_fields = packer.pack_array_header(1 + len(kind.__struct_fields__))
+    return packer.pack_array_header(2) + packer.pack(VERSION) + tag_and_fields + packer.pack(kind.__struct_config__.tag)
+
+
 def heading_of(data: bytes) -> list[Any]:
     """The tag and first field of a message that would not decode, as far as they can be made out."""
     try:

@@ -15,20 +15,32 @@ class Pose(NamedTuple):
     """Where a robot is, or where one frame lies in another."""
 
     x: float
+    """In metres."""
     y: float
-    heading: float  # it does not wrap round, so a difference is a turn
+    """In metres."""
+    heading: float
+    """In radians. It does not wrap round, so a difference is a turn."""
 
     @property
     def position(self) -> Point:
+        """The x and the y."""
         return self.x, self.y
 
     def place(self, point: Point) -> Point:
-        """Convert a point from this frame to the one that this lies in."""
+        """Convert a point from this frame to the one that this lies in.
+
+        Args:
+            point: An (x, y), ahead of this pose and to its left.
+        """
         cos, sin = math.cos(self.heading), math.sin(self.heading)
         return self.x + cos * point[0] - sin * point[1], self.y + sin * point[0] + cos * point[1]
 
     def then(self, inner: "Pose") -> "Pose":
-        """Convert a pose from this frame to the one that this lies in. That composes the two transforms."""
+        """Convert a pose from this frame to the one that this lies in. That composes the two transforms.
+
+        Args:
+            inner: A pose as it is seen from this one.
+        """
         x, y = self.place(inner.position)
         return Pose(x, y, self.heading + inner.heading)
 
@@ -38,7 +50,11 @@ class Pose(NamedTuple):
         return Pose(x, y, -self.heading)
 
     def turn_to(self, other: "Pose") -> float:
-        """The size of the shortest turn to its heading."""
+        """The size of the shortest turn to another heading.
+
+        Args:
+            other: The pose that has that heading.
+        """
         return abs(math.remainder(other.heading - self.heading, math.tau))
 
 

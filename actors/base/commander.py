@@ -27,6 +27,7 @@ from relayscout.actors.messages.notes import Happened, Note
 from relayscout.actors.messages.orders import REPORT_PERIOD_S, Ack, Leave, Report, Summons
 from relayscout.actors.messages.turns import NEVER, Wake
 from relayscout.actors.parts import Messages, Start
+from relayscout.planning.mapping.shift import Shift
 from relayscout.planning.mapping.survey import Survey
 from relayscout.transport.codec import Codec
 from relayscout.world.radio import NodeRadios, SignalStrength
@@ -134,6 +135,15 @@ class Commander:
         else:
             notes += self._review(now)
         return Decision(notes, self._new_timer(), writes_journal=True)
+
+    def follow_the_map(self, shift: Shift) -> list[tuple[Point, Point]]:
+        """After a noticeable move, drop any plan that was drafted on the old map, and move the goals."""
+        if not shift.is_noticeable:
+            return []
+        self._to_acknowledge |= dict.fromkeys(self._cycle.halted)
+        self._cycle.drop_draft()
+        self._journalled = {}
+        return self._builder.follow_the_map(shift, self._roster, self._relays.working)
 
     def _new_timer(self) -> float | None:
         """The next timer, or None to leave the last one in force."""

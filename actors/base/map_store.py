@@ -10,12 +10,15 @@ from typing import Literal
 
 import numpy as np
 
+from relayscout.actors.base.moving_map import MovingMap, Review
 from relayscout.actors.commands.zones import keep_out_for
+from relayscout.actors.localisation.corrector import Corrector
 from relayscout.actors.maps import blank_map, is_last_look, merge_shared, sensors_of
 from relayscout.actors.messages.briefing import Area, Briefing, Point
-from relayscout.actors.messages.findings import DroppedRelay, Finding, Target, UserReport
+from relayscout.actors.messages.findings import DroppedRelay, Finding, Memo, Target, UserReport
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Journal
+from relayscout.actors.sharing.versions import stream_of
 from relayscout.planning.mapping.keep_out import margin_of
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.sensor_model import Changes
@@ -26,9 +29,12 @@ MOST_CELLS_PER_WRITE = 1_000_000  # five bytes each, in a reply of limited size
 
 
 class MapStore:
-    """The base station's map, with a write-ahead journal of its changes. It starts from what `journal` holds."""
+    """The base station's map, with a write-ahead journal of its changes. It starts from what `journal` holds.
 
-    def __init__(self, briefing: Briefing, journal: Journal) -> None:
+    It has a `corrector` if the robots find their own poses, and its map then moves.
+    """
+
+    def __init__(self, briefing: Briefing, journal: Journal, corrector: Corrector | None = None) -> None:
         known = blank_map(briefing)
         self._team = briefing.team_hardware()
         self._sensors = sensors_of(self._team, known.grid)
@@ -53,6 +59,9 @@ class MapStore:
         self._is_written = known.grid.cells.ravel() != UNKNOWN
         self._unwritten_cells: list[Changes] = []
         self._unwritten = Journal()
+        self._moving = MovingMap(self._sensors, corrector, journal) if corrector else None
+        if self._moving:
+            self._move_findings(self._moving)
 
     def count_stored(self, robot: int, boot: int) -> int:
         """How many scans it has from one start of one robot."""
@@ -60,20 +69,38 @@ class MapStore:
 
     def store(self, robot: int, boot: int, first: int, scans: Sequence[SentScan], are_shared: bool = False) -> None:
         """Merge a robot's scans from number `first` on. They are shared if the robots merge them too."""
+        stored = self.count_stored(robot, boot)
+        repeats = max(stored - first, 0)  # gossip brings old scans again after a restart
+        if self._moving:
+            scans = self._moving.place(stream_of(robot, boot), first, scans, repeats)
         self._merge(robot, scans, are_shared)
         # Only the smallest robots rule a viewpoint out: a larger one may have failed where they would not.
         if self._team[robot].safe_radius == self.layers.roadmap.radius:
             for scan in scans:
                 if not scan.ranges:
                     self.looked_from((scan.x, scan.y), is_last_look(scan))
-        stored = self.count_stored(robot, boot)
         count = first + len(scans)
         if count > stored:
-            for scan in scans[max(stored - first, 0) :]:
+            for scan in scans[repeats:]:
                 for finding in scan.findings:
                     self._keep(robot, finding)
             self.stored[robot, boot] = count
             self._unwritten.stored.append((robot, boot, count))
+
+    def follow_corrections(self, now: float) -> Review | None:
+        """Move the map, if the localiser's corrections call for that. Returns None if poses are given."""
+        if self._moving is None:
+            return None
+        review = self._moving.review(now)
+        if review.has_moved:
+            changed = self._moving.archive.redraw(self.layers.known)
+            self._unwritten_cells.append(changed)
+            self._tell_layers(changed)
+            self._move_findings(self._moving)
+        if review.shift:
+            for layers in self.layers_for.values():
+                layers.follow(review.shift)
+        return review
 
     def looked_from(self, point: Point, last_look: bool) -> None:
         for layers in self.layers_for.values():
@@ -106,11 +133,15 @@ class MapStore:
             journal = self._unwritten
             self._unwritten_cells = []
             self._unwritten = Journal()
+            if self._moving:
+                journal.entries |= self._moving.take_writes()
         cells = _sorted_without_repeats(changed[:MOST_CELLS_PER_WRITE])
-        self.known_cells += len(cells) - int(np.count_nonzero(self._is_written[cells]))
-        self._is_written[cells] = True
+        states = self.layers.grid.cells.ravel()[cells]
+        # UNKNOWN is 0, and a cell goes back to it only when the map moves.
+        self.known_cells += int(np.count_nonzero(states)) - int(np.count_nonzero(self._is_written[cells]))
+        self._is_written[cells] = states
         journal.cells = cells.astype("<i4").tobytes()
-        journal.states = self.layers.grid.cells.ravel()[cells].tobytes()
+        journal.states = states.tobytes()
         journal.known = self.known_cells
         return journal
 
@@ -136,6 +167,15 @@ class MapStore:
             elif isinstance(finding, Target):
                 self.targets.append(finding)
 
+    def _move_findings(self, moving: MovingMap) -> None:
+        """Put each target and each breadcrumb where the scan that told of it now has it."""
+        targets = moving.archive.places_of(Target)
+        relays = moving.archive.places_of(DroppedRelay)
+        self.targets = [Target(each.number, targets.get(each.number, each.position)) for each in self.targets]
+        self.dropped_relays = [
+            DroppedRelay(each.address, relays.get(each.address, each.position)) for each in self.dropped_relays
+        ]
+
     def _tell_layers(self, changed: Changes) -> None:
         for layers in self.layers_for.values():
             layers.note(changed)
@@ -149,7 +189,7 @@ def _sorted_without_repeats(cells: Changes) -> Changes:
 
 def _identity(finding: Finding) -> tuple[str, int] | None:
     """Several robots may tell of one target or one relay. Each report is a new one, and has no identity."""
-    if isinstance(finding, UserReport):
+    if isinstance(finding, UserReport | Memo):
         return None
     return ("target", finding.number) if isinstance(finding, Target) else ("relay", finding.address)
 

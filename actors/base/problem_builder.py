@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayscout.actors.base.roster import Member, Task
+from relayscout.actors.base.roster import Member, Roster, Task
 from relayscout.actors.commands.log import CommandLog
 from relayscout.actors.commands.zones import weights_at
 from relayscout.actors.messages.briefing import BASE, Briefing, Point, name_of
@@ -17,6 +17,7 @@ from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.planning.mapping.roadmap import NO_CELLS
 from relayscout.planning.mapping.sensor_model import Changes
+from relayscout.planning.mapping.shift import Shift
 from relayscout.planning.mapping.survey import Survey
 from relayscout.planning.network import Network
 from relayscout.planning.paper.big_clusters import lesser_frontiers
@@ -173,6 +174,26 @@ class ProblemBuilder:
                 self._relay_vertices[address] = self.graph.add_fixed(position)
                 self.fixed_radios[address] = position
         return True
+
+    def follow_the_map(self, shift: Shift, roster: Roster, relays: Mapping[int, Point]) -> list[tuple[Point, Point]]:
+        """Move the goals and the breadcrumbs with the map. Returns (old place, new place) of each goal that moves."""
+        self.survey.follow(shift)
+        self.graph.move_doubts(shift.of_place)
+        for address, position in relays.items():
+            if address in self._relay_vertices and position != self.fixed_radios[address]:
+                self.graph.remove_fixed(self._relay_vertices[address])
+                self._relay_vertices[address] = self.graph.add_fixed(position)
+                self.fixed_radios[address] = position
+        self.refresh_floors([roster.members[address] for address in roster.tasks])
+        moves = []
+        for address, task in roster.tasks.items():
+            moved = shift.of_place(task.goal)
+            place = self.floor_of(roster.members[address]).nearest_place(moved) if moved != task.goal else None
+            is_taken = place == self.fixed_radios[BASE] or any(place == other.goal for other in roster.tasks.values())
+            if place and not is_taken:
+                moves.append((task.goal, place))
+                task.goal = place
+        return moves
 
     def add_heard_links(self, team: Sequence[Member], neighbours: Collection[int]) -> None:
         """Add the links that a standing team's reports have just crossed, and those to the base's neighbours."""

@@ -13,7 +13,7 @@ from relayscout.actors.base.completion import Completion
 from relayscout.actors.base.map_store import MapStore
 from relayscout.actors.base.relay_watch import RelayWatch
 from relayscout.actors.base.station import Decision
-from relayscout.actors.messages.briefing import Briefing
+from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.turns import Wake
 from relayscout.actors.parts import Messages, Start
 from relayscout.actors.programming import payloads
@@ -22,6 +22,7 @@ from relayscout.actors.programming.calls import call, start_program, take_turn
 from relayscout.actors.programming.program import Program, Waits
 from relayscout.actors.sharing.gossip import Gossip
 from relayscout.actors.sharing.messages import UserMessage
+from relayscout.planning.mapping.shift import Shift
 from relayscout.planning.mapping.survey import Survey
 from relayscout.world.radio import NodeRadios
 
@@ -51,6 +52,7 @@ class Programs:
         # Robots find their own ways, so only the smallest one's floor is surveyed. It has all that is left to see.
         smallest = {map_store.layers.roadmap.radius: map_store.layers}
         survey = Survey(smallest, briefing.base, briefing.strategy.least_gain)
+        self._survey = survey
         self._names = briefing.names()
         self._completion = Completion(briefing, start.now, map_store, survey, gossip)
         self._station = SharedParts(
@@ -86,6 +88,11 @@ class Programs:
             if timer := running.program.timer(now):
                 timers.append(timer)
         return Decision(notebook.take(), min(timers, default=None), writes_journal=True)
+
+    def follow_the_map(self, shift: Shift) -> list[tuple[Point, Point]]:
+        """Robots keep their own goals, so there are none to move here."""
+        self._survey.follow(shift)
+        return []
 
     def _start(self, make_behaviour: Callable[[], Any], robots: list[int], radios: NodeRadios) -> _Running:
         station = self._station

@@ -67,6 +67,12 @@ class RelayWatch:
                 self._heard_at[sender] = now
         return others
 
+    def follow_the_map(self) -> None:
+        """Take the breadcrumbs' new places, after a move of the map."""
+        for relay in self._map_store.dropped_relays:
+            if relay.address in self._breadcrumbs and relay.address in self.places:
+                self.places[relay.address] = relay.position
+
     def review(self, now: float) -> list[Note]:
         """Call it at each whole second. Returns the events of the relays that have fallen silent or are back."""
         if not self._heard_at:

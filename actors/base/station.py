@@ -10,10 +10,13 @@ from typing import NamedTuple, Protocol
 
 from relayscout.actors.base.command_desk import CommandDesk
 from relayscout.actors.base.map_store import MapStore
+from relayscout.actors.base.moving_map import Review
 from relayscout.actors.base.relay_watch import RelayWatch
-from relayscout.actors.messages.notes import Note
+from relayscout.actors.messages.briefing import Point
+from relayscout.actors.messages.notes import MapMoved, Note
 from relayscout.actors.messages.turns import Reply, Wake
 from relayscout.actors.parts import Delivery, Messages
+from relayscout.planning.mapping.shift import Shift
 from relayscout.transport.mesh.node import Mesh
 
 
@@ -29,6 +32,9 @@ class Decider(Protocol):
     """Directs the team, and ends the mission."""
 
     def act(self, wake: Wake, messages: Messages) -> Decision: ...
+
+    def follow_the_map(self, shift: Shift) -> list[tuple[Point, Point]]:
+        """Move the places that it knows of with the map. Returns the old and the new place of each goal that moves."""
 
 
 class BaseStation:
@@ -57,6 +63,8 @@ class BaseStation:
             self._take_commands(wake)
         messages = self._relays.hear(wake.t, self._delivery.receive(wake))
         notes = self._relays.review(wake.t) if is_step else []
+        if review := self._map_store.follow_corrections(wake.t):
+            notes += self._follow_the_map(review)
         beacon = self._delivery.beacon(wake.t) if is_step else None
         decision = self._decider.act(wake, messages)
         notes += self._desk.with_verdict_in_its_time(decision.notes)
@@ -67,6 +75,14 @@ class BaseStation:
             notes=notes,
             journal=self._map_store.take_writes() if decision.writes_journal else None,
         )
+
+    def _follow_the_map(self, review: Review) -> list[Note]:
+        if review.has_moved:
+            self._relays.follow_the_map()
+        if review.shift is None:
+            return review.notes
+        goals = self._decider.follow_the_map(review.shift)
+        return [*review.notes, MapMoved(review.shift.metres, goals)]
 
     def _take_commands(self, wake: Wake) -> None:
         if given := wake.new_instructions():

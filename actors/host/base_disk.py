@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relayscout.actors.messages.findings import Finding
-from relayscout.actors.messages.turns import Journal
+from relayscout.actors.messages.turns import Entry, Journal, add_entries
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Cells, Grid, Mask
 from relayscout.world.jit import kernel
 
@@ -49,7 +49,7 @@ class BaseDisk:
         self.stored: dict[tuple[int, int], int] = {}  # by (robot, boot), how many scans are in the map
         self.findings: list[tuple[int, Finding]] = []
         self._explorable = explorable.ravel()
-        self._entries: dict = {}
+        self._entries: dict[Entry, bytearray] = {}
         self._writes: list[Journal] = []
 
     def write(self, journal: Journal) -> None:
@@ -66,7 +66,7 @@ class BaseDisk:
             self._writes.append(journal)
         for robot, boot, count in journal.stored:
             self.stored[robot, boot] = count
-        self._entries.update(journal.entries)
+        add_entries(self._entries, journal.entries)
         self.findings += journal.findings
 
     def read(self) -> Journal:
@@ -78,7 +78,7 @@ class BaseDisk:
             states=flat[cells].tobytes(),
             known=self.known,
             stored=[(robot, boot, count) for (robot, boot), count in self.stored.items()],
-            entries=dict(self._entries),
+            entries={key: bytes(value) for key, value in self._entries.items()},
             findings=list(self.findings),
         )
 

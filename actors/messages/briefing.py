@@ -1,5 +1,6 @@
 """Who the actors are, and what each is told before the mission."""
 
+import dataclasses
 import re
 from collections.abc import Collection
 from typing import Annotated, Any, Literal
@@ -15,6 +16,7 @@ BASE = 0
 MOST_ROBOTS = 1000
 KEEP_OUT = 0.0  # as a zone's weight
 GIVEN = "given"  # as the localisation: each robot is told where it is
+POSE_DOUBT_M = 0.03  # how far a scan usually lies from where its neighbours on the map would have it, under SLAM
 
 Point = tuple[Finite, Finite]
 Address = Annotated[int, Meta(ge=0, le=MOST_ROBOTS)]
@@ -155,3 +157,15 @@ class Briefing(msgspec.Struct):
         for count, hardware in groups:
             in_order += [hardware] * count
         return dict(enumerate(in_order, 1))
+
+
+def with_doubt_of_poses(briefing: Briefing) -> Briefing:
+    """The briefing that an actor works with. Robots that find their own poses allow for error as they do for drift."""
+    if briefing.localisation == GIVEN:
+        return briefing
+
+    def doubted(hardware: Hardware) -> Hardware:
+        return dataclasses.replace(hardware, drift=max(hardware.drift, POSE_DOUBT_M))
+
+    team = [(count, doubted(hardware)) for count, hardware in briefing.team]
+    return msgspec.structs.replace(briefing, hardware=doubted(briefing.hardware), team=team)

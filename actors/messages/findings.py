@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from relayscout.actors.messages.briefing import Address, Point
-from relayscout.transport.codec import Count
+from relayscout.transport.codec import Count, Finite
 
 LARGEST_REPORT = 2048  # bytes
 _FRAMING = 32  # bytes of a finding besides a report's body
@@ -35,11 +35,18 @@ class UserReport(_Finding, tag="report", frozen=True):
     body: Annotated[bytes, Meta(max_length=LARGEST_REPORT)]
 
 
-Finding = Target | DroppedRelay | UserReport
+class Memo(_Finding, tag="memo", frozen=True):
+    """What a robot's localiser tells the base station's of the scan that this rides on."""
+
+    first_bearing: Finite  # of the scan's first ray, from the robot's heading
+    body: Annotated[bytes, Meta(max_length=LARGEST_REPORT)]
+
+
+Finding = Target | DroppedRelay | UserReport | Memo
 
 
 def size_of_finding(finding: Finding) -> int:
     """In bytes, once encoded."""
-    if isinstance(finding, UserReport):
+    if isinstance(finding, UserReport | Memo):
         return _FRAMING + len(finding.body)
     return _FRAMING

@@ -18,7 +18,7 @@ _COPY_SHIFT = 44  # the bits below that one tell several copies apart
 ORDER_TYPES = ("proposal", "order", "report", "ack", "summons", "leave", "claim", "makeway")
 GOSSIP_TYPES = ("want", "give", "deliver", "stored", "entrust", "taken")
 ROUTING_TYPES = ("beacon", "advert", "hello", "tc", "control")
-MESSAGE_TYPES = (*ORDER_TYPES, *GOSSIP_TYPES, *ROUTING_TYPES, "heartbeat", "said", "picture", "bulletin")
+MESSAGE_TYPES = (*ORDER_TYPES, *GOSSIP_TYPES, *ROUTING_TYPES, "heartbeat", "said", "picture", "bulletin", "corrections")
 
 _FRAMES: Codec[Any] = Codec(tree.Frame | routed.Control | routed.Packet)
 _ROUTED_BEACONS: Codec[routed.Beacon] = Codec(routed.Beacon)

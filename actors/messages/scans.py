@@ -11,6 +11,7 @@ import struct
 import zlib
 
 import msgpack
+import msgspec
 from msgspec import Struct
 
 from relayscout.actors.messages.briefing import Point
@@ -46,6 +47,10 @@ class SentScan(Struct, array_like=True, gc=False, frozen=True):
     def size(self) -> int:
         """In bytes, once encoded."""
         return size_of([self])
+
+    def without_rays(self) -> "SentScan":
+        """The same scan with nothing that a map would take from it."""
+        return msgspec.structs.replace(self, ranges=pack_differences([]), packed=True)
 
 
 def size_of(scans: list[SentScan]) -> int:

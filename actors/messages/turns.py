@@ -4,6 +4,8 @@ The host wakes an actor with what its sensor and its radio received. The actor r
 radio should do, and with notes for the record, which no other actor ever sees.
 """
 
+import struct
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import Annotated, ClassVar, Literal
 
@@ -90,6 +92,20 @@ class Journal(Record):
     odometer: Finite = 0.0  # the metres that a robot has driven
     dropped: Count = 0  # the breadcrumbs that it has left
     findings: list[tuple[Address, Finding]] = []  # noqa: RUF012 each with its robot; they only ever add up
+
+
+def saved_pose(journal: Journal) -> tuple[float, float, float]:
+    """Where a robot that finds its own poses takes itself to be when it starts."""
+    return struct.unpack("<3d", journal.entries["pose"])
+
+
+def add_entries(held: dict[Entry, bytearray], written: Mapping[Entry, bytes]) -> None:
+    """Apply a write to the entries on a disk. The scans add up, and any other entry replaces the one before."""
+    for key, value in written.items():
+        if key == "scans":
+            held.setdefault(key, bytearray()).extend(value)
+        else:
+            held[key] = bytearray(value)
 
 
 class Wake(Record):

@@ -23,6 +23,7 @@ _HIDDEN_FILES = (
     watchdog.__file__,
     str(Path(__file__).parents[1] / "registry" / "strategies.py"),
     *(str(Path(__file__).parents[1] / "base" / name) for name in ("coordinator.py", "decisions.py", "team_view.py")),
+    str(Path(__file__).parents[1] / "localisation" / "hooks.py"),
     str(Path(__file__).parents[2] / "planning" / "paper" / "planners.py"),
     misuse.ASYNCIO_FOLDER,
 )

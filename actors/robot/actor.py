@@ -4,10 +4,11 @@ Theory of operation: every robot has the same `Onboard`, with its navigator, and
 `RobotDelivery` gets its scans to the base station, and its `Decider` picks its goals. At a whole second the delivery
 takes the new scans, the navigator takes the new pose, and the decider sees what came of both. At any wake the decider
 hears its messages and acts. The reply then carries the navigator's motion to the wheels. The operator's commands
-are obeyed beneath the decider, by the robot's `Duty`.
+are obeyed beneath the decider, by the robot's `Duty`. If the robot finds its own poses, its `Tracker` stands between
+all this and the wheels.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.findings import Target
@@ -16,6 +17,9 @@ from relayscout.actors.messages.turns import Activity, Reply, Sense, Status, Wak
 from relayscout.actors.parts import Delivery
 from relayscout.actors.robot.duty import Duty
 from relayscout.actors.robot.onboard import Onboard
+
+if TYPE_CHECKING:
+    from relayscout.actors.localisation.tracker import Move, Tracker
 
 
 class RobotDelivery(Delivery, Protocol):
@@ -33,6 +37,9 @@ class RobotDelivery(Delivery, Protocol):
 
     def broadcast(self, claim: Claim | MakeWay) -> None:
         """Tell the robots in range where this one means to drive."""
+
+    def follow_the_map(self, move: "Move") -> None:
+        """Called when the map has moved, after the navigator has followed it."""
 
 
 class Intent(NamedTuple):
@@ -57,6 +64,9 @@ class Decider(Protocol):
         """Called last in each wake. Returns whether the motion may have changed."""
 
     def intent(self, now: float) -> Intent: ...
+
+    def follow_the_map(self, move: "Move") -> None:
+        """Called when the map has moved, after the navigator has followed it."""
 
 
 class RobotActor:
@@ -90,6 +100,9 @@ class RobotActor:
         self._onboard.now = wake.t
         self._must_steer = wake.sense is not None
         if wake.sense is not None:
+            if tracker := self._onboard.tracker:
+                self._follow_the_map(tracker)
+                wake.sense = tracker.locate(wake, wake.sense)
             self._step(wake, wake.sense)
         for sender, message in self._delivery.receive(wake):
             if isinstance(message, Claim | MakeWay):
@@ -98,6 +111,13 @@ class RobotActor:
                 self.decider.hear(wake.t, sender, message)
         if self._duty.read_commands():
             self._must_steer = True
+
+    def _follow_the_map(self, tracker: "Tracker") -> None:
+        """Take in the corrections that have come since the last step, if any."""
+        if move := tracker.take_move():
+            self._navigator.follow_the_map(move, tracker.archive.redraw)
+            self._delivery.follow_the_map(move)
+            self.decider.follow_the_map(move)
 
     def _step(self, wake: Wake, sense: Sense) -> None:
         self._onboard.sense = sense
@@ -119,10 +139,11 @@ class RobotActor:
         for claim in self._navigator.give_way(wake.t, is_halted):
             self._delivery.broadcast(claim)
         beacon = None if wake.sense is None else self._delivery.beacon(wake.t)
+        motion = self._navigator.motion(is_halted)
         return Reply(
             frames=onboard.mesh.take_outgoing(),
             beacon=beacon,
-            motion=self._navigator.motion(is_halted),
+            motion=onboard.tracker.for_the_wheels(motion) if onboard.tracker else motion,
             status=Status(self._activity(intent), self._delivery.released, intent.accepted),
             timer=intent.timer,
             notes=onboard.take_notes(),

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from relayscout.actors.messages.briefing import Briefing, Point
 from relayscout.actors.messages.findings import DroppedRelay
 from relayscout.actors.messages.notes import Happened, Happening, Measured, Note
+from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Activity, Sense, Wake
 from relayscout.actors.parts import Start
 from relayscout.actors.programming.notebook import Notebook
@@ -12,13 +13,14 @@ from relayscout.actors.robot.navigation.navigator import Navigator
 from relayscout.actors.robot.services import Services
 
 if TYPE_CHECKING:
+    from relayscout.actors.localisation.tracker import Tracker
     from relayscout.planning.mapping.robot_map import RobotMap
 
 
 class Onboard:
     """A robot's clock, radio, navigator and breadcrumbs, and the notes that wait for its next reply."""
 
-    def __init__(self, briefing: Briefing, start: Start, services: Services) -> None:
+    def __init__(self, briefing: Briefing, start: Start, services: Services, tracker: "Tracker | None") -> None:
         self.address = briefing.address
         self.boot = round(start.now)  # the second of this start, which numbers it
         self.now = start.now
@@ -28,6 +30,7 @@ class Onboard:
         self.mesh = start.mesh
         self.courier = start.courier
         self.services = services
+        self.tracker = tracker  # None if it is given its poses
         self.navigator = Navigator(
             briefing, start.now, start.position, start.journal.odometer, self.blank_map, services
         )
@@ -52,6 +55,10 @@ class Onboard:
         briefing = self._briefing
         least_gain = self.services.least_gain or briefing.strategy.least_gain
         return RobotMap(briefing.shape, briefing.resolution, briefing.hardware, least_gain)
+
+    def as_sent(self, number: int, scan: SentScan) -> SentScan:
+        """The robot's next scan as it goes on the air. With poses that may move, that is in the frame of its track."""
+        return self.tracker.for_the_radio(number, scan) if self.tracker else scan
 
     def drop_breadcrumb(self) -> DroppedRelay | None:
         """Leave the next breadcrumb where the robot stands. Returns None if it has none."""
@@ -79,4 +86,7 @@ class Onboard:
     def take_notes(self) -> list[Note]:
         if self.measures:
             self.note_measures()
+        if self.tracker:
+            for note in self.tracker.take_notes():
+                self.notebook.add(note)
         return self.notebook.take()

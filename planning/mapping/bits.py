@@ -23,6 +23,21 @@ def unpack(bits: Bits, plane: int, shape: tuple[int, ...]) -> Mask:
     return np.unpackbits(as_bytes, count=shape[0] * shape[1], bitorder="little").view(np.bool_).reshape(shape)
 
 
+def pack(mask: Mask) -> NDArray[np.int64]:
+    """A mask of the grid's shape, as the words of one plane."""
+    as_bytes = np.packbits(mask.ravel(), bitorder="little")
+    words = mask.size // 64 + 1
+    return np.pad(as_bytes, (0, 8 * words - len(as_bytes))).view("<i8")
+
+
+def copy_where(bits: Bits, source: Bits, mask: Mask) -> None:
+    """Give the cells of a mask the flags that they have in `source`, in every plane."""
+    chosen = pack(mask)
+    words = np.flatnonzero(chosen)
+    chosen_bits = chosen[words, None]
+    bits[words] = (bits[words] & ~chosen_bits) | (source[words] & chosen_bits)
+
+
 def has_each(bits: Bits, plane: int, cells: Indices) -> Mask:
     words = bits[cells >> 6, plane]
     return (words >> (cells & 63)) & 1 == 1

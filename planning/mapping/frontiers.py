@@ -22,6 +22,7 @@ from relayscout.planning.mapping.frontier_cells import (
 )
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.roadmap import Field, Roadmap
+from relayscout.planning.mapping.shift import Shift
 from relayscout.planning.mapping.tiles import Ints, Lengths
 from relayscout.planning.mapping.views import ray_table, unknown_along, unknown_in_view
 from relayscout.world.grid import Cells, Floats, Indices, Mask, Point
@@ -78,6 +79,13 @@ class Frontiers:
         _spend(self._spent, grid.height, grid.width, x, y, max(radius, grid.resolution), grid.resolution)
         row, column = grid.cell_at(point)
         self._stale[row // self._roadmap.tile, column // self._roadmap.tile] = True
+
+    def follow(self, shift: Shift) -> None:
+        """Move the spent viewpoints with the map."""
+        grid = self._known.grid
+        spent = bits.unpack(self._spent, 0, grid.cells.shape)
+        self._spent[:, 0] = bits.pack(shift.of_mask(grid, spent))
+        self._stale.fill(True)
 
     def are_spent(self, cells: Indices) -> Mask:
         """For each (row, column), whether it has been ruled out as a viewpoint."""

@@ -5,7 +5,7 @@ Vertex numbers are never reused. Vertex 0 is the base station. `links` are those
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -115,6 +115,12 @@ class PlanningGraph:
         self.gain[list(pending)] = list(pending.values())
         self._retire([vertex for vertex in sorted(self._provisional) if not self.gain[vertex]], goals)
 
+    def move_doubts(self, move: Callable[[Point], Point]) -> None:
+        """Have what is known of single links follow the map. Vertices stay, since their links are predicted anew."""
+        self.doubts = {(move(a), move(b)) for a, b in self.doubts}
+        self._heard = {ends: radio for ends, radio in self._heard.items() if tuple(map(move, ends)) == ends}
+        self.predict_with(self._radios)
+
     def distrust(self, a: Point, b: Point) -> None:
         """Note that a predicted link has failed. If it needed a fixed relay, count that against those near `a`."""
         self.doubts.add((a, b))
@@ -168,7 +174,7 @@ class PlanningGraph:
         were_solid = self._hopeful.cells.ravel()[changed] == SOLID
         if (were_solid & (states != SOLID)).any():
             self.predict_with(self._radios)  # noise or debris has gone, so a link that was ruled out may hold
-        self._hopeful.cells.ravel()[changed] = states
+        self._hopeful.cells.ravel()[changed] = np.where(states == SOLID, SOLID, FREE)
         links = self._among_the_living(self.links)
         asked = np.concatenate([self._among_the_living(self._undecided), self._take_new_pairs()])
         if self._lost_free_space(changed, states) or self._doubts_all_links:
@@ -251,8 +257,8 @@ class PlanningGraph:
         return vertex
 
     def _lost_free_space(self, changed: Changes, states: np.ndarray) -> bool:
-        """Whether a free cell has turned solid, by noise or debris. Only that can break a link."""
-        lost = bool((self._was_free[changed] & (states == SOLID)).any())
+        """Whether a free cell is so no longer, by noise, debris or a move of the map. Only that can break a link."""
+        lost = bool((self._was_free[changed] & (states != FREE)).any())
         self._was_free[changed] = states == FREE
         return lost
 

@@ -34,6 +34,7 @@ class KnownMap:
         self.dull_rays = np.empty(0, np.bool_)  # those of the last scan that told this map nothing
         self._cells = self.grid.cells.ravel()  # a flat view of the same memory
         self._evidence = np.empty(0, np.float32)  # empty until the first noisy scan
+        self._hardware = hardware
         self._own_model = model_of(hardware, resolution)
         self._candidates = np.empty(sensor_model.MOST_CANDIDATES, np.int64)
         self._work = np.empty((3, sensor_model.MOST_CANDIDATES))
@@ -93,6 +94,22 @@ class KnownMap:
         if len(self._evidence):
             evidence_by_state = np.array([0, SURE_FREE, SURE_SOLID], np.float32)  # UNKNOWN, FREE, SOLID
             self._evidence[cells] = evidence_by_state[states]
+
+    def blank(self) -> "KnownMap":
+        """A map of the same size, on which nothing is known."""
+        return KnownMap((self.grid.height, self.grid.width), self.grid.resolution, self._hardware)
+
+    def copy_from(self, other: "KnownMap", part: Mask) -> Changes:
+        """Replace a part of this map, with all its evidence, by that of another. Returns the changed cells."""
+        in_part = part.ravel()
+        changed = np.flatnonzero(in_part & (self._cells != other._cells)).astype(np.int32)
+        self._cells[changed] = other._cells[changed]
+        bits.copy_where(self.flags, other.flags, part)
+        for known in (self, other):
+            if not len(known._evidence):
+                known._start_evidence()
+        np.copyto(self._evidence, other._evidence, where=in_part)
+        return changed
 
     def traces_of_walls(self, doubt: float) -> Mask:
         """Cells that noisy ranges have ended in. A wall is within `doubt` metres of each.

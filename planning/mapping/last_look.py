@@ -16,6 +16,7 @@ from relayscout.planning.mapping.frontiers import Frontiers
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.roadmap import Field, Roadmap
 from relayscout.planning.mapping.sensor_model import Changes
+from relayscout.planning.mapping.shift import Shift
 from relayscout.planning.mapping.trail import cells_of_trail
 from relayscout.world.clearance import grown, label_regions, passable_cells, swept_cells
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Floats, Indices, Mask, Point
@@ -83,6 +84,13 @@ class LastLook:
         self._tried[grid.cell_at(point)] = True
         self._believed[self._in_sight_of(point, SECOND_LOOK_M + hardware.radius + grid.resolution)] = True
         self.offers = {offer: gain for offer, gain in self.offers.items() if not self._tried[grid.cell_at(offer)]}
+
+    def follow(self, shift: Shift) -> None:
+        """Move the places that were tried with the map. The offers lapse, and the next search finds them again."""
+        grid = self._known.grid
+        self._tried = shift.of_mask(grid, self._tried)
+        self._believed = shift.of_mask(grid, self._believed)
+        self.offers = {}
 
     def thresholds(self, field: Field) -> dict[Point, float]:
         """The thresholds, at most one in each tile, each with the unknown area that lies past it."""

@@ -10,6 +10,7 @@ from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.last_look import LastLook
 from relayscout.planning.mapping.roadmap import NO_CELLS, Field, Roadmap
 from relayscout.planning.mapping.sensor_model import Changes
+from relayscout.planning.mapping.shift import Shift
 from relayscout.world.grid import FREE, Mask, Point, squared_distances
 from relayscout.world.hardware import Hardware
 
@@ -74,6 +75,16 @@ class LayeredMap:
     def give_up(self, point: Point, radius: float) -> None:
         self.frontiers.rule_out(point, radius)
         self.last_look.looked(point, radius)
+
+    def follow(self, shift: Shift) -> None:
+        """Move with the map all that robots have learnt by trying."""
+        if not shift.is_noticeable:
+            return
+        self.frontiers.follow(shift)
+        self.last_look.follow(shift)
+        self._failures = shift.of_route(self._failures)
+        self._too_tight = shift.of_route(self._too_tight)
+        self._squeeze(shift.of_cells(self.grid, self._squeezed))
 
     def has_tight_passages(self, field: Field) -> bool:
         """Whether `open_tight_passages` would find a new one."""

@@ -9,6 +9,7 @@ from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.roadmap import NO_CELLS, Roadmap
 from relayscout.planning.mapping.sensor_model import Changes
+from relayscout.planning.mapping.shift import Shift
 from relayscout.planning.mapping.trail import cells_of_trail
 from relayscout.world.grid import FREE, UNKNOWN, Mask, Point
 from relayscout.world.hardware import Hardware
@@ -40,6 +41,14 @@ class RobotMap(LayeredMap):
         row, column = self.grid.cell_at(just_ahead)
         if (row, column) != self.grid.cell_at(position):
             self.blocked.append(row * self.grid.width + column)
+
+    def follow(self, shift: Shift) -> None:
+        """Its bumps and its trail move too."""
+        super().follow(shift)
+        self._contacts = deque(shift.of_route(self._contacts), BUMPS_REMEMBERED)
+        self.blocked.clear()
+        if shift.is_noticeable:
+            self._driven = shift.of_cells(self.grid, self._driven)
 
     def is_unknown(self, point: Point) -> bool:
         return self.grid.cells[self.grid.cell_at(point)] == UNKNOWN

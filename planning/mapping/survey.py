@@ -14,6 +14,7 @@ from relayscout.planning.mapping.chains import NOBODY, Chains
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.postponed import Postponed
 from relayscout.planning.mapping.reachable_floor import ON_ROADMAP_M, ReachableFloor
+from relayscout.planning.mapping.shift import Shift
 from relayscout.world.grid import Floats, Mask, Point, squared_distances
 
 FAILURES_TO_DROP = 2
@@ -76,6 +77,10 @@ class Survey:
         self._failures.clear()
         self._set_aside = []
         return had_any
+
+    def follow(self, shift: Shift) -> None:
+        """Move the places that are set aside with the map."""
+        self._set_aside = [shift.of_place(point) for point in self._set_aside]
 
     def are_closed(self, points: Floats) -> Mask:
         """For each point, whether it is set aside or postponed."""

@@ -22,6 +22,7 @@ from relayscout.world.grid import Floats, Indices
 BLOCK = 5  # keyframes; a node's submap has its own block and the one on either side
 KEPT_SUBMAPS = 100  # the most recently used stay in memory, and the others are drawn again when needed
 LEAST_DRIFT = spread(1e-3, 1e-4)  # so that the covariance of an edge can always be inverted
+EXACT = spread(0.0, 0.0)
 
 
 class Node(NamedTuple):
@@ -37,6 +38,7 @@ class Track:
     """The keyframes that have come from one front end, and their nodes."""
 
     start: Floats  # where the track's frame lies in the map's
+    start_covariance: Floats  # how well that is known
     keyframes: dict[int, Keyframe] = field(default_factory=dict)
     blocks: list[int] = field(default_factory=list)  # in order
     nodes: dict[int, int] = field(default_factory=dict)  # by block
@@ -51,9 +53,9 @@ class Atlas:
         self.nodes: dict[int, Node] = {}
         self._submaps: dict[int, Submap] = {}  # with the most recently used last
 
-    def begin(self, name: str, start: Floats = ORIGIN) -> None:
+    def begin(self, name: str, start: Floats = ORIGIN, covariance: Floats = EXACT) -> None:
         """Open a track whose first scan was taken at a known pose."""
-        self.tracks[name] = Track(start)
+        self.tracks[name] = Track(start, covariance)
 
     def add(self, name: str, keyframe: Keyframe) -> list[int]:
         """Store a keyframe, unless it is a repeat. Returns the nodes whose submaps it has made whole."""
@@ -125,7 +127,8 @@ class Atlas:
         shift = self.graph.absorb(other.graph, frame)
         for name, track in other.tracks.items():
             nodes = {block: node + shift for block, node in track.nodes.items()}
-            self.tracks[name] = Track(compose(frame, track.start), dict(track.keyframes), list(track.blocks), nodes)
+            start = compose(frame, track.start)
+            self.tracks[name] = Track(start, track.start_covariance, dict(track.keyframes), list(track.blocks), nodes)
         self.nodes.update({node + shift: about for node, about in other.nodes.items()})
         return shift
 
@@ -158,8 +161,9 @@ class Atlas:
         """The front end's motion between two nodes of a track, or from the map's origin to its first node."""
         last = self.nodes[end].anchor
         if start == ROOT:
-            pose = compose(self.tracks[self.nodes[end].track].start, last.pose)
-            drift = last.drift
+            track = self.tracks[self.nodes[end].track]
+            pose = compose(track.start, last.pose)
+            drift = last.drift + track.start_covariance
         else:
             first = self.nodes[start].anchor
             pose = between(first.pose, last.pose)

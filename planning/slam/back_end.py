@@ -3,6 +3,7 @@
 from relayscout.planning.slam.atlas import Atlas
 from relayscout.planning.slam.keyframe import Keyframe
 from relayscout.planning.slam.loop_closer import LoopCloser
+from relayscout.planning.slam.pose_graph import Edge
 
 
 class BackEnd:
@@ -16,9 +17,9 @@ class BackEnd:
         self._closer = LoopCloser(self.atlas)
         self._searched: set[int] = set()
 
-    def add(self, track: str, keyframe: Keyframe) -> None:
-        for node in self.atlas.add(track, keyframe):
-            self._search(node)
+    def add(self, track: str, keyframe: Keyframe) -> list[Edge]:
+        """Returns the closures that the keyframe has led to."""
+        return [closure for node in self.atlas.add(track, keyframe) for closure in self._search(node)]
 
     def finish(self) -> None:
         """Close loops also from the submaps that still lack keyframes, and bring all poses up to date."""
@@ -26,7 +27,9 @@ class BackEnd:
             self._search(node)
         self.atlas.graph.optimise()
 
-    def _search(self, node: int) -> None:
-        if node not in self._searched:
-            self._closer.close_loops(node, among=self._searched)
-            self._searched.add(node)
+    def _search(self, node: int) -> list[Edge]:
+        if node in self._searched:
+            return []
+        closures = self._closer.close_loops(node, among=self._searched)
+        self._searched.add(node)
+        return closures

@@ -50,8 +50,8 @@ class LoopCloser:
         self._waiting: dict[int, _Waiting] = {}
         self._next_key = 0
 
-    def close_loops(self, node: int, among: Container[int]) -> None:
-        """Look for loops from a node to those `among`, and add those to the graph that can be trusted."""
+    def close_loops(self, node: int, among: Container[int]) -> list[Edge]:
+        """Look for loops from a node to those `among`, and add those to the graph that can be trusted. Returns them."""
         uncertainty = uncertainty_of(self._graph, node)
         closures = []
         keys = []
@@ -68,6 +68,7 @@ class LoopCloser:
         errors = [self._graph.error_of(edge) for edge in closures]
         if any(length(error) > STRAIN_M or abs(error[2]) > STRAIN_RAD for error in errors):
             self._graph.optimise()
+        return closures
 
     def _hold(self, loop: Loop, uncertainty: Floats) -> int:
         """Have a loop wait, and note which of the others it agrees with. Returns its key."""

@@ -67,7 +67,7 @@ def find_loops(atlas: Atlas, node: int, uncertainty: Floats, among: Container[in
         if _is_narrow(window):
             if as_it_lies.is_same_place and length(as_it_lies.pose - window.centre) < ICP_REACH_M:
                 yield Loop(other, node, as_it_lies, surprise=0.0, is_sure=True)
-        elif fit := _only_fit(query, target, window):
+        elif fit := only_fit(query, target, window):
             error = between(window.centre, fit.pose)
             surprise = sigmas(error, uncertainty[other] + fit.covariance)
             if as_it_lies.is_clash and length(error) < LOST_M:
@@ -76,7 +76,7 @@ def find_loops(atlas: Atlas, node: int, uncertainty: Floats, among: Container[in
                 yield Loop(other, node, fit, surprise, is_sure=False)
 
 
-def _only_fit(query: Submap, target: Submap, window: Window) -> Comparison | None:
+def only_fit(query: Submap, target: Submap, window: Window) -> Comparison | None:
     """How the query fits the target, if it does so at one pose in the window and at no other."""
     search = Search(query.surfels, target, window)
     best = search.best(LEAST_SCORE)

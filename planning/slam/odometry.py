@@ -137,7 +137,7 @@ class LidarOdometry:
         if not self._keyframes:
             return True
         moved = self.pose - self._keyframes[-1].pose
-        view = abs(rays.bearings[-1] - rays.bearings[0])
+        view = abs(rays.bearings[-1] - rays.bearings[0]) if len(rays.bearings) else math.tau
         return length(moved) >= KEYFRAME_M or abs(moved[2]) >= KEYFRAME_VIEW * view
 
     def _add_keyframe(self, rays: Rays, surfels: Floats, match: icp.Match) -> Keyframe:

@@ -53,6 +53,7 @@ class PoseGraph:
     def __init__(self) -> None:
         self.poses = np.zeros((1, 3))
         self.edges = np.empty(0, EDGE)
+        self.optimisations = 0  # so far
 
     def add_node(self, pose: Floats) -> int:
         self.poses = np.vstack([self.poses, pose])
@@ -85,6 +86,7 @@ class PoseGraph:
         """Move the nodes to fit the edges, and drop the closures that still do not fit."""
         if not len(self.edges):
             return
+        self.optimisations += 1
         for step in range(MOST_STEPS):
             errors, chi2 = self._errors()
             weights = self._robust_weights(chi2)

@@ -35,6 +35,11 @@ class FindingsHeld:
                 case UserReport() if stream == self._own_stream:
                     self._own_report_scans.append(scan)
 
+    def follow_the_map(self, targets: dict[int, Point], relays: dict[int, Point]) -> None:
+        """Take the new places of those that it knows of."""
+        self.targets.update((number, targets[number]) for number in self.targets.keys() & targets)
+        self.relays.update((address, relays[address]) for address in self.relays.keys() & relays)
+
     def handed_on(self, carrier: int, spans: Spans) -> None:
         """Tell the world host which targets another robot has taken over with these scans."""
         handed = {stream: range(first, end) for stream, first, end in spans}

@@ -75,6 +75,14 @@ class Mapper:
         """Merge the scans that were put off, and that the robot has now come near."""
         self._merge_deferred(self._deferred.move_to(position))
 
+    def defer_nothing(self) -> None:
+        """Merge even far scans at once. A map that may be drawn again needs that."""
+        self._deferred.is_in_use = False
+
+    def search_again(self) -> None:
+        """The map has been drawn again, so a search for last looks may find something new."""
+        self._is_searched = False
+
     def looked_from(self, point: Point, last_look: bool) -> None:
         """Offer this viewpoint no more. After a last look, there may be others to search for."""
         self.map.looked_from(point, last_look)

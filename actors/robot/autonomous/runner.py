@@ -6,6 +6,7 @@ is resumed at every wake. What it has commanded goes into the reply to that same
 
 import contextlib
 from collections import deque
+from typing import TYPE_CHECKING
 
 from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.notes import Awaits
@@ -23,6 +24,9 @@ from relayscout.actors.robot.autonomous.storm_guard import StormGuard
 from relayscout.actors.robot.onboard import Onboard
 from relayscout.actors.sharing.messages import UserMessage
 from relayscout.world.radio import NodeRadios
+
+if TYPE_CHECKING:
+    from relayscout.actors.localisation.tracker import Move
 
 
 class BehaviourRunner:
@@ -74,3 +78,6 @@ class BehaviourRunner:
         if shown_as is None and self._onboard.goal == self._onboard.navigator.planner.base:
             shown_as = Activity.RETURNING
         return Intent(shown_as, timer=self._program.timer(now) if self._program else None)
+
+    def follow_the_map(self, move: "Move") -> None:
+        """The navigator has moved the goal. What a behaviour keeps for itself, only it can move."""

@@ -5,6 +5,7 @@ passes them on. Custody says which of all these it must still get to the base st
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import msgspec
 
@@ -25,6 +26,9 @@ from relayscout.actors.sharing.messages import CustodyAccepted, CustodyRequest, 
 from relayscout.actors.sharing.versions import STREAMS_PER_BOOT, stream_of, urgent_twin_of
 from relayscout.transport.mesh.node import BROADCAST
 
+if TYPE_CHECKING:
+    from relayscout.actors.localisation.tracker import Move
+
 ARRIVED_M = 0.5
 
 
@@ -42,6 +46,8 @@ class Sharing:
         # With mapping off, the behaviour sees a blank, and the navigator makes its own map as it does under orders.
         shown_map = onboard.navigator.planner.map if services.mapping else onboard.blank_map()
         self.mapper = Mapper(shown_map, onboard.address, briefing.team_hardware(), services)
+        if onboard.tracker:
+            self.mapper.defer_nothing()
         self.gossip = gossip_for(briefing, onboard.mesh, self._merge, services.sharing, round(services.share_period_s))
         self.custody = Custody(self.gossip.logs, self.gossip.at_base, briefing.resolution**2)
         self.findings = FindingsHeld(self._stream, self._all_breadcrumbs, onboard.notebook)
@@ -104,6 +110,12 @@ class Sharing:
             announcement=self.announcement,
             retired=self._navigator.is_recalled,
         )
+
+    def follow_the_map(self, move: "Move") -> None:
+        self.findings.follow_the_map(move.targets, move.relays)
+        if self._onboard.services.mapping:
+            self._navigator.planner.update_map()
+            self.mapper.search_again()
 
     # For an errand
 
@@ -168,7 +180,7 @@ class Sharing:
         findings = scan.findings + self._unsent_targets
         self._unsent_targets = ()
         stamped = msgspec.structs.replace(scan, taken=round(self._onboard.now), cells=cells, findings=findings)
-        self.gossip.publish(self._stream, stamped)
+        self.gossip.publish(self._stream, self._onboard.as_sent(self.published, stamped))
         self.custody.record_own(self._stream, cells)
         if findings:
             self.findings.take(self._stream, len(self.gossip.logs[self._stream]) - 1, findings)
@@ -182,6 +194,8 @@ class Sharing:
 
     def _merge(self, runs: list[Run]) -> None:
         """Put the scans that gossip has newly brought on the map."""
+        if tracker := self._onboard.tracker:
+            runs = [(stream, first, tracker.archive.add_run(stream, first, scans)) for stream, first, scans in runs]
         streams = [stream for stream, _, scans in runs for _ in scans]
         heard = [(stream % STREAMS_PER_BOOT, scan) for stream, _, scans in runs for scan in scans]
         self.custody.record(streams, self.mapper.merge_teammates(heard))

@@ -1,10 +1,14 @@
 """Route following: waypoints to the wheels, and odometry back."""
 
 import math
+from typing import TYPE_CHECKING
 
 from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.turns import Activity, Motion, Sense
 from relayscout.world.paths import first_part, route_length
+
+if TYPE_CHECKING:
+    from relayscout.planning.mapping.shift import Shift
 
 WAYPOINTS_PER_STEP = 4
 STUCK_AFTER_STEPS = 3
@@ -74,6 +78,15 @@ class RouteFollower:
         if way != self.diversion:
             self._is_at_corner = True
         self.diversion = way
+
+    def relocate(self, pose: tuple[float, float, float]) -> None:
+        """Take a corrected pose for the last step. The robot has not driven there."""
+        x, y, self._heading = pose
+        self.position = x, y
+
+    def shift_route(self, shift: "Shift") -> None:
+        self.route = shift.of_route(self.route)
+        self.diversion = shift.of_route(self.diversion)
 
     def update(self, sense: Sense) -> None:
         """Take the outcome of the last motion."""

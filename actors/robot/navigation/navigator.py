@@ -20,12 +20,13 @@ from relayscout.actors.robot.navigation.curfew import UNKNOWN_ALLOWANCE
 from relayscout.actors.robot.navigation.fence import Fence
 from relayscout.actors.robot.navigation.follower import RouteFollower
 from relayscout.actors.robot.navigation.giving_way import GivingWay, Purpose
-from relayscout.actors.robot.navigation.planner import AT_THE_GOAL_M, MapFactory, Route, RoutePlanner
+from relayscout.actors.robot.navigation.planner import AT_THE_GOAL_M, MapFactory, Redraw, Route, RoutePlanner
 from relayscout.actors.robot.navigation.recovery import Recovery
 from relayscout.actors.robot.services import Services
 from relayscout.world.paths import route_length
 
 if TYPE_CHECKING:
+    from relayscout.actors.localisation.tracker import Move
     from relayscout.planning.mapping.keep_out import KeepOut
 
 HOME_M = 2.5  # the nearest places may be taken by those who came first
@@ -81,6 +82,7 @@ class Goal(NamedTuple):
     turn: float = 0.0  # to make on arrival
     route: Route | None = None  # if whoever picked the goal has planned the way too
     is_viewpoint: bool = False  # it is picked for what can be seen from it
+    planned_at: float = -math.inf  # the second of the base station's map on which its route was planned
 
 
 class Navigator:
@@ -179,6 +181,23 @@ class Navigator:
         self.fence.put_round(keep_out)
         self.battery.reconsider()
         self._has_stood = False
+
+    def follow_the_map(self, move: "Move", redraw: Redraw) -> None:
+        """Move the robot, its route and its goal with the map, unless they were planned on the map as it now is."""
+        was_at_goal = self._reached is not None and self.has_reached(self._reached[0])
+        self.planner.follow_the_map(move.shift, redraw)
+        self.follower.relocate(move.pose)
+        self.recovery.forget_scans()
+        self._has_stood = False
+        if self._reached and was_at_goal:
+            self._reached = self._reached[0], self.follower.position
+        goal = self.goal
+        if move.shift is None or (goal and goal.planned_at >= move.made_at):
+            return
+        self.follower.shift_route(move.shift)
+        if goal and goal.point != self.planner.base:
+            route = goal.route and move.shift.of_route(goal.route)
+            self.goal = goal._replace(point=move.shift.of_place(goal.point), route=route)
 
     def hear_claim(self, now: float, sender: int, claim: Claim | MakeWay) -> bool:
         """Note where another robot stands and means to go. Returns whether that may change this one's motion."""

@@ -13,10 +13,14 @@ from relayscout.world.paths import Capsule, point_along, route_length
 
 if TYPE_CHECKING:
     from relayscout.planning.mapping.keep_out import KeepOut
+    from relayscout.planning.mapping.known_map import KnownMap
     from relayscout.planning.mapping.roadmap import Roadmap
     from relayscout.planning.mapping.robot_map import RobotMap
+    from relayscout.planning.mapping.sensor_model import Changes
+    from relayscout.planning.mapping.shift import Shift
 
 Route = list[Point]
+Redraw = Callable[["KnownMap"], "Changes"]
 MapFactory = Callable[[], "RobotMap"]
 Routes = Literal["known", "hopeful", "straight"]
 
@@ -49,10 +53,15 @@ class RoutePlanner:
         self._map: RobotMap | None = None
         self._unmerged: deque[Scan] = deque(maxlen=None if hardware.battery_m else SCANS_REMEMBERED)
         self._trail: Route = []  # not yet on the trail roadmap
+        self._redraw: Redraw | None = None  # if scans have moved since the map was last needed
 
     @property
     def map(self) -> "RobotMap":
         """The robot's map, with all its scans merged."""
+        return self.update_map()
+
+    def update_map(self) -> "RobotMap":
+        """Merge the scans that have waited, and draw again those that have moved."""
         if self._map is None:
             self._map = self._make_map()
             if self.keep_out:
@@ -60,7 +69,19 @@ class RoutePlanner:
         while self._unmerged:
             scan = self._unmerged.popleft()
             self._map.note(self._map.known.merge(scan.x, scan.y, scan.first_angle, scan.ranges))
+        if self._redraw:
+            self._map.note(self._redraw(self._map.known))
+            self._redraw = None
         return self._map
+
+    def follow_the_map(self, shift: "Shift | None", redraw: Redraw) -> None:
+        """Move what it has driven with the map. `redraw` is called when the map is next needed."""
+        self._redraw = redraw
+        if shift:
+            self._trail = shift.of_route(self._trail)
+            self.told_way_home = shift.of_route(self.told_way_home)
+            if self._map:
+                self._map.follow(shift)
 
     def keep_out_of(self, keep_out: "KeepOut") -> None:
         self.keep_out = keep_out

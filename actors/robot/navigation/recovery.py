@@ -50,6 +50,10 @@ class Recovery:
             self._failed_at = None
             self.is_trapped = False
 
+    def forget_scans(self) -> None:
+        """The map has moved, so the last scans no longer lie where they did."""
+        self._scans.clear()
+
     def sidestep(self, way: Route, contact: Point) -> Route | None:
         """The same way a little to one side, if the scans show room. A robot that has drifted needs no more."""
         from relayscout.planning.mapping.widest_way import widest_way

@@ -5,10 +5,15 @@ active  -- an Ack, or a new order ----------->  waiting
 active  -- the way runs out or is blocked --->  waiting, for a few seconds
 """
 
+from typing import TYPE_CHECKING
+
 from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.orders import Order, Phase
 from relayscout.actors.messages.turns import Sense
 from relayscout.actors.robot.navigation.navigator import RETRY_S, Goal, Navigator
+
+if TYPE_CHECKING:
+    from relayscout.planning.mapping.shift import Shift
 
 PATIENCE_S = 20.0  # without a link
 PATIENCE_WHEN_BLOCKED_S = 3.0
@@ -44,6 +49,9 @@ class Fallback:
         self._way_back += self._follower.passed
         if sense.contact:
             self._way_back.append(self._follower.position)
+
+    def follow_the_map(self, shift: "Shift") -> None:
+        self._way_back = shift.of_route(self._way_back)
 
     def linked(self, now: float, link_by: float = 0.0) -> None:
         """Note that the base station has answered. It may have put off the time by which the chain should stand."""

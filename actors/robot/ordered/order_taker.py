@@ -14,6 +14,8 @@ the Order or the withdrawal comes. With no order left to carry out and no link, 
 navigator is recalled, by a low battery or by the operator, it reports that it is *retired* and takes no orders.
 """
 
+from typing import TYPE_CHECKING
+
 from relayscout.actors.messages.briefing import BASE
 from relayscout.actors.messages.orders import Ack, Leave, Order, Phase, Proposal, Summons
 from relayscout.actors.messages.turns import Activity, Sense, Wake
@@ -22,6 +24,9 @@ from relayscout.actors.robot.navigation.navigator import Goal
 from relayscout.actors.robot.onboard import Onboard
 from relayscout.actors.robot.ordered.fallback import Fallback
 from relayscout.actors.robot.ordered.reporting import Reporting
+
+if TYPE_CHECKING:
+    from relayscout.actors.localisation.tracker import Move
 
 UNDER_WAY = (Phase.DRIVING, Phase.SCANNING)
 
@@ -91,6 +96,10 @@ class OrderTaker:
         is_returning = self._fallback.active or (self._navigator.is_recalled and self._follower.route)
         return Intent(Activity.RETURNING if is_returning else None, now < self._halted_until, self._accepted)
 
+    def follow_the_map(self, move: "Move") -> None:
+        if move.shift:
+            self._fallback.follow_the_map(move.shift)
+
     def _carry_out_order(self) -> None:
         if self._navigator.failed:
             self._give_up(Phase.BLOCKED, "the way is blocked")
@@ -137,7 +146,7 @@ class OrderTaker:
         self._fallback.ordered(now, order)
         self._navigator.planner.told_way_home = order.way_home
         goal = order.route[-1] if order.route else self._follower.position
-        self._navigator.go_to(Goal(goal, order.sweep, order.route))
+        self._navigator.go_to(Goal(goal, order.sweep, order.route, planned_at=order.epoch / 1000))
 
     def _hear_ack(self, now: float, ack: Ack) -> None:
         self._reporting.acknowledged(ack)

@@ -5,6 +5,7 @@ every step, until a report that carried the news is acknowledged.
 """
 
 from collections import deque
+from typing import TYPE_CHECKING
 
 from relayscout.actors.messages.briefing import BASE, Briefing
 from relayscout.actors.messages.findings import Finding, Target
@@ -28,6 +29,9 @@ from relayscout.transport.codec import Codec, Malformed
 from relayscout.transport.mesh.delivery import Outbox
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.transport.mesh.pacing import RoundTrips
+
+if TYPE_CHECKING:
+    from relayscout.actors.localisation.tracker import Move
 
 UNANSWERED_S = 6.0  # a route over which no Ack comes for this long is no link
 LISTENING_PERIOD_S = 3
@@ -67,7 +71,7 @@ class Reporting:
         for scan in scans:
             for target in targets:
                 onboard.notebook.add(Carries(target.number, onboard.address, onboard.boot, self._outbox.total))
-            self._outbox.kept.append(pack_scan(scan, self._quantum, tuple(targets)))
+            self._post(pack_scan(scan, self._quantum, tuple(targets)))
 
     def hear_beacons(self, wake: Wake) -> None:
         self._mesh.hear_beacons(wake.t, wake.beacons or [])
@@ -89,6 +93,9 @@ class Reporting:
     def broadcast(self, claim: Claim | MakeWay) -> None:
         self._mesh.send_local(BROADCAST, self._sent.encode(claim))
 
+    def follow_the_map(self, move: "Move") -> None:
+        """Its scans are in the frame of its track, so nothing in the outbox moves."""
+
     def beacon(self, now: float) -> bytes | None:
         if self._is_answered(now) and self._mesh.keeps_quiet(now):
             return None
@@ -102,7 +109,7 @@ class Reporting:
 
     def tell(self, finding: Finding) -> None:
         """Send a finding on its way, as surely as a scan."""
-        self._outbox.kept.append(only_findings(self._onboard.navigator.follower.position, (finding,)))
+        self._post(only_findings(self._onboard.navigator.follower.position, (finding,)))
         self.flag_news()
 
     def flag_news(self) -> None:
@@ -135,6 +142,9 @@ class Reporting:
         self._parent = parent
         if is_due and parent is not None:
             self._mesh.send(BASE, self._sent.encode(self._next_report(now, epoch, accepted, phase)))
+
+    def _post(self, scan: SentScan) -> None:
+        self._outbox.kept.append(self._onboard.as_sent(self._outbox.total, scan))
 
     def _next_report(self, now: float, epoch: int, accepted: int, phase: Phase) -> Report:
         navigator = self._onboard.navigator

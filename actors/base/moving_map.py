@@ -1,0 +1,83 @@
+"""What the base station's map needs when robots find their own poses: its scans, and the corrections to them.
+
+The journal then holds every scan as it came, so a base station that restarts can still redraw its map, and its
+localiser can rebuild all that it knew.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import msgpack
+import msgspec
+
+from relayscout.actors.localisation.corrector import Corrector
+from relayscout.actors.localisation.placement import Placement
+from relayscout.actors.localisation.scan_archive import ScanArchive
+from relayscout.actors.maps import Sensor
+from relayscout.actors.messages.notes import Note
+from relayscout.actors.messages.scans import SentScan
+from relayscout.actors.messages.turns import Entry, Journal
+from relayscout.actors.sharing.messages import Run
+from relayscout.planning.mapping.shift import Shift
+
+
+class Review(NamedTuple):
+    """What has come of asking the localiser."""
+
+    notes: list[Note]
+    has_moved: bool = False  # the map must be drawn again
+    shift: Shift | None = None
+
+
+class MovingMap:
+    """Archives the scans, shows them to the corrector, and journals both. It starts from what `journal` holds."""
+
+    def __init__(self, sensors: Mapping[int, Sensor], corrector: Corrector, journal: Journal) -> None:
+        self.archive = ScanArchive(sensors, Placement(corrector.courier.anchors.values()))
+        self._corrector = corrector
+        self._unwritten_runs: list[Run] = []
+        self._written_version = corrector.courier.version
+        for run in _runs_in(journal.entries.get("scans", b"")):
+            self._keep(*run)
+        corrector.catch_up(self.archive.placement)
+
+    def place(self, stream: int, first: int, scans: Sequence[SentScan], repeats: int) -> list[SentScan]:
+        """Convert a stream's scans to the grid's frame. All but the first `repeats` of them are new, and are kept."""
+        placed = [self.archive.placed(stream, number, scan) for number, scan in enumerate(scans[:repeats], first)]
+        if news := list(scans[repeats:]):
+            self._unwritten_runs.append((stream, first + repeats, news))
+            placed += self._keep(stream, first + repeats, news)
+        return placed
+
+    def review(self, now: float) -> Review:
+        """Ask the localiser for news, and adopt any new anchors."""
+        courier = self._corrector.courier
+        earlier = self.archive.placement
+        notes = self._corrector.review(now, earlier)
+        if courier.version == earlier.version:
+            return Review(notes)
+        self.archive.placement = Placement(courier.anchors.values())
+        return Review(notes, has_moved=True, shift=self.archive.placement.shift_from(earlier))
+
+    def take_writes(self) -> dict[Entry, bytes]:
+        """The entries to add to the journal, together with the cells that they have drawn."""
+        entries: dict[Entry, bytes] = {}
+        if self._unwritten_runs:
+            entries["scans"] = b"".join(map(msgspec.msgpack.encode, self._unwritten_runs))
+            self._unwritten_runs = []
+        if self._written_version != self.archive.placement.version:
+            self._written_version = self.archive.placement.version
+            entries["corrections"] = self._corrector.courier.encoded()
+        return entries
+
+    def _keep(self, stream: int, first: int, scans: Sequence[SentScan]) -> list[SentScan]:
+        for number, scan in enumerate(scans, first):
+            self._corrector.collect(stream, number, scan)
+        return self.archive.add_run(stream, first, scans)
+
+
+def _runs_in(entry: bytes) -> Iterator[Run]:
+    unpacker = msgpack.Unpacker(max_buffer_size=len(entry))
+    unpacker.feed(entry)
+    for plain in unpacker:
+        yield msgspec.convert(plain, Run)
