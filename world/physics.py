@@ -37,6 +37,10 @@ class Body:
         return self.x, self.y
 
     @property
+    def believed_position(self) -> Point:
+        return self.x + self.error[0], self.y + self.error[1]
+
+    @property
     def is_flat(self) -> bool:
         return self.battery_left <= FLAT_M
 

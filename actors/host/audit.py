@@ -13,7 +13,7 @@ from relayscout.actors.messages.briefing import BASE, Point, name_of
 from relayscout.actors.messages.notes import MapMoved, PlanIssued
 from relayscout.actors.messages.turns import Journal, Scan, Status
 from relayscout.world.air import Air
-from relayscout.world.grid import FREE, UNKNOWN, Floats, Mask
+from relayscout.world.grid import FREE, UNKNOWN, Floats, Indices, Mask, squared_distances
 from relayscout.world.physics import STEP_S, Physics
 
 _FIRST_RANGE = struct.Struct("<f")
@@ -51,6 +51,7 @@ class Auditor:
         self._near_goal = 1e-6 if arrives_exactly else self._roughly_there
         self._positions = [body.position for body in physics.bodies]
         self._goals: dict[int, Point] = {}
+        self._moved_m: dict[Point, float] = {}  # how far each goal has moved with the map since it was chosen
         self._scans_on_arrival: dict[int, int] = {}  # for each robot that has arrived, how many it had taken by then
         self._boot_on_arrival: dict[int, int] = {}
         self._declared_ready: set[int] = set()
@@ -193,8 +194,10 @@ class Auditor:
     def map_moved(self, note: MapMoved) -> None:
         """Follow the pending goals that have moved with the map. Constraint III then holds of their new places."""
         new_places = dict(note.goals)
-        self._goals = {robot: new_places.get(goal, goal) for robot, goal in self._goals.items()}
-        for robot in self._goals:
+        for robot, goal in self._goals.items():
+            if goal in new_places:
+                self._goals[robot] = new_places[goal]
+                self._moved_m[new_places[goal]] = self._moved_m.get(goal, 0.0) + math.dist(goal, new_places[goal])
             self._note_arrival(robot)
 
     def declared_ready(self, robot: int) -> None:
@@ -236,6 +239,7 @@ class Auditor:
                 self._declared_ready.discard(robot)
                 self._scans_on_arrival.pop(robot, None)
                 self._note_arrival(robot)
+        self._moved_m = {goal: metres for goal, metres in self._moved_m.items() if goal in plan.goals}
 
     def _breaches_of(self, plan: PlanIssued) -> Iterator[tuple[str, str]]:
         """Each constraint that a plan breaks, with the details."""
@@ -265,8 +269,11 @@ class Auditor:
             return
         x, y = self._positions[robot]
         body = self._physics.bodies[robot]
-        jump_x, jump_y = body.jump if self._truth.gives_poses else body.error
-        if min(math.dist((x, y), goal), math.dist((x + jump_x, y + jump_y), goal)) <= self._near_goal:
+        if self._truth.gives_poses:
+            metres = min(math.dist((x, y), goal), math.dist((x + body.jump[0], y + body.jump[1]), goal))
+        else:
+            metres = math.dist(body.believed_position, goal)
+        if metres <= self._near_goal:
             self._scans_on_arrival[robot] = self._scans[robot]
             self._boot_on_arrival[robot] = self._boot[robot]
 
@@ -276,16 +283,26 @@ class Auditor:
         relays = [relay for relay in truth.relays if relay not in self._carried]
         bodies = [self._physics.bodies[relay] for relay in relays]
         nodes = np.array([BASE, *robots, *relays])
-        relays_as_believed = [(body.x + body.error[0], body.y + body.error[1]) for body in bodies]
+        relays_as_believed = [body.believed_position for body in bodies]
         places = np.array([*points, *relays_as_believed])
         radios = truth.radios if self._sure_links else truth.planned_radios
         linked = radios.in_range(places, nodes.tolist())
+        if self._moved_m:
+            linked |= self._were_in_range(places, nodes)
         if truth.learns_links:
             linked |= truth.radios.in_range(places, nodes.tolist())
         if self._sure_links:
             a, b = np.nonzero(linked)
             linked[a, b] = truth.radios.links(self._physics.grid, places[a], places[b], nodes[a], nodes[b]) > 0
         return bool(_reached_from_the_base(linked)[: len(points)].all())
+
+    def _were_in_range(self, places: Floats, nodes: Indices) -> Mask:
+        """Which pairs may have been in range when they were chosen, before they moved with the map."""
+        radios = self._truth.planned_radios
+        reach = np.array([radios.of(node).range for node in nodes.tolist()])
+        moved = np.array([self._moved_m.get((x, y), 0.0) for x, y in places.tolist()])
+        apart = np.sqrt(squared_distances(places, places))
+        return np.asarray(apart <= np.minimum.outer(reach, reach) + np.add.outer(moved, moved))
 
 
 def _unheard_goal(robot: int) -> str:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relayscout.actors.host.truth import GroundTruth
-from relayscout.actors.messages.notes import Located, Note
+from relayscout.actors.messages.notes import Happened, Located, Note
 from relayscout.world.grid import FREE, Floats, Grid
 from relayscout.world.odometry import Odometry, Wheels
 from relayscout.world.physics import Body, Physics
@@ -19,6 +19,8 @@ from relayscout.world.poses import SAME_FRAME, Pose
 from relayscout.world.seeds import derive
 
 DEEP_IN_A_WALL_M = 0.3
+EXACT_M = 1e-6  # a smaller error is only the rounding of floats
+SPOILING_M = 0.3  # a larger error can close a doorway on a map
 _SAVED_POSE = struct.Struct("<3d")
 
 
@@ -30,6 +32,8 @@ class Belief:
         self._body = body
         self._saved = Pose(body.x, body.y, body.heading)  # on the robot's disk
         self._correction = self._saved
+        self.set_off_from = self._saved.position  # where it believed itself to be before its latest step
+        self.is_lost = False  # by its own word
         self._sensed = SAME_FRAME  # the odometry that the robot was last told
         self._unsensed_jump = SAME_FRAME  # in the grid's frame
 
@@ -45,11 +49,14 @@ class Belief:
     def boot(self) -> None:
         """The odometry starts afresh. A jump that the robot has slept through has made its saved pose wrong."""
         self._saved = _shifted(self._saved, self._unsensed_jump)
+        self._sensed = SAME_FRAME
         self._correction = self._saved
         self.odometry.pose = SAME_FRAME
+        self.is_lost = False
 
     def sensed(self) -> None:
         """The robot is being told its odometry."""
+        self.set_off_from = self._correction.place(self._sensed.position)
         self._sensed = self.odometry.pose
         self._unsensed_jump = SAME_FRAME
         self._update_error()
@@ -80,15 +87,34 @@ class Beliefs:
             body = physics.bodies[robot]
             wheels = Wheels(errors, derive(truth.seed, "wheels", robot))
             self.of[robot] = Belief(body, Odometry(physics, body, wheels))
+        self.worst_error_m = 0.0  # of any running robot, so far
         self._true_map = truth.grid
         self._bodies = physics.bodies
         self._error_sum = 0.0
         self._samples = 0
 
-    def take_located(self, actor: int, notes: Sequence[Note]) -> None:
+    @property
+    def have_erred(self) -> bool:
+        return self.worst_error_m > EXACT_M
+
+    @property
+    def may_have_spoilt_maps(self) -> bool:
+        return self.worst_error_m > SPOILING_M
+
+    @property
+    def errors_in_words(self) -> str:
+        return f"poses were wrong by up to {self.worst_error_m:.2f} m"
+
+    def take(self, actor: int, notes: Sequence[Note]) -> None:
+        """Take what a robot says of its pose, from among the notes of a reply."""
+        belief = self.of.get(actor)
+        if belief is None:
+            return
         for note in notes:
-            if isinstance(note, Located) and actor in self.of:
-                self.of[actor].locate(note)
+            if isinstance(note, Located):
+                belief.locate(note)
+            elif isinstance(note, Happened) and note.actor == actor and note.type in ("pose_lost", "pose_found"):
+                belief.is_lost = note.type == "pose_lost"
 
     def jump(self, robot: int, by: Pose) -> None:
         self.of[robot].jump(by)
@@ -105,12 +131,11 @@ class Beliefs:
         """
         for robot in self.of:
             if alive[robot]:
-                self._error_sum += math.hypot(*self._bodies[robot].error)
+                error_m = math.hypot(*self._bodies[robot].error)
+                self.worst_error_m = max(self.worst_error_m, error_m)
+                self._error_sum += error_m
                 self._samples += 1
-        rows = [
-            (body.x + body.error[0], body.y + body.error[1], self.heading_of(actor))
-            for actor, body in enumerate(self._bodies)
-        ]
+        rows = [(*body.believed_position, self.heading_of(actor)) for actor, body in enumerate(self._bodies)]
         return np.array(rows)
 
     def figures(self, known: Grid) -> dict[str, float]:

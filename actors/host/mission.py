@@ -84,6 +84,7 @@ class Mission:
     def __init__(self, truth: GroundTruth, observer: Observer) -> None:
         bodies = truth.bodies_at_the_start()
         self.physics = Physics(truth.grid, bodies, len(truth.team), truth.seed)
+        self.beliefs = None if truth.gives_poses else Beliefs(truth, self.physics)
         self.air = Air(truth.radios, truth.loss, truth.latency_s, truth.seed)
         self.base_disk = BaseDisk(truth.grid, truth.explorable)
         self.score = Score(truth.explorable, len(truth.team))
@@ -116,9 +117,17 @@ class Mission:
         )
         self.operator = Operator(truth, self.events, self.why_refused)
         self._referee = Referee(
-            truth, self.physics, self.base_disk, self.score, self._faults, self._notes, self.operator, self.events
+            truth,
+            self.physics,
+            self.base_disk,
+            self.score,
+            self._faults,
+            self._notes,
+            self.operator,
+            self.events,
+            self.beliefs,
         )
-        self._obedience = Obedience(truth, self.physics, self._faults, self._notes, self.events)
+        self._obedience = Obedience(truth, self.physics, self._faults, self._notes, self.events, self.beliefs)
         self._last_delivery = (0, 0)  # the cells that the base station knows, and since when with all at home
         self.end_detail = ""
         self._ending: Ending | None = None  # it may have to wait for reports
@@ -131,7 +140,6 @@ class Mission:
         self._positions = np.array(truth.starts)
         self._links_used: set[tuple[int, int]] = set()  # (sender, receiver), since they were last audited
         targets = self.targets if truth.targets else None
-        self.beliefs = None if truth.gives_poses else Beliefs(truth, self.physics)
         parts = self.physics, self._faults, self._auditor, self._notes, targets
         self._bodies = BodiesOnOdometry(*parts, self.beliefs) if self.beliefs else Bodies(*parts)
         self._step_wakes: dict[int, Wake] | None = None
@@ -339,7 +347,7 @@ class Mission:
         if reply.journal is not None and actor == BASE:
             self._write(reply.journal)
         if self.beliefs:  # first, since a breadcrumb is left with its robot's belief
-            self.beliefs.take_located(actor, reply.notes)
+            self.beliefs.take(actor, reply.notes)
         if reply.drops:
             self.breadcrumbs.drop(actor, reply.drops)
             self._auditor.left_breadcrumbs(actor, reply.drops)
@@ -587,7 +595,9 @@ class Mission:
         running = [robot for robot in cut_off if self._slots[robot].alive]
         base_cells, base_states = self.base_disk.take_changes()
         self.score.sample(self.base_disk.explored, newly_seen, travelled, len(cut_off), len(running))
-        self.score.delays.sample(self.seconds, newly_seen, np.frombuffer(base_cells, "<i4"))
+        written = np.frombuffer(base_cells, "<i4")
+        self.score.delays.sample(self.seconds, newly_seen, written)
+        self.score.delays.follow_erasures(written, base_states)
         self.score.known = self.base_disk.known
         self.score.digest.update(poses.tobytes())
         waiting, frontiers = self._notes.take_beliefs()

@@ -13,6 +13,7 @@ import numpy as np
 
 from relayscout.actors.host.actor_notes import NoteHandler
 from relayscout.actors.host.base_disk import BaseDisk
+from relayscout.actors.host.beliefs import Beliefs, share_in_walls
 from relayscout.actors.host.event_log import EventLog
 from relayscout.actors.host.faults import FaultInjector
 from relayscout.actors.host.operator import Operator
@@ -42,6 +43,7 @@ JAMMED_AFTER_S = 300
 
 SCRAPS_AFTER_S = 300  # with no progress, idle or not
 SCRAPS_SHARE = 0.01  # of the floor
+WRONG_MAP_SHARE = 0.01  # of the base station's floor; with more of it in walls, the run warns
 CHECK_PERIOD_S = 10
 TIGHTEST_BOUND_S = 10  # a shorter delay is never late
 SURE_BOUND_S = 20  # a shorter delay is at most a warning, since routes take seconds to form
@@ -71,6 +73,7 @@ class Referee:
         notes: NoteHandler,
         operator: Operator,
         events: EventLog,
+        beliefs: Beliefs | None,
     ) -> None:
         self._truth = truth
         self._physics = physics
@@ -80,6 +83,7 @@ class Referee:
         self._notes = notes
         self._operator = operator
         self._events = events
+        self._beliefs = beliefs
         floor_m2 = int(truth.explorable.sum()) * truth.grid.resolution**2
         self._progress_pct = 100 * PROGRESS_M2 / floor_m2
         few_steps_s = max(2 * SQUARE_M / each.speed + math.tau / each.turn_rate for each in truth.team)
@@ -125,7 +129,7 @@ class Referee:
                 f"the mission ended {ending.reason} with {left} that a robot could still have shown the base station"
             )
             tell = self._events.warn if self._is_excused(ending.reason, chains) else self._events.violation
-            tell("verdict", detail)
+            tell("verdict", self._with_pose_errors(detail))
         self._check_map()
         self._check_delay()
         return ending, leftover
@@ -144,7 +148,18 @@ class Referee:
         radios = truth.radios.models[0], truth.planned_radios.models[0]
         return ChainMeans(most_robots, radios, truth.least_delivery, relays)
 
+    def _with_pose_errors(self, detail: str) -> str:
+        """A warning, with the likely cause if robots have found their own poses and have erred."""
+        beliefs = self._beliefs
+        return f"{detail}; {beliefs.errors_in_words}" if beliefs and beliefs.have_erred else detail
+
     def _check_map(self) -> None:
+        if self._beliefs:
+            share = share_in_walls(self._base_disk.grid, self._truth.grid)
+            if share > WRONG_MAP_SHARE:
+                detail = f"{share:.1%} of the floor on the base station's map lies deep in walls"
+                self._events.warn("map", self._with_pose_errors(detail))
+            return
         if "pose_jump" not in self._faults.kinds_started:
             return
         wrong_m2 = round(wrong_area(self._physics.grid, self._base_disk.grid), 1)
@@ -169,7 +184,10 @@ class Referee:
         """Whether a false verdict has a cause that the base station could not know of."""
         truth = self._truth
         counts = self._score.counts
-        if truth.is_noisy or truth.learns_links or counts["fault"] or counts["crash"]:
+        is_noisy = any(hardware.range_noise or hardware.drift for hardware in truth.team)
+        if self._beliefs and self._beliefs.have_erred:
+            return True
+        if is_noisy or truth.learns_links or counts["fault"] or counts["crash"]:
             return True
         if reason == "complete":
             return False
@@ -291,7 +309,8 @@ class Referee:
         if leftover.share > TOLERATED_SHARE:
             robots = self._whereabouts(self._able(alive) or self._truth.robots)
             span = f"from {self._progress_at} s to {now} s"
-            self._events.warn("stall", f"no progress {span}, with {leftover.area:.0f} m2 left to see: {robots}")
+            detail = f"no progress {span}, with {leftover.area:.0f} m2 left to see: {robots}"
+            self._events.warn("stall", self._with_pose_errors(detail))
 
     def _whereabouts(self, robots: Sequence[int]) -> str:
         """Such as "r1, r2 at (3.0, 4.5); r3 at (20.1, 7.0)"."""

@@ -147,6 +147,7 @@ def _print_summary(result: "Result") -> None:
         rows["why"] = result.end_detail
     rows["explored"] = f"{result.explored_pct:.1f}% at the base, {result.team_explored_pct:.1f}% by the team"
     rows["map"] = f"{result.map_known_pct:.1f}% of all cells known at the base"
+    rows |= _pose_row(result)
     rows["left"] = f"{result.left_m2:.1f} m2 that a robot could still have shown the base"
     rows["delay"] = f"{result.delay_s:.0f} s from a sighting to the base; 95% within {result.delay_p95_s:.0f} s"
     if result.team_explored_pct > result.explored_pct:
@@ -169,6 +170,13 @@ def _print_summary(result: "Result") -> None:
     rows["see"] = str(file_to_see(result.folder))
     lines = [f"  {label:<11}{value}" for label, value in rows.items()]
     click.echo("\n".join([result.name, *lines]))
+
+
+def _pose_row(result: "Result") -> dict[str, str]:
+    if "pose_error_m" not in result.summary:
+        return {}
+    in_walls = f"{result.map_error_pct:.1f}% of the base's floor lies deep in walls"
+    return {"poses": f"{result.pose_error_m:.2f} m off on average; {in_walls}"}
 
 
 def _worker_rows(result: "Result") -> dict[str, str]:

@@ -16,7 +16,7 @@ from relayscout.pictures import palette
 from relayscout.pictures.commands import Commands, commands_at
 from relayscout.runs.files import replacing
 from relayscout.runs.replay import Replay
-from relayscout.world.grid import Cells, Point
+from relayscout.world.grid import Cells, Floats, Point
 
 MAP_PERIOD_S = 10
 # A cell has a colour, which Foxglove uses when it finds these four names, and ROS's occupancy.
@@ -46,8 +46,13 @@ def write_mcap(replay: Replay, path: Path) -> None:
 
         zones_published = 0
         for t in range(last + 1):
-            poses = _poses_in_map(replay, t)
+            poses = _poses_in_map(replay, replay.poses(t))
             publish("/poses", t, PosesInFrame, {"timestamp": _stamp(t), "frame_id": FRAME, "poses": poses})
+            if (believed := replay.believed(t)) is not None:
+                beliefs = _poses_in_map(replay, believed)
+                publish(
+                    "/believed_poses", t, PosesInFrame, {"timestamp": _stamp(t), "frame_id": FRAME, "poses": beliefs}
+                )
             for actor in replay.placed(t):
                 publish("/tf", t, FrameTransform, _transform(t, replay.names[actor], poses[actor]))
             ends = [poses[actor]["position"] for link in replay.links(t) for actor in link]
@@ -64,10 +69,10 @@ def write_mcap(replay: Replay, path: Path) -> None:
                 publish("/map", t, Grid, _map(t, replay, known))
 
 
-def _poses_in_map(replay: Replay, t: int) -> list[Fields]:
+def _poses_in_map(replay: Replay, in_the_grid: Floats) -> list[Fields]:
     grid = replay.truth
     poses = []
-    for x, y, heading in replay.poses(t).tolist():
+    for x, y, heading in in_the_grid.tolist():
         x, y = grid.to_map((x, y))
         poses.append(_pose(x, y, heading + grid.origin[2]))
     return poses

@@ -18,7 +18,7 @@ from relayscout.world.grid import FREE, SOLID, Cells, Mask, Point
 USUAL_WIDTH = 1200
 HEADER = 44
 FOOTER = 66  # two rows of the legend
-ROW = 28  # one more for targets and relays, and one for the operator's commands
+ROW = 28  # one more for targets and relays, one for the operator's commands, and one for believed poses
 LONGEST_SCALE_BAR = 130
 SYMBOL_XS = (20, 140, 280, 390)  # in the legend's lower row
 AREA_XS = (480, 660, 840, 990)
@@ -62,7 +62,7 @@ class MissionPicture:
         self._first_breadcrumb = 1 + replay.robots + replay.fixed_relays
         self._has_search_row = bool(replay.targets) or len(replay.names) > 1 + replay.robots
         self._has_command_row = bool(replay.command_events or replay.settings.get("home_by"))
-        footer = FOOTER + ROW * (self._has_search_row + self._has_command_row)
+        footer = FOOTER + ROW * (self._has_search_row + self._has_command_row + bool(replay.localiser))
         self.size = width, self._top + self._map_height + round(footer * self._unit)
         map_box = Box(0, self._top, self._map_width, self._map_height)
         self._command_layer = CommandLayer(self._pixels_of_map_points, map_box, self._unit)
@@ -84,12 +84,14 @@ class MissionPicture:
             pen.line(self._pixels(self._tracks[: t + 1, robot]), palette.TRAIL, 1.5 * unit)
         for frontier in self._pixels(replay.seconds[t].frontiers or []):
             pen.polygon(_diamond(frontier, 4 * unit), palette.FRONTIER, palette.FRONTIER)
+        self._draw_loops(pen, t)
         self._draw_findings(pen, t)
         spots = self._pixels(self._tracks[t])
         for a, b in replay.links(t):
             pen.line([spots[a], spots[b]], palette.LINK, 2 * unit)
         self._draw_plan(pen, t, spots, commands.held)
         self._command_layer.draw_marks(pen, commands, dict(zip(replay.names, spots, strict=True)))
+        self._draw_beliefs(pen, t, spots)
         self._draw_actors(pen, t, spots, commands.held)
         self._draw_heading(pen, t)
         self._draw_scale_bar(pen)
@@ -113,6 +115,26 @@ class MissionPicture:
             parent = goals.get(plan["parents"][name], spots[BASE])
             pen.line(_way_through(relays, goal, parent, reach), palette.PLAN, 2 * unit, dashed=True)
             pen.circle(goal, 6 * unit, None, palette.PLAN, 2 * unit)
+
+    def _draw_loops(self, pen: Pen, t: int) -> None:
+        for loop in self._replay.loops(t):
+            ends = self._pixels_of_map_points(loop["ends"])
+            pen.line(ends, palette.LOOP, self._unit)
+            for end in ends:
+                pen.circle(end, 2 * self._unit, palette.LOOP, palette.LOOP, self._unit)
+
+    def _draw_beliefs(self, pen: Pen, t: int, spots: list[Point]) -> None:
+        """A ring where each running robot believes itself to be, tied to where it is."""
+        replay = self._replay
+        believed = replay.believed(t)
+        if believed is None:
+            return
+        states = replay.states(t)
+        beliefs = self._pixels(believed[:, :2])
+        for robot in range(1, replay.robots + 1):
+            if STATES[states[robot]] != "crashed":
+                pen.line([spots[robot], beliefs[robot]], palette.BELIEF, self._unit)
+                pen.circle(beliefs[robot], 12 * self._unit, None, palette.BELIEF, 2 * self._unit)
 
     def _draw_actors(self, pen: Pen, t: int, spots: list[Point], held: set[str]) -> None:
         """The base station is a square, a robot a disc, a fixed relay a diamond, and a breadcrumb a triangle."""
@@ -191,11 +213,23 @@ class MissionPicture:
         if self._has_command_row:
             self._command_layer.draw_legend(pen, commands, bottom - 18 * unit)
             bottom -= round(ROW * unit)
+        if self._replay.localiser:
+            self._draw_belief_row(pen, t, bottom - 18 * unit)
+            bottom -= round(ROW * unit)
         if self._has_search_row:
             self._draw_search_row(pen, t, bottom - 18 * unit)
             bottom -= round(ROW * unit)
         self._draw_state_row(pen, bottom - 46 * unit)
         self._draw_map_row(pen, left, bottom - 18 * unit)
+
+    def _draw_belief_row(self, pen: Pen, t: int, y: float) -> None:
+        unit = self._unit
+        belief_x = 20 * unit
+        loop_x = (20 + SEARCH_COLUMN) * unit
+        pen.circle((belief_x, y), 7 * unit, None, palette.BELIEF, 2 * unit)
+        self._label(pen, belief_x, y, "believed position")
+        pen.line([(loop_x - 8 * unit, y), (loop_x + 8 * unit, y)], palette.LOOP, 2 * unit)
+        self._label(pen, loop_x, y, f"closed loops: {len(self._replay.loops(t))}")
 
     def _draw_search_row(self, pen: Pen, t: int, y: float) -> None:
         """The targets, the fixed relays and the breadcrumbs, as far as the mission has any."""

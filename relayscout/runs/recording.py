@@ -8,11 +8,12 @@ import numpy as np
 
 from relayscout.actors.host.exposures import in_words
 from relayscout.actors.host.score import CARRIED, CRASHED, Snapshot
+from relayscout.actors.messages.briefing import GIVEN
 from relayscout.actors.messages.turns import Activity
 from relayscout.world.grid import Cells, Floats, Grid, Mask, Point
 
 STATES = ("ready", "driving", "scanning", "relaying", "out of contact", "returning", "stuck", "crashed", "carried")
-DRAWN_EVENTS = ("target_seen", "target_reported", "mark", "relay_lost", "relay_returned")
+DRAWN_EVENTS = ("target_seen", "target_reported", "mark", "relay_lost", "relay_returned", "loop_closed")
 COMMAND_EVENTS = ("command", "command_heard", "command_done", "command_failed")
 MOST_MARKS = 200  # drawn at once
 # The states of these activities show whether or not the actor is in contact.
@@ -96,6 +97,12 @@ class Recording:
         groups = settings["robots"] if isinstance(settings["robots"], list) else []
         return max(each.get("range") or 0 for each in (settings, settings.get("planner") or {}, *groups))
 
+    @property
+    def localiser(self) -> str | None:
+        """The name of that by which the robots find their own poses. None if the recording has no believed poses."""
+        name = self.settings.get("localisation", GIVEN)
+        return None if name == GIVEN or self.is_field else name
+
     def on_step(self, snapshot: Snapshot) -> None:
         self._add(Second.of(snapshot))
 
@@ -103,6 +110,8 @@ class Recording:
         self.events.append(event)
         if event["type"] == "plan":
             self._plans.append(event)
+        elif moved := self._plan_moved_by(event):
+            self._plans.append(moved)
         else:
             self._keep_for_pictures(event)
 
@@ -150,7 +159,7 @@ class Recording:
         return states
 
     def plan_at(self, t: int) -> dict[str, Any] | None:
-        """The event of the latest plan by then, if there is one."""
+        """The event of the latest plan by then, if there is one. Its goals are where the map has since moved them."""
         count = bisect.bisect_right(self._plans, self.time_of(t), key=lambda plan: plan["t"])
         return self._plans[count - 1] if count else None
 
@@ -165,6 +174,10 @@ class Recording:
     def marks(self, t: int) -> list[dict[str, Any]]:
         """The latest of the behaviours' marks."""
         return [event for event in self._drawn_up_to(t) if event["type"] == "mark"][-MOST_MARKS:]
+
+    def loops(self, t: int) -> list[dict[str, Any]]:
+        """The events of the loops that have closed by then."""
+        return [event for event in self._drawn_up_to(t) if event["type"] == "loop_closed"]
 
     def placed(self, t: int) -> list[int]:
         """All the actors but the breadcrumbs that are still carried."""
@@ -197,6 +210,15 @@ class Recording:
     def time_of(self, index: int) -> int:
         """The time up to which events show at `seconds[index]`. That is its index, if every second is kept."""
         return index
+
+    def _plan_moved_by(self, event: dict[str, Any]) -> dict[str, Any] | None:
+        """If an event has moved goals with the map: a copy of the latest plan, with their new places."""
+        if event["type"] != "map_moved" or not (event["moved_goals"] and self._plans):
+            return None
+        new_places = {tuple(old): new for old, new in event["moved_goals"]}
+        plan = self._plans[-1]
+        goals = {name: new_places.get(tuple(goal), goal) for name, goal in plan["goals"].items()}
+        return plan | {"t": event["t"], "goals": goals}
 
     def _keep_for_pictures(self, event: dict[str, Any]) -> None:
         if event["type"] in DRAWN_EVENTS:

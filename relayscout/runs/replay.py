@@ -113,6 +113,8 @@ class Ending(Replay):
     def on_event(self, event: dict[str, Any]) -> None:
         if event["type"] == "plan":
             self._plans = [event]
+        elif moved := self._plan_moved_by(event):
+            self._plans = [moved]
         else:
             self._keep_for_pictures(event)
 

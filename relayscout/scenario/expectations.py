@@ -91,6 +91,8 @@ class Expect(Settings):
     map_known_pct: Figure = None
     delay_s: Figure = None
     delay_p95_s: Figure = None
+    pose_error_m: Figure = None
+    map_error_pct: Figure = None
     bytes_sent: Figure = None
     plans: Figure = None
     violations: Figure = None
@@ -129,7 +131,7 @@ class Expect(Settings):
         return found
 
     def _missed_figures(self, summary: Mapping[str, Any]) -> list[str]:
-        figures = [(name, bounds, summary[name]) for name, bounds in self if isinstance(bounds, Bounds)]
+        figures = [(name, bounds, summary.get(name)) for name, bounds in self if isinstance(bounds, Bounds)]
         figures += [(name, bounds, summary["measures"].get(name)) for name, bounds in self.measures.items() if bounds]
         found = []
         for name, bounds, value in figures:

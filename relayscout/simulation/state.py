@@ -25,7 +25,7 @@ class ActorState:
     position: Point
     """Where it is."""
     believed_position: Point
-    """Where it takes itself to be, under drift or after a pose jump."""
+    """Where it takes itself to be, under drift, after a pose jump, or if it finds its own poses."""
     heading: float
     """Radians, counter-clockwise from the x axis."""
     alive: bool
@@ -42,6 +42,8 @@ class ActorState:
     """How far it can still drive. Infinite if it has no limit."""
     exposed: Mapping[str, Any] = field(default_factory=dict, hash=False)
     """What its program has shown with `expose` since its last start."""
+    believed_heading: float = 0.0
+    """The heading that it takes itself to have. That is the true one if poses are given."""
 
 
 class StateReader:
@@ -57,7 +59,7 @@ class StateReader:
         self._mission = mission
         self._links: object = None
         self._connected: list[bool] = []
-        self._states: dict[int, tuple[int, float, ActorState]] = {}  # each with its activity and heading as read
+        self._states: dict[int, tuple[object, ActorState]] = {}  # each with what may change between two links' updates
 
     def state_of(self, address: int) -> ActorState:
         mission = self._mission
@@ -67,17 +69,19 @@ class StateReader:
             self._connected = mission.air.connected_to(BASE)
             self._states = {}
         activity = mission.actors.activity_of(address)
-        heading = mission.physics.bodies[address].heading
+        body = mission.physics.bodies[address]
+        believed_heading = mission.beliefs.heading_of(address) if mission.beliefs else body.heading
+        sources = activity, body.heading, body.error, believed_heading
         exposed = mission.exposures.of(address)
         if address in self._states:
-            its_activity, its_heading, state = self._states[address]
-            if its_activity == activity and its_heading == heading and state.exposed is exposed:
+            its_sources, state = self._states[address]
+            if its_sources == sources and state.exposed is exposed:
                 return state
-        state = self._read(address, activity, exposed)
-        self._states[address] = activity, heading, state
+        state = self._read(address, activity, believed_heading, exposed)
+        self._states[address] = sources, state
         return state
 
-    def _read(self, address: int, activity: int, exposed: Mapping[str, Any]) -> ActorState:
+    def _read(self, address: int, activity: int, believed_heading: float, exposed: Mapping[str, Any]) -> ActorState:
         mission = self._mission
         body = mission.physics.bodies[address]
         grid = mission.physics.grid
@@ -85,7 +89,7 @@ class StateReader:
         return ActorState(
             name=self.names[address],
             position=grid.to_map(body.position),
-            believed_position=grid.to_map((body.x + body.error[0], body.y + body.error[1])),
+            believed_position=grid.to_map(body.believed_position),
             heading=math.remainder(body.heading + grid.origin[2], math.tau),
             alive=is_alive,
             connected=is_alive and self._connected[address],
@@ -94,6 +98,7 @@ class StateReader:
             distance_m=body.travelled,
             battery_m=body.battery_left,
             exposed=exposed,
+            believed_heading=math.remainder(believed_heading + grid.origin[2], math.tau),
         )
 
 

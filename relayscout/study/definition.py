@@ -266,7 +266,8 @@ def _changes_for(axis: str, value: Any) -> dict[str, Any]:
         return {axis: value}
     group = _without_label(value)
     names_whole_settings = any(key in group for key in (tidy_key(axis), "strategy", "robots"))
-    if tidy_key(axis) in Scenario.model_fields and not names_whole_settings:
+    is_section = tidy_key(axis) in Scenario.model_fields or tidy_key(axis) == "robot.odometry"
+    if is_section and not names_whole_settings:
         return {axis: group}
     return group
 
@@ -301,12 +302,14 @@ def _is_list_of_groups(value: Any) -> bool:
 def _shown(scenario: Scenario, axis: str, ignored: tuple[str, ...]) -> Any:
     """How a run's value on an axis stands in the tables. It is blank if the run's strategy ignores that setting."""
     value = _value_at(scenario.plain(), axis)
-    if axis in ("map", "strategy", "radio"):
+    if axis in ("map", "strategy", "radio", "localisation"):
         return value.partition(":")[2] if is_in_memory(value) else Path(value).name
     if axis == "robots" and isinstance(value, list):
         return json.dumps([_without_nones(group) for group in value])
     if axis in ignored:
         return ""
+    if axis == "robot.odometry" and value is None:
+        return "exact wheels"
     if axis == "faults" and not value:
         return "no faults"
     if _is_list_of_groups(value):

@@ -10,7 +10,17 @@ from relayscout.runs.files import replacing, writing
 from relayscout.study.figures import draw_panel
 from relayscout.study.overview import draw_overview, overview_table
 from relayscout.study.statistics import anova, paired
-from relayscout.study.tables import COMPARED, MEASURE, Rivals, Row, Table, heading_of, mixed_releases, sample, values_of
+from relayscout.study.tables import (
+    COMPARED,
+    Rivals,
+    Row,
+    Table,
+    heading_of,
+    is_of_any_size,
+    mixed_releases,
+    sample,
+    values_of,
+)
 
 LINKED_TABLES = ("runs.csv", "series.csv", "comparisons.csv", "table.md", "table.tex")
 HEADINGS = (  # of the COMPARED figures, in their order
@@ -116,7 +126,7 @@ def _mean_cell(rows: list[Row], figure: str) -> str:
     values = [value / unit for value in values_of(rows, figure)]
     if not values:
         return ""
-    style = ".3g" if figure.startswith(MEASURE) else ".1f"  # a user's figure may be of any size
+    style = ".3g" if is_of_any_size(figure) else ".1f"
     cell = format(statistics.mean(values), style)
     if len(values) > 1:
         cell += f" ±\N{NO-BREAK SPACE}{statistics.stdev(values):{style}}"

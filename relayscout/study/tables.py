@@ -21,6 +21,7 @@ Row = dict[str, Any]
 Rivals = dict[str, list[Row]]  # the runs of each rival, by its label
 LATER = ("delay_s", "delay_p95_s", "map_known_pct", "bytes_sent")  # figures that runs of release 1 lack
 OF_TARGETS = {"targets_reported": "Targets reported", "target_time_s": "Target time (s)"}  # with their headings
+OF_POSES = {"pose_error_m": "Pose error (m)", "map_error_pct": "Map error (%)"}  # likewise
 OF_THE_OPERATOR = ("closed_m2", "commands_done", "commands_failed", "command_delay_s")
 MEASURE = "measures."  # before the name of a behaviour's own figure
 WAIVED = "waived."  # before the name of a constraint
@@ -46,9 +47,10 @@ FIGURES = (
     "violations",
     "wall_s",
     "digest",
+    *OF_POSES,
 )
 # The settings for which a replay command uses a flag, and not --set.
-FLAGS = ("map", "robots", "strategy", "theta", "delta", "radio", "range", "loss", "duration", "seed")
+FLAGS = ("map", "robots", "strategy", "theta", "delta", "radio", "range", "loss", "duration", "seed", "localisation")
 
 
 def as_text(cell: Any) -> Any:
@@ -96,7 +98,12 @@ def sample(rows: Iterable[Row], figure: str) -> Sample:
 
 def heading_of(figure: str) -> str:
     """The heading of one of a table's `extra_figures`."""
-    return OF_TARGETS.get(figure) or figure.removeprefix(MEASURE)
+    return (OF_TARGETS | OF_POSES).get(figure) or figure.removeprefix(MEASURE)
+
+
+def is_of_any_size(figure: str) -> bool:
+    """Whether a figure needs significant digits, since one decimal place may show nothing of it."""
+    return figure.startswith(MEASURE) or figure in OF_POSES
 
 
 def mixed_releases(releases: Iterable[str]) -> str | None:
@@ -122,9 +129,8 @@ class Table:
         self.series = {key: record["series"] for key, record in zip(keys, records, strict=True) if "series" in record}
         self.rows = [self._row(case, key, record) for case, key, record in zip(cases, keys, records, strict=True)]
         self.measures = sorted({key for row in self.rows for key in row if key.startswith(MEASURE)})
-        self.extra_figures = list(self.measures)  # those that not every study has
-        if any("target_time_s" in row for row in self.rows):
-            self.extra_figures = [*OF_TARGETS, *self.measures]
+        optional = [figure for figure in (*OF_TARGETS, *OF_POSES) if values_of(self.rows, figure)]
+        self.extra_figures = [*optional, *self.measures]  # those that not every study has
 
         compared = study.compared(self.axes)
         fixed = [axis for axis in self.axes if axis not in compared]
@@ -137,7 +143,8 @@ class Table:
     def by_name(self) -> dict[str, tuple[list[str], Iterable[Row]]]:
         """Each table's columns and rows."""
         waived = sorted({key for row in self.rows for key in row if key.startswith(WAIVED)})
-        runs = ["run", *self.axes, "seed", "status", *FIGURES, *self.measures, *waived, "error", "command", "release"]
+        figures = [figure for figure in FIGURES if figure not in OF_POSES or figure in self.extra_figures]
+        runs = ["run", *self.axes, "seed", "status", *figures, *self.measures, *waived, "error", "command", "release"]
         comparisons = ["panel", "figure", "one", "other", "mean", "low", "high", "pairs", "anova_p", "p"]
         comparisons += ["low_corrected", "high_corrected", "p_corrected"]
         return {

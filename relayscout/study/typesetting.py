@@ -10,7 +10,7 @@ from typing import NamedTuple
 from relayscout.runs.files import replacing
 from relayscout.study.latex import as_latex
 from relayscout.study.statistics import mean_and_margin
-from relayscout.study.tables import MEASURE, Row, Table, heading_of, values_of
+from relayscout.study.tables import Row, Table, heading_of, is_of_any_size, values_of
 
 HEADINGS = {
     "explored_pct": "Explored (%)",
@@ -57,7 +57,7 @@ def _line(name: str, rows: list[Row], figures: list[str]) -> Line:
 def _estimate(rows: list[Row], figure: str) -> Estimate:
     mean, margin = mean_and_margin(values_of(rows, figure))
     decimals = 1
-    if figure.startswith(MEASURE) and 0 < abs(mean) < 10:  # a user's figure may be small: keep three digits of it
+    if is_of_any_size(figure) and 0 < abs(mean) < 10:  # keep three digits of it
         decimals = min(2 - math.floor(math.log10(abs(mean))), MOST_DECIMALS)
     return Estimate(_number(mean, decimals), _number(margin, decimals))
 

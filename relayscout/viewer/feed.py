@@ -11,7 +11,7 @@ from relayscout.pictures.fault_charts import USUAL_HOPS, FaultCharts
 from relayscout.runs.recording import MOST_MARKS, STATES
 from relayscout.runs.replay import Replay
 from relayscout.runs.scans import team_of
-from relayscout.world.grid import FREE, SOLID
+from relayscout.world.grid import FREE, SOLID, UNKNOWN, Floats
 
 SETTINGS = ("name", "strategy", "theta", "radio", "range", "seed", "duration")
 FIGURES = (
@@ -28,6 +28,8 @@ FIGURES = (
     "measures",
     "closed_m2",
     "command_delay_s",
+    "pose_error_m",
+    "map_error_pct",
 )
 MOST_LINKS = 5000  # in one second; a crowd has too many to draw, and shows an even share
 # A page has room for about so many hops in all its charts. Many charts get fewer each, down to the least.
@@ -53,6 +55,7 @@ def header(replay: Replay) -> dict[str, Any]:
         "homeBy": settings.get("home_by"),
         "centralised": replay.is_centralised,
         "field": replay.is_field,
+        "localiser": replay.localiser,
         "names": replay.names,
         "width": grid.width,
         "height": grid.height,
@@ -78,6 +81,8 @@ def header(replay: Replay) -> dict[str, Any]:
             "keepOut": palette.KEEP_OUT,
             "weighted": palette.WEIGHTED,
             "command": palette.COMMAND,
+            "belief": palette.BELIEF,
+            "loop": palette.LOOP,
         },
     }
 
@@ -137,7 +142,7 @@ def _second(replay: Replay, t: int) -> dict[str, Any]:
     links = np.frombuffer(second.links, "<u2").reshape(-1, 2)
     link_stride = len(links) // MOST_LINKS + 1
     entry: dict[str, Any] = {
-        "poses": np.rint(replay.poses(t) * 100).astype(np.int64).ravel().tolist(),  # hundredths, for a short text
+        "poses": _in_hundredths(replay.poses(t)),
         "states": replay.states(t),
         "links": links[::link_stride].ravel().tolist(),
         "metrics": replay.metrics(t),
@@ -146,6 +151,8 @@ def _second(replay: Replay, t: int) -> dict[str, Any]:
         entry["cutOff"] = [actor for actor, is_connected in enumerate(second.connected) if not is_connected]
     if before is None or second.activities != before.activities:
         entry["idle"] = [actor for actor, activity in enumerate(second.activities) if activity == Activity.IDLE]
+    if (believed := replay.believed(t)) is not None:
+        entry["believed"] = _in_hundredths(believed)
     if second.programs:
         entry["programs"] = second.programs
     if second.load:
@@ -160,11 +167,18 @@ def _second(replay: Replay, t: int) -> dict[str, Any]:
         states = latest_states_first[last_writes]
         entry["free"] = _runs(cells[states == FREE])
         entry["wall"] = _runs(cells[states == SOLID])
+        if erased := _runs(cells[states == UNKNOWN]):
+            entry["erased"] = erased
     if before is None or second.waiting is not before.waiting:
         entry["waiting"] = second.waiting
     if before is None or second.frontiers is not before.frontiers:
         entry["frontiers"] = np.round(second.frontiers or [], 2).tolist()
     return entry
+
+
+def _in_hundredths(poses: Floats) -> list[int]:
+    """Whole numbers make a short text."""
+    return np.rint(poses * 100).astype(np.int64).ravel().tolist()
 
 
 def _runs(cells: np.ndarray) -> list[int]:

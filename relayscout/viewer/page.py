@@ -47,6 +47,7 @@ SCRIPTS = (
     "app",
 )
 LIVE_SCRIPTS = ("live", "sketch", "operator")  # a report has no use for these
+BELIEF_SCRIPTS = ("belief_layer",)  # nor has a run with given poses for these
 SIZE_LIMIT = 1_000_000  # bytes, for a report that is to be sent to someone
 
 
@@ -115,7 +116,9 @@ def _page(data: dict[str, Any]) -> str:
     packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), compresslevel=4, mtime=0)
     charts = _chart_library()
     is_live = data["live"] is not None
-    names = LIVE_SCRIPTS + SCRIPTS if is_live else SCRIPTS
+    names: tuple[str, ...] = LIVE_SCRIPTS + SCRIPTS if is_live else SCRIPTS
+    if data["header"]["localiser"]:
+        names += BELIEF_SCRIPTS
     scripts = [charts / "uPlot.iife.js"] + [STATIC / f"{name}.js" for name in names]
     styles = [charts / "uPlot.min.css", STATIC / "style.css"]
     if is_live:

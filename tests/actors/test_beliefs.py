@@ -5,49 +5,13 @@ import struct
 
 import numpy as np
 import pytest
-from helpers import floor_plan
+from puppets import START, Puppets
 
-from relayscout import Scenario
 from relayscout.actors.host.beliefs import share_in_walls
-from relayscout.actors.host.mission import Mission
 from relayscout.actors.messages.notes import Happened, Located, LoopClosed, MapMoved
-from relayscout.actors.messages.turns import Motion, Reply
-from relayscout.runs.recording import Recording
-from relayscout.scenario.preparation import prepare
+from relayscout.actors.messages.turns import Motion
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid
 from relayscout.world.poses import Pose
-
-START = (5.05, 5.05, math.pi / 2)
-
-
-class Puppets:
-    """A mission of one robot in a bare room. `wakes` are those of the second at which it rests."""
-
-    def __init__(self, folder, **settings):
-        room = floor_plan(folder / "room.png", 12, 12, (1, 1, 11, 11))
-        robots = [{"start": START[:2], "heading": 90}]
-        scenario = Scenario(map=room, resolution=0.1, base=(3, 3), robots=robots, localisation="odometry")
-        truth = prepare(scenario.replace(**settings)).truth
-        self.recording = Recording({}, truth.names, True)
-        self.mission = Mission(truth, self.recording)
-        self.body = self.mission.physics.bodies[1]
-        self.wakes = self._next_wakes()
-
-    def second(self, robot=(), base=(), **reply):
-        """Reply with these notes, and go on to the next second. Returns the robot's wake."""
-        self.mission.settle({0: Reply([], notes=list(base)), 1: Reply([], notes=list(robot), **reply)})
-        self.wakes = self._next_wakes()
-        return self.wakes.get(1)
-
-    def believed(self):
-        return tuple(self.mission.beliefs.of[1].pose)
-
-    def events(self, kind):
-        return [event for event in self.recording.events if event["type"] == kind]
-
-    def _next_wakes(self):
-        assert self.mission.due() == {}
-        return self.mission.due()
 
 
 def saved_pose(wake):
@@ -132,3 +96,19 @@ def test_only_floor_that_lies_deep_in_a_wall_is_an_error_of_the_map():
     assert share_in_walls(known, truth) == 0
     known.cells[0, :10] = FREE
     assert share_in_walls(known, truth) == 0.2
+
+
+def test_cells_that_turn_unknown_again_count_for_neither_area_nor_arrival(tmp_path):
+    puppets = Puppets(tmp_path)
+    floor = np.flatnonzero(puppets.mission.physics.seen & (puppets.mission.physics.grid.cells == FREE))
+    in_a_wall = np.arange(len(floor) // 9)  # the bottom rows
+    puppets.write(np.concatenate([floor, in_a_wall]), FREE)
+    summary = puppets.mission.summary()
+    assert summary["explored_pct"] == summary["team_explored_pct"] > 0
+    assert (summary["delay_s"], summary["map_error_pct"]) == pytest.approx((1, 10), abs=0.1)
+    puppets.write(floor, UNKNOWN)
+    puppets.second()
+    summary = puppets.mission.summary()
+    assert (summary["explored_pct"], summary["delay_s"]) == (0, 3)
+    puppets.write(floor, FREE)
+    assert puppets.mission.summary()["delay_s"] == 1

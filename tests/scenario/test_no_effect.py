@@ -23,6 +23,8 @@ STORED = ROOT / "tests/stored"
         ("delta", 2, {"strategy": "2s-ilp"}, {}),
         ("planner.budget", 5, {"planner.exact": True}, {}),
         ("planner.alpha", 0.1, {}, {"strategy": "1s-ilp"}),
+        ("robot.odometry", "typical", {}, {"localisation": "slam"}),
+        ("robot.drift", 0.1, {"localisation": "odometry"}, {}),
         ("breadcrumbs", 2, {}, {"strategy": "ferry"}),
         ("robot.speed", 2, {"robots": [{"robot": {"speed": 1}}]}, {"robots": [{"robot": {"speed": 1}}, {}]}),
     ],

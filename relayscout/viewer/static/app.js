@@ -146,6 +146,7 @@ class App {
     const withoutFolder = (name) => name.split(/[\\/]/).at(-1);
     const strategies = strategy.map(withoutFolder).join(" and ");
     const parts = [counted(robots, "robot"), strategies, `${range} m ${withoutFolder(radio)} radio`, `seed ${seed}`];
+    if (this.mission.localiser) parts.splice(2, 0, `poses from ${withoutFolder(this.mission.localiser)}`);
     setText(byId("about"), [...parts, this.status].join(" \u00b7 "));
     const notice = this.link?.notice ?? "";
     setText(byId("notice"), notice);

@@ -42,6 +42,11 @@ const EVENT_WORDS = {
   command_failed: (event) => `${nameCommand(event)} has failed`,
   command_refused: ({ command }) => `a command (${spaced(command)}) is refused`,
   homeward: ({ actor }) => `${actor} turns homeward`,
+  loop_closed: ({ robots: [one, other], ends }) =>
+    `a loop is closed at ${place(ends[0])}, ${one === other ? `by ${one}` : `between ${one} and ${other}`}`,
+  map_moved: ({ metres }) => `the map has moved by up to ${metres.toFixed(2)} m`,
+  pose_lost: ({ actor }) => `${actor} has lost its pose`,
+  pose_found: ({ actor }) => `${actor} has found its pose`,
   violation: ({ invariant }) => `violation of "${invariant}"`,
   warning: () => "warning",
   end: ({ reason }) => `the mission ends: ${spaced(reason)}`,

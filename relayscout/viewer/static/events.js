@@ -1,7 +1,7 @@
 // The list of events, which filters and jumps. New events are added at its end, so the rows keep the keyboard's focus.
 
 const ROWS_AT_A_TIME = 400;
-const ROUTINE = ["ready", "plan", "preempt"];
+const ROUTINE = ["ready", "plan", "preempt", "map_moved"];
 const TERM = /(?<![\p{L}\p{N}])-?\d+(?:\.\d+)?(?![\p{L}\p{N}])|[\p{L}\p{N}]+/gu; // a number, or a word
 
 // "82s" is taken for "82 s".

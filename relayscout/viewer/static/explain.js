@@ -27,7 +27,7 @@ function explain(mission, actor, t) {
   const parts = [explainState, explainCommands, explainBattery, explainProgram].map((explainPart) =>
     explainPart(mission, actor, t),
   );
-  return joined(" ", ...parts, ...faults);
+  return joined(" ", ...parts, mission.localiser && explainBelief(mission, actor, t), ...faults);
 }
 
 function explainState(mission, actor, t) {

@@ -8,7 +8,9 @@ const FAULT_WORDS = {
   kill: (fault) => `${fault.actor} is down`,
   stall: (fault) => `the wheels of ${fault.actor} are stuck`,
   blind: (fault) => `the sensor of ${fault.actor} gives no scans`,
-  pose_jump: (fault) => `the position that ${fault.actor} believes is off by ${place(fault.by)} m`,
+  pose_jump: ({ actor, by, turn }) =>
+    `the ${turn ? "pose" : "position"} that ${actor} believes is off by ` +
+    joined(" and ", by && `${place(by)} m`, (turn || !by) && `${turn}\u00b0`),
   clock: (fault) =>
     `the clock of ${fault.actor} is ${Math.abs(fault.seconds)} s ${fault.seconds < 0 ? "behind" : "ahead"}`,
   partition: (fault) => `no frame passes between ${listed(fault.actors)} and the rest`,

@@ -33,6 +33,7 @@ class MapView {
     this.camera = new Camera(canvas, mission);
     this.ownView = new OwnView(mission);
     this.commandLayer = new CommandLayer(this);
+    this.beliefLayer = mission.localiser && new BeliefLayer(this);
     this.spots = []; // where each actor is on the canvas
     this.present = []; // the actors that are on the map
     this.cells = element("canvas", "", { width: mission.width, height: mission.height });
@@ -89,6 +90,7 @@ class MapView {
     if (showsTheTruth(knowledge)) this.drawFaultAreas(t);
     if (knowledge === "own") this.drawScan(t, selected);
     if (layers.trails) this.drawTrails(t, selected);
+    if (layers.loops) this.beliefLayer.drawLoops(time);
     if (layers.frontiers) this.drawFrontiers(t);
     if (layers.load) this.drawLoad(t, selected);
     if (layers.links) this.drawLinks(t);
@@ -96,6 +98,7 @@ class MapView {
     this.targets = this.targetsKnown(t, knowledge);
     for (const { spot, state } of this.targets) this.pen.star(spot, mission.targetColours[state]);
     this.commandLayer.drawErrands(t);
+    if (layers.beliefs) this.beliefLayer.drawBeliefs(time);
     for (const actor of this.present) this.drawActor(actor, time, actor === selected);
     this.commandLayer.ringTheUnaware(t);
     this.nameActors(t, selected);

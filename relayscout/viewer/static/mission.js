@@ -26,6 +26,8 @@ class Mission {
     this.seconds = [];
     this.events = [];
     this.plans = [];
+    this.deployments = []; // each plan, and a copy of it whenever its goals have moved with the map
+    this.loops = [];
     this.logged = [];
     this.marks = [];
     this.faults = new FaultLog();
@@ -59,10 +61,21 @@ class Mission {
     this.eventsOf[this.names.indexOf(event.actor)]?.push(event);
     if (event.type === "mark") this.marks.push(event);
     if (event.type === "plan") this.plans.push(event);
+    if (event.type === "plan") this.deployments.push({ since: event.t, plan: event });
+    if (event.type === "map_moved") this.moveGoals(event);
+    if (event.type === "loop_closed") this.loops.push(event);
     if (event.type === "end") this.ending = event;
     if (event.type === "target_seen") this.targetEvents[event.target].seen = event;
     if (event.type === "target_reported") this.targetEvents[event.target].reported = event;
     if (["log", "battery", "error"].includes(event.type)) this.logged.push(event);
+  }
+
+  moveGoals({ t, moved_goals }) {
+    const plan = this.deployments.at(-1)?.plan;
+    if (!plan || !moved_goals.length) return;
+    const moved = (goal) => moved_goals.find(([old]) => distance(old, goal) === 0)?.[1] ?? goal;
+    const goals = Object.fromEntries(Object.entries(plan.goals).map(([name, goal]) => [name, moved(goal)]));
+    this.deployments.push({ since: t, plan: { ...plan, goals } });
   }
 
   addSecond(changes) {
@@ -97,6 +110,7 @@ class Mission {
       this.mappedUpTo += 1;
       const second = this.seconds[this.mappedUpTo];
       fillRuns(this.team, second.team, 1);
+      fillRuns(this.base, second.erased, 0);
       fillRuns(this.base, second.free, KNOWN_FREE);
       fillRuns(this.base, second.wall, KNOWN_WALL);
     }
@@ -118,10 +132,10 @@ class Mission {
     return [...this.names.keys()].filter((actor) => this.last < 0 || !this.isCarried(actor, this.last));
   }
 
-  // Metres in the grid's frame and radians, between two seconds if `time` is.
-  pose(actor, time) {
+  // Metres in the grid's frame and radians, between two seconds if `time` is. `kind` may be "believed".
+  pose(actor, time, kind = "poses") {
     const t = Math.floor(time);
-    const poseAt = (second) => this.seconds[second].poses.slice(3 * actor, 3 * actor + 3);
+    const poseAt = (second) => this.seconds[second][kind].slice(3 * actor, 3 * actor + 3);
     const [x, y, heading] = poseAt(t);
     const [nextX, nextY] = poseAt(Math.min(t + 1, this.last));
     const share = time - t;
@@ -167,7 +181,7 @@ class Mission {
   // Plans
 
   planAt(t) {
-    return this.plans.findLast((plan) => plan.t <= t);
+    return this.deployments.findLast(({ since }) => since <= t)?.plan;
   }
 
   // A robot's goal in the map's frame, unless the base station has dropped it since the plan.
@@ -184,6 +198,7 @@ class Mission {
   hasArrived(actor, t) {
     const goal = this.seconds[t].idle.includes(actor) && this.goalAt(actor, t);
     if (!goal) return false;
+    if (this.localiser) return distance(this.pose(actor, t, "believed"), this.fromMap(goal.position)) <= AT_GOAL_M;
     const jumps = this.faultsNaming(actor, t).filter((fault) => fault.by);
     const aim = jumps.reduce(([x, y], { by }) => [x - by[0], y - by[1]], goal.position);
     return distance(this.pose(actor, t), this.fromMap(aim)) <= AT_GOAL_M;

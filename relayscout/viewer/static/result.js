@@ -61,6 +61,8 @@ function describeFigures(mission) {
     " \u00b7 ",
     isAnyUndelivered ? `${delay} (what never arrived counts until the end)` : delay,
     `${figures.map_known_pct.toFixed(1)}% of all cells known`,
+    mission.localiser && `mean pose error ${figures.pose_error_m.toFixed(2)} m`,
+    mission.localiser && `${figures.map_error_pct.toFixed(1)}% of the mapped floor in walls`,
     figures.closed_m2 && `${squareMetres(figures.closed_m2)} closed by zones`,
     `${(figures.bytes_sent / 1e6).toFixed(2)} MB sent`,
     mission.targets.length && describeSearch(mission),
