@@ -15,12 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayscout.planning.slam.local_map import CELL_M, NONE, Links, LocalMap, nearest
+from relayscout.planning.slam.local_map import NONE, Links, LocalMap, nearest
 from relayscout.world.grid import Floats, Point
 from relayscout.world.jit import kernel
 
-NOISE_M = 0.05  # of the distance between two surfels of one surface
+REACH_M = 0.5  # the farthest that a surfel's neighbour is looked for
+USUAL_REACH_M = 0.12  # most have one this near, which is much quicker to find
+NOISE_M = 0.035  # of the distance between two surfels of one surface
 NOISE_PER_M = 0.003  # and what each metre of range adds
+ROUGHNESS = 0.45  # and what each metre between them along the surface adds
 WIDEST_M = 0.3  # the scale of the weights in the first iteration
 NARROWING = 0.6  # each iteration multiplies the scale by this, until it is down to the noise
 MOST_ITERATIONS = 25
@@ -108,21 +111,26 @@ def _pair_up(
         y = pose[1] + sin * ahead + cos * left
         normal_x = cos * surfels[i, 2] - sin * surfels[i, 3]
         normal_y = sin * surfels[i, 2] + cos * surfels[i, 3]
-        j = nearest(targets, heads, tails, x, y, normal_x, normal_y, CELL_M)
+        j = nearest(targets, heads, tails, x, y, normal_x, normal_y, USUAL_REACH_M)
+        if j == NONE:
+            j = nearest(targets, heads, tails, x, y, normal_x, normal_y, REACH_M)
         if j == NONE:
             continue
         # The line's normal is the mean of the two, which suits curved surfaces too (Rusinkiewicz, 2019).
         normal_x += targets[j, 2]
         normal_y += targets[j, 3]
         size = math.sqrt(normal_x**2 + normal_y**2)
-        residual = (normal_x * (targets[j, 0] - x) + normal_y * (targets[j, 1] - y)) / size
+        east = targets[j, 0] - x
+        north = targets[j, 1] - y
+        residual = (normal_x * east + normal_y * north) / size
+        along = (normal_x * north - normal_y * east) / size
         far_noise = NOISE_PER_M**2 * (ahead**2 + left**2)
         agreement = 1 / (1 + residual**2 / (scale**2 + far_noise))
         pairs[count, X] = (cos * normal_x + sin * normal_y) / size
         pairs[count, Y] = (cos * normal_y - sin * normal_x) / size
         pairs[count, TURN] = ahead * pairs[count, Y] - left * pairs[count, X]
         pairs[count, RESIDUAL] = residual
-        pairs[count, WEIGHT] = agreement**2 / (NOISE_M**2 + far_noise)
+        pairs[count, WEIGHT] = agreement**2 / (NOISE_M**2 + far_noise + (ROUGHNESS * along) ** 2)
         pairs[count, AGREEMENT] = agreement
         count += 1
     return count

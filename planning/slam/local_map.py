@@ -1,7 +1,11 @@
-"""The surfels of a few scans, in a spatial hash that finds the nearest one to a point.
+"""The surfels of a few scans, fused into one layer, in a spatial hash that finds the nearest one to a point.
 
-See Teschner et al., "Optimized Spatial Hashing for Collision Detection of Deformable Objects", 2003. The hash here is
-simpler than theirs: a cell's row and column, modulo the side of the table.
+A surfel that shows a place again is averaged into the one that is there, as in Keller et al., "Real-Time 3D
+Reconstruction in Dynamic Scenes Using Point-Based Fusion", 2013. Were both kept, noise would thicken each wall into a
+band, in which ICP finds a neighbour wherever it starts.
+
+For the hash, see Teschner et al., "Optimized Spatial Hashing for Collision Detection of Deformable Objects", 2003. The
+one here is simpler than theirs: a cell's row and column, modulo the side of the table.
 """
 
 import math
@@ -10,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayscout.world.grid import Floats
+from relayscout.world.grid import Floats, Indices
 from relayscout.world.jit import kernel
 
-CELL_M = 0.5  # and so the farthest that a neighbour is looked for
-SIDE = 64  # cells, and a power of two so that `&` takes the modulus; distances tell apart places that share a cell
-SAME_PLACE_M = 0.06  # of two surfels that are closer and face the same way, the map keeps one
+CELL_M = 0.25
+SIDE = 128  # cells, and a power of two so that `&` takes the modulus; distances tell apart places that share a cell
+SAME_PLACE_M = 0.1  # two surfels that face the same way are fused if they are this close across their surface
+ALONG_A_SURFACE = 2.0  # and along it, so many times closer
 SAME_FACING = 0.5  # the cosine between two normals of one surface is above this, so a thin wall keeps its two sides
 NONE = -1
 
@@ -31,12 +36,32 @@ class LocalMap(NamedTuple):
 
     @classmethod
     def of(cls, surfels: Floats) -> "LocalMap":
-        """Where two surfels show the same place, the earlier one is kept. That holds the map still as it grows."""
-        kept = np.empty_like(surfels)
-        heads = np.full((SIDE, SIDE), NONE, np.int32)
-        tails = np.empty(len(surfels), np.int32)
-        count = _fill(surfels, kept, heads, tails)
-        return cls(kept[:count].copy(), heads, tails[:count].copy())
+        fusion = Fusion()
+        fusion.add(surfels, stamp=0)
+        return fusion.local_map
+
+
+class Fusion:
+    """A `local_map` that grows by one scan at a time, and forgets what has not been seen for long."""
+
+    def __init__(self) -> None:
+        self.local_map = LocalMap(np.empty((0, 4)), np.full((SIDE, SIDE), NONE, np.int32), np.empty(0, np.int32))
+        self._sightings = np.empty(0, np.int64)  # how many surfels each one is the mean of
+        self._stamps = np.empty(0, np.int64)  # of the last scan to show each
+
+    def add(self, surfels: Floats, stamp: int, oldest: int = 0) -> None:
+        """Fuse surfels into the map, and drop from it those whose last stamp is before `oldest`."""
+        old, heads, old_tails = self.local_map
+        unset = np.empty(len(surfels), np.int64)
+        fused = np.concatenate([old, surfels])
+        sightings = np.concatenate([self._sightings, unset])
+        stamps = np.concatenate([self._stamps, unset])
+        tails = np.concatenate([old_tails, unset.astype(np.int32)])
+        count = _fuse(fused, sightings, stamps, heads, tails, len(old), stamp)
+        count = _drop_and_link(fused, sightings, stamps, heads, tails, count, oldest)
+        self.local_map = LocalMap(fused[:count].copy(), heads, tails[:count].copy())
+        self._sightings = sightings[:count]
+        self._stamps = stamps[:count]
 
 
 @kernel
@@ -44,13 +69,33 @@ def nearest(
     surfels: Floats, heads: Links, tails: Links, x: float, y: float, normal_x: float, normal_y: float, radius: float
 ) -> int:
     """The nearest surfel within a radius that faces the same way, or NONE."""
+    return _nearest_in_ellipse(surfels, heads, tails, x, y, normal_x, normal_y, radius, 1.0)
+
+
+@kernel
+def _nearest_in_ellipse(
+    surfels: Floats,
+    heads: Links,
+    tails: Links,
+    x: float,
+    y: float,
+    normal_x: float,
+    normal_y: float,
+    radius: float,
+    stretch: float,
+) -> int:
+    """As `nearest`, but a distance along the given surface counts `stretch` times."""
     best = NONE
     least = radius**2
     for row in range(math.floor((y - radius) / CELL_M), math.floor((y + radius) / CELL_M) + 1):
         for column in range(math.floor((x - radius) / CELL_M), math.floor((x + radius) / CELL_M) + 1):
             i = heads[row & (SIDE - 1), column & (SIDE - 1)]
             while i != NONE:
-                squared = (surfels[i, 0] - x) ** 2 + (surfels[i, 1] - y) ** 2
+                east = surfels[i, 0] - x
+                north = surfels[i, 1] - y
+                across = east * normal_x + north * normal_y
+                along = stretch * (north * normal_x - east * normal_y)
+                squared = across**2 + along**2
                 if squared < least and surfels[i, 2] * normal_x + surfels[i, 3] * normal_y > SAME_FACING:
                     best = i
                     least = squared
@@ -59,19 +104,56 @@ def nearest(
 
 
 @kernel
-def _fill(surfels: Floats, kept: Floats, heads: Links, tails: Links) -> int:
-    """Copy into `kept` each surfel that shows a new place, and link it into its cell. Returns how many there are."""
-    count = 0
-    for i in range(len(surfels)):
-        x = surfels[i, 0]
-        y = surfels[i, 1]
-        if nearest(kept, heads, tails, x, y, surfels[i, 2], surfels[i, 3], SAME_PLACE_M) != NONE:
+def _fuse(
+    surfels: Floats, sightings: Indices, stamps: Indices, heads: Links, tails: Links, count: int, stamp: int
+) -> int:
+    """The first `count` surfels are the map. Average each of the others into it, or append it. Returns its new size."""
+    for new in range(count, len(surfels)):
+        x, y, normal_x, normal_y = surfels[new, 0], surfels[new, 1], surfels[new, 2], surfels[new, 3]
+        same = _nearest_in_ellipse(surfels, heads, tails, x, y, normal_x, normal_y, SAME_PLACE_M, ALONG_A_SURFACE)
+        if same == NONE:
+            _copy_row(surfels, new, count)
+            sightings[count] = 1
+            stamps[count] = stamp
+            _link(surfels, heads, tails, count)
+            count += 1
             continue
+        sightings[same] += 1
+        stamps[same] = stamp
         for part in range(4):
-            kept[count, part] = surfels[i, part]
-        row = math.floor(y / CELL_M) & (SIDE - 1)
-        column = math.floor(x / CELL_M) & (SIDE - 1)
-        tails[count] = heads[row, column]
-        heads[row, column] = count
-        count += 1
+            surfels[same, part] += (surfels[new, part] - surfels[same, part]) / sightings[same]
+        size = math.sqrt(surfels[same, 2] ** 2 + surfels[same, 3] ** 2)
+        surfels[same, 2] /= size
+        surfels[same, 3] /= size
     return count
+
+
+@kernel
+def _drop_and_link(
+    surfels: Floats, sightings: Indices, stamps: Indices, heads: Links, tails: Links, count: int, oldest: int
+) -> int:
+    """Close up the surfels that are kept, and hash them anew, since averaging has moved some. Returns how many."""
+    heads.fill(NONE)
+    kept = 0
+    for i in range(count):
+        if stamps[i] >= oldest:
+            _copy_row(surfels, i, kept)
+            sightings[kept] = sightings[i]
+            stamps[kept] = stamps[i]
+            _link(surfels, heads, tails, kept)
+            kept += 1
+    return kept
+
+
+@kernel
+def _copy_row(surfels: Floats, source: int, target: int) -> None:
+    for part in range(4):
+        surfels[target, part] = surfels[source, part]
+
+
+@kernel
+def _link(surfels: Floats, heads: Links, tails: Links, i: int) -> None:
+    row = math.floor(surfels[i, 1] / CELL_M) & (SIDE - 1)
+    column = math.floor(surfels[i, 0] / CELL_M) & (SIDE - 1)
+    tails[i] = heads[row, column]
+    heads[row, column] = i

@@ -14,7 +14,7 @@ from relayscout.planning.slam import icp
 from relayscout.planning.slam.correlative import Search, Window
 from relayscout.planning.slam.geometry import ORIGIN, between, compose, covariance_outside, length, spread
 from relayscout.planning.slam.keyframe import Keyframe
-from relayscout.planning.slam.local_map import LocalMap
+from relayscout.planning.slam.local_map import Fusion
 from relayscout.planning.slam.submap import Submap
 from relayscout.planning.slam.surfels import Rays, placed, surfels_of
 from relayscout.planning.slam.wheels import WheelModel
@@ -23,22 +23,24 @@ from relayscout.world.grid import Floats
 KEYFRAME_M = 0.5  # the distance between keyframes
 KEYFRAME_VIEW = 1 / 6  # the share of the field of view that the robot turns through between keyframes
 LOCAL_KEYFRAMES = 30  # the latest keyframes, which make the local map
+FUSED_SHARE = 0.4  # of the way to the next keyframe: the scans between are fused into the local map this far apart
 
 # Whether a scan fits badly.
 FIT_MEMORY = 4  # the scans over which the usual share of inliers is averaged
-BAD_FIT_SHARE = 0.8  # a scan fits badly if its share of inliers is below this much of the usual one
+BAD_FIT_SHARE = 0.85  # a scan fits badly if its share of inliers is below this much of the usual one
 LEAST_SURFELS = 20  # a scan with fewer would fit anywhere, so nothing more is tried for it
 
 # The other poses that ICP starts from.
-OTHER_TURNS = (-0.2, 0.2, -0.4, 0.4)  # radians, added to the wheels' step
-SAME_START = 0.1  # metres or radians: ICP from nearer to a pose that it has found would find that again
+OTHER_TURNS = (-0.1, 0.1, -0.2, 0.2, -0.4, 0.4)  # radians, added to the wheels' step
+SAME_START = 0.05  # metres or radians: ICP from nearer to a pose that it has found would find that again
 FARTHEST_START_M = 2.5  # from the wheels' guess
 TAIL = 6.0  # the inliers that a match forfeits each time its squared error from the guess grows by a factor of e
 
 # The wide search, for a scan that clashes with the map: one that puts walls on floor that was seen to be clear.
 CLASHING_SHARE = 0.1  # a scan clashes if this share of its surfels lies on such floor
+ADRIFT_SHARE = 0.3  # and it is adrift if no more than this share are inliers
 SEARCH_M = 1.2  # how far the search reaches, beyond the length of the step
-SEARCH_RAD = 0.9
+SEARCH_RAD = 0.9  # and beyond its turn
 LEAST_SCORE = 0.3  # of the search's best pose, where 1 has the whole scan on walls
 DISTRUST = 100  # the weights of the prior are divided by this, since the wheels have just proved wrong
 CLEARLY_BETTER = 1.2  # the pose that was found must have this many times the inliers of the one that it replaces
@@ -57,11 +59,11 @@ class LidarOdometry:
         self._wheel_model = WheelModel()
         self._wheels: Floats | None = None
         self._last_step = ORIGIN
-        self._usual_fit = 0.0  # the share of inliers in the last few scans
+        self._usual_fit = 1.0  # the share of inliers in the last few scans
         self._was_lost = False  # since the last keyframe
         self._keyframes: deque[Keyframe] = deque(maxlen=LOCAL_KEYFRAMES)
-        self._keyframe_surfels: deque[Floats] = deque(maxlen=LOCAL_KEYFRAMES)
-        self._local_map = LocalMap.of(np.empty((0, 4)))
+        self._fusion = Fusion()
+        self._fused_at = ORIGIN  # the pose of the last scan that was fused
         self._submap: Submap | None = None  # of the same keyframes, drawn only if a scan fits badly
 
     def add(self, rays: Rays, wheels: Floats) -> Keyframe | None:
@@ -72,12 +74,18 @@ class LidarOdometry:
         surfels = surfels_of(rays)
         match = self._match(surfels, step)
         self._last_step = between(self.pose, match.pose)
-        fit = match.inliers / max(len(surfels), 1)
-        self._usual_fit += (fit - self._usual_fit) / FIT_MEMORY
         self.pose = match.pose
-        if not self._is_keyframe_due(rays):
-            return None
-        return self._add_keyframe(rays, surfels, match)
+        if self._keyframes:
+            fit = match.inliers / max(len(surfels), 1)
+            self._usual_fit += (fit - self._usual_fit) / FIT_MEMORY
+        keyframe = None
+        if not self._keyframes or self._keyframes_since(self._keyframes[-1].pose, rays) >= 1:
+            keyframe = self._add_keyframe(rays, match)
+        if keyframe or self._keyframes_since(self._fused_at, rays) >= FUSED_SHARE:
+            latest = self._keyframes[-1].number
+            self._fusion.add(placed(surfels, self.pose), stamp=latest, oldest=latest - LOCAL_KEYFRAMES + 1)
+            self._fused_at = self.pose
+        return keyframe
 
     def _match(self, surfels: Floats, step: Floats) -> icp.Match:
         """Align a scan with the local map, in up to three tries that each cost more than the one before.
@@ -87,7 +95,7 @@ class LidarOdometry:
         """
         match = self._best_from(surfels, step, [self._last_step])
         enough = BAD_FIT_SHARE * self._usual_fit * len(surfels)
-        if len(surfels) < LEAST_SURFELS or match.inliers >= enough:
+        if len(surfels) < LEAST_SURFELS or not self._keyframes or match.inliers >= enough:
             return match
         in_reverse = step * (-1, -1, 1)
         turned = [step + np.array([0, 0, turn]) for turn in OTHER_TURNS]
@@ -104,16 +112,19 @@ class LidarOdometry:
             chi2 = float(np.sum(weights * (match.pose - guess) ** 2))
             return match.inliers - TAIL * math.log1p(chi2 / (2 * TAIL))
 
-        best = icp.align(surfels, self._local_map, guess, guess, weights)
+        best = icp.align(surfels, self._fusion.local_map, guess, guess, weights)
         for other_step in other_steps:
             start = compose(self.pose, other_step)
             if np.abs(start - best.pose).max() > SAME_START and length(start - guess) < FARTHEST_START_M:
-                other = icp.align(surfels, self._local_map, start, guess, weights)
+                other = icp.align(surfels, self._fusion.local_map, start, guess, weights)
                 best = max(best, other, key=worth)
         return best
 
     def _recover(self, surfels: Floats, step: Floats, match: icp.Match) -> icp.Match:
-        """A scan may fit badly just because it shows something new. If it clashes with the map, search widely."""
+        """A scan may fit badly just because it shows something new. If it clashes with the map, search widely.
+
+        So too if the wheels have leapt, and the scan is adrift where the map has nothing to clash with.
+        """
         if self._submap is None:
             self._submap = Submap.of_keyframes(self._keyframes, ORIGIN)
         submap = self._submap
@@ -121,26 +132,27 @@ class LidarOdometry:
         def clashes(match: icp.Match) -> int:
             return submap.count_in_the_open(placed(surfels, match.pose))
 
-        if clashes(match) < CLASHING_SHARE * len(surfels):
+        is_adrift = length(step) > FARTHEST_START_M and match.inliers < ADRIFT_SHARE * len(surfels)
+        if clashes(match) < CLASHING_SHARE * len(surfels) and not is_adrift:
             return match
-        window = Window(compose(self.pose, step), SEARCH_M + length(step), SEARCH_RAD)
+        window = Window(compose(self.pose, step), SEARCH_M + length(step), SEARCH_RAD + abs(step[2]))
         if peak := Search(surfels, submap, window).best(LEAST_SCORE):
-            found = icp.align(surfels, self._local_map, peak.pose, match.pose, _weights_of_a_guess(step) / DISTRUST)
-            if found.inliers > CLEARLY_BETTER * match.inliers and clashes(found) < clashes(match) / 2:
+            found = icp.align(surfels, self._fusion.local_map, peak.pose, match.pose, _weights_of_a_guess(step) / DISTRUST)
+            most_clashes = CLASHING_SHARE * len(surfels) if is_adrift else clashes(match) / 2
+            if found.inliers > CLEARLY_BETTER * match.inliers and clashes(found) < most_clashes:
                 self._was_lost = True
                 return found
         if clashes(match) > match.inliers / 2:
             self._was_lost = True
         return match
 
-    def _is_keyframe_due(self, rays: Rays) -> bool:
-        if not self._keyframes:
-            return True
-        moved = self.pose - self._keyframes[-1].pose
-        view = abs(rays.bearings[-1] - rays.bearings[0]) if len(rays.bearings) else math.tau
-        return length(moved) >= KEYFRAME_M or abs(moved[2]) >= KEYFRAME_VIEW * view
+    def _keyframes_since(self, pose: Floats, rays: Rays) -> float:
+        """How far the robot has driven or turned since it had a pose, where 1 is the way between two keyframes."""
+        moved = self.pose - pose
+        view = abs(rays.bearings[-1] - rays.bearings[0]) if len(rays.bearings) > 1 else math.tau
+        return max(length(moved) / KEYFRAME_M, abs(moved[2]) / (KEYFRAME_VIEW * view))
 
-    def _add_keyframe(self, rays: Rays, surfels: Floats, match: icp.Match) -> Keyframe:
+    def _add_keyframe(self, rays: Rays, match: icp.Match) -> Keyframe:
         keyframe = Keyframe(0, rays, self.pose, np.zeros((3, 3)))
         if self._keyframes:
             last = self._keyframes[-1]
@@ -149,8 +161,6 @@ class LidarOdometry:
             keyframe = Keyframe(last.number + 1, rays, self.pose, drift)
             self._wheel_model.end_stretch(moved, match.information)
         self._keyframes.append(keyframe)
-        self._keyframe_surfels.append(placed(surfels, self.pose))
-        self._local_map = LocalMap.of(np.concatenate(self._keyframe_surfels))
         self._submap = None
         self._was_lost = False
         return keyframe
