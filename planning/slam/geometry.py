@@ -3,9 +3,12 @@
 See Smith, Self and Cheeseman, "Estimating Uncertain Spatial Relationships in Robotics", 1990.
 """
 
+import math
+
 import numpy as np
 
 from relayscout.world.grid import Floats
+from relayscout.world.poses import Pose
 
 ORIGIN = np.zeros(3)
 
@@ -17,6 +20,8 @@ def wrapped(angles: Floats) -> Floats:
 
 def compose(outer: Floats, inner: Floats) -> Floats:
     """Convert `inner` from the frame of `outer` to the frame that `outer` lies in. The heading is not wrapped."""
+    if outer.ndim == inner.ndim == 1:  # plain floats are several times quicker for one pose
+        return np.array(Pose(*outer.tolist()).then(Pose(*inner.tolist())))
     cos = np.cos(outer[..., 2])
     sin = np.sin(outer[..., 2])
     pose = outer + inner
@@ -27,6 +32,10 @@ def compose(outer: Floats, inner: Floats) -> Floats:
 
 def between(start: Floats, end: Floats) -> Floats:
     """Where `end` lies in the frame of `start`."""
+    if start.ndim == end.ndim == 1:
+        east, north, turn = (end - start).tolist()
+        ahead, left = Pose(0.0, 0.0, -float(start[2])).place((east, north))
+        return np.array([ahead, left, (turn + math.pi) % math.tau - math.pi])
     cos = np.cos(start[..., 2])
     sin = np.sin(start[..., 2])
     offset = end - start
@@ -44,7 +53,7 @@ def inverse(pose: Floats) -> Floats:
 
 def length(pose: Floats) -> float:
     """How far one pose lies from the origin."""
-    return float(np.hypot(pose[0], pose[1]))
+    return math.hypot(pose[0], pose[1])
 
 
 def adjoint(pose: Floats) -> Floats:

@@ -28,6 +28,7 @@ FUSED_SHARE = 0.4  # of the way to the next keyframe: the scans between are fuse
 # Whether a scan fits badly.
 FIT_MEMORY = 4  # the scans over which the usual share of inliers is averaged
 BAD_FIT_SHARE = 0.85  # a scan fits badly if its share of inliers is below this much of the usual one
+GOOD_FIT_SHARE = 0.8  # with this share of inliers, no other pose could be much better
 LEAST_SURFELS = 20  # a scan with fewer would fit anywhere, so nothing more is tried for it
 
 # The other poses that ICP starts from.
@@ -90,8 +91,9 @@ class LidarOdometry:
     def _match(self, surfels: Floats, step: Floats) -> icp.Match:
         """Align a scan with the local map, in up to three tries that each cost more than the one before.
 
-        ICP starts from the wheels' step, and from a repeat of the last step. If the scan fits badly, ICP also starts
-        from the wheels' step in reverse and with other turns. If it still does, a wide search may follow.
+        ICP starts from the wheels' step, and from a repeat of the last step unless nearly all of the scan fits. If
+        the scan fits badly, ICP also starts from the wheels' step in reverse and with other turns. If it still does,
+        a wide search may follow.
         """
         match = self._best_from(surfels, step, [self._last_step])
         enough = BAD_FIT_SHARE * self._usual_fit * len(surfels)
@@ -113,6 +115,8 @@ class LidarOdometry:
             return match.inliers - TAIL * math.log1p(chi2 / (2 * TAIL))
 
         best = icp.align(surfels, self._fusion.local_map, guess, guess, weights)
+        if best.inliers >= GOOD_FIT_SHARE * len(surfels):
+            return best
         for other_step in other_steps:
             start = compose(self.pose, other_step)
             if np.abs(start - best.pose).max() > SAME_START and length(start - guess) < FARTHEST_START_M:
