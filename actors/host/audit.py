@@ -52,6 +52,7 @@ class Auditor:
         self._positions = [body.position for body in physics.bodies]
         self._goals: dict[int, Point] = {}
         self._moved_m: dict[Point, float] = {}  # how far each goal has moved with the map since it was chosen
+        self._relays_moved_m: dict[int, float] = {}  # and how far each breadcrumb may have, since it was left
         self._scans_on_arrival: dict[int, int] = {}  # for each robot that has arrived, how many it had taken by then
         self._boot_on_arrival: dict[int, int] = {}
         self._declared_ready: set[int] = set()
@@ -193,6 +194,10 @@ class Auditor:
 
     def map_moved(self, note: MapMoved) -> None:
         """Follow the pending goals that have moved with the map. Constraint III then holds of their new places."""
+        for relays in self._truth.breadcrumbs.values():
+            for relay in relays:
+                if relay not in self._carried:  # the note does not say where each goes
+                    self._relays_moved_m[relay] = self._relays_moved_m.get(relay, 0.0) + note.metres
         new_places = dict(note.goals)
         for robot, goal in self._goals.items():
             if goal in new_places:
@@ -287,7 +292,7 @@ class Auditor:
         places = np.array([*points, *relays_as_believed])
         radios = truth.radios if self._sure_links else truth.planned_radios
         linked = radios.in_range(places, nodes.tolist())
-        if self._moved_m:
+        if self._moved_m or self._relays_moved_m:
             linked |= self._were_in_range(places, nodes)
         if truth.learns_links:
             linked |= truth.radios.in_range(places, nodes.tolist())
@@ -301,6 +306,7 @@ class Auditor:
         radios = self._truth.planned_radios
         reach = np.array([radios.of(node).range for node in nodes.tolist()])
         moved = np.array([self._moved_m.get((x, y), 0.0) for x, y in places.tolist()])
+        moved += [self._relays_moved_m.get(node, 0.0) for node in nodes.tolist()]
         apart = np.sqrt(squared_distances(places, places))
         return np.asarray(apart <= np.minimum.outer(reach, reach) + np.add.outer(moved, moved))
 

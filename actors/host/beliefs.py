@@ -6,7 +6,7 @@ odometry that the robot last sensed. The believed pose, at any time, is the corr
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -124,6 +124,11 @@ class Beliefs:
         heading = self.of[actor].pose.heading if actor in self.of else self._bodies[actor].heading
         return math.remainder(heading, math.tau)
 
+    def note_worst_error(self, running: Iterable[int]) -> None:
+        """Call it before the robots move. Each has then corrected its pose by its last scan, and has mapped that."""
+        for robot in running:
+            self.worst_error_m = max(self.worst_error_m, math.hypot(*self._bodies[robot].error))
+
     def sample(self, alive: Sequence[bool]) -> Floats:
         """Add this second's errors to the mean. Returns the believed x, y and heading of every actor.
 
@@ -131,9 +136,7 @@ class Beliefs:
         """
         for robot in self.of:
             if alive[robot]:
-                error_m = math.hypot(*self._bodies[robot].error)
-                self.worst_error_m = max(self.worst_error_m, error_m)
-                self._error_sum += error_m
+                self._error_sum += math.hypot(*self._bodies[robot].error)
                 self._samples += 1
         rows = [(*body.believed_position, self.heading_of(actor)) for actor, body in enumerate(self._bodies)]
         return np.array(rows)

@@ -80,25 +80,29 @@ class BodiesOnOdometry(Bodies):
         beliefs: Beliefs,
     ) -> None:
         super().__init__(physics, faults, auditor, notes, targets)
-        self._beliefs = beliefs.of
+        self._beliefs = beliefs
         faults.jump_odometry = beliefs.jump
 
+    def advance(self, motions: dict[int, Motion | None]) -> None:
+        self._beliefs.note_worst_error(motions)
+        super().advance(motions)
+
     def boot(self, robot: int) -> None:
-        self._beliefs[robot].boot()
+        self._beliefs.of[robot].boot()
         super().boot(robot)
 
     def _move(self, robot: int, motion: Motion) -> StepResult:
-        return self._beliefs[robot].odometry.move(motion.waypoints, motion.turn)
+        return self._beliefs.of[robot].odometry.move(motion.waypoints, motion.turn)
 
     def sense(self, actor: int, result: StepResult) -> None:
         super().sense(actor, result)
-        if actor in self._beliefs:  # a breadcrumb has no odometry, and is told what its robot believed
+        if actor in self._beliefs.of:  # a breadcrumb has no odometry, and is told what its robot believed
             self._put_in_odometry_frame(actor)
-            self._beliefs[actor].sensed()
+            self._beliefs.of[actor].sensed()
 
     def _put_in_odometry_frame(self, robot: int) -> None:
         body = self._physics.bodies[robot]
-        odometry = self._beliefs[robot].odometry
+        odometry = self._beliefs.of[robot].odometry
 
         def converted(believed: Point) -> Point:
             return odometry.from_grid((believed[0] - body.error[0], believed[1] - body.error[1]))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from relayscout.actors.messages.briefing import GIVEN
 from relayscout.actors.registry.radios import RADIOS
 from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.world.wifi import RATES_MBPS
@@ -67,6 +68,16 @@ def _strategy_options(rng: random.Random, settings: Settings) -> dict[str, Any]:
     return options[settings["strategy"]]
 
 
+def _wheels(rng: random.Random, settings: Settings) -> Any:
+    rough = {"distance_bias": 0.05, "turn_bias": 0.05, "slip": 0.1, "slip_turn": 10}
+    calibrated = {"distance_bias": 0.003, "turn_bias": 0.003, "veer_bias": 0.1, "turn_noise": 1, "veer_noise": 0.3}
+    return rng.choice(("typical", "typical", rough, calibrated))
+
+
+def _finds_its_poses(settings: Settings) -> bool:
+    return settings.get("localisation", GIVEN) != GIVEN
+
+
 def _radio_options(rng: random.Random, settings: Settings) -> dict[str, Any]:
     if settings.get("radio") == "los":
         return {"tolerance": rng.choice((0.2, 0.5))}
@@ -121,6 +132,15 @@ DRAWN = {
     "planner.options": Draw(0.5, _strategy_options, when("strategy", "ferry", "periodic", "scout")),
 }
 
+# These have a random stream of their own, so a schedule that keeps given poses is as it would be without them.
+DRAWN_FOR_POSES = {
+    "localisation": Draw(0.2, one_of("odometry", "slam", "slam")),
+    "robot.odometry": Draw(0.85, _wheels, _finds_its_poses),
+    # SLAM often errs with the default sensor, and a spoilt map excuses much. So most of these get a better one.
+    "sensor.fov": Draw(0.6, one_of(270, 360, 360), _finds_its_poses),
+    "sensor.range": Draw(0.6, one_of(8, 12), _finds_its_poses),
+}
+
 # For the robots of a mixed team that are not like the rest.
 DRAWN_FOR_A_GROUP = {
     "robot.radius": Draw(0.5, one_of(0.12, 0.25)),
@@ -169,8 +189,6 @@ NOT_DRAWN = {
     "planner.save_problems": "it changes only the files",
     "network": "these are wall times, for actors in other processes",
     "field": "it is for real robots",
-    "localisation": "the built-in localisers are still to come",
-    "robot.odometry": "the same holds for this",
 }
 
 

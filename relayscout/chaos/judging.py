@@ -70,6 +70,7 @@ class Played:
     has_hung: bool = False
     missed: list[str] = field(default_factory=list)  # expectations
     end_detail: str = ""
+    has_spoilt_maps: bool = False  # by the measured errors of robots that find their own poses
     reached: set[str] = field(default_factory=set)  # the `sometimes` checks that came true
     judged: set[str] = field(default_factory=set)  # the `eventually` checks that could have failed
 
@@ -147,6 +148,7 @@ def play_bare(run: BareRun, invariants: Sequence[Invariant], play: Play, limit_s
         if monitor.could_have_failed:
             played.judged.add(monitor.invariant.name)
     played.end_detail = run.mission.end_detail
+    played.has_spoilt_maps = bool(run.mission.beliefs and run.mission.beliefs.may_have_spoilt_maps)
     if run.prepared.scenario.expect != NO_EXPECTATIONS:
         played.missed = missed_expectations(run.prepared, run.mission, run.mission.summary(), run.memory)
     return played
@@ -173,7 +175,7 @@ def verdict_on(
     played = play_bare(BareRun(prepare(scenario, loaded)), invariants, play)
     violations = [event for event in played.events if event["type"] == "violation"]
     broken = [f"{event['invariant']}: {event['detail']} at {event['t']:.1f} s" for event in violations]
-    missed = [f"expectation: {miss}" for miss in played.missed]
+    missed = [f"expectation: {miss}" for miss in played.missed if not _is_excused(miss, played)]
     failures = broken + _failing_warnings(scenario, played) + missed
     return Verdict(scenario, played.error or next(iter(failures), None), played.reached | played.judged)
 
@@ -182,9 +184,14 @@ def failure_of(scenario: Scenario, invariants: Sequence[Invariant] = ()) -> str 
     return verdict_on(scenario, invariants).failure
 
 
+def _is_excused(miss: str, played: Played) -> bool:
+    """On a map that wrong poses have spoilt, a team may chase for good what is not there."""
+    return played.has_spoilt_maps and miss.startswith("expected progress")
+
+
 def _failing_warnings(scenario: Scenario, played: Played) -> list[str]:
     """What a plain run only warns of, and chaos counts as a failure."""
-    if any(fault.kind in LASTING_HARM for fault in scenario.faults):
+    if played.has_spoilt_maps or any(fault.kind in LASTING_HARM for fault in scenario.faults):
         return []
     warnings = [event for event in played.events if event["type"] == "warning"]
     warned = [
@@ -199,7 +206,7 @@ def _must_conclude(scenario: Scenario) -> bool:
     """Whether the base station can always tell that nothing is left: its map is true, and so is its model of links."""
     team = [hardware_of(scenario, group) for group in scenario.groups]
     is_noisy = any(hardware.drift or hardware.range_noise for hardware in team)
-    return not (is_noisy or scenario.planner.radio)
+    return scenario.gives_poses and not (is_noisy or scenario.planner.radio)
 
 
 def judge(scenario: Scenario, verdict_of: Callable[[Scenario], Verdict], kept: Collection[str] = ()) -> Verdict:
@@ -302,3 +309,5 @@ def weaker_terms(fault: Fault) -> Iterator[dict[str, object]]:
         yield {"seconds": int(fault.seconds / 2)}
     if fault.by and max(map(abs, fault.by)) >= 0.2:
         yield {"by": (round(fault.by[0] / 2, 2), round(fault.by[1] / 2, 2))}
+    if fault.turn:
+        yield {"turn": int(fault.turn / 2)}

@@ -15,7 +15,7 @@ from relayscout.actors.host.script import FIELDS
 from relayscout.actors.messages.briefing import name_of
 from relayscout.actors.registry.strategies import is_behaviour
 from relayscout.chaos.commands import with_an_operator
-from relayscout.chaos.draws import BEHAVIOURS, DRAWN, DRAWN_FOR_A_GROUP, draw
+from relayscout.chaos.draws import BEHAVIOURS, DRAWN, DRAWN_FOR_A_GROUP, DRAWN_FOR_POSES, draw
 from relayscout.scenario.preparation import PreparedMission, prepare
 from relayscout.scenario.settings import GENERATED_MAPS, Scenario
 from relayscout.world.clearance import passable_cells, region_around
@@ -35,6 +35,7 @@ LEAST_TEAM_TO_LOSE_ONE = 4  # robots
 LOST_RELAY_CHANCE = 0.4  # that a fixed relay or a breadcrumb dies for good
 LOST_BULLETINS_CHANCE = 0.2  # that most of the messages which carry the operator's commands are dropped
 FARTHEST_SPOT_M = 12  # from the base station, for a jammer or an obstacle
+TURNING_JUMP_CHANCE = 0.6  # that a pose jump also turns a robot which finds its own poses
 SETUP_TRIES = 10
 
 
@@ -47,11 +48,15 @@ def schedule(template: Scenario, maps: Sequence[str], strategies: Sequence[str],
         map=maps[number // len(strategies) % len(maps)],
         seed=rng.randrange(1 << 30),
     )
+    pose_rng = random.Random(derive(template.seed, "chaos poses", number))
+    scenario = _with_random_localisation(pose_rng, scenario)
     scenario = _with_random_settings(rng, scenario)
     assert scenario.base
     healed_by = min(math.ceil(HEALED_BY_SHARE * scenario.duration), HEALED_BY_S)
     fault_count = rng.choice(FAULT_COUNTS)
     faults = [_random_fault(rng, scenario, scenario.base, healed_by) for _ in range(fault_count)]
+    if not scenario.gives_poses:
+        faults = [_perhaps_turning(pose_rng, fault) for fault in faults]
     if scenario.team_size >= LEAST_TEAM_TO_LOSE_ONE and rng.random() < LOST_ROBOT_CHANCE:
         lost_at = rng.randint(0, healed_by)
         lost_robot = name_of(rng.randint(1, scenario.team_size))
@@ -78,11 +83,27 @@ def dotted(settings: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def _with_random_localisation(rng: random.Random, scenario: Scenario) -> Scenario:
+    """Draw how the robots find their poses, and how their wheels err, unless the user has said."""
+    given = dotted(scenario.plain(only_given=True))
+    has_drift = bool(given.get("robot.drift"))  # it needs given poses
+    fixed = {*given, "localisation"} if has_drift else set(given)
+    return scenario.replace(**draw(rng, DRAWN_FOR_POSES, given, fixed))
+
+
+def _perhaps_turning(rng: random.Random, fault: dict[str, Any]) -> dict[str, Any]:
+    if fault["kind"] == "pose_jump" and rng.random() < TURNING_JUMP_CHANCE:
+        return fault | {"turn": rng.choice((-1, 1)) * rng.choice((3, 15, 90, 180))}
+    return fault
+
+
 def _with_random_settings(rng: random.Random, scenario: Scenario) -> Scenario:
     """Vary what the user has not set, and settle where the base station is."""
     given = dotted(scenario.plain(only_given=True))
     known = given | {"is_generated": scenario.map in GENERATED_MAPS, "robots": scenario.team_size}
     fixed = set(given)
+    if not scenario.gives_poses:
+        fixed |= {"robot.drift", "robot.bump_drift"}
     if scenario.has_places:
         fixed |= {"resolution", "generator.width", "generator.height", "generator.seed"}  # they would move the walls
     for _ in range(SETUP_TRIES):
@@ -219,4 +240,6 @@ def _message_types(scenario: Scenario) -> list[str]:
     types += {"tree": ["advert"], "olsr": ["hello", "tc"]}.get(scenario.link.routing, ["control"])
     if scenario.robot.blocking:
         types.append("claim")
+    if not scenario.gives_poses:
+        types += ["corrections"] * 2
     return types

@@ -30,5 +30,5 @@ KEEP_OUT = "#C2185B"  # a zone; it is also hatched
 WEIGHTED = "#00838F"  # a zone
 COMMAND = "#7B1FA2"  # an errand, a robot that a command holds, or the ring round one that has yet to hear
 BELIEF = "#E6007E"  # where a robot believes itself to be
-LOOP = "#00A3A3"
+LOOP = "#B86E00"
 SERIES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

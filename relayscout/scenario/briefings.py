@@ -15,6 +15,7 @@ from relayscout.actors.messages.briefing import (
     RadioChoice,
     StrategySettings,
 )
+from relayscout.actors.registry.localisers import localiser_factory
 from relayscout.actors.registry.meshes import mesh_factory
 from relayscout.actors.registry.plugins import is_in_a_file
 from relayscout.actors.registry.strategies import STRATEGIES, has_base_program, is_behaviour, own_coordinator
@@ -64,6 +65,8 @@ def make_briefings(
         localisation=anchored_name(scenario.localisation),
     )
     mesh_factory(briefing)  # so that a bad routing protocol is reported before any actor starts
+    if not scenario.gives_poses:
+        localiser_factory(briefing)  # and so is a bad localiser
     # The base station and the relays have no hardware of their own, and are told the first robot's.
     hardware_by_address = [team[0]] + team + [team[0]] * briefing.relay_count()
     briefings = [

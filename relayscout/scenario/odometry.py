@@ -7,11 +7,12 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from relayscout.actors.messages.briefing import GIVEN
 from relayscout.actors.registry.in_memory import name_if_code
+from relayscout.actors.registry.localisers import LOCALISERS
 from relayscout.actors.registry.plugins import check_name
 from relayscout.world.files.settings import Number, Settings
 from relayscout.world.odometry import WheelErrors
 
-LOCALISATIONS = (GIVEN, "odometry", "slam")
+LOCALISATIONS = (GIVEN, *LOCALISERS)
 
 LocalisationName = Annotated[
     str, BeforeValidator(name_if_code), AfterValidator(lambda name: check_name("localiser", name, LOCALISATIONS))

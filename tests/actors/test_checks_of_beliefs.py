@@ -54,6 +54,14 @@ def test_a_link_may_stretch_only_as_far_as_its_goal_has_moved(tmp_path):
     assert puppets.troubles() == ["violation: constraint I"]
 
 
+@pytest.mark.parametrize(("moved_m", "troubles"), [(0.2, ["violation: constraint I"]), (0.5, [])])
+def test_a_breadcrumb_may_have_moved_as_far_as_the_map(tmp_path, moved_m, troubles):
+    puppets = Puppets(tmp_path, range=5, breadcrumbs=1)
+    puppets.second(status=Status(accepted=1), drops=1)
+    puppets.second(base=[MapMoved(moved_m), plan((START[0] + 5.4, START[1]))])
+    assert puppets.troubles() == troubles
+
+
 @pytest.mark.parametrize(
     ("error_m", "metres", "troubles"),
     [(0, 2, []), (0, 4, ["violation: keep out"]), (-2, 4, ["warning: keep out"]), (1, 2.5, ["violation: keep out"])],

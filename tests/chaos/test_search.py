@@ -37,6 +37,30 @@ def test_a_mixed_team_with_a_bound_must_make_progress_like_any_other(bound):
     assert drawn.expect.progress_after == 200
 
 
+def test_some_schedules_find_their_own_poses_and_a_template_can_make_all_do_so():
+    template = Scenario(generator={"width": 14, "height": 12}, resolution=0.2)
+
+    def drawn(template, count):
+        return [schedules.schedule(template, ["open"], ["2s-apx"], number) for number in range(count)]
+
+    assert {scenario.localisation for scenario in drawn(template, 30)} == {"given", "odometry", "slam"}
+    forced = drawn(template.replace(localisation="slam"), 40)
+    assert all(scenario.localisation == "slam" and not scenario.robot.drift for scenario in forced)
+    assert {type(scenario.robot.odometry).__name__ for scenario in forced} == {"str", "OdometrySettings", "NoneType"}
+    assert any(fault.turn for scenario in forced for fault in scenario.faults)
+
+
+class Astray(relayscout.Localiser):
+    def follow(self, scan, odometry):
+        return odometry._replace(x=odometry.x + 0.5)
+
+
+def test_only_a_pose_that_was_measurably_wrong_excuses_a_stall():
+    standing = TINY.replace(strategy=Stands, robots=1, duration=300, expect={"progress_after": 100})
+    assert judging.failure_of(standing.replace(localisation="odometry")).startswith("stall")
+    assert judging.failure_of(standing.replace(localisation=Astray)) is None
+
+
 def settings_of(model, prefix=""):
     for name, field in model.model_fields.items():
         is_group = isinstance(field.annotation, type) and issubclass(field.annotation, Settings)
@@ -45,7 +69,7 @@ def settings_of(model, prefix=""):
 
 def test_every_setting_is_drawn_or_has_a_reason_not_to_be():
     excused = {key for key in settings_of(Scenario) if key in draws.NOT_DRAWN or key.split(".")[0] in draws.NOT_DRAWN}
-    drawn = {*draws.DRAWN, *draws.DRAWN_WITH_THE_MAP}
+    drawn = {*draws.DRAWN, *draws.DRAWN_FOR_POSES, *draws.DRAWN_WITH_THE_MAP}
     assert set(settings_of(Scenario)) - excused == drawn - {"robots.count", "robots.start"}
     of_a_group = {key.split(".")[0] for key in draws.DRAWN_FOR_A_GROUP} | {"count", "start"}
     assert set(RobotGroup.model_fields) == of_a_group
