@@ -32,8 +32,10 @@ SEEN_MEANWHILE = 0.3  # an offer lapses when this share of its view is left
 FINEST_LATTICE_M = 0.2
 MOST_LATTICE_POINTS = 4000
 VIEW_SECTORS = 180
+WIDE_VIEW_M2 = 5.0
 TRIED_WITHIN_M = 0.5
 LEAST_DOUBT_CELLS = 0.1  # less noise than this closes no passage
+NEIGHBOURS = np.ones((3, 3), np.bool_)
 
 
 class LastLook:
@@ -51,6 +53,7 @@ class LastLook:
         self._half_view = math.pi * hardware.sensor_range**2 / 2
         self._doubt = 2 * math.hypot(hardware.range_noise, hardware.drift)  # in where a wall is
         thickening = math.ceil(self._doubt / resolution)  # the cells that noise may add to a wall
+        self._fringe_cells = thickening + 1 if self._doubt >= LEAST_DOUBT_CELLS * resolution else 0
         self.slim_radius = max(hardware.radius - thickening * resolution, 0.0)  # what fits where the robot truly does
         half_door_cells = math.ceil(hardware.radius / resolution - 0.5)  # of the tightest door that the robot fits
         self._gap_shows = half_door_cells >= thickening  # noise cannot wholly close such a door
@@ -138,10 +141,12 @@ class LastLook:
         if slim_field is None:
             return []
         margin = math.ceil(self.slim_radius / grid.resolution) + 2
-        is_end = slim.reached_cells(slim_field) & grown(beyond & (grid.cells == UNKNOWN), margin)
+        # The unseen floor is grown only within its pocket, or it would show through each wall that has any behind it.
+        near_the_unseen = ndimage.binary_dilation(beyond & (grid.cells == UNKNOWN), NEIGHBOURS, margin, mask=beyond)
+        is_end = slim.reached_cells(slim_field) & near_the_unseen
         is_end &= ~grown(self._tried, math.ceil(TRIED_WITHIN_M / grid.resolution))
         passages = []
-        groups, count = ndimage.label(is_end & (sizes[pockets] > 0), np.ones((3, 3)))
+        groups, count = ndimage.label(is_end & (sizes[pockets] > 0), NEIGHBOURS)
         for group in range(1, count + 1):
             ends = np.argwhere(groups == group)
             lengths = slim_field.length[slim.nodes_at(_centres(ends, grid.resolution))]
@@ -152,21 +157,28 @@ class LastLook:
             self._squeezes[end] = min(float(sizes[pockets[row, column]]) * grid.resolution**2, self._half_view)
         return passages
 
-    def lattice(self, field: Field) -> Floats:
-        """Places all over the reachable floor: the nearest one to each crossing of a square lattice."""
+    def lattice(self, field: Field, is_coarse: bool = False) -> Floats:
+        """Places all over the reachable floor: the nearest one to each crossing of a square lattice.
+
+        A coarse lattice has twice the stride, so a search for chains through it takes a sixteenth of the time.
+        """
         reached = self._roadmap.reached_cells(field)
         resolution = self._known.grid.resolution
         least_stride = max(FINEST_LATTICE_M / resolution, math.sqrt(reached.sum() / MOST_LATTICE_POINTS), 1)
         stride = 2 ** math.ceil(math.log2(least_stride))  # a power of two, so that a coarser lattice lies within it
-        return _centres(_nearest_to_crossings(reached, stride), resolution)
+        return _centres(_nearest_to_crossings(reached, 2 * stride if is_coarse else stride), resolution)
 
     def viewpoints(self, places: Floats, least_gain: float) -> dict[Point, float]:
-        """Those of `places` from which unknown space shows, and from which nobody has looked."""
+        """Those of `places` from which unknown space shows, and from which nobody has looked.
+
+        A place beside a used viewpoint counts only if much shows from it, as when it is a step nearer to a doorway.
+        """
         grid = self._known.grid
         cells = (places[:, ::-1] / grid.resolution).astype(np.int64)
-        cells = np.ascontiguousarray(cells[~self._frontiers.are_spent(cells)])
+        cells = np.ascontiguousarray(cells[~self._tried[cells[:, 0], cells[:, 1]]])
         views = self._frontiers.view_from(cells, VIEW_SECTORS).sum(axis=1)
-        return {grid.centre(*cells[index]): float(views[index]) for index in np.flatnonzero(views >= least_gain)}
+        least = np.where(self._frontiers.are_spent(cells), WIDE_VIEW_M2, least_gain)
+        return {grid.centre(*cells[index]): float(views[index]) for index in np.flatnonzero(views >= least)}
 
     def _pockets(self, reached: Mask) -> tuple[Indices, Indices, np.ndarray, Indices]:
         """Label the *pockets*: regions that a robot might fit in, and has no known way to.
@@ -175,13 +187,24 @@ class LastLook:
         such cell, and the unseen cells of each label.
         """
         pockets, count = label_regions(self._maybe_passable() & ~reached)
-        rows, columns = np.nonzero(reached & ~self._tried & grown(pockets > 0))
+        rows, columns = np.nonzero(reached & ~self._tried & self._beside(pockets > 0, reached))
         padded = np.pad(pockets, 1)
         beside = np.array([padded[rows + up, columns + over] for up, over in ((0, 1), (2, 1), (1, 0), (1, 2))])
         is_open = np.zeros(count + 1, np.bool_)
         is_open[beside] = True
         is_open[0] = False
         return rows, columns, beside, self._unseen_in(np.where(is_open[pockets], pockets, 0), count)
+
+    def _beside(self, pockets: Mask, reached: Mask) -> Mask:
+        """The cells from which a robot would enter a pocket.
+
+        Noise leaves a *fringe* along each wall, where a robot might fit. That joins the pocket behind any gap in the
+        wall, however far off, so only the cells near the rest of a pocket count.
+        """
+        if not self._fringe_cells:
+            return grown(pockets)
+        past_the_fringe = pockets & ~grown(reached, self._fringe_cells)
+        return grown(pockets) & grown(past_the_fringe, self._fringe_cells + 1)
 
     def _unseen_in(self, pockets: np.ndarray, count: int) -> Indices:
         """For each label, the unknown cells that a robot in that pocket would cover."""
