@@ -90,8 +90,8 @@ class LinkLearner:
         penalty = np.diag((SCATTER_DB / PRIOR_SPREAD) ** 2)
         for _ in range(ROUNDS):
             filled = np.where(np.isnan(strengths), _expected_if_unheard(features @ weights), strengths)
-            solved = np.linalg.solve(features.T @ features + penalty, features.T @ filled + penalty @ self._prior)
-            weights = np.clip(solved, LEAST, MOST).round(3)
+            solved = _solve_in_bounds(features.T @ features + penalty, features.T @ filled + penalty @ self._prior)
+            weights = solved.round(3)
         return weights
 
     def model(self, reach: float = 1.0) -> SignalStrength:
@@ -119,6 +119,23 @@ def _terms(known: Grid, a: Floats, b: Floats, first_range: Floats | float) -> Fl
     solid_m = known.resolution * solid
     unknown_m = known.resolution * (not_free - solid)
     return np.column_stack([np.ones(len(a)), closeness, -walls, -solid_m, -unknown_m])
+
+
+def _solve_in_bounds(matrix: Floats, target: Floats) -> Floats:
+    """Solve the normal equations with an active set: a weight that leaves its bounds is held there.
+
+    The others must then be solved for again. If they still made up for its wrong value, the fit would run away.
+    """
+    weights = np.zeros(len(target))
+    is_free = np.ones(len(target), np.bool_)
+    while True:
+        of_the_held = matrix[np.ix_(is_free, ~is_free)] @ weights[~is_free]
+        weights[is_free] = np.linalg.solve(matrix[np.ix_(is_free, is_free)], target[is_free] - of_the_held)
+        is_outside = (weights < LEAST) | (weights > MOST)
+        if not is_outside.any():
+            return weights
+        weights = np.clip(weights, LEAST, MOST)
+        is_free &= ~is_outside
 
 
 def _expected_if_unheard(mean: Floats) -> Floats:

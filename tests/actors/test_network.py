@@ -9,8 +9,8 @@ import relayscout
 from relayscout import Fault, Scenario
 from relayscout.planning.link_learning import LinkLearner
 from relayscout.world.generators import generate
-from relayscout.world.grid import FREE
-from relayscout.world.radio import Disk, SignalStrength
+from relayscout.world.grid import FREE, SOLID, Grid
+from relayscout.world.radio import Disk, SignalStrength, obstructions
 
 REAL = {"routing": "olsr", "medium": "shared"}
 
@@ -120,6 +120,22 @@ def test_the_learner_finds_the_true_model_from_a_wrong_one_and_from_what_was_not
     assert learner.refit()
     model = learner.model()
     assert (model.nominal, model.exponent, model.wall_db) == pytest.approx((20, 2.5, 7), rel=0.15)
+
+
+def test_the_fit_stays_near_the_signals_when_they_would_have_a_wall_add_to_the_strength():
+    cells = np.full((200, 300), FREE, np.uint8)
+    cells[:, 20::20] = SOLID
+    cells[100:, 21::20] = SOLID
+    known = Grid(cells, 0.1)
+    a, b = np.random.default_rng(0).uniform((0, 0), (30, 20), (2, 400, 2))
+    solid_cells, walls = obstructions(known, a, b).T
+    strengths = 30 * np.log10(20 / np.hypot(*(a - b).T)) - 2 * solid_cells + 3 * walls
+    learner = LinkLearner(known, Disk(20))
+    for here, there, strength in zip(a, b, strengths, strict=True):
+        learner.add(tuple(here), tuple(there), strength if strength > 0 else None)
+    assert learner.refit()
+    errors = (learner.model().margins(known, a, b) - strengths)[strengths > 0]
+    assert abs(errors.mean()) < 3
 
 
 @pytest.mark.long
