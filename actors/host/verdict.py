@@ -49,11 +49,13 @@ class Leftover:
     cells: Mask
     area: float
     share: float  # of the floor
+    smeared: float = 0.0  # the share of it that was seen, and that the map has as part of a wall beside it
 
     def refutes(self, end_reason: str) -> bool:
         """Whether so much is left that the verdict is false. Only `complete` and `out_of_reach` can be."""
         least_area = {"complete": 0.0, "out_of_reach": TOLERATED_GLIMPSES_M2}.get(end_reason, math.inf)
-        return self.share > TOLERATED_SHARE and self.area > least_area
+        unseen = 1 - self.smeared
+        return unseen * self.share > TOLERATED_SHARE and unseen * self.area > least_area
 
 
 def find_leftover(physics: Physics, known: Grid, chains: ChainMeans | None, closed: Mask | None = None) -> Leftover:
@@ -66,7 +68,18 @@ def find_leftover(physics: Physics, known: Grid, chains: ChainMeans | None, clos
     if chains and left.any():
         left &= _seen_from(physics, _ends_of_chains(physics, chains, closed))
     count = int(np.count_nonzero(left))
-    return Leftover(left, count * grid.resolution**2, count / max(int(np.count_nonzero(floor)), 1))
+    share = count / max(int(np.count_nonzero(floor)), 1)
+    return Leftover(left, count * grid.resolution**2, share, _count_smeared(physics, known, left) / max(count, 1))
+
+
+def _count_smeared(physics: Physics, known: Grid, left: Mask) -> int:
+    """The cells of `left` that a sensor has seen, and onto which noise or drift has smeared a true wall."""
+    grid = physics.grid
+    error_m = 2 * max(math.hypot(body.hardware.range_noise, body.hardware.drift) for body in physics.robots)
+    if not error_m:
+        return 0
+    beside_a_wall = grown(grid.cells == SOLID, math.ceil(error_m / grid.resolution))
+    return int(np.count_nonzero(left & beside_a_wall & physics.seen & (known.cells == SOLID)))
 
 
 def floor_closed_by(zones: Sequence[Area], physics: Physics) -> Mask:
