@@ -8,6 +8,7 @@ from helpers import Stands, floor_plan
 
 import relayscout
 from relayscout import Behaviour, BehaviourError, Scenario
+from relayscout.actors.behaviours.ferry.job_board import SEARCH_PERIOD_S, JobBoard
 
 BASE = (2, 2.5)
 
@@ -137,3 +138,13 @@ def test_a_program_that_is_spent_does_not_end_the_mission_of_its_teammates(corri
     team = [{"strategy": "ferry", "options": {"max_delay_s": 10}}, {"strategy": "utility", "robot": {"speed": 2}}]
     result = relayscout.run(corridor.replace(robots=team, duration=900)).check()
     assert result.end_reason == "complete" and result.explored_pct > 97
+
+
+def test_ferry_sets_aside_the_last_looks_for_which_its_planner_gives_no_job(corridor):
+    def ask(base):
+        board = JobBoard(base)
+        times = [base.now + SEARCH_PERIOD_S * search for search in range(10)]
+        return [board.look_further(["r1", "r2"], 30, now) for now in times]
+
+    has_found = asked_at_base(corridor, ask)
+    assert has_found[0] and not has_found[-1]

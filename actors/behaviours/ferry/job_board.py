@@ -5,7 +5,7 @@ failures all come from `Base`. This board decides when to ask for them, and when
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,7 @@ class JobBoard:
         self._relay_places: list[Point] = []  # of the chains to those
         self._search_at = 0.0
         self._has_found = True
+        self._has_given_a_job = False  # since the last search
         self._known_cells = 0
         self._grown_at = base.now
         self._stuck_at = math.inf  # the jobs in hand have failed if the map has not grown by then
@@ -68,6 +69,7 @@ class JobBoard:
             self._stuck_at = math.inf
             self._may_retry = True
         dues = {each.job: each.due for each in appointments if each.job}
+        self._has_given_a_job |= bool(dues)
         if now > self._stuck_at:
             for job in dues:
                 self.base.set_aside(job)
@@ -80,8 +82,15 @@ class JobBoard:
             self._stuck_at = max(dues.values()) + min(length_s, SEARCH_PERIOD_S)
 
     def look_further(self, robots: Sequence[str], beyond_m: float, now: float) -> bool:
-        """Offer what shows from a chain of these robots, or lies `beyond_m` past one. Returns whether anything does."""
+        """Offer what shows from a chain of these robots, or lies `beyond_m` past one. Returns whether anything does.
+
+        If the planner has given no job since the last search, it cannot serve those offers, so they are set aside.
+        """
         if now >= self._search_at:
+            if not self._has_given_a_job:
+                for point in self._last_looks:
+                    self.base.set_aside(point)
+            self._has_given_a_job = False
             self._search_at = now + SEARCH_PERIOD_S
             self._last_looks, self._relay_places = self.base.look_further(robots, beyond_m)
             self._has_found = bool(self._last_looks)
@@ -122,6 +131,9 @@ class JobBoard:
         lattice = shortlist.thinned(spots[self.base.are_open(spots)])
         places = np.concatenate([held, jobs.points, np.reshape(self._relay_places, (-1, 2)), lattice])
         linked = self.base.predicts_links(places)
+        for group in self._relays_apart():
+            hears_them = self.base.predicts_links(places, group).any(axis=1)
+            linked[np.ix_(hears_them, hears_them)] = True
         is_closed = ~self.base.are_open(places)
         linked[is_closed, :] = False
         linked[:, is_closed] = False
@@ -146,10 +158,23 @@ class JobBoard:
 
     def _fixed_radios(self) -> list[Point]:
         """The base station, and the working relays that are joined to it."""
+        return self._joined_to(self.base.position)
+
+    def _relays_apart(self) -> Iterator[list[Point]]:
+        """The other working relays, in groups that are joined. A group links all the places that hear it."""
+        taken = set(self._fixed_radios())
+        for relay in working(self.base.relays, self.base.silent_relays).values():
+            if relay not in taken:
+                group = self._joined_to(relay)
+                taken.update(group)
+                yield group
+
+    def _joined_to(self, radio: Point) -> list[Point]:
+        """A radio's place, and those of the working relays that have a chain to it."""
         base = self.base
 
-        def predicts_link(places: list[Point], radio: Point, name: str) -> np.ndarray:
-            return base.predicts_links(places, [radio])[:, 0]
+        def predicts_link(places: list[Point], other: Point, name: str) -> np.ndarray:
+            return base.predicts_links(places, [other])[:, 0]
 
         relays = working(base.relays, base.silent_relays)
-        return list(joined_radios(base.position, relays, predicts_link).values())
+        return list(joined_radios(radio, relays, predicts_link).values())
