@@ -13,6 +13,7 @@ from relayscout.actors.base.breadcrumbs import BreadcrumbPlanner
 from relayscout.actors.base.coordinator import Coordinator
 from relayscout.actors.base.cycle import PlanningCycle
 from relayscout.actors.base.decisions import Decisions
+from relayscout.actors.base.detours import Detours
 from relayscout.actors.base.dispatch import TIMER_SLACK_S, Dispatch
 from relayscout.actors.base.errands import ErrandPlanner
 from relayscout.actors.base.map_store import MapStore
@@ -87,6 +88,7 @@ class Commander:
         self._decisions = decisions
         self._learner = strategist.make_learner(decisions.team, radios) if strategist.make_learner else None
         self._breadcrumbs = BreadcrumbPlanner(briefing, self._builder, relays, decisions.leaves_breadcrumbs)
+        self._detours = Detours(self._builder)
         self._errands = ErrandPlanner(start.courier.log, self._roster, self._builder, decisions)
         self._cycle = PlanningCycle(
             briefing.strategy,
@@ -95,6 +97,7 @@ class Commander:
             self._dispatch,
             decisions,
             self._breadcrumbs,
+            self._detours,
             self._errands,
             stopwatch,
         )
@@ -214,18 +217,20 @@ class Commander:
             self._relays_heard += 1
         if self._builder.follow_relays(self._relays.working):
             roster.has_news = True
+        viewpoint_of = self._detours.viewpoint_of
         for goal in roster.scanned:
-            self._map_store.looked_from(goal, survey.layers.last_look.has_offered(goal))
+            is_last_look = survey.layers.last_look.has_offered(goal) or viewpoint_of(goal) != goal
+            self._map_store.looked_from(viewpoint_of(goal), is_last_look)
         for member, goal in roster.unreachable:
             floor = self._builder.floor_of(member)
             floor.layers.failed_at(member.position)
             if not floor.is_joined(member.position):
                 member.rests_until = now + WALLED_IN_REST_S  # no fault of the goal's: let the others have it
-            elif survey.count_failure(goal):
+            elif survey.count_failure(viewpoint_of(goal)):
                 notes.append(Happened("frontier_dropped", BASE, "robots keep failing to get there"))
         for member, goal in roster.jammed:
-            is_postponed = survey.postponed.add(now, member.position, goal)
-            if not is_postponed and survey.count_failure(goal):
+            is_postponed = survey.postponed.add(now, member.position, viewpoint_of(goal))
+            if not is_postponed and survey.count_failure(viewpoint_of(goal)):
                 notes.append(Happened("frontier_dropped", BASE, "a robot stays in the way"))
         if survey.postponed.release_due(now):
             roster.has_news = True

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from relayscout.actors.base.breadcrumbs import BreadcrumbPlanner
 from relayscout.actors.base.decisions import Decisions, Declined
+from relayscout.actors.base.detours import Detours
 from relayscout.actors.base.dispatch import TIMER_SLACK_S, Dispatch
 from relayscout.actors.base.errands import ErrandPlanner
 from relayscout.actors.base.large_team import LEAST_PLAN_PERIOD_S
@@ -62,6 +63,7 @@ class PlanningCycle:
         dispatch: Dispatch,
         decisions: Decisions,
         breadcrumbs: BreadcrumbPlanner,
+        detours: Detours,
         errands: ErrandPlanner,
         stopwatch: Callable[[], float],
     ) -> None:
@@ -71,9 +73,10 @@ class PlanningCycle:
         self._dispatch = dispatch
         self._decisions = decisions
         self._breadcrumbs = breadcrumbs
+        self._detours = detours
         self._errands = errands
         self._stopwatch = stopwatch
-        self._search = PlanSearch(strategy.theta, roster, builder, dispatch.mesh, decisions, breadcrumbs)
+        self._search = PlanSearch(strategy.theta, roster, builder, dispatch.mesh, decisions, breadcrumbs, detours)
         self._draft: Draft | None = None
         self._tried_at: deque[float] = deque([-math.inf], maxlen=MOST_PLANS_A_SECOND)  # the latest tries to plan
         self._is_plan_wanted = False  # `should_plan` has said so since the last try
@@ -332,7 +335,7 @@ class PlanningCycle:
         One that has not halted could be anywhere when it hears the order, so it is to find its own way.
         """
         floor = self._builder.floor_of(member)
-        route = floor.route(member.position, goal)
+        route = self._detours.route(member, goal) if gain else floor.route(member.position, goal)
         sweep = self._decisions.turn_at(member, route) if gain else 0.0
         driving_s = DRIVING_MARGIN * route_length(member.position, route) / member.hardware.speed
         turning_s = (abs(sweep) + math.pi + TURN_PER_WAYPOINT * len(route)) / member.hardware.turn_rate

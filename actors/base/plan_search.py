@@ -1,11 +1,12 @@
 """The search for one plan: which problems are put to the coordinator's `solve`, and in what order.
 
 Usually there is one, for the whole team. A large team is first planned for in part. A team that is idle and can reach
-no frontier tries harder, with the links that it has heard, a last look, tight passages and a breadcrumb.
+no frontier tries harder, with the links that it has heard, a last look, tight passages, a breadcrumb and detours.
 """
 
 from relayscout.actors.base.breadcrumbs import BreadcrumbPlanner
 from relayscout.actors.base.decisions import Decisions
+from relayscout.actors.base.detours import Detours
 from relayscout.actors.base.large_team import narrow_down, with_spares_sent_out
 from relayscout.actors.base.mixed_team import MixedTeamPlanner
 from relayscout.actors.base.problem_builder import ProblemBuilder, Solved
@@ -27,6 +28,7 @@ class PlanSearch:
         mesh: Mesh,
         decisions: Decisions,
         breadcrumbs: BreadcrumbPlanner,
+        detours: Detours,
     ) -> None:
         self.dead_end: Finished | None = None  # the verdict with which the mission may end
         self._theta = theta
@@ -35,6 +37,7 @@ class PlanSearch:
         self._mesh = mesh
         self._decisions = decisions
         self._breadcrumbs = breadcrumbs
+        self._detours = detours
 
     def find(self, now: float, team: list[Member], states: list[State], everyone: list[Member]) -> Solved | None:
         """A problem with its plan, or None if no frontier is in reach. Raises InvalidPlan or Declined.
@@ -93,7 +96,7 @@ class PlanSearch:
         verdict = survey.verdict()
         if verdict == "out_of_reach" and not are_all_free:
             return None
-        if verdict == "out_of_reach" and (solved := self._send_a_breadcrumb(now, team)):
+        if verdict == "out_of_reach" and (solved := self._send_a_breadcrumb(now, team) or self._detour(now, team)):
             return solved
         if not survey.postponed:
             self.dead_end = Finished(verdict)
@@ -106,3 +109,10 @@ class PlanSearch:
         self._builder.refresh(team, more=lambda: {site: 1.0})
         carriers = [member for member in team if self._breadcrumbs.carries_one(member)]
         return self._solve(now, carriers, ["ready"] * len(carriers))
+
+    def _detour(self, now: float, team: list[Member]) -> Solved | None:
+        """A plan in which robots pass viewpoints that have no sure link, on their way to goals that have one."""
+        if self._decisions.predicts_links or not (goals := self._detours.offer(team)):
+            return None
+        self._builder.refresh(team, more=lambda: goals)
+        return self._solve(now, team, ["ready"] * len(team))

@@ -18,12 +18,12 @@ from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.planning.mapping.roadmap import NO_CELLS
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.planning.mapping.shift import Shift
-from relayscout.planning.mapping.survey import Survey
+from relayscout.planning.mapping.survey import ChainSearch, Survey
 from relayscout.planning.network import Network
 from relayscout.planning.paper.big_clusters import lesser_frontiers
 from relayscout.planning.problem import Plan, Problem, State
 from relayscout.size_rules import LARGE_TEAM, MOST_FIELD_NODES
-from relayscout.world.grid import Floats, Mask
+from relayscout.world.grid import Floats, Grid, Mask
 from relayscout.world.radio import NodeRadios
 
 CHANGE_OF_COURSE_M = 1.0  # what turning round costs a busy robot; it also keeps near-ties from flipping goals
@@ -303,7 +303,7 @@ class ProblemBuilder:
     # Chains through places that need not be vertices
 
     def chains(
-        self, places: Floats, anchors: Mapping[int, int], robots: Sequence[Member]
+        self, places: Floats, anchors: Mapping[int, int], robots: Sequence[Member], guess: Grid | None = None
     ) -> Iterator[tuple[Chains, list[Member]]]:
         """Relay chains, with long radios first, and then with small robots last. Each has its order of robots."""
         floors = {self.kind_of(member): self.floor_of(member) for member in robots}
@@ -312,15 +312,21 @@ class ProblemBuilder:
         by_size = sorted(robots, key=lambda one: (self.kind_of(one).radius, self.kind_of(one).radio), reverse=True)
         orders = [by_radio] if by_radio == by_size else [by_radio, by_size]
         for order in orders:
-            yield self.graph.chains(places, anchors, [carriers[self.kind_of(member)] for member in order]), order
+            in_order = [carriers[self.kind_of(member)] for member in order]
+            yield self.graph.chains(places, anchors, in_order, guess), order
+
+    def chain_search(self, team: Sequence[Member], is_hopeful: bool = False) -> ChainSearch:
+        """The search for this team's chains from the base station. A hopeful one lets links cross unseen floor."""
+        guess = self.layers.known.with_unseen_floor(self.floor.roadmap.radius) if is_hopeful else None
+
+        def search(places: Floats) -> Iterator[Chains]:
+            return (chains for chains, _ in self.chains(places, {0: self.base_radio}, team, guess))
+
+        return search
 
     def look_further(self, team: Sequence[Member]) -> None:
         """Take the last look, and add the places of its chains to the graph. The next `refresh` adds its offers."""
-
-        def search(places: Floats) -> Iterator[Chains]:
-            return (chains for chains, _ in self.chains(places, {0: self.base_radio}, team))
-
-        for place in self.survey.look_further(search, len(team)).relay_places:
+        for place in self.survey.look_further(self.chain_search(team), len(team)).relay_places:
             self.graph.add_relay(place)
 
     def breadcrumb_site(

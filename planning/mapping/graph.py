@@ -39,6 +39,7 @@ class PlanningGraph:
         self._least_delivery = least_delivery
         self._radios = radios.models
         self._radio = radios.models[-1]
+        self._first_radios = radios.models  # before anything was learned
         self._fixed_radio = int(radios.rank[0])
         self._failures: Counter[int] = Counter()
         self._hopeful = Grid(np.full(known.cells.shape, FREE, np.uint8), known.resolution)  # unknown taken as free
@@ -210,14 +211,27 @@ class PlanningGraph:
                 holds |= (a == one).all(axis=1) & (b == other).all(axis=1)
         return holds
 
-    def chains(self, places: Floats, anchors: Mapping[int, int], robots: Sequence[Carrier]) -> Chains:
-        """Relay chains through places that need not be vertices. The fixed relays are added after them."""
+    def chains(
+        self, places: Floats, anchors: Mapping[int, int], robots: Sequence[Carrier], guess: Grid | None = None
+    ) -> Chains:
+        """Relay chains through places that need not be vertices. The fixed relays are added after them.
+
+        With a `guess` at the true map, a link need not be sure. It counts if the planner's first model gives it on
+        either map.
+        """
         points = np.concatenate([places, self.positions[self.fixed]])
 
         def linked(some: Indices, others: Indices, radio: int) -> Indices:
-            rows, columns = np.nonzero(self._radios[radio].in_range(points[some], points[others]))
+            model = self._radios[radio] if guess is None else self._first_radios[radio]
+            rows, columns = np.nonzero(model.in_range(points[some], points[others]))
             pairs = np.column_stack([some[rows], others[columns]])
-            return self._trusted(pairs[self.predict(points[pairs[:, 0]], points[pairs[:, 1]], radio)], points)
+            a = points[pairs[:, 0]]
+            b = points[pairs[:, 1]]
+            if guess is None:
+                holds = self.predict(a, b, radio)
+            else:
+                holds = np.maximum(model.links(self._known, a, b), model.links(guess, a, b)) >= self._least_delivery
+            return self._trusted(pairs[holds], points)
 
         return Chains(anchors, robots, linked, len(places), len(self.fixed), self._fixed_radio)
 

@@ -17,7 +17,7 @@ from relayscout.planning.mapping.sensor_model import (
     SensorModel,
     model_of,
 )
-from relayscout.world.clearance import passable_cells
+from relayscout.world.clearance import passable_cells, swept_cells
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Cells, Grid, Mask
 from relayscout.world.hardware import Hardware
 from relayscout.world.sparse import sparse_zeros
@@ -144,6 +144,12 @@ class KnownMap:
             # Four cells in a line: floor, the face, the back, and one that is not solid.
             is_back[2:-1] |= is_free[:-3] & is_solid[1:-2] & is_solid[2:-1] & ~is_solid[3:]
         return backs
+
+    def with_unseen_floor(self, radius: float) -> Grid:
+        """A guess at the true map: the unknown is floor wherever a robot of this radius would fit."""
+        resolution = self.grid.resolution
+        roomy = swept_cells(passable_cells(self.grid.cells != SOLID, radius, resolution), radius, resolution)
+        return Grid(np.where(roomy, np.uint8(FREE), self.grid.cells), resolution)
 
     def _flagged(self, flag: int) -> Mask:
         return bits.unpack(self.flags, flag, self.grid.cells.shape)

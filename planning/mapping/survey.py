@@ -4,6 +4,7 @@ Every base station has one `Survey`, whoever decides. Our planning cycle reads i
 through `Base`. So they share the last look, the count of failures, and the rule for when this map is complete.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Literal, NamedTuple
@@ -11,6 +12,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from relayscout.planning.mapping.chains import NOBODY, Chains
+from relayscout.planning.mapping.clusters import best_of_each_view
+from relayscout.planning.mapping.last_look import OFFERS_APART_M
 from relayscout.planning.mapping.layered_map import LayeredMap
 from relayscout.planning.mapping.postponed import Postponed
 from relayscout.planning.mapping.reachable_floor import ON_ROADMAP_M, ReachableFloor
@@ -123,10 +126,11 @@ class Survey:
 
     # What chains could still show
 
-    def unseen_and_places(self) -> tuple[Gains, Floats]:
+    def unseen_and_places(self, is_coarse: bool = False) -> tuple[Gains, Floats]:
         """All viewpoints of unseen floor; and the open places for chains, of which the first is the base station's."""
         unseen = self.thresholds() | self.frontiers()
-        lattices = [floor.layers.last_look.lattice(floor.home) for floor in self.floors.values() if floor.home]
+        floors = self.floors.values()
+        lattices = [floor.layers.last_look.lattice(floor.home, is_coarse) for floor in floors if floor.home]
         places = np.concatenate([np.reshape(list(unseen), (-1, 2)), *lattices])
         return unseen, np.concatenate([[self._base], places[~self.are_closed(places)]])
 
@@ -138,6 +142,37 @@ class Survey:
             if outlook.viewpoints:
                 return outlook
         return Outlook({}, [])
+
+    def look_past_sure_links(
+        self, sure: ChainSearch, hopeful: ChainSearch, robots: int
+    ) -> tuple[Outlook, dict[Point, Point]]:
+        """For each viewpoint that only a `hopeful` chain reaches, offer the nearest end of a `sure` one in its stead.
+
+        Returns those ends as an outlook, and the viewpoint that each stands for.
+        """
+        unseen, places = self.unseen_and_places(is_coarse=True)
+        chains = next(iter(sure(places)))
+        ends = np.flatnonzero(chains.holder != NOBODY)
+        is_hoped_for = np.any([each.holder != NOBODY for each in hopeful(places)], axis=0)
+        is_hoped_for[ends] = False
+        if not (len(ends) and is_hoped_for.any()):
+            return Outlook({}, []), {}
+        gains = self._gains_at(places[is_hoped_for], unseen)
+        best = list(best_of_each_view(self.layers.grid, gains, OFFERS_APART_M))[: max(robots, OFFERS_AT_ONCE)]
+        viewpoints: dict[Point, Point] = {}
+        relays = set()
+        for viewpoint, end in self._nearest_ends(best, places, ends, math.inf).items():
+            x, y = places[end].tolist()
+            viewpoints.setdefault((x, y), viewpoint)
+            relays.update(chains.to(end)[1:])
+        offers = {end: gains[viewpoint] for end, viewpoint in viewpoints.items()}
+        return Outlook(offers, _places_for_relays(relays, chains, places, robots)), viewpoints
+
+    def _gains_at(self, places: Floats, unseen: Gains) -> Gains:
+        """Those of `places` that are among the `unseen`, or else those from which anything unknown shows."""
+        at_hand = set(map(tuple, places.tolist()))
+        gains = {point: gain for point, gain in unseen.items() if point in at_hand}
+        return gains or self.layers.last_look.viewpoints(places, self._least_view)
 
     def _outlook_from(self, chains: Chains, places: Floats, unseen: Gains, robots: int, beyond_m: float) -> Outlook:
         last_look = self.layers.last_look
@@ -159,9 +194,7 @@ class Survey:
             chain = chains.to(end_of_chain[point])
             is_at_the_viewpoint = tuple(places[chain[0]].tolist()) == point
             relays.update(chain[1:] if is_at_the_viewpoint else chain)
-        beside_base = reached[chains.previous[reached] == 0]  # room for the robots that the chains leave over
-        relays.update(beside_base[:: max(len(beside_base) // robots, 1)].tolist())
-        return Outlook(dict(last_look.offers), [(x, y) for x, y in places[sorted(relays)].tolist()])
+        return Outlook(dict(last_look.offers), _places_for_relays(relays, chains, places, robots))
 
     def _nearest_ends(self, points: list[Point], places: Floats, ends: np.ndarray, within_m: float) -> dict[Point, int]:
         """For each open point, the nearest of `ends`, which index `places`, if the known way there is so short."""
@@ -172,6 +205,13 @@ class Survey:
         for point, is_closed in zip(points, are_closed.tolist(), strict=True):
             if not is_closed:
                 metres = roadmap.distances_from(np.array([point]), places[ends], beside_m, within_m + 2 * ON_ROADMAP_M)
-                if metres.min() <= within_m:
+                if np.isfinite(metres.min()) and metres.min() <= within_m:
                     nearest[point] = int(ends[metres.argmin()])
         return nearest
+
+
+def _places_for_relays(relays: set[int], chains: Chains, places: Floats, robots: int) -> list[Point]:
+    """These of `places`, and some beside the base station for the robots that the chains leave over."""
+    beside_base = np.flatnonzero((chains.holder != NOBODY) & (chains.previous == 0))
+    spare = beside_base[:: max(len(beside_base) // robots, 1)].tolist()
+    return [(x, y) for x, y in places[sorted(relays.union(spare))].tolist()]

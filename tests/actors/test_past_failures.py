@@ -132,3 +132,21 @@ def test_robots_that_come_home_through_a_maze_in_single_file_are_in_time():
     place = {"map": "maze", "generator": {"width": 16, "height": 17}, "seed": 247644268}
     team = {"robots": 3, "strategy": "role-based", "robot": {"drift": 0.05, "blocking": True}}
     run_strictly(Scenario(**place, **team, home_by=358))
+
+
+@pytest.mark.parametrize("strategy", ["2s-apx", "scout"])
+def test_a_robot_takes_a_detour_to_a_place_whose_link_crosses_unseen_floor(tmp_path, strategy):
+    # The hall's only door is on its far side, and from there the line to the base station crosses the whole hall.
+    home, hall = (0.5, 0.5, 3, 5), (3.2, 0.5, 9, 5)
+    way_round = [(1, 5, 2, 6.5), (1, 5.5, 10.4, 6.5), (9.2, 0.5, 10.4, 6.5), (9, 0.8, 9.2, 1.8)]
+    plan = floor_plan(tmp_path / "hall.png", 11, 7, home, hall, *way_round)
+    radio = {"radio": "signal", "range": 24, "link": {"options": {"shadowing_db": 0}}}
+    result = run_strictly(Scenario(map=plan, base=(1.5, 2), robots=1, strategy=strategy, **radio, duration=400))
+    assert result.end_reason == "complete"
+    assert not result.events("link_failed")
+
+
+def test_a_bounded_ferry_builds_a_chain_through_a_relay_that_is_not_joined_to_the_base_station(tmp_path):
+    plan = floor_plan(tmp_path / "corridor.png", 28, 3, (0.5, 0.5, 27.5, 2.5))
+    tight = BOUNDED_FERRY.replace(planner={"options": {"max_delay_s": 5}}, robot={"speed": 1})
+    assert_completes(tight.replace(map=plan, base=(2, 1.5), robots=2, relays=[(16, 1.5)], range=8, duration=300))
