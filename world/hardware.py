@@ -21,6 +21,7 @@ class Hardware:
     stream_rate: float = 0.0  # bits a second, to the base station
     bump_drift: float = 0.0  # what a collision with a robot adds to the error of its position
     breadcrumbs: int = 0  # radios that it carries, and can leave as relays
+    disagreement: float = 0.0  # how far apart two robots that find their own poses may put one wall
 
     @property
     def safe_radius(self) -> float:

@@ -25,8 +25,9 @@ from relayscout.world.poses import SAME_FRAME, Pose
 LEVER_M = 4.0  # an error of heading counts as the error of position that it makes at this distance
 MOVE_M = 0.12  # the map moves when a scan is so far off
 LEFT_M = 0.05  # and a scan that is less far off then stays where it is
-URGENT_M = 0.4  # a move of this size is made at once
-MOVE_PERIOD_S = 10.0  # the least time between smaller ones
+GATHER_S = 2.0  # a move waits so long for the rest of the scans that a returning robot brings
+MOVE_PERIOD_S = 20.0  # the least time between moves
+URGENT_M = 0.4  # but for those of this size
 MOST_LOOPS_NOTED = 100  # of one correction
 
 Key = tuple[int, int]  # a scan's stream and number
@@ -49,6 +50,7 @@ class Corrector:
         self._has_new_scans = False
         self._farthest_off_m = 0.0  # of the scans, from where the localiser wants them
         self._moved_at = -math.inf
+        self._move_at = math.inf
 
     def collect(self, stream: int, number: int, sent: SentScan) -> None:
         """Give the localiser a scan, if it is one that a robot's localiser has placed."""
@@ -76,8 +78,11 @@ class Corrector:
         loops = self._ask(placement)[:MOST_LOOPS_NOTED]
         notes: list[Note] = [self._loop_between(one, other, placement) for one, other in loops]
         has_waited = now - self._moved_at >= MOVE_PERIOD_S
-        if self._farthest_off_m > (MOVE_M if has_waited else URGENT_M):
+        is_called_for = self._farthest_off_m > (MOVE_M if has_waited else URGENT_M)
+        self._move_at = min(self._move_at, now + GATHER_S) if is_called_for else math.inf
+        if now >= self._move_at:
             self._farthest_off_m = 0.0
+            self._move_at = math.inf
             self._moved_at = now
             if anchors := self._new_anchors(now, placement):
                 self.courier.publish(anchors)

@@ -17,6 +17,7 @@ MOST_ROBOTS = 1000
 KEEP_OUT = 0.0  # as a zone's weight
 GIVEN = "given"  # as the localisation: each robot is told where it is
 POSE_DOUBT_M = 0.03  # how far a scan usually lies from where its neighbours on the map would have it, under SLAM
+DISAGREEMENT_M = 0.5  # and how far from a teammate's, before the base station has corrected both
 
 Point = tuple[Finite, Finite]
 Address = Annotated[int, Meta(ge=0, le=MOST_ROBOTS)]
@@ -165,7 +166,7 @@ def with_doubt_of_poses(briefing: Briefing) -> Briefing:
         return briefing
 
     def doubted(hardware: Hardware) -> Hardware:
-        return dataclasses.replace(hardware, drift=max(hardware.drift, POSE_DOUBT_M))
+        return dataclasses.replace(hardware, drift=max(hardware.drift, POSE_DOUBT_M), disagreement=DISAGREEMENT_M)
 
     team = [(count, doubted(hardware)) for count, hardware in briefing.team]
     return msgspec.structs.replace(briefing, hardware=doubted(briefing.hardware), team=team)

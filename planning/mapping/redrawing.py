@@ -38,7 +38,7 @@ class PlacedScan:
         y = self.pose.y / model.resolution
         ranges = model.read(self.ranges)
         west, east, south, north = _extent(self.pose.heading, model.spacing, ranges, model.resolution, model.reach)
-        margin = DEVIATIONS * model.deviation + MARGIN_CELLS
+        margin = DEVIATIONS * model.deviation + model.shadow + MARGIN_CELLS
         return _span(y + south - margin, y + north + margin), _span(x + west - margin, x + east + margin)
 
 

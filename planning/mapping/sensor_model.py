@@ -59,6 +59,7 @@ class SensorModel(NamedTuple):
     narrowest_door: float
     rounding: float  # the most by which an exact range was rounded for the radio
     sector_reach: float  # how far the floor between two rays counts as seen
+    shadow: float  # how far behind a hit the unknown is taken for wall, since other scans may put the wall there
 
     def read(self, ranges: bytes) -> Ranges:
         """A scan's ranges, up to a full circle of them."""
@@ -106,6 +107,7 @@ def model_of(hardware: Hardware, resolution: float, quantum: float = 0.0) -> Sen
         narrowest_door=2 * hardware.radius / resolution,
         rounding=0.0 if deviation else quantum / 2 / resolution,
         sector_reach=sector_reach(hardware.sensor_range, hardware.ray_spacing, resolution),
+        shadow=hardware.disagreement / resolution,
     )
 
 
@@ -263,6 +265,11 @@ def merge_rays(
         for index in range(found):
             change = work[0, index] if is_noisy else CERTAIN
             count = weigh(cells, evidence, flags, candidates[index], change, changed, count)
+        while 0 <= measured < model.reach and walker.entered < measured + model.shadow:
+            if not is_inside(walker, height, width):
+                break
+            suspect(cells, evidence, flags, walker.row * width + walker.column)
+            walker = step_walk(walker, course)
         if count > count_before:
             is_dull[ray] = False
     if count or is_noisy:

@@ -141,7 +141,9 @@ class LidarOdometry:
             return match
         window = Window(compose(self.pose, step), SEARCH_M + length(step), SEARCH_RAD + abs(step[2]))
         if peak := Search(surfels, submap, window).best(LEAST_SCORE):
-            found = icp.align(surfels, self._fusion.local_map, peak.pose, match.pose, _weights_of_a_guess(step) / DISTRUST)
+            found = icp.align(
+                surfels, self._fusion.local_map, peak.pose, match.pose, _weights_of_a_guess(step) / DISTRUST
+            )
             most_clashes = CLASHING_SHARE * len(surfels) if is_adrift else clashes(match) / 2
             if found.inliers > CLEARLY_BETTER * match.inliers and clashes(found) < most_clashes:
                 self._was_lost = True

@@ -1,6 +1,6 @@
 """Puts an autonomous robot's own scans and its teammates' on its map, and finds the frontiers. In the grid's frame."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.grid import Floats
 from relayscout.world.hardware import Hardware
+
+WAIT_FOR_CORRECTIONS_S = 300.0  # a robot that cannot deliver its scans takes its last looks after all
 
 
 class Mapper:
@@ -35,6 +37,8 @@ class Mapper:
         self._offered = bits.blank_planes(map.grid.cells.size)  # a bit for each cell that has been a viewpoint
         self._search_at = 0.0  # the earliest time of the next search for last looks
         self._is_searched = False  # the last one found nothing, and the map has not changed since
+        self._is_provisional: Callable[[], bool] = lambda: False
+        self._had_viewpoints_at = 0.0
         self._has_had_room = False  # the robot has been on its roadmap
 
     def merge_own(self, scan: Scan) -> tuple[SentScan | None, int]:
@@ -75,9 +79,14 @@ class Mapper:
         """Merge the scans that were put off, and that the robot has now come near."""
         self._merge_deferred(self._deferred.move_to(position))
 
-    def defer_nothing(self) -> None:
-        """Merge even far scans at once. A map that may be drawn again needs that."""
+    def expect_moves(self, is_provisional: Callable[[], bool]) -> None:
+        """Prepare for a map that is drawn again. That needs even far scans to be merged at once.
+
+        While `is_provisional`, much of the map awaits the base station's corrections. A last look would then find the
+        gaps between two robots' copies of one wall, so it is put off.
+        """
         self._deferred.is_in_use = False
+        self._is_provisional = is_provisional
 
     def search_again(self) -> None:
         """The map has been drawn again, so a search for last looks may find something new."""
@@ -141,7 +150,9 @@ class Mapper:
             self._merge_deferred(self._deferred.toward_the_unknown(position))
             return self._find(now, position)
         may_search = self._services.last_looks and not self._is_searched and now >= self._search_at
-        if len(points) == 0 and may_search:
+        if len(points):
+            self._had_viewpoints_at = now
+        elif may_search and not self._awaits_corrections(now):
             last_look.offer(last_look.thresholds(field))
             if not last_look.offers and self.map.open_tight_passages(field):
                 return self._find(now, position)
@@ -150,6 +161,9 @@ class Mapper:
             self._search_at = now + SEARCH_PERIOD_S if self._is_searched else now
         self.is_exhausted = len(points) == 0 and (self._is_searched or not self._services.last_looks)
         return points, gains
+
+    def _awaits_corrections(self, now: float) -> bool:
+        return self._is_provisional() and now - self._had_viewpoints_at < WAIT_FOR_CORRECTIONS_S
 
     def _merge_deferred(self, deferred: Iterable[tuple[int, list[SentScan]]]) -> None:
         heard = []

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from relayscout.actors.localisation.tracker import Move
 
 ARRIVED_M = 0.5
+PROVISIONAL_SHARE = 0.05  # of its map: with more undelivered, the base station may yet move much of it
 
 
 class Sharing:
@@ -47,7 +48,7 @@ class Sharing:
         shown_map = onboard.navigator.planner.map if services.mapping else onboard.blank_map()
         self.mapper = Mapper(shown_map, onboard.address, briefing.team_hardware(), services)
         if onboard.tracker:
-            self.mapper.defer_nothing()
+            self.mapper.expect_moves(self._is_map_provisional)
         self.gossip = gossip_for(briefing, onboard.mesh, self._merge, services.sharing, round(services.share_period_s))
         self.custody = Custody(self.gossip.logs, self.gossip.at_base, briefing.resolution**2)
         self.findings = FindingsHeld(self._stream, self._all_breadcrumbs, onboard.notebook)
@@ -174,6 +175,9 @@ class Sharing:
         elif goal.turn or math.dist(goal.point, position) > ARRIVED_M:
             mapper.looked_from(goal.point, is_last_look)
             self._publish(used_viewpoint(goal.point, is_last_look), cells=0)
+
+    def _is_map_provisional(self) -> bool:
+        return self.custody.undelivered_m2 > PROVISIONAL_SHARE * self.custody.known_m2
 
     def _publish(self, scan: SentScan, cells: int) -> None:
         """Add a scan to its own stream. `cells` is how many of its map the scan has changed."""
