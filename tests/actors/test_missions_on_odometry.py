@@ -22,6 +22,7 @@ class Shifted(relayscout.Localiser):
 """
 
 
+@pytest.mark.long
 def test_the_summary_agrees_with_poses_csv_and_with_the_stepped_states(tmp_path):
     with relayscout.Simulation(DRIFTING.replace(strategy="scout", breadcrumbs=1), tmp_path / "run") as simulation:
         simulation.run_until(DRIFTING.duration)

@@ -176,6 +176,15 @@ def test_one_digest_holds_in_every_launch_mode(hosts, start, cli, tmp_path):
 
 
 @pytest.mark.long
+def test_a_users_localiser_goes_along_too(hosts, cli, tmp_path):
+    (tmp_path / FOLDER / "wheels.py").write_text("import relayscout\nclass Mine(relayscout.Localiser): pass")
+    flags = "run", *FLAGS, "--duration=10", "--set=robot.odometry=typical", f"--localisation={FOLDER}/wheels.py:Mine"
+    cli(*flags, "--hosts=alpha", prefix=hosts.on(1))
+    inline = Scenario.from_file(tmp_path / "run/scenario.yaml", launch="inline")
+    assert Result(tmp_path / "run").digest == relayscout.run(inline).digest
+
+
+@pytest.mark.long
 def test_a_simulation_with_a_class_from_a_users_module_rests_for_longer_than_the_silence(hosts, cli, tmp_path):
     (tmp_path / FOLDER / "ideas.py").write_text(
         MINE.replace("        from my_helpers.choice import best\n", "") + "best = min"
