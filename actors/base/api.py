@@ -113,7 +113,7 @@ class Base(Awaiting, ProtocolTools):
         """Where the base station is."""
         self.duration: int = briefing.duration
         """The length of the mission."""
-        self.map: MapView = MapView(self._layers.grid, briefing.origin)
+        self.map: MapView = MapView(self._layers.grid, briefing.origin, self._layers.shifts)
         """All that has been delivered."""
 
     @property

@@ -216,7 +216,7 @@ class Team(_ReadOnly):
         self._builder = knowledge.builder
         self._layers = knowledge.builder.layers
         self._grid = self._layers.grid.read_only(briefing.origin)
-        self._map = MapView(self._layers.grid, briefing.origin)
+        self._map = MapView(self._layers.grid, briefing.origin, self._layers.shifts)
         self._robots = Robots(
             TeamRobot(each, self, knowledge, self._grid) for each in knowledge.roster.members.values()
         )

@@ -1,11 +1,12 @@
 """A robot's map as its behaviour sees it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from relayscout.planning.mapping.shift import Shift
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Floats, Grid, Point
 from relayscout.world.jit import kernel
 
@@ -25,7 +26,8 @@ class MapView:
     FREE = FREE
     SOLID = SOLID
 
-    def __init__(self, known: Grid, origin: tuple[float, float, float]) -> None:
+    def __init__(self, known: Grid, origin: tuple[float, float, float], shifts: Sequence[Shift] = ()) -> None:
+        self._shifts = shifts
         grid = known.read_only(origin)
         self._grid = grid
         self.cells = grid.cells
@@ -95,6 +97,27 @@ class MapView:
             ValueError: If the point is not two numbers.
         """
         return int(self.cells[self.cell_at(point)]) if self.contains(point) else UNKNOWN
+
+    @property
+    def moves(self) -> int:
+        """How often a correction of poses has moved some place on it by over 0.25 m. With given poses that is never."""
+        return len(self._shifts)
+
+    def moved(self, point: Point, since: int) -> Point:
+        """Find where a place that was noted earlier lies now.
+
+        Args:
+            point: Where the place was.
+            since: What `moves` was then.
+
+        Returns:
+            The point, carried along by each later move that has shifted it by over 0.25 m.
+        """
+        noted = self._grid.from_map(_as_floats(point))
+        place = noted
+        for shift in self._shifts[since:]:
+            place = shift.of_place(place)
+        return point if place == noted else self._grid.to_map(place)
 
     def to_grid(self, points: Floats) -> Floats:
         """Take points from the map's frame to the grid's.

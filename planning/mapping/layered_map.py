@@ -30,6 +30,7 @@ class LayeredMap:
         self.frontiers = Frontiers(known, self.roadmap, hardware, least_gain)
         self.last_look = LastLook(known, self.roadmap, self.frontiers, hardware)
         self.keep_out: KeepOut | None = None
+        self.shifts: list[Shift] = []  # its noticeable moves so far
         self._optimistic: Roadmap | None = None  # built on first use
         self._changes: list[Changes] = []  # since the last refresh
         self._squeezed = NO_CELLS  # of tight passages
@@ -80,6 +81,7 @@ class LayeredMap:
         """Move with the map all that robots have learnt by trying."""
         if not shift.is_noticeable:
             return
+        self.shifts.append(shift)
         self.frontiers.follow(shift)
         self.last_look.follow(shift)
         self._failures = shift.of_route(self._failures)

@@ -1,7 +1,7 @@
 """The base station's way to a job. Gossip is slower than a delivery, so a robot's own map may not have it yet."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from relayscout.actors.behaviours.ferry.coverage import length_of
 from relayscout.actors.robot.autonomous.api import Point, Robot
@@ -28,6 +28,10 @@ class Directions:
             return False
         self._robot.go_to(self._way.pop(0))
         return True
+
+    def move(self, move: Callable[[Point], Point]) -> None:
+        """Put each waypoint where a move of the map has taken it."""
+        self._way = list(map(move, self._way))
 
     def _is_news(self) -> bool:
         """Whether the way is far from straight, and the robot's own map has none that is about as short."""

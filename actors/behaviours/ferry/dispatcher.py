@@ -5,6 +5,7 @@ places, and must be there when it is due. All others are free, and `planning/fer
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Dispatcher:
         self._joined: set[str] = set()  # the robots to which its map has had a way
         self._planned_at = -math.inf
         self._now = 0  # the second of the roll call
+        self._map_moves = 0  # that the appointments have followed
 
     async def run(self) -> None:
         while True:
@@ -54,6 +56,8 @@ class Dispatcher:
                 return
             present = await self._answers_to(call)
             self._now = call
+            if self._base.map.moves > self._map_moves:
+                self._follow_the_map()
             self._take(present)
 
     async def _answers_to(self, call: int) -> dict[str, Present]:
@@ -68,6 +72,12 @@ class Dispatcher:
             elif base.now >= call - AHEAD_S and Present.is_one(answer):
                 present[name] = Present.read(answer)
         return {name: present[name] for name in base.team if name in present}
+
+    def _follow_the_map(self) -> None:
+        move = partial(self._base.map.moved, since=self._map_moves)
+        self._map_moves = self._base.map.moves
+        self._appointments = {name: each.moved(move) for name, each in self._appointments.items()}
+        self._planned_at = -math.inf
 
     def _take(self, present: dict[str, Present]) -> None:
         """Plan if a robot needs an appointment, or if the last plan is old."""

@@ -1,5 +1,6 @@
 """What ferry's robots and its base station tell one another."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from relayscout.actors.robot.autonomous.api import Point, Robot, Teammate
@@ -48,6 +49,15 @@ class Appointment(NamedTuple):
     way: tuple[Point, ...] = ()  # the base station's route to the job, or else to the place
     leaves: bool = False  # it is to leave a breadcrumb at the place
     silent: tuple[str, ...] = ()  # the relays that have died
+
+    def moved(self, move: Callable[[Point], Point]) -> "Appointment":
+        """The same appointment, with each of its places put where `move` says."""
+        return self._replace(
+            place=move(self.place),
+            chain={name: move(place) for name, place in self.chain.items()},
+            job=self.job and move(self.job),
+            way=tuple(map(move, self.way)),
+        )
 
     def sent(self) -> list[Any]:
         """Release 3 reads no more than the way, so the rest is sent only where it says something."""

@@ -9,6 +9,7 @@ In a round that is longer than the bound it holds back (`restraint.py`), and tur
 
 import math
 from enum import Enum, auto
+from functools import partial
 
 from relayscout.actors.behaviours.ferry import breadcrumbs
 from relayscout.actors.behaviours.ferry.coverage import Coverage, driving_time, fixed_anchors
@@ -63,6 +64,7 @@ class Trip:
         self._check_at = 0.0  # until then, there is surely time for the way back
         self._moved_at = 0.0
         self._present_at = -math.inf
+        self._map_moves = 0  # that its places have followed
 
     def step(self) -> None:
         robot = self._robot
@@ -70,6 +72,8 @@ class Trip:
             robot.show_as(None)
             robot.announce(None)
             return
+        if robot.map.moves > self._map_moves:
+            self._follow_the_map()
         self._restraint.step()
         if robot.idle:
             self._note_arrival()
@@ -115,6 +119,17 @@ class Trip:
         self._directions = Directions(self._robot, appointment.way)
         if not self._robot.recalled:
             self._explore()
+
+    def _follow_the_map(self) -> None:
+        move = partial(self._robot.map.moved, since=self._map_moves)
+        self._map_moves = self._robot.map.moves
+        self._appointment = self._appointment and self._appointment.moved(move)
+        self._job = self._job and move(self._job)
+        self._driving_to = self._driving_to and move(self._driving_to)
+        self._way_back = list(map(move, self._way_back))
+        self._directions.move(move)
+        self._think_at = 0.0
+        self._check_at = 0.0
 
     def _show_state(self) -> None:
         robot = self._robot

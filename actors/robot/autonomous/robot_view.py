@@ -61,7 +61,7 @@ class RobotView:
         """The length of the mission."""
         self.base: Point = self._grid.to_map(briefing.base)
         """The position of the base station."""
-        self.map: MapView = MapView(self._map.grid, briefing.origin)
+        self.map: MapView = MapView(self._map.grid, briefing.origin, self._map.shifts)
         """What it knows of the place, from its own scans and from those that have reached it."""
         self.random: random.Random = random.Random(derive(briefing.seed, "behaviour", briefing.address, onboard.boot))
         """Its own seeded source of random numbers."""

@@ -80,4 +80,4 @@ class BehaviourRunner:
         return Intent(shown_as, timer=self._program.timer(now) if self._program else None)
 
     def follow_the_map(self, move: "Move") -> None:
-        """The navigator has moved the goal. What a behaviour keeps for itself, only it can move."""
+        """The navigator has moved the goal. A behaviour moves the places that it keeps, with `map.moved`."""
