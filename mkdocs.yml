@@ -39,6 +39,7 @@ nav:
       - Scenarios: scenarios.md
       - Maps: maps.md
       - Mapping a building: slam.md
+      - Finding poses: localisation.md
       - Odometry: odometry.md
       - Teams: teams.md
       - Search and rescue: search.md

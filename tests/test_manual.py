@@ -66,6 +66,16 @@ def test_the_code_of_a_page(page, capsys):
     assert [float(word) > 0 for word in capsys.readouterr().out.split()] == [True, True]
 
 
+@pytest.mark.long
+def test_the_page_on_finding_poses(cli, tmp_path):
+    for _, text, saved in blocks_of("docs/localisation.md"):
+        if saved:
+            (tmp_path / saved[1]).write_text(text)
+    for words in commands_of("docs/localisation.md", "relayscout"):
+        cli(*words, "--duration=60")
+    assert len(list(tmp_path.glob("*/*/report.html"))) == 3
+
+
 def test_the_test_that_opens_the_page_on_faults():
     exec(code_of("docs/faults.md"), names := {})
     [test] = [value for name, value in names.items() if name.startswith("test_")]

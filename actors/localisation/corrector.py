@@ -100,10 +100,13 @@ class Corrector:
         return correction.loops
 
     def _take(self, correction: Correction, placement: Placement) -> None:
-        for scan, pose in correction.poses.items():
+        for scan, pose in sorted(correction.poses.items()):
             track, _ = scan
-            self._wanted[scan] = pose.then(self._on_track[scan].inverse())
-            self._lost.discard(track)
+            wanted = pose.then(self._on_track[scan].inverse())
+            self._wanted[scan] = wanted
+            if track in self._lost:  # all that was wanted of it before is void
+                self._lost.remove(track)
+                self._wanted |= {other: wanted for other in self._wanted if other[0] == track}
         for track in correction.lost:
             self._lost.add(track)
             self._wanted.setdefault((track, self._first_scans[track]), SAME_FRAME)

@@ -34,6 +34,7 @@ LOST_ROBOT_CHANCE = 0.2  # that a robot crashes for good
 LEAST_TEAM_TO_LOSE_ONE = 4  # robots
 LOST_RELAY_CHANCE = 0.4  # that a fixed relay or a breadcrumb dies for good
 LOST_BULLETINS_CHANCE = 0.2  # that most of the messages which carry the operator's commands are dropped
+LOST_CORRECTIONS_CHANCE = 0.15  # likewise, for the corrections of poses
 FARTHEST_SPOT_M = 12  # from the base station, for a jammer or an obstacle
 TURNING_JUMP_CHANCE = 0.6  # that a pose jump also turns a robot which finds its own poses
 SETUP_TRIES = 10
@@ -68,6 +69,8 @@ def schedule(template: Scenario, maps: Sequence[str], strategies: Sequence[str],
     scenario = with_an_operator(operator_rng, scenario, healed_by)
     if scenario.commands and operator_rng.random() < LOST_BULLETINS_CHANCE:
         faults.append({"kind": "drop", "message": "bulletin", "rate": 0.7, "at": 0, "for": healed_by})
+    if not scenario.gives_poses and pose_rng.random() < LOST_CORRECTIONS_CHANCE:
+        faults.append({"kind": "drop", "message": "corrections", "rate": 0.7, "at": 0, "for": healed_by})
     has_deadline = scenario.home_by or any(command.home_by for command in scenario.commands)
     return scenario.replace(faults=faults, expect={} if has_deadline else {"progress_after": scenario.duration // 2})
 

@@ -29,6 +29,9 @@ jobs_option = click.option(
 @click.option("--map", "maps", multiple=True, metavar="FILE|NAME", help="Use these maps. Give it once for each.")
 @click.option("--quick", is_flag=True, help="For `paper`: a cut that takes a few minutes.")
 @click.option("--real-radio", is_flag=True, help="For `paper`: its findings over OLSR and a shared channel.")
+@click.option(
+    "--slam", type=click.Choice(["narrow", "all-round"]), help="For `paper`: its findings under SLAM, with this sensor."
+)
 def study(
     file: str,
     out: Path | None,
@@ -38,6 +41,7 @@ def study(
     maps: tuple[str, ...],
     quick: bool,
     real_radio: bool,
+    slam: str | None,
 ) -> None:
     """Run a grid of missions, or the paper's experiments. Run it again to resume."""
     from relayscout.runs.files import replacing
@@ -50,9 +54,14 @@ def study(
         raise InputError(
             "--real-radio goes with `study paper` alone; in your own study, set link.routing and link.medium"
         )
+    if slam and (quick or real_radio or file != "paper"):
+        raise InputError("--slam goes with `study paper` alone; in your own study, set localisation")
     if file != "paper":
         definition = Study.from_file(file).on_maps(maps)
         folder_name = Path(file).stem
+    elif slam:
+        definition = paper.slam_study(maps, slam)
+        folder_name = f"paper-slam-{slam}"
     elif real_radio:
         definition = paper.real_radio_study(maps)
         folder_name = "paper-real-radio"

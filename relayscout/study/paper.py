@@ -16,6 +16,10 @@ BLOCKING = {"label": "6 robots that block, disk", "robots": 6, "radio": "disk", 
 TEAMS = ((SIX, 6), (TWELVE, 12))  # each with its size
 DELAYS_S = [10.0, 30.0]  # the paper's plans took "a few seconds on average", and rarely a minute
 ALIKE_WITHIN = 5.0  # points of explored area
+SLAM_SENSORS = {
+    "narrow": {"noise": 0.02},  # the paper's, which is the default
+    "all-round": {"range": 8, "fov": 360, "noise": 0.02},
+}
 
 Team = dict[str, Any]
 
@@ -61,20 +65,34 @@ def paper_study(maps: Sequence[str], quick: bool) -> Study:
 def real_radio_study(maps: Sequence[str]) -> Study:
     """The runs that the findings need, over OLSR and a shared channel. Robots that block also spoil their maps."""
     colliding = BLOCKING | {"robot.drift": 0.02, "robot.bump_drift": 0.15}
+    return Study(
+        name="Banfi et al., over OLSR and a shared channel",
+        scenario={"link": {"routing": "olsr", "medium": "shared"}},
+        grid=_grids_for_the_findings(maps, colliding),
+        seeds=4,
+    )
+
+
+def slam_study(maps: Sequence[str], sensor: str) -> Study:
+    """The runs that the findings need, with robots that find their own poses by one of `SLAM_SENSORS`."""
+    return Study(
+        name=f"Banfi et al., under SLAM with the {sensor} sensor",
+        scenario={"localisation": "slam", "robot": {"odometry": "typical"}, "sensor": SLAM_SENSORS[sensor]},
+        grid=_grids_for_the_findings(maps, BLOCKING),
+        seeds=4,
+    )
+
+
+def _grids_for_the_findings(maps: Sequence[str], blocking: Team) -> list[dict[str, Any]]:
     instant = {"planning_time": "instant"}
     grids: list[dict[str, Any]] = [
         {"team": SIX, "strategy": [*PLANNERS, "utility"], "theta": [1, 6], **instant},
         {"team": SIX, "strategy": "2s-apx", "theta": 3, **instant},
         {"team": TWELVE, "strategy": [*PLANNERS, "utility"], "theta": [1, 12], **instant},
         {"team": TWELVE, "strategy": "1s-ilp", "theta": [1, 12], "planning_time": DELAYS_S[-1:]},
-        {"team": colliding, "strategy": ["1s-ilp", "2s-apx"], "theta": [1, 6], **instant},
+        {"team": blocking, "strategy": ["1s-ilp", "2s-apx"], "theta": [1, 6], **instant},
     ]
-    return Study(
-        name="Banfi et al., over OLSR and a shared channel",
-        scenario={"link": {"routing": "olsr", "medium": "shared"}},
-        grid=[{"map": list(maps or MAPS), **grid} for grid in grids],
-        seeds=4,
-    )
+    return [{"map": list(maps or MAPS), **grid} for grid in grids]
 
 
 def findings(rows: Sequence[Row]) -> str:

@@ -181,3 +181,23 @@ class Forgetful(Localiser):
 def test_a_result_of_the_wrong_kind_names_its_hook(localiser, words):
     with pytest.raises(BehaviourError, match=words):
         relayscout.run(SLAM.replace(localisation=localiser, duration=5))
+
+
+class LostThenFound(CorrectedLate):
+    """It names only the latest scan, once it has found the track."""
+
+    def correct(self):
+        if len(self.true_poses) < 30:
+            return Correction(lost=["r1"])
+        latest = max(self.true_poses)
+        return Correction({latest: self.true_poses[latest]})
+
+
+@pytest.mark.long
+def test_a_track_that_is_found_comes_back_on_the_map_as_a_whole():
+    scenario = EXACT_WHEELS.replace(localisation=LostThenFound, strategy="utility", robots=1, range=50, duration=60)
+    result = relayscout.run(scenario)
+    assert [event["type"] for event in result.events() if "pose_" in event["type"]] == ["pose_lost", "pose_found"]
+    explored = result.metrics["explored_pct"]
+    assert explored[20] == 0 < explored[-1]
+    assert result.summary["map_error_pct"] == 0

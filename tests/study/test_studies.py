@@ -190,6 +190,15 @@ def test_the_paper_study_covers_every_finding_and_judges_by_the_interval():
     assert {line[-1] for line in lines if line[0] == "| 3"} == {"differs |"}  # here a higher theta explores more
 
 
+@pytest.mark.parametrize(("sensor", "view"), [("narrow", 60), ("all-round", 360)])
+def test_the_study_under_slam_has_every_finding_with_its_sensor(sensor, view):
+    cases = paper.slam_study(["office"], sensor).cases()
+    assert {(case.scenario.localisation, case.scenario.sensor.fov) for case in cases} == {("slam", view)}
+    figures = dict.fromkeys(("explored_pct", "disconnected_s", "distance_m"), 1.0)
+    rows = [{**case.factors, **figures, "seed": case.scenario.seed} for case in cases]
+    assert {line.split(" | ")[0] for line in paper.findings(rows).splitlines()[2:]} == {f"| {n}" for n in range(1, 7)}
+
+
 class Counts(Behaviour):
     def step(self, robot):
         robot.measure("=cost_$ | <b>", robot.random.random())
