@@ -153,7 +153,7 @@ class Survey:
         unseen, places = self.unseen_and_places(is_coarse=True)
         chains = next(iter(sure(places)))
         ends = np.flatnonzero(chains.holder != NOBODY)
-        is_hoped_for = np.any([each.holder != NOBODY for each in hopeful(places)], axis=0)
+        is_hoped_for = np.any([each.holder[: len(places)] != NOBODY for each in hopeful(places)], axis=0)
         is_hoped_for[ends] = False
         if not (len(ends) and is_hoped_for.any()):
             return Outlook({}, []), {}

@@ -134,14 +134,14 @@ def test_robots_that_come_home_through_a_maze_in_single_file_are_in_time():
     run_strictly(Scenario(**place, **team, home_by=358))
 
 
-@pytest.mark.parametrize("strategy", ["2s-apx", "scout"])
-def test_a_robot_takes_a_detour_to_a_place_whose_link_crosses_unseen_floor(tmp_path, strategy):
+@pytest.mark.parametrize("team", [{"strategy": "2s-apx"}, {"strategy": "scout"}, {"relays": [(0.8, 2)]}])
+def test_a_robot_takes_a_detour_to_a_place_whose_link_crosses_unseen_floor(tmp_path, team):
     # The hall's only door is on its far side, and from there the line to the base station crosses the whole hall.
     home, hall = (0.5, 0.5, 3, 5), (3.2, 0.5, 9, 5)
     way_round = [(1, 5, 2, 6.5), (1, 5.5, 10.4, 6.5), (9.2, 0.5, 10.4, 6.5), (9, 0.8, 9.2, 1.8)]
     plan = floor_plan(tmp_path / "hall.png", 11, 7, home, hall, *way_round)
     radio = {"radio": "signal", "range": 24, "link": {"options": {"shadowing_db": 0}}}
-    result = run_strictly(Scenario(map=plan, base=(1.5, 2), robots=1, strategy=strategy, **radio, duration=400))
+    result = run_strictly(Scenario(map=plan, base=(1.5, 2), robots=1, **team, **radio, duration=400))
     assert result.end_reason == "complete"
     assert not result.events("link_failed")
 
