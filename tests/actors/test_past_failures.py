@@ -150,3 +150,9 @@ def test_a_bounded_ferry_builds_a_chain_through_a_relay_that_is_not_joined_to_th
     plan = floor_plan(tmp_path / "corridor.png", 28, 3, (0.5, 0.5, 27.5, 2.5))
     tight = BOUNDED_FERRY.replace(planner={"options": {"max_delay_s": 5}}, robot={"speed": 1})
     assert_completes(tight.replace(map=plan, base=(2, 1.5), robots=2, relays=[(16, 1.5)], range=8, duration=300))
+
+
+def test_a_robot_that_goes_round_a_wall_does_not_stop_short_of_a_goal_that_it_has_not_seen():
+    place = {"map": "maze", "generator": {"width": 13, "height": 14}, "seed": 159325750}
+    team = [{"count": 1}, {"count": 2, "start": (10.25, 1.25)}]
+    run_strictly(Scenario(**place, robots=team, radio="los", link={"options": {"tolerance": 0.2}}, duration=45))

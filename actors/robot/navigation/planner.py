@@ -171,8 +171,14 @@ class RoutePlanner:
         detours = []
         for roadmap in (self.map.optimistic_roadmap(), self._trail_roadmap(start)):
             if detour := _rejoin(roadmap, start, route):
-                detours.append(detour)
+                detours.append(self._carried_on_to(route[-1], detour))
         return min(detours, key=lambda detour: route_length(start, detour), default=None)
+
+    def _carried_on_to(self, end: Point, way: Route) -> Route:
+        """A way over known floor stops short of an end that it has not seen. Add the last leg, unless that is shut."""
+        roadmap = self.map.optimistic_roadmap()
+        stops_short = roadmap.grid.cell_at(way[-1]) != roadmap.grid.cell_at(end)
+        return [*way, end] if stops_short and roadmap.is_straight(way[-1], end) else way
 
     def way_round(
         self, start: Point, goal: Point, robots: list[Capsule], most_cost: float, may_probe: bool
