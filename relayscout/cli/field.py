@@ -76,6 +76,8 @@ def field(
         raise click.UsageError(f"Missing option '{missing}'.")
     check_for_rclpy()
     site = read_site(build_scenario(file, settings=settings), file)
+    for warning in site.warnings:
+        say(f"warning: {warning}")
     is_robot = 0 < site.address_of(actor) <= site.scenario.team_size
     check_for_rclpy(with_tf=is_robot and site.scenario.field.pose_from == "tf")
     try:
@@ -107,6 +109,7 @@ def field(
 @mission_options
 def ros_world(out: Path | None, overwrite: bool, watch: bool, **options: Any) -> None:
     """Offer a scenario's robots on ROS 2 topics, to rehearse `field`."""
+    from relayscout.field.localising import rehearsed, warnings_about_poses
     from relayscout.field.rehearsal import PLAYABLE_FAULTS
     from relayscout.field.ros.node import check_for_rclpy
     from relayscout.field.ros.world import RosWorld
@@ -115,11 +118,11 @@ def ros_world(out: Path | None, overwrite: bool, watch: bool, **options: Any) ->
     from relayscout.viewer.server import Viewer
 
     check_for_rclpy()
-    prepared = prepare(build_scenario(**options))
+    prepared = prepare(rehearsed(build_scenario(**options)))
     out = out or new_folder()
     check_for_rclpy(with_tf=prepared.scenario.field.pose_from == "tf")
     unplayed = sorted({fault.kind for fault in prepared.scenario.faults}.difference(PLAYABLE_FAULTS))
-    for warning in prepared.warnings:
+    for warning in prepared.warnings + warnings_about_poses(prepared.scenario, is_rehearsal=True):
         say(f"warning: {warning}")
     for kind in unplayed:
         say(f"warning: a {kind} fault is not played, since no actor runs here")

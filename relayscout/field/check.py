@@ -11,7 +11,7 @@ from relayscout.field.body.body import Body
 from relayscout.field.ros.loop import TICK_S, RosLoop
 from relayscout.field.ros.messages import POSE_TYPES, SCAN_TYPE, TF_TYPE, TWIST_TYPES
 from relayscout.field.ros.node import RosNode
-from relayscout.field.ros.sensor_topics import STEADY_CURE, SensorTopics
+from relayscout.field.ros.sensor_topics import NO_LOCALISER_CURE, STEADY_CURE, SensorTopics
 from relayscout.field.ros.wheels import command_type
 from relayscout.field.site import Site
 from relayscout.scenario.field import FieldSettings
@@ -55,8 +55,9 @@ def check_robot(site: Site, address: int, ros_arguments: Sequence[str]) -> Itera
     name = site.names[address]
     with contextlib.closing(RosNode(f"{name}_check", ros_arguments)) as node:
         settings = node.overrule(site.scenario.field)
+        site = site.with_field(settings)
         loop = RosLoop(node, settings.use_sim_time)
-        body = Body(site.briefings[address].hardware, site.grid, settings, site.origin_of(address))
+        body = site.body_of(address)
         sensors = SensorTopics(name, settings, loop, body)
         hindrances = _listen(loop, sensors, body)
         if loop.is_frozen:
@@ -64,11 +65,12 @@ def check_robot(site: Site, address: int, ros_arguments: Sequence[str]) -> Itera
         elif settings.use_sim_time:
             yield Finding(True, "/clock")
         findings = [
-            *_check_sensors(node, sensors),
+            *_check_sensors(node, sensors, body.gives_poses),
             _check_wheels(node, settings.topic(settings.cmd_topic, name), settings),
         ]
         yield from findings
         if all(finding.is_fine for finding in findings):
+            yield Finding(True, _who_localises(site, sensors))
             yield from _describe_body(name, body, site)
             yield from _check_hindrances(hindrances)
 
@@ -87,7 +89,7 @@ def _listen(loop: RosLoop, sensors: SensorTopics, body: Body) -> list[str | None
     return hindrances
 
 
-def _check_sensors(node: RosNode, sensors: SensorTopics) -> Iterator[Finding]:
+def _check_sensors(node: RosNode, sensors: SensorTopics, gives_poses: bool) -> Iterator[Finding]:
     def check_topic(topic: str, what: str, setting: str, kinds: Sequence[str]) -> Finding:
         if count := sensors.heard[topic]:
             return Finding(True, f"{count} {what} on {node.resolved(topic)}")
@@ -96,18 +98,34 @@ def _check_sensors(node: RosNode, sensors: SensorTopics) -> Iterator[Finding]:
     yield check_topic(sensors.scan_topic, "scans", "scan_topic", [SCAN_TYPE])
     if sensors.dropped_scans:
         yield Finding(False, sensors.dropped_scans)
-    elif len(sensors.ray_counts) > 1:
+    elif gives_poses and len(sensors.ray_counts) > 1:
         counts = f"scans of {min(sensors.ray_counts)} to {max(sensors.ray_counts)} rays"
         yield Finding(True, f"{counts}; slam_toolbox needs a fixed number, so if you use it, {STEADY_CURE}")
     if sensors.tf:
         yield check_topic(sensors.pose_topic, "transforms", "tf_topic", [TF_TYPE])
     else:
-        yield check_topic(sensors.pose_topic, "poses", "pose_topic", POSE_TYPES)
+        yield check_topic(
+            sensors.pose_topic, "poses" if gives_poses else "poses of its odometry", "pose_topic", POSE_TYPES
+        )
     if sensors.tf and sensors.heard[sensors.pose_topic]:
         frames = ", ".join(sensors.tf.tree.frames[:MOST_FRAMES_LISTED])
+        settings = "field.map_frame, odom_frame or base_frame" if gives_poses else "field.odom_frame or base_frame"
         for outer, inner in sensors.tf.missing_links():
-            cure = "start what publishes it, or set field.map_frame, odom_frame or base_frame"
-            yield Finding(False, f"no transform from {outer} to {inner}; {cure} (there are {frames})")
+            text = (
+                f"no transform from {outer} to {inner}; start what publishes it, or set {settings} (there are {frames})"
+            )
+            is_the_localisers = (outer, inner) == sensors.tf.tree.localisers_link
+            yield Finding(False, f"{text}; {NO_LOCALISER_CURE}" if is_the_localisers else text)
+
+
+def _who_localises(site: Site, sensors: SensorTopics) -> str:
+    scenario = site.scenario
+    if not scenario.gives_poses:
+        localiser = scenario.localisation.rpartition(":")[2]
+        return f"no need of a localiser on the robot: `{localiser}` finds its poses from its odometry and its scans"
+    if sensors.tf and scenario.field.map_frame != scenario.field.odom_frame:
+        return "a localiser on the robot, whose poses are taken as they are"
+    return f"poses that are taken as they are; {NO_LOCALISER_CURE}"
 
 
 def _check_wheels(node: RosNode, topic: str, settings: FieldSettings) -> Finding:

@@ -125,6 +125,10 @@ class FieldNode:
         """What keeps the actor from starting, if anything does."""
         return "no /clock is running" if self._loop.is_frozen else None
 
+    def _may_boot(self) -> bool:
+        """Whether it has waited for long enough, once nothing hinders it."""
+        return time.monotonic() >= self._listens_until
+
     def _meet(self, teammate: int, position: Point) -> None:
         """Called when a neighbour says where it is."""
 
@@ -234,7 +238,7 @@ class FieldNode:
         if reason is None and not self._state.mission:
             reason = "it has not heard the base station or a teammate"
         self._tell_of_wait(reason)
-        if reason or time.monotonic() < self._listens_until:
+        if reason or not self._may_boot():
             return
         self._booted_in = self._state.mission
         self._state.is_listening = False

@@ -11,11 +11,20 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
-from relayscout.actors.host.actor_notes import plan_event
+from relayscout.actors.host.actor_notes import loop_event, move_event, plan_event
 from relayscout.actors.host.base_disk import BaseDisk
 from relayscout.actors.host.score import CRASHED, Snapshot
 from relayscout.actors.messages.briefing import BASE, Point
-from relayscout.actors.messages.notes import BecameReady, Happened, Note, PlanIssued, Planned, Waiting
+from relayscout.actors.messages.notes import (
+    BecameReady,
+    Happened,
+    LoopClosed,
+    MapMoved,
+    Note,
+    PlanIssued,
+    Planned,
+    Waiting,
+)
 from relayscout.actors.messages.turns import Activity, Journal
 from relayscout.field.site import Site
 from relayscout.field.telemetry import Telemetry
@@ -91,6 +100,10 @@ class FieldRecorder:
             self._plans += 1
             self._frontiers = note.frontiers
             self.emit(now, plan_event(note, self._names, self._site.grid))
+        elif isinstance(note, LoopClosed):
+            self.emit(now, loop_event(note, self._names, self._site.grid))
+        elif isinstance(note, MapMoved):
+            self.emit(now, move_event(note, self._site.grid))
 
     def emit(self, now: float, event: dict[str, Any]) -> None:
         now = min(now, self._site.scenario.duration)  # a real clock is always read a little late

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from relayscout.actors.host.beliefs import share_in_walls
 from relayscout.actors.host.faults import Event, FaultInjector
 from relayscout.actors.host.score import Observer, Score, Snapshot
 from relayscout.actors.host.truth import GroundTruth
@@ -35,11 +36,18 @@ class Rehearsal:
         self.score = Score(truth.explorable, len(truth.team))
         self.known = Grid(np.zeros_like(truth.grid.cells), truth.grid.resolution, truth.grid.origin)
         self.velocities = dict.fromkeys(truth.robots, (0.0, 0.0))  # as last carried out
+        self.wheel_errors = dict(zip(truth.robots, truth.wheels, strict=False))  # none if poses are given
+        self.odometry_jumps: dict[int, list[Pose]] = {robot: [] for robot in truth.robots}  # that are yet to be made
+        self.bumped: set[int] = set()  # the robots that have run into something in the last tick
+        self._beliefs: dict[int, Pose] = {}  # on the grid, as the robots that find their own poses have last told them
+        self._pose_errors: list[float] = []  # for each of those robots, in each second
         self._truth = truth
         self._observer = observer
         self._physics = Physics(truth.grid, self.bodies, len(truth.team), truth.seed)
         self.air = Air(truth.radios, 0.0, truth.latency_s, truth.seed)
         self._faults = FaultInjector(truth.names, self._physics, self.air, (), self.emit, truth.seed)
+        if not truth.gives_poses:
+            self._faults.jump_odometry = lambda robot, by: self.odometry_jumps[robot].append(self._on_the_map(by))
         for number, fault in enumerate(truth.faults):
             if fault.kind in PLAYABLE_FAULTS:
                 self._faults.add(fault, number)
@@ -88,6 +96,21 @@ class Rehearsal:
         inside = (x >= 0) & (x < told.width) & (y >= 0) & (y < told.height)
         self.known.cells[inside] = told.cells[y[inside], x[inside]]
 
+    def take_belief(self, robot: int, pose: Pose) -> None:
+        """Take the pose that a robot's actor has found, in the map's frame."""
+        grid = self._truth.grid
+        if math.isfinite(sum(pose)):
+            self._beliefs[robot] = Pose(*grid.from_map(pose.position), pose.heading - grid.origin[2])
+
+    def figures_of_poses(self) -> dict[str, float]:
+        """The two that a simulated mission has, if the robots find their own poses."""
+        if self._truth.gives_poses:
+            return {}
+        return {
+            "pose_error_m": round(math.fsum(self._pose_errors) / max(len(self._pose_errors), 1), 4),
+            "map_error_pct": round(100 * share_in_walls(self.known, self._physics.grid), 3),
+        }
+
     @property
     def false_floor_pct(self) -> float:
         """The share of the floor on the base station's map that is not floor."""
@@ -99,6 +122,7 @@ class Rehearsal:
         if self.ticks % TICKS_PER_SECOND == 0:
             self._faults.play(self.now, {})
             self.record()
+        self.bumped.clear()
         for robot in self._truth.robots:
             is_driven = self.has_answered(robot, self._command_lasts_ticks) and robot not in self._faults.stalled
             forward, turning = self._commands[robot] if is_driven else (0.0, 0.0)
@@ -134,8 +158,22 @@ class Rehearsal:
             waiting=None,
             frontiers=None,
             load=[],
+            believed=None if self._truth.gives_poses else self._sample_beliefs(poses),
         )
         self._observer.on_step(snapshot)
+
+    def _sample_beliefs(self, poses: Floats) -> Floats:
+        """The believed pose of each node. One that has told none is shown where it is, and its error does not count."""
+        believed = poses.copy()
+        for robot, pose in self._beliefs.items():
+            believed[robot] = pose.x, pose.y, math.remainder(pose.heading, math.tau)
+            self._pose_errors.append(math.dist(pose.position, self.bodies[robot].position))
+        return believed
+
+    def _on_the_map(self, jump: Pose) -> Pose:
+        """Convert a jump, whose x and y are along the grid's axes, to one along the map's."""
+        x, y = Pose(0.0, 0.0, self._truth.grid.origin[2]).place(jump.position)
+        return Pose(x, y, jump.heading)
 
     def _activity(self, node: int) -> int:
         """What a node seems to be doing, to judge by its wheels."""
@@ -153,6 +191,7 @@ class Rehearsal:
         if has_collided:
             if robot not in self._touching:
                 self.emit({"type": "collision", "actor": self._truth.names[robot]})
+                self.bumped.add(robot)
             self._touching.add(robot)
         elif body.travelled > before:
             self._touching.discard(robot)

@@ -23,7 +23,19 @@ def site_of(prepared: PreparedMission, stock_robots: Mapping[int, StockRobot]) -
     left_out = "preset" if stock_robots else "lidar"  # a preset's values are there already; a plain lidar has none
     field = {key: value for key, value in settings.get("field", {}).items() if key != left_out}
     site["field"] = {"extent": _extent_of(prepared.truth.grid), **field, "use_sim_time": True}
+    if not prepared.scenario.gives_poses:
+        site["field"]["pose_origin"] = prepared.scenario.field.pose_origin  # its default is another one then
+    for entry in [site, *(site["robots"] if isinstance(site.get("robots"), list) else [])]:
+        _leave_out_the_wheels(entry)
     return site
+
+
+def _leave_out_the_wheels(entry: dict[str, Any]) -> None:
+    """How the wheels err is for the world alone to know."""
+    if robot := entry.get("robot"):
+        robot.pop("odometry", None)
+        if not robot:
+            del entry["robot"]
 
 
 def _extent_of(grid: Grid) -> list[float]:

@@ -4,16 +4,24 @@ import math
 from pathlib import Path
 
 from relayscout.actors.messages.briefing import Point
-from relayscout.actors.messages.notes import Happened
-from relayscout.actors.messages.turns import Activity, Command, Reply, Sense, Wake
-from relayscout.field.body.body import Body
+from relayscout.actors.messages.notes import Happened, Located, Note
+from relayscout.actors.messages.turns import Activity, Command, Journal, Reply, Sense, Wake
 from relayscout.field.body.pilot import STOP
-from relayscout.field.first_pose import FirstPoseFiles
 from relayscout.field.node import Equipment, FieldNode
+from relayscout.field.own_poses import OwnPoses
+from relayscout.field.pose_files import PoseFiles
+from relayscout.field.ros import messages
 from relayscout.field.ros.sensor_topics import SensorTopics
 from relayscout.field.ros.wheels import Wheels
 from relayscout.field.storage import Checkpoint, Storage
 from relayscout.field.telemetry import Telemetry
+from relayscout.world.poses import Pose
+
+# A track that begins at second 0 has an exact start. A robot that is put down by hand has not, so it begins later, and
+# the base station checks its start against the team's map as it does a saved pose.
+EARLIEST_BOOT_S = 1.0
+BELIEF_PERIOD_S = 1.0  # between the times that it publishes a pose that has not changed
+NO_POSE_FILE = "its {} pose cannot be stored, so restart this actor only with the robot at its start"
 
 
 class RobotNode(FieldNode):
@@ -22,13 +30,19 @@ class RobotNode(FieldNode):
     def __init__(self, equipment: Equipment, storage: Storage, stored: Checkpoint | None, out: Path | None) -> None:
         super().__init__(equipment, storage, stored)
         settings = self._site.scenario.field
-        origin = self._site.origin_of(self._address)
-        self._body = Body(self._briefing.hardware, self._site.grid, settings, origin)
-        self._first_poses = FirstPoseFiles(self._name, out) if settings.pose_origin == "start" else None
+        self._body = self._site.body_of(self._address)
+        self._own_poses = None if self._body.gives_poses else OwnPoses(self._name, out, self._body)
+        keeps_first_pose = self._body.gives_poses and settings.pose_origin == "start"
+        self._first_poses = PoseFiles("first", Pose, self._name, out) if keeps_first_pose else None
         self._anchored_in = b""  # the mission for which its first pose is settled
         self._has_told_of_drops = False
         self._sensors = SensorTopics(self._name, settings, self._loop, self._body)
         self._wheels = Wheels(self._name, settings, self._loop)
+        if self._own_poses:
+            topic = settings.topic(messages.BELIEF_TOPIC, self._name)
+            self._publish_belief = self._loop.node.publisher(topic, messages.BELIEF_TYPE)
+        self._shown_pose: Pose | None = None
+        self._shown_at = -math.inf
         self._loop.on_tick = self._tick
         self._loop.on_stop = self._wheels.stop
         self._jump_told_at = -math.inf
@@ -41,6 +55,8 @@ class RobotNode(FieldNode):
         self._body.command = Command.END
         if self._first_poses:
             self._first_poses.forget(self._anchored_in)
+        if self._own_poses:
+            self._own_poses.forget()
         super().announce_departure()
 
     def _position(self) -> Point | None:
@@ -52,10 +68,40 @@ class RobotNode(FieldNode):
             self._settle_first_pose()  # the actor may boot now
         return hindrance
 
+    def _may_boot(self) -> bool:
+        return super()._may_boot() and (self._own_poses is None or self._state.now >= EARLIEST_BOOT_S)
+
+    def _journal(self) -> Journal:
+        journal = super()._journal()
+        if self._own_poses:
+            journal.entries["pose"] = self._own_poses.boot(self._booted_in)
+        return journal
+
+    def _take_note(self, now: float, note: Note) -> None:
+        super()._take_note(now, note)
+        if isinstance(note, Located) and self._own_poses:
+            was_kept = self._own_poses.is_kept
+            self._own_poses.take(note)
+            if was_kept and not self._own_poses.is_kept:
+                self._say(f"warning: {NO_POSE_FILE.format('last')}")
+
     def _tick(self) -> None:
         """Send the wheels their velocity. This runs on the thread that serves ROS."""
         self._sensors.find_pose_type()
+        if self._own_poses:
+            self._show_belief()
         self._wheels.drive(STOP if self._loop.is_frozen else self._body.velocity(self._loop.now()))
+
+    def _show_belief(self) -> None:
+        """Publish the pose in the team's frame, for the robot's other programs, since no localiser does."""
+        pose = self._body.pose
+        now = self._loop.now()
+        if pose and (pose != self._shown_pose or now - self._shown_at >= BELIEF_PERIOD_S):
+            self._shown_pose = pose
+            self._shown_at = now
+            x, y = self._site.grid.to_map(pose.position)
+            frame = self._site.scenario.field.frame
+            self._publish_belief(messages.stamped_pose(self._loop.stamp(), frame, (x, y, pose.heading)))
 
     def _meet(self, teammate: int, position: Point) -> None:
         if teammate in self._team:
@@ -78,15 +124,13 @@ class RobotNode(FieldNode):
         self._first_poses.forget(self._anchored_in)
         self._anchored_in = mission
         if not self._first_poses.write(mission, first_pose):
-            self._say(
-                "warning: its first pose cannot be stored, so restart this actor only with the robot at its start"
-            )
+            self._say(f"warning: {NO_POSE_FILE.format('first')}")
 
     def _sense(self, is_first: bool) -> Sense:
         now = self._loop.now()
         sense = self._body.sense(now, is_first)
         position = (sense.x, sense.y)
-        if self._sensed_at is not None:
+        if self._sensed_at is not None and not is_first:
             self._odometer += math.dist(self._sensed_at, position)
         self._sensed_at = position
         hindrance = self._body.hindrance(now)
@@ -100,7 +144,7 @@ class RobotNode(FieldNode):
         localiser = self._body.localiser
         if localiser.jumped_at > self._jump_told_at:
             self._jump_told_at = localiser.jumped_at
-            detail = f"its pose has jumped by {localiser.jump_m:.2f} m"
+            detail = f"its {localiser.JUMPER} has jumped by {localiser.jump_m:.2f} m"
             self._take_note(self._second, Happened("log", self._address, detail))
 
     def _carry_out(self, wake: Wake, reply: Reply) -> None:

@@ -2,12 +2,14 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import msgspec
 
-from relayscout.actors.messages.briefing import BASE, Briefing
+from relayscout.actors.messages.briefing import BASE, GIVEN, Briefing
+from relayscout.field.body.body import Body
+from relayscout.field.localising import settled, warnings_about_poses
 from relayscout.scenario.briefings import check_fit, make_briefings
 from relayscout.scenario.field import FieldSettings
 from relayscout.scenario.instructions import Translator
@@ -31,6 +33,7 @@ class Site:
     scenario: Scenario
     grid: Grid  # all unknown
     briefings: list[Briefing]
+    warnings: tuple[str, ...] = ()  # of settings that have no effect
 
     @property
     def names(self) -> list[str]:
@@ -43,7 +46,12 @@ class Site:
         return self.names.index(name)
 
     def with_field(self, settings: FieldSettings) -> "Site":
-        return Site(self.scenario.model_copy(update={"field": settings}), self.grid, self.briefings)
+        return replace(self, scenario=self.scenario.model_copy(update={"field": settings}))
+
+    def body_of(self, robot: int) -> Body:
+        scenario = self.scenario
+        hardware = self.briefings[robot].hardware
+        return Body(hardware, self.grid, scenario.field, self.origin_of(robot), scenario.gives_poses)
 
     def origin_of(self, robot: int) -> Pose:
         """A robot's start in the team's frame, from which its poses count; or that frame itself, if they share it."""
@@ -59,6 +67,8 @@ class Site:
         base = self.briefings[BASE]
         plugins = [base.strategy.name, base.network.routing]
         plugins += [robot.strategy.name for robot in self.briefings if robot.peers]
+        if base.localisation != GIVEN:
+            plugins.append(base.localisation)
         code = [plugin.rpartition(":")[2] for plugin in plugins]  # NAME, of FILE.py:NAME
         sensors = [(count, kit.sensor_range, kit.ray_spacing, kit.range_noise, kit.drift) for count, kit in base.team]
         shared = base.shape, base.resolution, base.origin, base.base, base.relays, sensors, code
@@ -72,7 +82,9 @@ def read_site(scenario: Scenario, source: Path) -> Site:
     assert scenario.field.extent and scenario.base
     extent = scenario.field.extent
     base_in_map = scenario.base
-    scenario = _as_real_robots(scenario.with_preset())
+    scenario = settled(scenario)
+    warnings = tuple(warnings_about_poses(scenario))
+    scenario = _as_real_robots(scenario)
     has_own_origins = scenario.field.pose_origin != "shared"
     if has_own_origins and not all(group.start and group.count == 1 for group in scenario.groups):
         raise InputError(
@@ -100,7 +112,8 @@ def read_site(scenario: Scenario, source: Path) -> Site:
     translator.script()  # so that a bad command is refused before any actor starts
     briefings = make_briefings(scenario, grid, base, relays, all_robots, translator.zones())
     briefings[BASE].network.largest_batch = LARGEST_BATCH  # every briefing holds this same `network`
-    return Site(scenario.replace(name=scenario.name or source.stem, resolution=grid.resolution), grid, briefings)
+    named = scenario.replace(name=scenario.name or source.stem, resolution=grid.resolution)
+    return Site(named, grid, briefings, warnings)
 
 
 def _check_for_real_robots(scenario: Scenario, source: Path) -> None:
@@ -120,11 +133,12 @@ def _check_for_real_robots(scenario: Scenario, source: Path) -> None:
 
 def _as_real_robots(scenario: Scenario) -> Scenario:
     """The scenario with what always holds of real robots: they block one another, and their poses are a little off."""
-    real = {"blocking": True, "drift": max(scenario.robot.drift, LEAST_DRIFT_M)}
+    least_drift = LEAST_DRIFT_M if scenario.gives_poses else 0.0  # an actor with a localiser allows for its error
+    real = {"blocking": True, "drift": max(scenario.robot.drift, least_drift)}
     if isinstance(scenario.robots, int):
         return scenario.replace(robot=real, planning_time="instant")  # planning takes real time as it is
     groups = [group.plain(only_given=True) for group in scenario.robots]
     for group, given in zip(groups, scenario.robots, strict=True):
-        drift = max(hardware_of(scenario, given).drift, LEAST_DRIFT_M)
+        drift = max(hardware_of(scenario, given).drift, least_drift)
         group["robot"] = (group.get("robot") or {}) | real | {"drift": drift}
     return scenario.replace(robots=groups, robot=real, planning_time="instant")

@@ -1,8 +1,9 @@
 """What a rehearsed robot's drivers publish, as the `field` settings describe them.
 
 Under TF, its odometry drifts, and its localiser corrects that only after some travel, as slam_toolbox does. The
-localiser's frame begins as the odometry's, and a TurtleBot4's odometry has run since it left its dock. The lidars
-follow the drivers `hls_lfcd_lds_driver`, `ld08_driver` and `rplidar_ros`.
+localiser's frame begins as the odometry's, and a TurtleBot4's odometry has run since it left its dock. If
+RelayScout finds the poses, the robot has no localiser, and its wheels err as `robot.odometry` says. The lidars follow
+the drivers `hls_lfcd_lds_driver`, `ld08_driver` and `rplidar_ros`.
 """
 
 import math
@@ -15,11 +16,12 @@ from relayscout.field.rehearsal import TICKS_PER_SECOND, Rehearsal
 from relayscout.scenario.field import FieldSettings
 from relayscout.world.grid import Floats
 from relayscout.world.lidar import Reading
+from relayscout.world.odometry import NEGLIGIBLE, Bias, WheelErrors, Wheels
 from relayscout.world.poses import SAME_FRAME, Pose
 from relayscout.world.seeds import derive
 from relayscout.world.transforms import Transform
 
-# Each robot's odometry has from half to all of these three errors, either way.
+# Under a localiser, each robot's odometry has from half to all of these three errors, either way.
 SCALE_ERROR = 0.02  # a share of the distance driven
 TURN_ERROR = 0.015  # a share of the angle turned
 VEER = 0.01  # radians for each metre driven
@@ -48,19 +50,25 @@ class StockRobot:
         self._base = self._prefixed(settings.base_frame or "base_footprint")
         self._lidar = self._prefixed(LIDAR_FRAME)
         rng = random.Random(derive(seed, "odometry", robot))
-        self._scale_error = _draw_error(rng, SCALE_ERROR)
-        self._turn_error = _draw_error(rng, TURN_ERROR)
-        self._veer = _draw_error(rng, VEER)
+        errors = rehearsal.wheel_errors.get(robot)
+        self._gives_poses = errors is None
+        bias = None if errors else Bias(*(-_draw_error(rng, most) for most in (SCALE_ERROR, TURN_ERROR, VEER)))
+        self._wheels = Wheels(errors or WheelErrors(), derive(seed, "wheels", robot), bias)
         has_left_a_dock = settings.preset == "turtlebot4" and settings.pose_origin != "zero"
         self._odometry = _draw_pose(rng) if has_left_a_dock else SAME_FRAME
         is_shared = settings.pose_origin == "shared"
         self._to_own_frame = SAME_FRAME if is_shared else self._odometry.then(self.start.inverse())
-        self._first_correction = self.pose.then(self._odometry.inverse())
+        self._first_correction = self._localised.then(self._odometry.inverse())
         self._correction = self._first_correction
         self._turns = [0.0] * TICKS_PER_SWEEP  # how far it turned in each tick of the last sweep
 
     @property
     def pose(self) -> Pose:
+        """What it publishes on a pose topic: where its localiser has it, or else its odometry."""
+        return self._localised if self._gives_poses else self._first_correction.then(self._odometry)
+
+    @property
+    def _localised(self) -> Pose:
         """Where it is in the frame of its own localiser."""
         return self._to_own_frame.then(self._last)
 
@@ -69,18 +77,19 @@ class StockRobot:
         driven = forward / TICKS_PER_SECOND
         turned = turning / TICKS_PER_SECOND
         self._odometry = self._odometry.then(self._measured_step(driven, turned))
+        self._slip_and_jump()
         self._turns = [*self._turns[1:], turned]
         pose = Pose(*self._rehearsal.pose(self._robot))
         self._last = pose
         has_driven = math.dist(pose.position, self._corrected_at.position) > CORRECTS_AFTER_M
         if has_driven or pose.turn_to(self._corrected_at) > CORRECTS_AFTER_TURN:
             self._corrected_at = pose
-            self._correction = self.pose.then(self._odometry.inverse())
+            self._correction = self._localised.then(self._odometry.inverse())
 
     def transforms(self) -> list[Transform]:
         """What it publishes on TF in this tick: its odometry, and once a second its localiser's correction."""
         settings = self._settings
-        has_localiser = settings.map_frame != settings.odom_frame
+        has_localiser = self._gives_poses and settings.map_frame != settings.odom_frame
         if not has_localiser:
             return [Transform.planar(self._odom, self._base, self._first_correction.then(self._odometry))]
         transforms = [Transform.planar(self._odom, self._base, self._odometry)]
@@ -120,10 +129,32 @@ class StockRobot:
         return frame if "/" in frame else self.prefix + frame
 
     def _measured_step(self, driven: float, turned: float) -> Pose:
-        """One tick's motion as the odometry measures it, by the midpoint rule."""
-        turn = turned * (1 + self._turn_error) + driven * self._veer
-        x, y = Pose(0, 0, turn / 2).place((driven * (1 + self._scale_error), 0))
+        """One tick's motion as the odometry measures it, by the midpoint rule.
+
+        A gain is the true motion over the counted one. That of a short motion is noisy, and to divide by it would add
+        a bias, so its excess over 1 is subtracted.
+        """
+        wheels = self._wheels
+        counted = 0.0
+        turn = 0.0
+        if abs(turned) > NEGLIGIBLE:
+            turn = turned * (2 - wheels.turn_gain(turned))
+        if abs(driven) > NEGLIGIBLE:
+            counted = driven * (2 - wheels.distance_gain(abs(driven)))
+            turn -= math.copysign(1, driven) * wheels.veer(abs(driven))
+        x, y = Pose(0, 0, turn / 2).place((counted, 0))
         return Pose(x, y, turn)
+
+    def _slip_and_jump(self) -> None:
+        """Add to the odometry what a bump or a `pose_jump` has done to it in this tick."""
+        if self._robot in self._rehearsal.bumped:
+            metres, angle = self._wheels.slip()
+            self._odometry = self._odometry.then(Pose(metres, 0.0, -angle))
+        jumps = self._rehearsal.odometry_jumps[self._robot]
+        for jump in jumps:
+            ahead, left = Pose(0.0, 0.0, -self._last.heading).place(jump.position)
+            self._odometry = self._odometry.then(Pose(ahead, left, jump.heading))
+        jumps.clear()
 
     def _as_listed(self, ranges: Floats, angle_min: float, turned: float) -> Floats:
         """Reorder an all-round scan, which starts behind the lidar, to start at `angle_min`.

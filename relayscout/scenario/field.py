@@ -95,13 +95,15 @@ class FieldSettings(Settings):
     namespace: Annotated[str, BeforeValidator(lambda name: name or ""), AfterValidator(_namespace)] = Field(
         "/{name}", description="Takes the place of `/{name}` in each topic. Empty for a robot that has none."
     )
-    pose_from: Annotated[Literal["topic", "tf"], Lowered] = Field(
-        "topic", description="topic: `pose_topic`. tf: the transforms from `map_frame` to `base_frame`."
+    pose_from: Annotated[Literal["topic", "tf", "slam"], Lowered] = Field(
+        "topic",
+        description="topic: `pose_topic`. tf: the transforms from `map_frame` to `base_frame`. "
+        "slam: RelayScout [finds the poses](field.md#robots-with-no-localiser) from scans and odometry.",
     )
     pose_origin: Annotated[Literal["shared", "start", "zero"], Lowered] = Field(
         "shared",
         description="shared: poses are in the team's frame. start: a robot's first pose is its `start` and `heading`. "
-        "zero: the zero of its frame is.",
+        "zero: the zero of its frame is. If RelayScout finds the poses, the default is start.",
     )
     tf_topic: Topic = Field("/{name}/tf", description="TFMessage.")
     tf_static_topic: Topic = Field("/{name}/tf_static", description="TFMessage.")

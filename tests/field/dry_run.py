@@ -1,45 +1,66 @@
 """Actors on real bodies, and those on the rehearsal's wheels and lidars, with no ROS and no clock between them."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 
 from relayscout import Scenario
+from relayscout.actors.host.base_disk import BaseDisk
 from relayscout.actors.lifecycle import ActorLifecycle
+from relayscout.actors.messages.briefing import BASE
+from relayscout.actors.messages.notes import Located, Raised
 from relayscout.actors.messages.turns import Command, Journal, Wake
-from relayscout.field.body.body import Body
 from relayscout.field.body.tf_feed import TfFeed
+from relayscout.field.localising import rehearsed
+from relayscout.field.own_poses import OwnPoses
 from relayscout.field.rehearsal import TICKS_PER_SECOND, Rehearsal
 from relayscout.field.rehearsed_site import site_of
+from relayscout.field.robot_node import EARLIEST_BOOT_S
 from relayscout.field.site import read_site
 from relayscout.field.stock_robot import StockRobot
 from relayscout.scenario.preparation import prepare
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.world.lidar import Reading
+from relayscout.world.poses import Pose
 
 
 class DryRun:
-    def __init__(self, scenario, observer=None):
-        prepared = prepare(scenario)
+    def __init__(self, scenario, observer=None, out=None, in_the_site=lambda site: site):
+        """Robots that find their own poses keep them in `out`. `in_the_site` may change what the actors are told."""
+        prepared = prepare(rehearsed(scenario))
         self.truth = prepared.truth
         self.world = Rehearsal(self.truth, observer(prepared) if observer else self)
         settings, self.stock = prepared.scenario.field, {}
-        if settings.pose_from == "tf":
+        if settings.pose_from == "tf" or not self.truth.gives_poses:
             self.stock = {robot: StockRobot(self.world, robot, settings, scenario.seed) for robot in self.truth.robots}
-        self.site = read_site(Scenario(**site_of(prepared, self.stock)), Path("site.yaml"))
+        self.site = read_site(Scenario(**in_the_site(site_of(prepared, self.stock))), Path("site.yaml"))
         self.actors = [ActorLifecycle(briefing, steadies_clock=False) for briefing in self.site.briefings]
-        self.bodies = {
-            robot: Body(
-                self.site.briefings[robot].hardware,
-                self.site.grid,
-                self.site.scenario.field,
-                self.site.origin_of(robot),
-            )
-            for robot in self.truth.robots
-        }
-        self.feeds = {robot: TfFeed(f"r{robot}", settings, self.bodies[robot]) for robot in self.stock}
+        self.bodies = {}
+        self.feeds, self.own_poses, self._out, self._mission = {}, {}, out, os.urandom(8)
+        self.disk = BaseDisk(self.site.grid, np.ones(self.site.grid.cells.shape, bool))
+        self._boots_at = {BASE: 0}
+        for robot in self.truth.robots:
+            self._build(robot)
+            self._boots_at[robot] = 0 if self.truth.gives_poses else EARLIEST_BOOT_S
         self.command, self.events, self.notes = Command.GO, [], []
         self._frames, self._beacons, self._timers = [], {}, {}
+
+    def _build(self, robot):
+        self.bodies[robot] = body = self.site.body_of(robot)
+        if self.site.scenario.field.pose_from == "tf":
+            self.feeds[robot] = TfFeed(f"r{robot}", self.site.scenario.field, body)
+            for transform in self.stock[robot].static_transforms():
+                self.feeds[robot].on_transform(self.world.now, None, transform)
+        if not self.truth.gives_poses:
+            self.own_poses[robot] = OwnPoses(f"r{robot}", self._out, body)
+
+    def restart(self, address, down_s=3):
+        """Only what is on its disk is left."""
+        self.actors[address] = ActorLifecycle(self.site.briefings[address], steadies_clock=False)
+        self._boots_at[address] = int(self.world.now) + down_s
+        if address in self.bodies:
+            self._build(address)
 
     def on_step(self, snapshot):
         pass
@@ -56,6 +77,8 @@ class DryRun:
             self._deliver(self.world.now - 1 / TICKS_PER_SECOND)
             for robot, body in self.bodies.items():
                 self.world.command(robot, *body.velocity(self.world.now))
+                if self.own_poses and self.actors[robot].actor:
+                    self.world.take_belief(robot, Pose(*self.site.grid.to_map(body.pose.position), body.pose.heading))
         return self
 
     def sense(self):
@@ -63,15 +86,18 @@ class DryRun:
         for robot, body in self.bodies.items():
             sensor, body.command = self.truth.team[robot - 1], self.command
             for other in self.bodies.keys() - {robot} if self.world.ticks % 2 else ():
-                body.on_teammate(now, other, self.world.bodies[other].position, self.truth.team[other - 1].radius)
+                told = self.bodies[other].pose if self.own_poses else self.world.bodies[other]
+                if told:
+                    body.on_teammate(now, other, told.position, self.truth.team[other - 1].radius)
             if stock := self.stock.get(robot):
                 stock.tick()
-                for transform in stock.static_transforms() if self.world.ticks == 1 else ():
-                    self.feeds[robot].on_transform(now, None, transform)
-                for transform in stock.transforms():
-                    self.feeds[robot].on_transform(now, now, transform)
+                if feed := self.feeds.get(robot):
+                    for transform in stock.transforms():
+                        feed.on_transform(now, now, transform)
+                else:
+                    body.on_pose(now, now, *stock.pose)
                 if scan := stock.scan():
-                    self.feeds[robot].on_scan(now, scan)
+                    (feed or body).on_scan(now, scan)
             else:
                 body.on_pose(now, now, *self.world.pose(robot))
                 body.on_scan(now, Reading.plain(now, "", sensor, self.world.scan(robot)))
@@ -80,8 +106,16 @@ class DryRun:
         beacons, self._beacons = self._beacons, {}
         for address in range(len(self.actors)):
             heard = [(sender, data) for sender, data in beacons.items() if address in self.world.air.neighbours(sender)]
-            sense = self.bodies[address].sense(self.world.now, is_first=not now) if address in self.bodies else None
-            self._play(address, Wake(now, [], heard, sense, None if now else Journal()))
+            boots_at = self._boots_at.get(address, 0)
+            if now < boots_at:
+                continue
+            journal = None
+            if now == boots_at:
+                journal = self.disk.read() if address == BASE else Journal()
+                if address in self.own_poses:
+                    journal.entries["pose"] = self.own_poses[address].boot(self._mission)
+            sense = self.bodies[address].sense(self.world.now, now == boots_at) if address in self.bodies else None
+            self._play(address, Wake(now, [], heard, sense, journal))
 
     def _deliver(self, now):
         for address in [address for address, timer in self._timers.items() if timer <= now]:
@@ -97,6 +131,11 @@ class DryRun:
         reply = self.actors[address](wake)
         self._frames += [(address, *frame) for frame in reply.frames]
         self.notes += [(wake.t, note) for note in reply.notes]
+        for note in reply.notes:
+            if isinstance(note, Raised):
+                raise AssertionError(note.traceback)
+            if isinstance(note, Located):
+                self.own_poses[address].take(note)
         if reply.beacon is not None:
             self._beacons[address] = reply.beacon
         if reply.timer is not None:
@@ -104,5 +143,6 @@ class DryRun:
         if reply.motion is not None:
             self.bodies[address].follow(self.world.now, reply.motion)
         if reply.journal is not None:
+            self.disk.write(reply.journal)
             cells, states = np.frombuffer(reply.journal.cells, "<i4"), np.frombuffer(reply.journal.states, np.uint8)
             self.world.known.cells.ravel()[cells] = states

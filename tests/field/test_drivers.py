@@ -13,7 +13,7 @@ from relayscout import Scenario
 from relayscout.field.body.body import Body
 from relayscout.field.body.tf_feed import TfFeed
 from relayscout.field.body.transforms import TransformTree
-from relayscout.field.first_pose import FirstPoseFiles
+from relayscout.field.pose_files import PoseFiles
 from relayscout.field.ros.messages import laser_scan
 from relayscout.field.site import read_site
 from relayscout.scenario.field import FieldSettings
@@ -127,7 +127,7 @@ def test_a_pose_topic_counts_from_its_first_pose_or_from_its_zero(origin, expect
 def test_an_actor_that_restarts_on_the_way_counts_from_the_pose_that_was_kept(tmp_path, monkeypatch, survivor):
     def files_with(temporary, out):
         monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / temporary))
-        return FirstPoseFiles("r1", out and tmp_path / out)
+        return PoseFiles("first", Pose, "r1", out and tmp_path / out)
 
     (tmp_path / "out").mkdir()
     (tmp_path / "temporary").mkdir()

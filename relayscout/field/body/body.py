@@ -2,7 +2,8 @@
 
 Theory of operation: each scan waits for a pose as new as itself, and is then placed. It updates the
 `Surroundings`, which the `Pilot` steers by, and is kept for the actor if it shows something that the last one did not.
-All that is in the odometry's frame, which never jumps. Only what passes to and from the actor is on the team's grid.
+All that is in the odometry's frame, which never jumps. Only what passes to and from the actor is on the team's grid,
+or, if the actor finds its own poses, in the odometry's frame as it was at the actor's boot.
 Stamps are compared only with one another, so the robot's clock need not agree with this machine's.
 """
 
@@ -15,6 +16,7 @@ import numpy as np
 from relayscout.actors.messages.turns import Command, FieldSense, Motion
 from relayscout.field.body.lidar import ALL_ROUND, Sweep
 from relayscout.field.body.localiser import Localiser
+from relayscout.field.body.odometer import Odometer
 from relayscout.field.body.pilot import Pilot
 from relayscout.field.body.surroundings import Surroundings, Teammate
 from relayscout.scenario.field import FieldSettings
@@ -65,15 +67,24 @@ class Body:
     """Turns poses and scans into an actor's senses, and its motions into velocities.
 
     `origin` is where the frame of the robot's poses lies in the team's. With `pose_origin: start`, it is where the
-    robot stands at its first pose.
+    robot stands at its first pose. Unless it `gives_poses`, they are only its odometry.
     """
 
-    def __init__(self, hardware: Hardware, extent: Grid, settings: FieldSettings, origin: Pose = SAME_FRAME) -> None:
+    def __init__(
+        self,
+        hardware: Hardware,
+        extent: Grid,
+        settings: FieldSettings,
+        origin: Pose = SAME_FRAME,
+        gives_poses: bool = True,
+    ) -> None:
         lidar = settings.lidar
         self.command = Command.PAUSE  # until the mission says otherwise
         self.mount = Mount(Pose(lidar.x, lidar.y, math.radians(lidar.yaw)), lidar.upside_down)
         team_frame = Pose(-extent.origin[0], -extent.origin[1], 0.0)  # where that lies on the grid
-        self.localiser = Localiser(hardware, team_frame.then(origin), counts_from_first=settings.pose_origin == "start")
+        self.gives_poses = gives_poses
+        kind = Localiser if gives_poses else Odometer
+        self.localiser = kind(hardware, team_frame.then(origin), counts_from_first=settings.pose_origin == "start")
         self._hardware = hardware
         self._extent = extent
         self._settings = settings
@@ -121,6 +132,20 @@ class Body:
         with self._lock:
             self.localiser.count_from(first_pose)
 
+    def begin_odometry(self) -> tuple[Pose, Pose]:
+        """Count the actor's odometry from here. Returns the pose on the grid, and the odometry as it is published."""
+        with self._lock:
+            assert isinstance(self.localiser, Odometer) and self.pose
+            self.localiser.boot()
+            return self.pose, self.localiser.as_published(SAME_FRAME)
+
+    def believe(self, pose: Pose) -> Pose:
+        """Take the place on the grid that the actor has found for its last sense. Returns the odometry of that one."""
+        with self._lock:
+            assert isinstance(self.localiser, Odometer) and self._told
+            self.localiser.believe(self._told, pose)
+            return self.localiser.as_published(self._told)
+
     def on_scan(self, now: float, reading: Reading) -> None:
         if self._settings.lidar.nan == "error":
             reading.failed = np.isnan(reading.ranges)
@@ -146,7 +171,7 @@ class Body:
 
     def follow(self, now: float, motion: Motion) -> None:
         with self._lock:
-            self._pilot.follow(motion)
+            self._pilot.follow(self.localiser.for_the_pilot(motion))
             self._motion_at = now
 
     def velocity(self, now: float) -> tuple[float, float]:
@@ -180,14 +205,15 @@ class Body:
     def sense(self, now: float, is_first: bool) -> FieldSense:
         """The outcome of the last second. Call it only once there has been no hindrance."""
         with self._lock:
-            frame = self.localiser.frame
-            assert frame
-            pose = self._pose_to_tell(now, is_first)
+            on_grid = self.localiser.frame
+            frame = self.localiser.actor_frame
+            assert on_grid and frame
+            pose = self._pose_to_tell(now, frame, is_first)
             sweeps = self._take_sweeps(is_first) if is_first or not self._is_settling(now) else []
             scans = [
                 sweep.to_scan(self._hardware, self._extent.resolution, frame)
                 for sweep in sweeps
-                if self._is_inside(frame.then(sweep.pose))
+                if self._is_inside(on_grid.then(sweep.pose))
             ]
             self._has_driven = False
             progress = self._pilot.take_progress()
@@ -204,14 +230,14 @@ class Body:
                 commanded=self.command,
             )
 
-    def _pose_to_tell(self, now: float, is_first: bool) -> Pose:
+    def _pose_to_tell(self, now: float, frame: Pose, is_first: bool) -> Pose:
         """The pose for the actor. It stays the last one while a change is noise, unsettled, or leads off the grid."""
-        pose = self.pose
-        assert pose
+        assert self.pose and self._poses.latest
+        pose = frame.then(self._poses.latest)
         if is_first or self._told is None:
             self._told = pose
             return pose
-        if self._is_inside(pose) and self._differ(pose, self._told) and not self._is_settling(now):
+        if self._is_inside(self.pose) and self._differ(pose, self._told) and not self._is_settling(now):
             self._told = pose
         return self._told
 

@@ -2,6 +2,7 @@
 
 import math
 
+from relayscout.actors.messages.turns import Motion
 from relayscout.world.hardware import Hardware
 from relayscout.world.poses import SAME_FRAME, Pose, PoseHistory
 
@@ -18,6 +19,8 @@ class Localiser:
     on, and slam_toolbox's frame begins as the odometry's.
     """
 
+    JUMPER = "pose"  # what has jumped, as the log says
+
     def __init__(self, hardware: Hardware, origin: Pose, counts_from_first: bool = False) -> None:
         self.first_pose: Pose | None = None if counts_from_first else SAME_FRAME  # what it gives when at `origin`
         self.odometry = PoseHistory()
@@ -33,6 +36,15 @@ class Localiser:
         """Where the robot is on the grid, if that is known yet."""
         smooth = self.odometry.latest
         return self.frame.then(smooth) if self.frame and smooth else None
+
+    @property
+    def actor_frame(self) -> Pose | None:
+        """Where the odometry's frame lies in the one in which the actor is told its poses. That is the grid's."""
+        return self.frame
+
+    def for_the_pilot(self, motion: Motion) -> Motion:
+        """Convert a motion from the actor's frame to the grid's."""
+        return motion
 
     def correct(self, now: float, correction: Pose) -> None:
         """Take the place of the odometry's frame in the localiser's."""

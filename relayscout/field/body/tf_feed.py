@@ -9,7 +9,7 @@ from relayscout.world.transforms import Transform
 
 class TfFeed:
     def __init__(self, robot: str, settings: FieldSettings, body: Body) -> None:
-        self.tree = TransformTree(robot, settings)
+        self.tree = TransformTree(robot, settings, has_localiser=body.gives_poses)
         self._body = body
         self._lidar_frame = ""
 

@@ -6,9 +6,13 @@ from relayscout.world.transforms import USUAL_BASES, FrameTree, Mount, Transform
 
 
 class TransformTree:
-    """The latest transform to each frame. A frame is looked for under the robot's prefixes first, as `r1/odom`."""
+    """The latest transform to each frame. A frame is looked for under the robot's prefixes first, as `r1/odom`.
 
-    def __init__(self, robot: str, settings: FieldSettings) -> None:
+    Unless the robot `has_localiser`, the localiser's frame is the odometry's.
+    """
+
+    def __init__(self, robot: str, settings: FieldSettings, has_localiser: bool = True) -> None:
+        self._map_frame = settings.map_frame if has_localiser else settings.odom_frame
         self.prefixes = tuple(settings.frame_prefixes(robot))
         self._robot = robot
         self._settings = settings
@@ -36,17 +40,22 @@ class TransformTree:
 
     def missing_links(self, lidar_frame: str) -> list[tuple[str, str]]:
         """The pairs of frames that the robot needs, and that no transforms join yet."""
-        wanted = [(self._odom(), self._base()), (self._map(), self._odom())]
+        wanted = [(self._odom(), self._base()), self.localisers_link]
         if lidar_frame:
             wanted.append((self._base(), self._find(lidar_frame)))
         return [(outer, inner) for outer, inner in wanted if self._tree.between(outer, inner) is None]
+
+    @property
+    def localisers_link(self) -> tuple[str, str]:
+        """The pair of frames that a localiser joins."""
+        return self._map(), self._odom()
 
     @property
     def frames(self) -> list[str]:
         return sorted(self._tree.frames)
 
     def _map(self) -> str:
-        return self._find(self._settings.map_frame)
+        return self._find(self._map_frame)
 
     def _odom(self) -> str:
         return self._find(self._settings.odom_frame)

@@ -17,6 +17,8 @@ Pose = tuple[float, float, float]
 
 MAP_TOPIC = "/relayscout/map"
 MARKERS_TOPIC = "/relayscout/markers"
+BELIEF_TOPIC = "/{name}/believed_pose"
+BELIEF_TYPE = "geometry_msgs/msg/PoseStamped"
 SCAN_TYPE = "sensor_msgs/msg/LaserScan"
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 MAP_TYPE = "nav_msgs/msg/OccupancyGrid"
@@ -42,6 +44,10 @@ def header(t: float, frame: str) -> Fields:
 
 def pose(x: float, y: float, heading: float) -> Fields:
     return {"position": _point((x, y)), "orientation": {"z": math.sin(heading / 2), "w": math.cos(heading / 2)}}
+
+
+def stamped_pose(t: float, frame: str, where: Pose) -> Fields:
+    return {"header": header(t, frame), "pose": pose(*where)}
 
 
 def twist(forward: float, turning: float) -> Fields:

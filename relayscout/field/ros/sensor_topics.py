@@ -14,6 +14,7 @@ from relayscout.world.errors import InputError
 from relayscout.world.ros_fields import reading_of, seconds_of, transform_of, yaw_of
 
 TF_DEPTH = 50  # many nodes publish on one topic
+NO_LOCALISER_CURE = "if the robot has no localiser, set `field.pose_from: slam`"
 STEADY_CURE = "run `python -m relayscout.field.ros.steady_scans`, and give slam_toolbox its topic scan_steady"
 
 
@@ -57,6 +58,8 @@ class SensorTopics:
         if self.tf and (missing := self.tf.missing_links()):
             outer, inner = missing[0]
             reason = f"no transform from {outer} to {inner} has come"
+            if (outer, inner) == self.tf.tree.localisers_link:
+                reason += f"; {NO_LOCALISER_CURE}"
         topics = map(self._loop.node.resolved, (self.scan_topic, self.pose_topic))
         return f"{reason} (it listens to {' and '.join(topics)})"
 
@@ -102,7 +105,7 @@ class SensorTopics:
     def _count_rays(self, rays: int) -> None:
         """slam_toolbox drops each scan with another count than its first, and still publishes its last correction."""
         self.ray_counts.add(rays)
-        if len(self.ray_counts) == 1 or self.dropped_scans:
+        if len(self.ray_counts) == 1 or self.dropped_scans or not self._body.gives_poses:
             return
         node = self._loop.node
         topic = node.resolved(self.scan_topic)

@@ -23,6 +23,8 @@ from relayscout.scenario.preparation import PreparedMission
 from relayscout.world.files.documents import dump_document
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid
 from relayscout.world.lidar import Reading
+from relayscout.world.poses import Pose
+from relayscout.world.ros_fields import yaw_of
 
 TICK_S = 1 / TICKS_PER_SECOND
 ANSWERING_TICKS = 3  # a driver that has answered this lately is waited for
@@ -41,7 +43,8 @@ class RosWorld:
         self._folder = RunFolder(out, prepared, overwrite)
         self.rehearsal = Rehearsal(self._truth, self._folder, times_out=settings.preset != "turtlebot3")
         self.stock_robots: dict[int, StockRobot] = {}
-        if settings.preset or settings.pose_from == "tf" or settings.pose_origin != "shared":
+        has_own_frames = settings.pose_from == "tf" or settings.pose_origin != "shared"
+        if settings.preset or has_own_frames or not self._truth.gives_poses:
             self.stock_robots = {
                 robot: StockRobot(self.rehearsal, robot, settings, self._truth.seed) for robot in self._truth.robots
             }
@@ -106,6 +109,9 @@ class RosWorld:
         stock = self.stock_robots.get(robot)
         kind = TWIST_TYPES.get(settings.cmd_type, TWIST_TYPES["twist"])
         node.subscribe(settings.topic(settings.cmd_topic, name), kind, partial(self._on_command, robot))
+        if not self._truth.gives_poses:
+            belief_topic = settings.topic(messages.BELIEF_TOPIC, name)
+            node.subscribe(belief_topic, messages.BELIEF_TYPE, partial(self._on_belief, robot))
         publish_scan = node.publisher(settings.topic(settings.scan_topic, name), SCAN_TYPE)
         has_tf = settings.pose_from == "tf"
         if has_tf:
@@ -120,6 +126,8 @@ class RosWorld:
         else:
             publish_pose = node.publisher(settings.topic(settings.pose_topic, name), messages.ODOMETRY_TYPE)
 
+        frame = settings.frame if self._truth.gives_poses else settings.odom_frame
+
         def publish() -> None:
             if stock:
                 stock.tick()
@@ -127,7 +135,7 @@ class RosWorld:
                 publish_pose(messages.transforms(rehearsal.now, stock.transforms()))
             else:
                 pose = stock.pose if stock else rehearsal.pose(robot)
-                publish_pose(messages.odometry(rehearsal.now, settings.frame, name, pose, rehearsal.velocities[robot]))
+                publish_pose(messages.odometry(rehearsal.now, frame, name, pose, rehearsal.velocities[robot]))
             if stock:
                 scan = stock.scan()
             else:
@@ -140,6 +148,10 @@ class RosWorld:
     def _on_command(self, robot: int, message: Any) -> None:
         twist = getattr(message, "twist", message)  # a TwistStamped holds a Twist
         self.rehearsal.command(robot, twist.linear.x, twist.angular.z)
+
+    def _on_belief(self, robot: int, message: Any) -> None:
+        pose = message.pose
+        self.rehearsal.take_belief(robot, Pose(pose.position.x, pose.position.y, yaw_of(pose.orientation)))
 
     def _on_map(self, message: Any) -> None:
         info = message.info
@@ -156,4 +168,4 @@ class RosWorld:
         summary = {"name": self._prepared.scenario.title, "end_reason": end_reason, "sim_s": int(rehearsal.now)}
         figures = dict(zip(METRICS, rehearsal.score.metrics, strict=True))
         figures |= {"collisions": rehearsal.score.counts["collision"], "false_floor_pct": rehearsal.false_floor_pct}
-        self._folder.close(summary | figures, rehearsal.known)
+        self._folder.close(summary | figures | rehearsal.figures_of_poses(), rehearsal.known)

@@ -1,31 +1,33 @@
-"""Keeps the pose that a robot gave at its start, so that an actor that restarts elsewhere still counts from there."""
+"""Keeps a robot's first pose or its last, so that an actor that restarts away from its start knows where it is."""
 
 import contextlib
 import os
 import tempfile
 from pathlib import Path
+from typing import Generic, Literal, TypeVar
 
 import msgspec
 
-from relayscout.world.poses import Pose
+Kept = TypeVar("Kept")
 
 
-class FirstPoseFiles:
+class PoseFiles(Generic[Kept]):
     """A small file for each mission. It lies in the machine's temporary folder, and also in `out` if there is one."""
 
-    def __init__(self, robot: str, out: Path | None) -> None:
-        self._robot = robot
+    def __init__(self, which: Literal["first", "last"], kind: type[Kept], robot: str, out: Path | None) -> None:
+        self._stem = f"relayscout-{which}-pose-{robot}"
+        self._kind = kind
         self._folders = [Path(tempfile.gettempdir())]
         if out:
             self._folders.insert(0, out)
 
-    def read(self, mission: bytes) -> Pose | None:
+    def read(self, mission: bytes) -> Kept | None:
         for path in self._paths(mission):
             with contextlib.suppress(OSError, msgspec.DecodeError):
-                return msgspec.json.decode(path.read_bytes(), type=Pose)
+                return msgspec.json.decode(path.read_bytes(), type=self._kind)
         return None
 
-    def write(self, mission: bytes, pose: Pose) -> bool:
+    def write(self, mission: bytes, pose: Kept) -> bool:
         """Returns whether at least one of the folders has taken it."""
         is_kept = False
         for path in self._paths(mission):
@@ -40,7 +42,7 @@ class FirstPoseFiles:
                 path.unlink()
 
     def _paths(self, mission: bytes) -> list[Path]:
-        return [folder / f"relayscout-first-pose-{self._robot}-{mission.hex()}.json" for folder in self._folders]
+        return [folder / f"{self._stem}-{mission.hex()}.json" for folder in self._folders]
 
 
 def _write_whole(path: Path, data: bytes) -> None:
