@@ -23,7 +23,7 @@ from relayscout.actors.registry.radios import expected_radios
 from relayscout.actors.registry.strategies import behaviour_factory, coordinator_factory
 
 if TYPE_CHECKING:
-    from relayscout.actors.localisation.corrector import Corrector
+    from relayscout.actors.base.moving_map import MovingMap
     from relayscout.actors.localisation.tracker import Tracker
 
 Factory = Callable[[Start], Actor]  # builds the actor anew at each start
@@ -62,10 +62,10 @@ def _commanding_base_station(briefing: Briefing, trusted: Trusted) -> Factory:
 
         make_learner = LinkSurvey
     radios = expected_radios(briefing, trusted)
-    make_corrector = _corrector_factory(briefing, trusted)
+    make_moving_map = _moving_map_factory(briefing, trusted)
 
     def build(start: Start) -> Actor:
-        map_store = MapStore(briefing, start.journal, make_corrector(start))
+        map_store = MapStore(briefing, start.journal, make_moving_map(start))
         relays = RelayWatch(briefing, start, map_store, lambda: radios)
         reports = ReportDesk(briefing, start.mesh, map_store)
         strategist = Strategist(make_coordinator(), briefing.strategy.is_own_coordinator, make_learner)
@@ -110,10 +110,10 @@ def _collecting_base_station(briefing: Briefing, trusted: Trusted) -> Factory:
 
     behaviours = [(behaviour_factory(each.strategy, trusted), each.robots) for each in briefing.base_programs]
     make_radios = partial(expected_radios, briefing, trusted)
-    make_corrector = _corrector_factory(briefing, trusted)
+    make_moving_map = _moving_map_factory(briefing, trusted)
 
     def build(start: Start) -> Actor:
-        map_store = MapStore(briefing, start.journal, make_corrector(start))
+        map_store = MapStore(briefing, start.journal, make_moving_map(start))
         relays = RelayWatch(briefing, start, map_store, make_radios)
         collector = Collector(briefing, start.mesh, map_store)
         programs = Programs(briefing, start, map_store, relays, collector.gossip, behaviours, make_radios)
@@ -161,15 +161,21 @@ def _tracker_factory(briefing: Briefing, trusted: Trusted) -> Callable[[Start], 
     return lambda start: Tracker(briefing, start, Hooks(make_localiser, briefing.origin))
 
 
-def _corrector_factory(briefing: Briefing, trusted: Trusted) -> Callable[[Start], "Corrector | None"]:
-    """Likewise, the base station has a corrector."""
+def _moving_map_factory(briefing: Briefing, trusted: Trusted) -> Callable[[Start], "MovingMap | None"]:
+    """Only then does the base station's map move."""
     if briefing.localisation == GIVEN:
         return lambda start: None
+    from relayscout.actors.base.moving_map import MovingMap
     from relayscout.actors.localisation.corrector import Corrector
     from relayscout.actors.localisation.hooks import Hooks
 
     make_localiser = localiser_factory(briefing, trusted)
-    return lambda start: Corrector(briefing, start, Hooks(make_localiser, briefing.origin))
+
+    def build(start: Start) -> MovingMap:
+        corrector = Corrector(briefing, start, Hooks(make_localiser, briefing.origin))
+        return MovingMap(briefing, corrector, start.journal)
+
+    return build
 
 
 UNDER_ORDERS = Recipes(_commanding_base_station, _robot_under_orders, _forwarding_relay)

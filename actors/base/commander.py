@@ -146,7 +146,10 @@ class Commander:
         self._to_acknowledge |= dict.fromkeys(self._cycle.halted)
         self._cycle.drop_draft()
         self._journalled = {}
-        return self._builder.follow_the_map(shift, self._roster, self._relays.working)
+        moves = self._builder.follow_the_map(shift, self._roster, self._relays.working, self._errands.pinned())
+        self._detours.follow_the_map(shift, dict(moves))
+        self._journal_the_doubts()
+        return moves
 
     def _new_timer(self) -> float | None:
         """The next timer, or None to leave the last one in force."""
@@ -262,7 +265,7 @@ class Commander:
         for one_end, other_end in self._roster.failed_links:
             graph.distrust(one_end, other_end)
             notes.append(Happened("link_failed", BASE, f"a predicted link of {math.dist(one_end, other_end):.1f} m"))
-            self._map_store.remember("doubts", _DOUBTS.encode(sorted(graph.doubts)))
+            self._journal_the_doubts()
         self._roster.failed_links.clear()
         return notes
 
@@ -286,6 +289,9 @@ class Commander:
                 ack = Ack(report.boot, report.number, received, self._dispatch.closed, member.cancelled, link_by)
                 self._dispatch.send(member, ack)
         self._to_acknowledge = {}
+
+    def _journal_the_doubts(self) -> None:
+        self._map_store.remember("doubts", _DOUBTS.encode(sorted(self._builder.graph.doubts)))
 
     def _journal_the_deployment(self) -> None:
         tasks = self._roster.tasks

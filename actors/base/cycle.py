@@ -129,7 +129,7 @@ class PlanningCycle:
         return [Happened("withdrawn", BASE, f"no answer from {names}")]
 
     def drop_draft(self) -> None:
-        """Give up a plan that is not yet committed, since the operator's commands have changed."""
+        """Give up a plan that is not yet committed, since the operator's commands have changed or the map has moved."""
         self._dispatch.withdraw()
         self._draft = None
         self._roster.has_news = True

@@ -5,11 +5,14 @@ cannot be a goal, by Constraint I. But a robot needs a link only at its goal, an
 place with a sure link for its goal, and a route that passes the viewpoint first.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from relayscout.actors.base.problem_builder import ProblemBuilder
 from relayscout.actors.base.roster import Member
 from relayscout.actors.messages.briefing import Point
+from relayscout.planning.mapping.shift import Shift
 from relayscout.planning.mapping.survey import Gains
 
 LOOP_CELLS = 0.25  # the size of the loop at a viewpoint, which must stay within its cell
@@ -35,6 +38,11 @@ class Detours:
     def viewpoint_of(self, goal: Point) -> Point:
         """The place that a robot with this goal is sent to look from. Most goals are their own."""
         return self._viewpoints.get(goal, goal)
+
+    def follow_the_map(self, shift: Shift, new_goals: Mapping[Point, Point]) -> None:
+        """Move the viewpoints with the map. `new_goals` has the new place of each pending goal that has moved."""
+        before = self._viewpoints.items()
+        self._viewpoints = {new_goals.get(goal, goal): shift.of_place(viewpoint) for goal, viewpoint in before}
 
     def route(self, member: Member, goal: Point) -> list[Point]:
         """The route to a goal with a gain, by way of its viewpoint if the robot can drive there."""

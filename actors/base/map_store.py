@@ -6,13 +6,11 @@ A change too large for one reply is written over several, and the acknowledgemen
 
 import dataclasses
 from collections.abc import Collection, Sequence
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from relayscout.actors.base.moving_map import MovingMap, Review
 from relayscout.actors.commands.zones import keep_out_for
-from relayscout.actors.localisation.corrector import Corrector
 from relayscout.actors.maps import blank_map, is_last_look, merge_shared, sensors_of
 from relayscout.actors.messages.briefing import Area, Briefing, Point
 from relayscout.actors.messages.findings import DroppedRelay, Finding, Memo, Target, UserReport
@@ -25,16 +23,19 @@ from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.grid import UNKNOWN
 from relayscout.world.hardware import Hardware
 
+if TYPE_CHECKING:
+    from relayscout.actors.base.moving_map import MovingMap, Review
+
 MOST_CELLS_PER_WRITE = 1_000_000  # five bytes each, in a reply of limited size
 
 
 class MapStore:
     """The base station's map, with a write-ahead journal of its changes. It starts from what `journal` holds.
 
-    It has a `corrector` if the robots find their own poses, and its map then moves.
+    It is given `moving` if the robots find their own poses.
     """
 
-    def __init__(self, briefing: Briefing, journal: Journal, corrector: Corrector | None = None) -> None:
+    def __init__(self, briefing: Briefing, journal: Journal, moving: "MovingMap | None" = None) -> None:
         known = blank_map(briefing)
         self._team = briefing.team_hardware()
         self._sensors = sensors_of(self._team, known.grid)
@@ -59,9 +60,9 @@ class MapStore:
         self._is_written = known.grid.cells.ravel() != UNKNOWN
         self._unwritten_cells: list[Changes] = []
         self._unwritten = Journal()
-        self._moving = MovingMap(self._sensors, corrector, journal) if corrector else None
-        if self._moving:
-            self._move_findings(self._moving)
+        self._moving = moving
+        if moving:
+            self._move_findings(moving)
 
     def count_stored(self, robot: int, boot: int) -> int:
         """How many scans it has from one start of one robot."""
@@ -87,7 +88,7 @@ class MapStore:
             self.stored[robot, boot] = count
             self._unwritten.stored.append((robot, boot, count))
 
-    def follow_corrections(self, now: float) -> Review | None:
+    def follow_corrections(self, now: float) -> "Review | None":
         """Move the map, if the localiser's corrections call for that. Returns None if poses are given."""
         if self._moving is None:
             return None
@@ -137,9 +138,9 @@ class MapStore:
                 journal.entries |= self._moving.take_writes()
         cells = _sorted_without_repeats(changed[:MOST_CELLS_PER_WRITE])
         states = self.layers.grid.cells.ravel()[cells]
-        # UNKNOWN is 0, and a cell goes back to it only when the map moves.
-        self.known_cells += int(np.count_nonzero(states)) - int(np.count_nonzero(self._is_written[cells]))
-        self._is_written[cells] = states
+        are_known = states != UNKNOWN  # a cell goes back to unknown only when the map moves
+        self.known_cells += int(np.count_nonzero(are_known)) - int(np.count_nonzero(self._is_written[cells]))
+        self._is_written[cells] = are_known
         journal.cells = cells.astype("<i4").tobytes()
         journal.states = states.tobytes()
         journal.known = self.known_cells
@@ -167,7 +168,7 @@ class MapStore:
             elif isinstance(finding, Target):
                 self.targets.append(finding)
 
-    def _move_findings(self, moving: MovingMap) -> None:
+    def _move_findings(self, moving: "MovingMap") -> None:
         """Put each target and each breadcrumb where the scan that told of it now has it."""
         targets = moving.archive.places_of(Target)
         relays = moving.archive.places_of(DroppedRelay)

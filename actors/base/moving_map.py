@@ -4,7 +4,7 @@ The journal then holds every scan as it came, so a base station that restarts ca
 localiser can rebuild all that it knew.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import msgpack
@@ -13,7 +13,8 @@ import msgspec
 from relayscout.actors.localisation.corrector import Corrector
 from relayscout.actors.localisation.placement import Placement
 from relayscout.actors.localisation.scan_archive import ScanArchive
-from relayscout.actors.maps import Sensor
+from relayscout.actors.maps import blank_map, sensors_of
+from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.notes import Note
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Entry, Journal
@@ -32,7 +33,8 @@ class Review(NamedTuple):
 class MovingMap:
     """Archives the scans, shows them to the corrector, and journals both. It starts from what `journal` holds."""
 
-    def __init__(self, sensors: Mapping[int, Sensor], corrector: Corrector, journal: Journal) -> None:
+    def __init__(self, briefing: Briefing, corrector: Corrector, journal: Journal) -> None:
+        sensors = sensors_of(briefing.team_hardware(), blank_map(briefing).grid)
         self.archive = ScanArchive(sensors, Placement(corrector.courier.anchors.values()))
         self._corrector = corrector
         self._unwritten_runs: list[Run] = []

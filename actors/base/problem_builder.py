@@ -175,8 +175,13 @@ class ProblemBuilder:
                 self.fixed_radios[address] = position
         return True
 
-    def follow_the_map(self, shift: Shift, roster: Roster, relays: Mapping[int, Point]) -> list[tuple[Point, Point]]:
-        """Move the goals and the breadcrumbs with the map. Returns (old place, new place) of each goal that moves."""
+    def follow_the_map(
+        self, shift: Shift, roster: Roster, relays: Mapping[int, Point], on_errands: Collection[int]
+    ) -> list[tuple[Point, Point]]:
+        """Move the goals and the breadcrumbs with the map. Returns (old place, new place) of each goal that moves.
+
+        The goals of robots on errands stay, since the operator has given their points in the map's frame.
+        """
         self.survey.follow(shift)
         self.graph.move_doubts(shift.of_place)
         for address, position in relays.items():
@@ -187,7 +192,7 @@ class ProblemBuilder:
         self.refresh_floors([roster.members[address] for address in roster.tasks])
         moves = []
         for address, task in roster.tasks.items():
-            moved = shift.of_place(task.goal)
+            moved = task.goal if address in on_errands else shift.of_place(task.goal)
             place = self.floor_of(roster.members[address]).nearest_place(moved) if moved != task.goal else None
             is_taken = place == self.fixed_radios[BASE] or any(place == other.goal for other in roster.tasks.values())
             if place and not is_taken:

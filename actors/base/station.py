@@ -6,11 +6,10 @@ robots what to do, and gives the verdict that ends the mission. The journal is w
 acknowledgement, so a crash loses nothing that a robot has let go of.
 """
 
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from relayscout.actors.base.command_desk import CommandDesk
 from relayscout.actors.base.map_store import MapStore
-from relayscout.actors.base.moving_map import Review
 from relayscout.actors.base.relay_watch import RelayWatch
 from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.notes import MapMoved, Note
@@ -18,6 +17,9 @@ from relayscout.actors.messages.turns import Reply, Wake
 from relayscout.actors.parts import Delivery, Messages
 from relayscout.planning.mapping.shift import Shift
 from relayscout.transport.mesh.node import Mesh
+
+if TYPE_CHECKING:
+    from relayscout.actors.base.moving_map import Review
 
 
 class Decision(NamedTuple):
@@ -63,20 +65,23 @@ class BaseStation:
             self._take_commands(wake)
         messages = self._relays.hear(wake.t, self._delivery.receive(wake))
         notes = self._relays.review(wake.t) if is_step else []
-        if review := self._map_store.follow_corrections(wake.t):
+        review = self._map_store.follow_corrections(wake.t)
+        if review:
             notes += self._follow_the_map(review)
         beacon = self._delivery.beacon(wake.t) if is_step else None
         decision = self._decider.act(wake, messages)
         notes += self._desk.with_verdict_in_its_time(decision.notes)
+        # Corrections are journalled in the reply that broadcasts them, as scans are in the one that acknowledges them.
+        writes_journal = decision.writes_journal or (review is not None and review.has_moved)
         return Reply(
             frames=self._mesh.take_outgoing(),
             beacon=beacon,
             timer=decision.timer,
             notes=notes,
-            journal=self._map_store.take_writes() if decision.writes_journal else None,
+            journal=self._map_store.take_writes() if writes_journal else None,
         )
 
-    def _follow_the_map(self, review: Review) -> list[Note]:
+    def _follow_the_map(self, review: "Review") -> list[Note]:
         if review.has_moved:
             self._relays.follow_the_map()
         if review.shift is None:

@@ -5,13 +5,13 @@ odometry that the robot last sensed. The believed pose, at any time, is the corr
 """
 
 import math
-import struct
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from relayscout.actors.host.truth import GroundTruth
 from relayscout.actors.messages.notes import Happened, Located, Note
+from relayscout.actors.messages.turns import SAVED_POSE
 from relayscout.world.grid import FREE, Floats, Grid
 from relayscout.world.odometry import Odometry, Wheels
 from relayscout.world.physics import Body, Physics
@@ -21,7 +21,6 @@ from relayscout.world.seeds import derive
 DEEP_IN_A_WALL_M = 0.3
 EXACT_M = 1e-6  # a smaller error is only the rounding of floats
 SPOILING_M = 0.3  # a larger error can close a doorway on a map
-_SAVED_POSE = struct.Struct("<3d")
 
 
 class Belief:
@@ -44,7 +43,7 @@ class Belief:
     @property
     def saved_pose(self) -> bytes:
         """The journal's entry."""
-        return _SAVED_POSE.pack(*self._saved)
+        return SAVED_POSE.pack(*self._saved)
 
     def boot(self) -> None:
         """The odometry starts afresh. A jump that the robot has slept through has made its saved pose wrong."""

@@ -43,7 +43,7 @@ class Corrector:
         self._team = briefing.team_hardware()
         self._resolution = briefing.resolution
         self._streams: dict[str, int] = {}  # by the name of each track
-        self._on_track: dict[ScanId, Pose] = {}  # of each scan that the localiser has
+        self._track_poses: dict[ScanId, Pose] = {}  # of each scan that the localiser has
         self._first_scans: dict[str, int] = {}  # by track
         self._wanted: dict[ScanId, Pose] = {}  # the correction that the localiser last gave each scan
         self._lost: set[str] = set()
@@ -63,7 +63,7 @@ class Corrector:
         ranges = ranges_of(sent, quantum_of(hardware, self._resolution))
         pose = Pose(sent.x, sent.y, sent.first_angle - memo.first_bearing)
         self._streams[track] = stream
-        self._on_track[track, number] = pose
+        self._track_poses[track, number] = pose
         self._first_scans.setdefault(track, number)
         self._has_new_scans = True
         scan = lidar_scan(memo.first_bearing, ranges, hardware)
@@ -77,10 +77,11 @@ class Corrector:
         """Ask the localiser for news, and publish new anchors if a move is due. Returns the loops that have closed."""
         loops = self._ask(placement)[:MOST_LOOPS_NOTED]
         notes: list[Note] = [self._loop_between(one, other, placement) for one, other in loops]
-        has_waited = now - self._moved_at >= MOVE_PERIOD_S
-        is_called_for = self._farthest_off_m > (MOVE_M if has_waited else URGENT_M)
-        self._move_at = min(self._move_at, now + GATHER_S) if is_called_for else math.inf
-        if now >= self._move_at:
+        if not self._is_move_called_for(now):
+            self._move_at = math.inf
+        elif self._move_at == math.inf:
+            self._move_at = now + GATHER_S
+        elif now >= self._move_at:
             self._farthest_off_m = 0.0
             self._move_at = math.inf
             self._moved_at = now
@@ -88,12 +89,17 @@ class Corrector:
                 self.courier.publish(anchors)
         return notes
 
+    def _is_move_called_for(self, now: float) -> bool:
+        if now - self._moved_at < MOVE_PERIOD_S:
+            return self._farthest_off_m > URGENT_M
+        return self._farthest_off_m > MOVE_M
+
     def _ask(self, placement: Placement) -> Sequence[tuple[ScanId, ScanId]]:
         """Take the localiser's correction, if it has had new scans. Returns the loops."""
         if not self._has_new_scans:
             return []
         self._has_new_scans = False
-        correction = self._hooks.correct(self._on_track, self._streams)
+        correction = self._hooks.correct(self._track_poses, self._streams)
         if correction is None:
             return []
         self._take(correction, placement)
@@ -102,7 +108,7 @@ class Corrector:
     def _take(self, correction: Correction, placement: Placement) -> None:
         for scan, pose in sorted(correction.poses.items()):
             track, _ = scan
-            wanted = pose.then(self._on_track[scan].inverse())
+            wanted = pose.then(self._track_poses[scan].inverse())
             self._wanted[scan] = wanted
             if track in self._lost:  # all that was wanted of it before is void
                 self._lost.remove(track)
@@ -124,7 +130,7 @@ class Corrector:
             return 0.0
         correction = Pose(*in_force.correction) if in_force else SAME_FRAME
         wanted = self._wanted[scan]
-        position = self._on_track[scan].position
+        position = self._track_poses[scan].position
         return math.dist(wanted.place(position), correction.place(position)) + LEVER_M * wanted.turn_to(correction)
 
     def _new_anchors(self, now: float, placement: Placement) -> list[Anchor]:
@@ -144,7 +150,7 @@ class Corrector:
                     takes_wanted = must_move and not is_lost
                     correction = self._wanted[scan] if takes_wanted else placement.correction_of(stream, number)
                     version = first_version + len(anchors)
-                    position = self._on_track[scan].position
+                    position = self._track_poses[scan].position
                     anchors.append(Anchor(version, stream, number, position, correction, is_lost))
         return anchors
 
@@ -156,7 +162,7 @@ class Corrector:
 
     def _position_of(self, scan: ScanId, placement: Placement) -> Point:
         correction = self._wanted.get(scan) or placement.correction_of(*self._key_of(scan))
-        return correction.place(self._on_track[scan].position)
+        return correction.place(self._track_poses[scan].position)
 
     def _key_of(self, scan: ScanId) -> Key:
         track, number = scan

@@ -1,6 +1,5 @@
 """Calls a `Localiser`: converts between the grid's frame and the map's, and checks what each hook returns."""
 
-import math
 from collections.abc import Callable, Container
 from typing import Any
 
@@ -67,24 +66,26 @@ class Hooks:
             return None
         if not isinstance(correction, Correction):
             raise TypeError(f"{self._name}.correct must return a relayscout.Correction or None; got {correction!r:.60}")
-        ends_of_loops = [end for one, other in correction.loops for end in (one, other)]
+        lost = list(correction.lost)
+        loops = list(correction.loops)
+        ends_of_loops = [end for one, other in loops for end in (one, other)]
         for scan in [*correction.poses, *ends_of_loops]:
             if scan not in collected:
                 raise ValueError(
                     f"{self._name}.correct names the scan {scan!r:.60}, which `collect` was not given; "
                     "a scan is named by (track, number)"
                 )
-        for track in correction.lost:
+        for track in lost:
             if track not in tracks:
                 raise ValueError(f"{self._name}.correct has {track!r:.60} in `lost`, which is no list of known tracks")
         poses = {scan: self._checked_pose(pose, "correct") for scan, pose in correction.poses.items()}
-        return correction._replace(poses=poses)
+        return Correction(poses, lost, loops)
 
     def _checked_pose(self, pose: Any, hook: str) -> Pose:
         try:
-            x, y, heading = map(float, pose)
+            numbers = [float(number) for number in pose]
         except (TypeError, ValueError):
-            x = y = heading = math.nan
-        if not all(abs(number) < FARTHEST_M for number in (x, y, heading)):
+            numbers = []
+        if len(numbers) != len(Pose._fields) or not all(abs(number) < FARTHEST_M for number in numbers):
             raise ValueError(f"{self._name}.{hook} must give a pose as a finite x, y and heading; got {pose!r:.80}")
-        return self._to_grid.then(Pose(x, y, heading))
+        return self._to_grid.then(Pose(*numbers))

@@ -45,7 +45,10 @@ class Correction(NamedTuple):
     """What the base station's localiser has found out. Each field may be left out."""
 
     poses: Mapping[ScanId, Pose] = {}
-    """Where some scans lie on the map. Each takes along the scans after it, up to the next that has been listed."""
+    """Where some scans lie on the map. Each takes along the scans after it, up to the next that has ever been listed.
+
+    The first of a track also takes along those before it.
+    """
     lost: Collection[str] = ()
     """Tracks whose place is unknown. Their scans stay off the map, until `poses` has one of them again."""
     loops: Sequence[tuple[ScanId, ScanId]] = ()

@@ -1,6 +1,7 @@
 """Where each scan lies on the map, by one version of the table of anchors."""
 
 import bisect
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -25,8 +26,8 @@ class Placement:
 
     @property
     def made_at(self) -> float:
-        """The second at which the base station made its latest anchor."""
-        return self.version / 1e6
+        """When the latest move was made, to a hundredth of a second. The versions within one move differ by less."""
+        return math.floor(self.version / 1e4) / 100
 
     def anchor_of(self, stream: int, scan: float) -> Anchor | None:
         anchors = self._tracks.get(stream)
@@ -44,15 +45,20 @@ class Placement:
         anchor = self.anchor_of(stream, scan)
         return anchor is not None and anchor.is_lost
 
-    def shift_from(self, earlier: "Placement") -> Shift | None:
-        """How the map has moved since an earlier placement. None if no anchor was on the map both then and now."""
+    def shift_from(self, earlier: "Placement", since: float = 0.0) -> Shift | None:
+        """How the map has moved since an earlier placement. None if no anchor was on the map both then and now.
+
+        Anchors that were made before the second `since` count as not having moved. A robot that has restarted hears of
+        them as news, though the pose that it saved has allowed for them.
+        """
         before = []
         after = []
         for stream, anchors in self._tracks.items():
             for anchor in anchors:
                 if not (anchor.is_lost or earlier.is_lost(stream, anchor.scan)):
                     on_track = Pose(*anchor.on_track, 0.0)
-                    before.append(earlier.correction_of(stream, anchor.scan).then(on_track))
+                    source = earlier if anchor.version >= since * 1e6 else self
+                    before.append(source.correction_of(stream, anchor.scan).then(on_track))
                     after.append(Pose(*anchor.correction).then(on_track))
         return Shift(before, after) if before else None
 

@@ -51,10 +51,12 @@ class Tracker:
         self._hooks = hooks
         self._courier = start.corrections
         self._start = Pose(*saved_pose(start.journal))  # of the odometry's frame, as the wheels alone have it
-        self._on_track = self._start  # the odometry's frame, as the last scan has it
+        self._odometry_to_track = self._start  # as the last scan has it
         self._odometry = Pose(0.0, 0.0, 0.0)
         self._memos: dict[tuple[float, float, float], Memo] = {}  # of this second's scans, by their poses
         self._located: Pose | None = None
+        self._started_at = start.now
+        self._shifts: list[tuple[float, Shift]] = []  # each with when it was made
 
     @property
     def is_lost(self) -> bool:
@@ -75,32 +77,39 @@ class Tracker:
         self.archive.placement = placement
         if self.is_lost != was_lost:
             self._notes.append(Happened("pose_found" if was_lost else "pose_lost", self._briefing.address))
-        return Move(
-            shift=placement.shift_from(earlier),
+        move = Move(
+            shift=placement.shift_from(earlier, self._started_at),
             made_at=placement.made_at,
-            pose=_wrapped(self._on_grid.then(self._odometry)),
+            pose=self._believed_pose(),
             targets=self.archive.places_of(Target),
             relays=self.archive.places_of(DroppedRelay),
         )
+        if move.shift:
+            self._shifts.append((move.made_at, move.shift))
+        return move
+
+    def brought_up_to_date(self, route: list[Point], planned_at: float) -> list[Point]:
+        """A route that the base station planned at an earlier second, carried along by the moves since then."""
+        for made_at, shift in self._shifts:
+            if made_at > planned_at:
+                route = shift.of_route(route)
+        return route
 
     def locate(self, wake: Wake, sense: Sense) -> Sense:
         """Give the localiser a step's scans. Returns the sense in the grid's frame, and converts the wake's targets."""
         self._memos = {}
         scans = [self._follow(scan, sense.heading) for scan in sense.scans()]
-        on_grid = self._on_grid
+        to_grid = self._odometry_to_grid
         self._odometry = Pose(sense.x, sense.y, sense.heading)
-        pose = _wrapped(on_grid.then(self._odometry))
-        if pose != self._located:
-            self._located = pose
-            self._notes.append(Located(*pose))
+        pose = self._believed_pose()
         if isinstance(wake, LongWake):
-            wake.targets = [Target(target.number, on_grid.place(target.position)) for target in wake.targets]
+            wake.targets = [Target(target.number, to_grid.place(target.position)) for target in wake.targets]
         located = msgspec.structs.replace(
             sense,
             x=pose.x,
             y=pose.y,
             heading=pose.heading,
-            contact=sense.contact and on_grid.place(sense.contact),
+            contact=sense.contact and to_grid.place(sense.contact),
             scan=scans[-1] if scans else None,
         )
         if isinstance(located, FieldSense):
@@ -111,26 +120,33 @@ class Tracker:
         """Convert a motion from the grid's frame to the odometry's."""
         if not motion.waypoints:
             return motion
-        frame = self._on_grid.inverse()
+        frame = self._odometry_to_grid.inverse()
         return Motion([frame.place(waypoint) for waypoint in motion.waypoints], motion.turn)
 
     def for_the_radio(self, number: int, scan: SentScan) -> SentScan:
         """Convert the robot's next scan from the grid's frame to the track's, add its memo, and archive it."""
-        sent = moved_scan(scan, self._correction.inverse())
+        sent = moved_scan(scan, self._track_to_grid.inverse())
         if memo := self._memos.pop((scan.x, scan.y, scan.first_angle), None):
             sent = msgspec.structs.replace(sent, findings=(*sent.findings, memo))
         self.archive.add(self._stream, number, sent)
         return sent
 
     @property
-    def _correction(self) -> Pose:
-        """The track's frame in the grid's."""
+    def _track_to_grid(self) -> Pose:
         return self.archive.placement.correction_of(self._stream, LATEST)
 
     @property
-    def _on_grid(self) -> Pose:
-        """The odometry's frame in the grid's."""
-        return self._correction.then(self._on_track)
+    def _odometry_to_grid(self) -> Pose:
+        return self._track_to_grid.then(self._odometry_to_track)
+
+    def _believed_pose(self) -> Pose:
+        """Where it was at its last step. Each change is noted, and so saved."""
+        x, y, heading = self._odometry_to_grid.then(self._odometry)
+        pose = Pose(x, y, math.remainder(heading, math.tau))
+        if pose != self._located:
+            self._located = pose
+            self._notes.append(Located(*pose))
+        return pose
 
     def _follow(self, scan: Scan, heading: float) -> Scan:
         """Have the localiser place one scan, which was taken while the robot had this heading."""
@@ -138,11 +154,7 @@ class Tracker:
         first_bearing = math.remainder(scan.first_angle - heading, math.tau)
         rays = lidar_scan(first_bearing, scan.ranges, self._briefing.hardware)
         pose, memo = self._hooks.follow(rays, self._start.then(odometry))
-        self._on_track = pose.then(odometry.inverse())
-        x, y, first_angle = self._on_grid.then(Pose(scan.x, scan.y, scan.first_angle))
+        self._odometry_to_track = pose.then(odometry.inverse())
+        x, y, first_angle = self._odometry_to_grid.then(Pose(scan.x, scan.y, scan.first_angle))
         self._memos[x, y, first_angle] = Memo(first_bearing, memo)
         return Scan(x, y, first_angle, scan.ranges)
-
-
-def _wrapped(pose: Pose) -> Pose:
-    return pose._replace(heading=math.remainder(pose.heading, math.tau))

@@ -18,6 +18,7 @@ from relayscout.actors.messages.notes import Note
 from relayscout.transport.codec import Count, Finite, Record
 
 NEVER = 1e9  # for a timer: the protocol has no infinity
+SAVED_POSE = struct.Struct("<3d")  # a robot's x, y and heading, as the entry "pose" of its journal
 
 Payload = Annotated[bytes, Meta(max_length=1 << 20)]
 Heard = list[tuple[int, bytes]]  # (sender, bytes)
@@ -96,7 +97,7 @@ class Journal(Record):
 
 def saved_pose(journal: Journal) -> tuple[float, float, float]:
     """Where a robot that finds its own poses takes itself to be when it starts."""
-    return struct.unpack("<3d", journal.entries["pose"])
+    return SAVED_POSE.unpack(journal.entries["pose"])
 
 
 def add_entries(held: dict[Entry, bytearray], written: Mapping[Entry, bytes]) -> None:

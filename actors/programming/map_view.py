@@ -100,7 +100,7 @@ class MapView:
 
     @property
     def moves(self) -> int:
-        """How often a correction of poses has moved some place on it by over 0.25 m. With given poses that is never."""
+        """How often a correction of poses has moved some place on it by over 0.1 m. With given poses that is never."""
         return len(self._shifts)
 
     def moved(self, point: Point, since: int) -> Point:
@@ -111,7 +111,7 @@ class MapView:
             since: What `moves` was then.
 
         Returns:
-            The point, carried along by each later move that has shifted it by over 0.25 m.
+            The point, carried along by each later move that has shifted it by over 0.1 m.
         """
         noted = self._grid.from_map(_as_floats(point))
         place = noted

@@ -99,12 +99,15 @@ class RobotActor:
         self._perceived = wake
         self._onboard.now = wake.t
         self._must_steer = wake.sense is not None
+        tracker = self._onboard.tracker
         if wake.sense is not None:
-            if tracker := self._onboard.tracker:
-                self._follow_the_map(tracker)
+            if tracker:
                 wake.sense = tracker.locate(wake, wake.sense)
             self._step(wake, wake.sense)
-        for sender, message in self._delivery.receive(wake):
+        messages = self._delivery.receive(wake)
+        if tracker:
+            self._follow_the_map(tracker)  # first, since the messages may have been made on the moved map
+        for sender, message in messages:
             if isinstance(message, Claim | MakeWay):
                 self._must_steer |= self._navigator.hear_claim(wake.t, sender, message)
             else:
@@ -113,11 +116,12 @@ class RobotActor:
             self._must_steer = True
 
     def _follow_the_map(self, tracker: "Tracker") -> None:
-        """Take in the corrections that have come since the last step, if any."""
+        """Take in the corrections that have just come, if any."""
         if move := tracker.take_move():
             self._navigator.follow_the_map(move, tracker.archive.redraw)
             self._delivery.follow_the_map(move)
             self.decider.follow_the_map(move)
+            self._must_steer = True
 
     def _step(self, wake: Wake, sense: Sense) -> None:
         self._onboard.sense = sense

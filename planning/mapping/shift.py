@@ -12,7 +12,7 @@ from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.grid import Floats, Grid, Mask, Point, squared_distances
 from relayscout.world.poses import Pose
 
-NOTICEABLE_M = 0.25  # a goal or a viewpoint that would move by less stays where it is, and is as good there
+NOTICEABLE_M = 0.1  # a goal or a viewpoint that would move by less stays where it is, and is as good there
 POINTS_AT_ONCE = 4096  # so that the table of distances to the anchors stays small
 
 

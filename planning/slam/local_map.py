@@ -109,7 +109,10 @@ def _fuse(
 ) -> int:
     """The first `count` surfels are the map. Average each of the others into it, or append it. Returns its new size."""
     for new in range(count, len(surfels)):
-        x, y, normal_x, normal_y = surfels[new, 0], surfels[new, 1], surfels[new, 2], surfels[new, 3]
+        x = surfels[new, 0]
+        y = surfels[new, 1]
+        normal_x = surfels[new, 2]
+        normal_y = surfels[new, 3]
         same = _nearest_in_ellipse(surfels, heads, tails, x, y, normal_x, normal_y, SAME_PLACE_M, ALONG_A_SURFACE)
         if same == NONE:
             _copy_row(surfels, new, count)

@@ -1,8 +1,8 @@
 """The front end: lidar odometry, which matches each scan against a local map of the last few keyframes.
 
 The wheels give the first guess. Real ones slip, lag behind the lidar, and may even count a reverse as an advance, so
-other guesses are tried too. The poses are in the frame of a *track*, which begins at the first scan. They drift slowly
-and never jump: closing loops is the back end's job.
+other guesses are tried too. The poses are in the frame of a *track*, which begins at the first scan. They drift slowly,
+and are never revised: closing loops is the back end's job.
 """
 
 import math

@@ -95,8 +95,8 @@ def forget_the_map_on_restart(monkeypatch):
         monkeypatch,
         MapStore,
         "__init__",
-        lambda original, self, briefing, journal, corrector: original(
-            self, briefing, Journal(stored=journal.stored, entries=journal.entries), corrector
+        lambda original, self, briefing, journal, moving: original(
+            self, briefing, Journal(stored=journal.stored, entries=journal.entries), moving
         ),
     )
 

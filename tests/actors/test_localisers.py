@@ -201,3 +201,17 @@ def test_a_track_that_is_found_comes_back_on_the_map_as_a_whole():
     explored = result.metrics["explored_pct"]
     assert explored[20] == 0 < explored[-1]
     assert result.summary["map_error_pct"] == 0
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("strategy", ["2s-apx", "utility"])
+def test_an_errand_that_is_under_way_ends_at_the_operators_point(strategy):
+    scenario = EXACT_WHEELS.replace(localisation=CorrectedLate, strategy=strategy, range=50, duration=150)
+    visited = [row for row in relayscout.run(scenario.replace(localisation="given")).poses if row["actor"] == "r1"]
+    start = visited[0]["x"], visited[0]["y"]
+    point = max(((row["x"], row["y"]) for row in visited[:80]), key=lambda place: math.dist(place, start))
+    result = relayscout.run(scenario.replace(commands=[{"at": 20, "send": "r2", "to": point}]))
+    [move] = events_of(result, "map_moved")
+    [done] = events_of(result, "command_done")
+    assert 20 < move["t"] < done["t"]
+    assert min(math.dist((row["x"], row["y"]), point) for row in result.poses if row["actor"] == "r2") < 0.3

@@ -92,13 +92,13 @@ def test_a_link_goes_when_its_cells_turn_unknown_and_comes_back_with_them():
 
 
 # One end of the map stays, and the other moves by a metre and turns a quarter.
-BEND = Shift([Pose(2, 2, 0), Pose(20, 2, 0)], [Pose(2.1, 2, 0), Pose(20, 3, math.pi / 2)])
+BEND = Shift([Pose(2, 2, 0), Pose(20, 2, 0)], [Pose(2.05, 2, 0), Pose(20, 3, math.pi / 2)])
 
 
 def test_a_place_moves_with_its_nearest_anchor_unless_that_is_too_little_to_matter():
     assert BEND.of_place((21, 2)) == pytest.approx((20, 4))
     assert BEND.of_place((3, 2)) == (3, 2)
-    assert BEND.of_route([(3, 2)]) == [pytest.approx((3.1, 2))]
+    assert BEND.of_route([(3, 2)]) == [pytest.approx((3.05, 2))]
 
 
 def test_a_spent_viewpoint_and_a_programs_own_places_follow_the_map():
@@ -144,3 +144,14 @@ def test_a_node_that_was_away_gets_every_anchor_though_frames_are_lost():
     assert len(robot.anchors) == count and robot.anchors[1, 0].correction[0] == 1
     restarted = CorrectionCourier(TreeMesh(0, 100.0), 100.0, Journal(entries={"corrections": base.encoded()}))
     assert (restarted.anchors, restarted.version) == (base.anchors, count + 1)
+
+
+def test_a_restarted_robot_does_not_take_old_anchors_for_a_move():
+    table = Placement([anchor(40_000_000, 10, east=1.5)])
+    assert table.shift_from(Placement()).metres == 1.5
+    assert table.shift_from(Placement(), since=50).metres == 0
+
+
+def test_a_plan_of_the_same_instant_as_a_move_is_not_older_than_it():
+    table = Placement([anchor(100_000_000 + number, number) for number in range(400)])
+    assert table.made_at == 100

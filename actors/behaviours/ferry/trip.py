@@ -107,6 +107,8 @@ class Trip:
     def accept(self, appointment: Appointment) -> None:
         self._looked_from = []
         self._failed_at = []
+        if self._robot.map.moves > self._map_moves:
+            self._follow_the_map()  # now, so that the new appointment is not moved with the old
         job = appointment.job
         is_same_job = bool(job and self._job and math.dist(job, self._job) < SAME_GOAL_M)
         self._restraint.accept(appointment, is_same_job)
@@ -127,6 +129,8 @@ class Trip:
         self._job = self._job and move(self._job)
         self._driving_to = self._driving_to and move(self._driving_to)
         self._way_back = list(map(move, self._way_back))
+        self._looked_from = list(map(move, self._looked_from))
+        self._failed_at = list(map(move, self._failed_at))
         self._directions.move(move)
         self._think_at = 0.0
         self._check_at = 0.0

@@ -84,8 +84,9 @@ class RouteFollower:
         x, y, self._heading = pose
         self.position = x, y
 
-    def shift_route(self, shift: "Shift") -> None:
-        self.route = shift.of_route(self.route)
+    def shift_route(self, shift: "Shift", has_fixed_end: bool) -> None:
+        end = self.route[-1:]
+        self.route = shift.of_route(self.route[:-1]) + (end if has_fixed_end else shift.of_route(end))
         self.diversion = shift.of_route(self.diversion)
 
     def update(self, sense: Sense) -> None:

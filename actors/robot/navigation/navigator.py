@@ -194,8 +194,9 @@ class Navigator:
         goal = self.goal
         if move.shift is None or (goal and goal.planned_at >= move.made_at):
             return
-        self.follower.shift_route(move.shift)
-        if goal and goal.point != self.planner.base:
+        has_fixed_end = self.is_on_errand or (goal is not None and goal.point == self.planner.base)
+        self.follower.shift_route(move.shift, has_fixed_end)
+        if goal and not has_fixed_end:
             route = goal.route and move.shift.of_route(goal.route)
             self.goal = goal._replace(point=move.shift.of_place(goal.point), route=route)
 

@@ -79,7 +79,6 @@ class RoutePlanner:
         self._redraw = redraw
         if shift:
             self._trail = shift.of_route(self._trail)
-            self.told_way_home = shift.of_route(self.told_way_home)
             if self._map:
                 self._map.follow(shift)
 

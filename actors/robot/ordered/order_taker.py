@@ -97,7 +97,10 @@ class OrderTaker:
         return Intent(Activity.RETURNING if is_returning else None, now < self._halted_until, self._accepted)
 
     def follow_the_map(self, move: "Move") -> None:
-        if move.shift:
+        """Move the ways home, unless they came with an order that was planned on the moved map."""
+        if move.shift and move.made_at > _planned_at(self._epoch):
+            planner = self._navigator.planner
+            planner.told_way_home = move.shift.of_route(planner.told_way_home)
             self._fallback.follow_the_map(move.shift)
 
     def _carry_out_order(self) -> None:
@@ -139,6 +142,10 @@ class OrderTaker:
         self._must_steer = True
 
     def _obey(self, now: float, order: Order) -> None:
+        planned_at = _planned_at(order.epoch)
+        if tracker := self._onboard.tracker:
+            order.route = tracker.brought_up_to_date(order.route, planned_at)
+            order.way_home = tracker.brought_up_to_date(order.way_home, planned_at)
         self._epoch = order.epoch
         self._phase = Phase.DRIVING
         if order.epoch >= self._accepted:
@@ -146,7 +153,7 @@ class OrderTaker:
         self._fallback.ordered(now, order)
         self._navigator.planner.told_way_home = order.way_home
         goal = order.route[-1] if order.route else self._follower.position
-        self._navigator.go_to(Goal(goal, order.sweep, order.route, planned_at=order.epoch / 1000))
+        self._navigator.go_to(Goal(goal, order.sweep, order.route, planned_at=planned_at))
 
     def _hear_ack(self, now: float, ack: Ack) -> None:
         self._reporting.acknowledged(ack)
@@ -186,3 +193,8 @@ class OrderTaker:
     def _enter(self, phase: Phase) -> None:
         self._phase = phase
         self._reporting.flag_news()
+
+
+def _planned_at(epoch: int) -> float:
+    """An epoch is the time of its proposal, in milliseconds."""
+    return epoch / 1000
