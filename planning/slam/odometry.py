@@ -35,16 +35,18 @@ LEAST_SURFELS = 20  # a scan with fewer would fit anywhere, so nothing more is t
 OTHER_TURNS = (-0.1, 0.1, -0.2, 0.2, -0.4, 0.4)  # radians, added to the wheels' step
 SAME_START = 0.05  # metres or radians: ICP from nearer to a pose that it has found would find that again
 FARTHEST_START_M = 2.5  # from the wheels' guess
+FARTHEST_START_RAD = 0.6  # a narrow view that is turned farther may fit the wrong wall of a room
 TAIL = 6.0  # the inliers that a match forfeits each time its squared error from the guess grows by a factor of e
 
 # The wide search, for a scan that clashes with the map: one that puts walls on floor that was seen to be clear.
 CLASHING_SHARE = 0.1  # a scan clashes if this share of its surfels lies on such floor
-ADRIFT_SHARE = 0.3  # and it is adrift if no more than this share are inliers
 SEARCH_M = 1.2  # how far the search reaches, beyond the length of the step
-SEARCH_RAD = 0.9  # and beyond its turn
+SEARCH_RAD = 0.9
 LEAST_SCORE = 0.3  # of the search's best pose, where 1 has the whole scan on walls
 DISTRUST = 100  # the weights of the prior are divided by this, since the wheels have just proved wrong
 CLEARLY_BETTER = 1.2  # the pose that was found must have this many times the inliers of the one that it replaces
+LEAPT_SHARE = 0.3  # with a smaller share of inliers, the wheels may have leapt
+REFOUND_SHARE = 0.75  # and a pose near the last one needs this share, to overrule them
 
 # The covariance of the motion between two keyframes.
 SURFELS_PER_ERROR = 10  # the errors of neighbouring surfels are not independent, so this many count as one
@@ -119,7 +121,8 @@ class LidarOdometry:
             return best
         for other_step in other_steps:
             start = compose(self.pose, other_step)
-            if np.abs(start - best.pose).max() > SAME_START and length(start - guess) < FARTHEST_START_M:
+            is_plausible = length(start - guess) < FARTHEST_START_M and abs(start[2] - guess[2]) < FARTHEST_START_RAD
+            if is_plausible and np.abs(start - best.pose).max() > SAME_START:
                 other = icp.align(surfels, self._fusion.local_map, start, guess, weights)
                 best = max(best, other, key=worth)
         return best
@@ -127,30 +130,42 @@ class LidarOdometry:
     def _recover(self, surfels: Floats, step: Floats, match: icp.Match) -> icp.Match:
         """A scan may fit badly just because it shows something new. If it clashes with the map, search widely.
 
-        So too if the wheels have leapt, and the scan is adrift where the map has nothing to clash with.
+        If next to none of it fits after a long step or a sharp turn, the wheels may have leapt. The robot is then first
+        searched for where it was.
         """
-        if self._submap is None:
-            self._submap = Submap.of_keyframes(self._keyframes, ORIGIN)
-        submap = self._submap
-
-        def clashes(match: icp.Match) -> int:
-            return submap.count_in_the_open(placed(surfels, match.pose))
-
-        is_adrift = length(step) > FARTHEST_START_M and match.inliers < ADRIFT_SHARE * len(surfels)
-        if clashes(match) < CLASHING_SHARE * len(surfels) and not is_adrift:
-            return match
-        window = Window(compose(self.pose, step), SEARCH_M + length(step), SEARCH_RAD + abs(step[2]))
-        if peak := Search(surfels, submap, window).best(LEAST_SCORE):
-            found = icp.align(
-                surfels, self._fusion.local_map, peak.pose, match.pose, _weights_of_a_guess(step) / DISTRUST
-            )
-            most_clashes = CLASHING_SHARE * len(surfels) if is_adrift else clashes(match) / 2
-            if found.inliers > CLEARLY_BETTER * match.inliers and clashes(found) < most_clashes:
+        is_large_step = length(step) > SEARCH_M or abs(step[2]) > SEARCH_RAD
+        if is_large_step and match.inliers < LEAPT_SHARE * len(surfels):
+            found = self._search(surfels, Window(self.pose, SEARCH_M, math.pi), step, match)
+            is_sound = found and self._clashes(surfels, found) < CLASHING_SHARE * len(surfels)
+            if found and is_sound and found.inliers > REFOUND_SHARE * len(surfels):
                 self._was_lost = True
                 return found
-        if clashes(match) > match.inliers / 2:
+        clashes = self._clashes(surfels, match)
+        if clashes < CLASHING_SHARE * len(surfels):
+            return match
+        window = Window(compose(self.pose, step), SEARCH_M + length(step), SEARCH_RAD)
+        found = self._search(surfels, window, step, match)
+        if found and found.inliers > CLEARLY_BETTER * match.inliers and self._clashes(surfels, found) < clashes / 2:
+            self._was_lost = True
+            return found
+        if clashes > match.inliers / 2:
             self._was_lost = True
         return match
+
+    def _search(self, surfels: Floats, window: Window, step: Floats, match: icp.Match) -> icp.Match | None:
+        """The best match in a window, by correlative search and then ICP."""
+        peak = Search(surfels, self._latest_submap(), window).best(LEAST_SCORE)
+        if peak is None:
+            return None
+        return icp.align(surfels, self._fusion.local_map, peak.pose, match.pose, _weights_of_a_guess(step) / DISTRUST)
+
+    def _clashes(self, surfels: Floats, match: icp.Match) -> int:
+        return self._latest_submap().count_in_the_open(placed(surfels, match.pose))
+
+    def _latest_submap(self) -> Submap:
+        if self._submap is None:
+            self._submap = Submap.of_keyframes(self._keyframes, ORIGIN)
+        return self._submap
 
     def _keyframes_since(self, pose: Floats, rays: Rays) -> float:
         """How far the robot has driven or turned since it had a pose, where 1 is the way between two keyframes."""

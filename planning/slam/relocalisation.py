@@ -1,11 +1,13 @@
 """Finds a robot again after a restart, when all that it knows is the last pose that it saved.
 
-That pose is right unless the robot has been moved, so it is believed until the robot's scans clash with the team's map.
-The robot is then *lost*. It is searched for near that pose at every heading, and, once it has seen enough, anywhere.
+That pose may be a step behind, or the robot may have been carried. Unless its scans fit the team's map there, it is
+searched for near that pose, at every heading. If they clash with the map, it is *lost* until it is found, and once it
+has seen enough it is searched for anywhere.
 """
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +22,21 @@ from relayscout.planning.slam.submap import Submap
 from relayscout.planning.slam.verification import compare
 from relayscout.world.grid import Floats
 
-START_COVARIANCE = spread(0.2, 0.03)  # of a settled start, which the track's loops then improve
+MATCHED = spread(0.2, 0.03)  # the covariance of a start that has been matched, which the track's loops then improve
+ON_TRUST = spread(0.7, 0.25)  # and of one that nothing has confirmed
 PROBATION = 3 * BLOCK  # keyframes, after which a saved pose that nothing contradicts is taken as it is
 NEAR_SEARCH_M = 6.0
 NODES_COMPARED = 4  # the nearest to the saved pose
 NODES_SEARCHED = 8
 SAME_POSE_RAD = 0.1
 RETRY_GROWTH = 1.3  # a search is slow, so it is repeated only when there are this many times the keyframes
+
+
+class Settled(NamedTuple):
+    """Where a track begins, and how well that is known."""
+
+    start: Floats
+    covariance: Floats
 
 
 class Newcomer:
@@ -39,19 +49,19 @@ class Newcomer:
         self._saved = saved
         self._searched_with = 0  # keyframes
 
-    def add(self, keyframe: Keyframe, team: Atlas) -> Floats | None:
+    def add(self, keyframe: Keyframe, team: Atlas) -> Settled | None:
         """Take its next keyframe. Returns where the track begins in the team's atlas, once that is settled."""
         self.keyframes.append(keyframe)
-        if not self.is_lost:
-            if (start := self._check_saved_pose(team)) is not None:
-                return start
-            if not self.is_lost:
-                return self._saved if len(self.keyframes) >= PROBATION else None
-        if len(self.keyframes) < RETRY_GROWTH * self._searched_with:
-            return None
-        self._searched_with = len(self.keyframes)
-        start = self._search_near(team)
-        return self._search_anywhere(team) if start is None else start
+        start = None if self.is_lost else self._check_saved_pose(team)
+        if start is None and len(self.keyframes) >= RETRY_GROWTH * self._searched_with:
+            self._searched_with = len(self.keyframes)
+            start = self._search_near(team)
+            if start is None and self.is_lost:
+                start = self._search_anywhere(team)
+        if start is not None:
+            return Settled(start, MATCHED)
+        is_taken_on_trust = len(self.keyframes) >= PROBATION and not self.is_lost
+        return Settled(self._saved, ON_TRUST) if is_taken_on_trust else None
 
     def _check_saved_pose(self, team: Atlas) -> Floats | None:
         """The saved pose, refined, if the track fits the team's map there. If it only clashes, it becomes lost."""

@@ -135,8 +135,9 @@ def test_a_robot_that_restarts_where_it_stopped_is_never_lost():
 
 @pytest.mark.long
 @pytest.mark.parametrize("strategy", ["2s-apx", "utility"])
-def test_a_robot_that_was_carried_while_it_was_down_is_found_again(strategy):
-    result = restarted({"by": [1.5, -1], "turn": 70}, strategy=strategy)
+@pytest.mark.parametrize("carried", [{"by": [1.5, -1], "turn": 70}, {"by": [0.55, 0.2], "turn": 7}])
+def test_a_robot_that_was_carried_while_it_was_down_is_found_again(strategy, carried):
+    result = restarted(carried, strategy=strategy)
     assert error_at_the_end(result, "r1") < 0.15
     assert result.summary["map_error_pct"] < 0.1
 

@@ -185,3 +185,27 @@ def test_a_robot_that_stands_still_stays_put_while_someone_walks_by():
     for number, rays in enumerate(scans):
         rays.ranges[2 * number : 2 * number + 50] = 0.7
     assert np.abs(follow(scans, np.zeros((100, 3)))).max() < 0.02
+
+
+@pytest.mark.parametrize("leap", [(0.0, 0.0, 2.5), (12.0, -5.0, 0.0), (-4.0, 3.0, -math.pi)])
+def test_wheels_that_leap_are_overruled(leap):
+    path = np.array([(2 + 0.3 * step, 3, 0) for step in range(12)])
+    wheels = path.copy()
+    wheels[8:] = compose(np.array(leap), path[8:])
+    poses = follow([seen(ROOM, pose, seed) for seed, pose in enumerate(path)], wheels)
+    assert between(compose(path[0], poses[-1]), path[-1]) == pytest.approx(ORIGIN, abs=0.03)
+
+
+def test_a_narrow_view_is_not_turned_on_to_the_wall_that_it_knows():
+    """After a quarter turn, a repeat of the step before would lay the new wall of a square room on an old one."""
+    square = floor((1, 1, 7, 7))
+    narrow = Robot(reach=12, view=math.radians(80), rays=80)
+    path = np.array([(4, 4, 0), (4, 4, 0), (4, 4, math.pi / 2)])
+    scans = [scan(square, pose, narrow, np.random.default_rng(seed)) for seed, pose in enumerate(path)]
+    assert follow(scans, path)[-1][2] == pytest.approx(math.pi / 2, abs=0.05)
+
+
+def test_a_scan_with_no_rays_leaves_the_pose_to_the_wheels():
+    empty = Rays((0.0, 0.0), np.empty(0), np.empty(0), 8.0)
+    wheels = np.array([(0, 0, 0), (0.6, 0, 0), (1.2, 0, 0.0)])
+    assert follow([empty] * 3, wheels) == pytest.approx(wheels)
