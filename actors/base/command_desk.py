@@ -4,9 +4,11 @@ A zone, a pause, a resume and a deadline are done when every robot that they are
 each of its robots says that it is home, and an errand when its robot or the base station's planner says so.
 """
 
+import math
 from collections.abc import Iterator
 
 from relayscout.actors.base.map_store import MapStore
+from relayscout.actors.base.roster import WAIT_FOR_LOST_S
 from relayscout.actors.commands.courier import Courier
 from relayscout.actors.messages.briefing import Briefing, name_of
 from relayscout.actors.messages.commands import UNNUMBERED, Instruction
@@ -29,6 +31,7 @@ class CommandDesk:
         self._robots = range(1, briefing.robots + 1)
         self._withheld: Finished | None = None
         self._has_given_a_verdict = False
+        self._resumed_at = -math.inf
         if any(zone.keeps_out for zone in self.log.zones):
             map_store.keep_out_of(self.log.zones)
 
@@ -37,6 +40,8 @@ class CommandDesk:
         last_number = max((each.number for each in self.log.instructions), default=0)
         if new := [each for each in given if each.number > last_number]:
             self._courier.publish(new)
+        if any(each.kind == "resume" for each in new):
+            self._resumed_at = self._courier.now
         if any(each.zone and each.zone.keeps_out for each in new):
             self._map_store.keep_out_of(self.log.zones)
 
@@ -70,7 +75,8 @@ class CommandDesk:
             return
         stances = {self.log.stance_of(robot) for robot in self._robots}
         has_errands = any(map(self.log.errands_of, self._robots))
-        if verdict.reason == "out_of_reach" and (has_errands or stances != {Command.GO}):
+        may_be_rejoining = self._courier.now - self._resumed_at < WAIT_FOR_LOST_S
+        if verdict.reason == "out_of_reach" and (has_errands or stances != {Command.GO} or may_be_rejoining):
             return  # what a part of the team cannot reach, the whole may
         if has_errands or Command.PAUSE in stances or stances == {Command.RECALL}:
             self._withheld = verdict  # the operator may not have finished with the team

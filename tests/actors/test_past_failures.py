@@ -156,3 +156,9 @@ def test_a_robot_that_goes_round_a_wall_does_not_stop_short_of_a_goal_that_it_ha
     place = {"map": "maze", "generator": {"width": 13, "height": 14}, "seed": 159325750}
     team = [{"count": 1}, {"count": 2, "start": (10.25, 1.25)}]
     run_strictly(Scenario(**place, robots=team, radio="los", link={"options": {"tolerance": 0.2}}, duration=45))
+
+
+def test_what_one_robot_could_not_reach_is_no_verdict_once_its_teammates_are_resumed(tmp_path):
+    plan = floor_plan(tmp_path / "corridor.png", 22, 3, (0.5, 0.5, 21.5, 2.5))
+    commands = [{"at": 0, "recall": ["r2", "r3"]}, {"at": 60, "resume": "all"}]
+    assert_completes(Scenario(map=plan, base=(2, 1.5), robots=3, range=7, commands=commands, duration=300))
