@@ -98,7 +98,7 @@ class Tracker:
     def locate(self, wake: Wake, sense: Sense) -> Sense:
         """Give the localiser a step's scans. Returns the sense in the grid's frame, and converts the wake's targets."""
         self._memos = {}
-        scans = [self._follow(scan, sense.heading) for scan in sense.scans()]
+        scans = list(map(self._follow, sense.scans(), sense.headings_of_scans()))
         to_grid = self._odometry_to_grid
         self._odometry = Pose(sense.x, sense.y, sense.heading)
         pose = self._believed_pose()

@@ -58,6 +58,10 @@ class Sense(Record):
     def scans(self) -> list[Scan]:
         return [self.scan] if self.scan else []
 
+    def headings_of_scans(self) -> list[float]:
+        """The heading that the robot had at each of `scans`."""
+        return [self.heading] if self.scan else []
+
     def command(self) -> Command:
         return Command.GO
 
@@ -70,10 +74,14 @@ class FieldSense(Sense):
 
     earlier_scans: list[Scan] = []  # noqa: RUF012
     commanded: Command = Command.GO
+    headings: list[float] = []  # noqa: RUF012 one for each scan
     SCANS_EVERY_MOVE: ClassVar[bool] = False  # a scan may lag its pose; the body itself stops if scans do
 
     def scans(self) -> list[Scan]:
         return [*self.earlier_scans, self.scan] if self.scan else []
+
+    def headings_of_scans(self) -> list[float]:
+        return self.headings
 
     def command(self) -> Command:
         return self.commanded

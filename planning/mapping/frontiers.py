@@ -49,7 +49,7 @@ class Frontiers:
         self.areas = np.empty(0)
         self._known = known
         self._roadmap = roadmap
-        self._least_gain = least_gain
+        self._least_gain = float(least_gain)  # an int would compile a kernel once more
         # Lengths are in cells from here on, unless their names say tiles.
         self._reach = hardware.sensor_range / grid.resolution
         self._smallest = max(round(min(SMALLEST_CLUSTER_M, 2 * hardware.radius) / grid.resolution), 1)

@@ -58,7 +58,7 @@ def run_actor(site: Site, machine: Machine, say: Callable[[str], None]) -> str:
             viewer = stack.enter_context(Viewer(say, machine.page_port, machine.opens_browser))
         stored = _prepare_folder(site, address, machine)
         storage = stack.enter_context(contextlib.closing(Storage(machine.out)))
-        warm_up(site.briefings[address].hardware, site.grid.resolution)
+        warm_up(site.briefings[address])
         ros = stack.enter_context(contextlib.closing(RosNode(site.names[address], machine.ros_arguments)))
         site = site.with_field(ros.overrule(settings))
         loop = RosLoop(ros, site.scenario.field.use_sim_time)

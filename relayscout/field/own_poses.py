@@ -1,11 +1,11 @@
 """What a robot's node does when its actor finds the poses: it tells the body, and keeps the last one for a restart."""
 
 import math
-import struct
 from pathlib import Path
 from typing import NamedTuple
 
 from relayscout.actors.messages.notes import Located
+from relayscout.actors.messages.turns import SAVED_POSE
 from relayscout.field.body.body import Body
 from relayscout.field.pose_files import PoseFiles
 from relayscout.world.poses import SAME_FRAME, Pose
@@ -48,7 +48,7 @@ class OwnPoses:
         if mission != self._mission:
             self.forget()
         self._mission = mission
-        return struct.pack("<3d", *pose)
+        return SAVED_POSE.pack(*pose)
 
     def take(self, note: Located) -> None:
         believed = Pose(note.x, note.y, note.heading)

@@ -4,18 +4,73 @@ import math
 
 import numpy as np
 
+from relayscout.actors.messages.briefing import GIVEN, Briefing, with_doubt_of_poses
 from relayscout.actors.messages.turns import Scan
+from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.actors.robot.autonomous.mapper import Mapper
 from relayscout.actors.robot.navigation.planner import RoutePlanner
 from relayscout.actors.robot.services import Services
+from relayscout.planning.mapping.redrawing import PlacedScan, redraw
 from relayscout.planning.mapping.robot_map import RobotMap
+from relayscout.planning.mapping.sensor_model import model_of
+from relayscout.scenario.settings import Scenario
+from relayscout.simulation.running import run
 from relayscout.world.hardware import Hardware
 from relayscout.world.paths import Capsule
+from relayscout.world.poses import Pose
 from relayscout.world.radio import obstructions
 
+SHORT_MISSION_S = 20
 
-def warm_up(hardware: Hardware, resolution: float) -> None:
-    """Map and plan in a made-up round room with one side open. Only the calls matter, and not their results."""
+
+def warm_up(briefing: Briefing) -> None:
+    """Call what this actor will call. Only the calls matter, and not their results. No code of a user's is run."""
+    _run_a_short_mission(briefing)
+    _map_and_plan(with_doubt_of_poses(briefing).hardware, briefing.resolution)
+    if briefing.localisation == "slam":
+        _search_a_submap()
+
+
+def _run_a_short_mission(briefing: Briefing) -> None:
+    """Simulate the strategy in a small made-up hall. That makes all the calls that every mission does."""
+    strategy = briefing.strategy
+    stand_in = "utility" if strategy.is_behaviour else "2s-apx"
+    localisation = briefing.localisation if briefing.localisation in (GIVEN, "slam") else "odometry"
+    scenario = Scenario(
+        map="cluttered",
+        generator={"width": 16, "height": 12},
+        robots=2,
+        strategy=strategy.name if strategy.name in STRATEGIES else stand_in,
+        localisation=localisation,
+        duration=SHORT_MISSION_S,
+        robot={"blocking": True, "speed": 1},
+        sensor={"range": 4, "fov": 360, "step": 2, "noise": 0.02},
+    )
+    run(scenario)
+
+
+def _search_a_submap() -> None:
+    """Make the calls with which a loop is closed, and a lost robot is found. A short mission may need neither."""
+    from relayscout.planning.slam.correlative import Search, Window
+    from relayscout.planning.slam.geometry import ORIGIN
+    from relayscout.planning.slam.keyframe import Keyframe
+    from relayscout.planning.slam.pose_graph import Edge, PoseGraph
+    from relayscout.planning.slam.submap import Submap
+    from relayscout.planning.slam.surfels import Rays
+    from relayscout.planning.slam.uncertainty import uncertainty_of
+
+    bearings = np.linspace(0, math.tau, 180, endpoint=False)
+    rays = Rays((0.0, 0.0), bearings, 2 + np.cos(bearings) ** 2, 4.0)
+    submap = Submap.of_keyframes([Keyframe(0, rays, ORIGIN, np.zeros((3, 3)))], ORIGIN)
+    Search(submap.surfels, submap, Window(ORIGIN, 1.0, 0.1)).best(0.1)
+    graph = PoseGraph()
+    node = graph.add_node(ORIGIN)
+    graph.add_edge(Edge(0, node, ORIGIN, np.eye(3)), is_closure=False)
+    uncertainty_of(graph, node)
+
+
+def _map_and_plan(hardware: Hardware, resolution: float) -> None:
+    """Make the calls of a robot in trouble, in a made-up round room with one side open."""
     middle = min(hardware.sensor_range, 4.0)
     side = math.ceil(2 * middle / resolution)
     ranges = np.full(int(math.tau / hardware.ray_spacing), 0.7 * middle, "<f4")
@@ -34,4 +89,6 @@ def warm_up(hardware: Hardware, resolution: float) -> None:
     planner.way_home(here)
     planner.detour(here, [planner.base])
     planner.way_clear_of(here, [Capsule(here, there, hardware.radius, 0.0)], middle)
+    placed = PlacedScan(Pose(middle, middle, 0.0), scan.ranges, model_of(hardware, resolution))
+    redraw(mapper.map.known, [placed], [placed])
     obstructions(mapper.map.grid, np.array([here]), np.array([there]))

@@ -39,6 +39,7 @@ MOVED_AT_REST_M = 0.15
 TURNED_AT_REST = 3 * TURNED
 TURN_BETWEEN_SCANS = 0.7  # between those that are kept, as a share of the field of view, so that they overlap
 MOST_SCANS_PER_STEP = 12
+INTO_THE_CELL = 0.3  # the sensor model takes a range to end at a cell's edge, and a real wall lies farther in
 SETTLING_S = 1.0  # after a jump of its pose, for which it stands still and maps nothing: the jump may be taken back
 
 
@@ -210,11 +211,10 @@ class Body:
             assert on_grid and frame
             pose = self._pose_to_tell(now, frame, is_first)
             sweeps = self._take_sweeps(is_first) if is_first or not self._is_settling(now) else []
-            scans = [
-                sweep.to_scan(self._hardware, self._extent.resolution, frame)
-                for sweep in sweeps
-                if self._is_inside(on_grid.then(sweep.pose))
-            ]
+            sweeps = [sweep for sweep in sweeps if self._is_inside(on_grid.then(sweep.pose))]
+            # A localiser needs true ranges: scans of one wall from two places must agree.
+            shortened_by_m = INTO_THE_CELL * self._extent.resolution if self.gives_poses else 0.0
+            scans = [sweep.to_scan(self._hardware, shortened_by_m, frame) for sweep in sweeps]
             self._has_driven = False
             progress = self._pilot.take_progress()
             return FieldSense(
@@ -228,6 +228,7 @@ class Body:
                 scan=scans[-1] if scans else None,
                 earlier_scans=scans[:-1],
                 commanded=self.command,
+                headings=[frame.heading + sweep.pose.heading for sweep in sweeps],
             )
 
     def _pose_to_tell(self, now: float, frame: Pose, is_first: bool) -> Pose:

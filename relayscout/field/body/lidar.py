@@ -21,7 +21,6 @@ SAME_SURFACE = 0.1  # neighbouring ranges that differ by less than this share ar
 NEAR_ENOUGH = 0.51  # ray spacings: how far a real ray may lie from a wanted one, and still stand in for it
 SHORTEST_M = 1e-3  # no range is less, since its sign carries a meaning
 SHORT_OF_A_TEAMMATE_M = 0.1
-INTO_THE_CELL = 0.3  # the sensor model takes a range to end at a cell's edge, and a real wall lies farther in
 
 
 class Sweep:
@@ -91,9 +90,9 @@ class Sweep:
         self._is_hit &= ~is_on_it
         self._lengths[is_on_it] = np.maximum(self._lengths[is_on_it] - SHORT_OF_A_TEAMMATE_M, SHORTEST_M)
 
-    def to_scan(self, hardware: Hardware, resolution: float, frame: Pose) -> Scan:
-        """As a `Scan`, with the team's ray spacing and range. `frame` is where the odometry's lies on the grid."""
-        lengths = np.where(self._is_hit, self._lengths - INTO_THE_CELL * resolution, self._lengths)
+    def to_scan(self, hardware: Hardware, shortened_by_m: float, frame: Pose) -> Scan:
+        """As a `Scan`, with the team's ray spacing and range. `frame` is where the odometry's lies in the actor's."""
+        lengths = np.where(self._is_hit, self._lengths - shortened_by_m, self._lengths)
         lengths = np.clip(lengths, SHORTEST_M, 2 * hardware.sensor_range)
         lengths, is_hit = self._resample(lengths, hardware.ray_spacing)
         signs = np.where(is_hit, 1, -1)  # a negative range says only that the ray is clear so far
