@@ -1,4 +1,4 @@
-# The robots of world.sdf. They have no SLAM, so their poses are the wheels' odometry alone.
+# The robots of world.sdf. They give only their scans and their wheels' odometry, and RelayScout finds their poses.
 name: Gazebo's rooms
 base: [1, 3]
 robots: [{start: [2, 2], heading: 0}, {start: [2, 4], heading: 90}]
@@ -9,4 +9,4 @@ field:
   preset: turtlebot3
   extent: [-1, -1, 11, 8]
   use_sim_time: true
-  map_frame: odom
+  pose_from: slam

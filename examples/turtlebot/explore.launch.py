@@ -2,6 +2,7 @@
 
 ros2 launch explore.launch.py site:=site.yaml actor:=r1 interface:=wlan0 keys:=keys
 
+The site file must have `field.pose_from: tf`. With `slam`, the actor needs nothing but the drivers, and no launch file.
 slam_toolbox reads the scans through `steady_scans`, since it drops those whose number of rays varies.
 
 This file is untried: the project's tests have rclpy, but neither `ros2 launch` nor slam_toolbox.

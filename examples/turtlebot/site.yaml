@@ -9,5 +9,6 @@ range: 12
 duration: 1800
 field:
   preset: turtlebot3
+  pose_from: slam  # RelayScout finds the poses; with slam_toolbox on each robot, make this tf
   extent: [-30, -20, 30, 20]
   namespace: ""  # as the robots come: /scan, /tf and /cmd_vel, each robot with a ROS_DOMAIN_ID of its own

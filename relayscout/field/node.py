@@ -319,6 +319,10 @@ class FieldNode:
             f"the interface cannot send ({trouble})": trouble,
         }
         for text, holds in warnings.items():
-            if holds and text not in self._warned:
-                self._warned.add(text)
-                self._say(f"warning: {text}")
+            if holds:
+                self._warn_once(text)
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self._say(f"warning: {text}")

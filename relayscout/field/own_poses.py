@@ -35,10 +35,10 @@ class OwnPoses:
     """Stands between an actor that has a localiser and its body."""
 
     def __init__(self, robot: str, out: Path | None, body: Body) -> None:
-        self.is_kept = True  # false once a pose could not be stored
         self._body = body
         self._files = PoseFiles("last", LastPose, robot, out)
         self._mission = b""
+        self._unsaved: LastPose | None = None
 
     def boot(self, mission: bytes) -> bytes:
         """Begin the actor's odometry anew. Returns its pose, as the journal has it."""
@@ -52,8 +52,13 @@ class OwnPoses:
 
     def take(self, note: Located) -> None:
         believed = Pose(note.x, note.y, note.heading)
-        odometry = self._body.believe(believed)
-        self.is_kept &= self._files.write(self._mission, LastPose(believed, odometry))
+        self._unsaved = LastPose(believed, self._body.believe(believed))
+
+    def save(self) -> bool:
+        """Store the last pose, if it is new. Returns false if that has failed."""
+        last = self._unsaved
+        self._unsaved = None
+        return last is None or self._files.write(self._mission, last)
 
     def forget(self) -> None:
         self._files.forget(self._mission)

@@ -37,9 +37,11 @@ class PoseFiles(Generic[Kept]):
         return is_kept
 
     def forget(self, mission: bytes) -> None:
+        """Remove the files, and any draft that a kill has left."""
         for path in self._paths(mission):
             with contextlib.suppress(OSError):
-                path.unlink()
+                for file in list(path.parent.glob(f"{path.name}*")):
+                    file.unlink()
 
     def _paths(self, mission: bytes) -> list[Path]:
         return [folder / f"{self._stem}-{mission.hex()}.json" for folder in self._folders]

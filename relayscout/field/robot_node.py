@@ -35,7 +35,6 @@ class RobotNode(FieldNode):
         keeps_first_pose = self._body.gives_poses and settings.pose_origin == "start"
         self._first_poses = PoseFiles("first", Pose, self._name, out) if keeps_first_pose else None
         self._anchored_in = b""  # the mission for which its first pose is settled
-        self._has_told_of_drops = False
         self._sensors = SensorTopics(self._name, settings, self._loop, self._body)
         self._wheels = Wheels(self._name, settings, self._loop)
         if self._own_poses:
@@ -80,10 +79,7 @@ class RobotNode(FieldNode):
     def _take_note(self, now: float, note: Note) -> None:
         super()._take_note(now, note)
         if isinstance(note, Located) and self._own_poses:
-            was_kept = self._own_poses.is_kept
             self._own_poses.take(note)
-            if was_kept and not self._own_poses.is_kept:
-                self._say(f"warning: {NO_POSE_FILE.format('last')}")
 
     def _tick(self) -> None:
         """Send the wheels their velocity. This runs on the thread that serves ROS."""
@@ -109,9 +105,8 @@ class RobotNode(FieldNode):
 
     def _attend(self) -> None:
         self._body.command = self._state.command if self._booted_in == self._state.mission else Command.PAUSE
-        if self._sensors.dropped_scans and not self._has_told_of_drops:
-            self._has_told_of_drops = True
-            self._say(f"warning: {self._sensors.dropped_scans}")
+        if self._sensors.dropped_scans:
+            self._warn_once(self._sensors.dropped_scans)
 
     def _settle_first_pose(self) -> None:
         """Keep the first pose for this mission. After a restart the robot has left its start, so take the kept one."""
@@ -124,7 +119,7 @@ class RobotNode(FieldNode):
         self._first_poses.forget(self._anchored_in)
         self._anchored_in = mission
         if not self._first_poses.write(mission, first_pose):
-            self._say(f"warning: {NO_POSE_FILE.format('first')}")
+            self._warn_once(NO_POSE_FILE.format("first"))
 
     def _sense(self, is_first: bool) -> Sense:
         now = self._loop.now()
@@ -153,6 +148,8 @@ class RobotNode(FieldNode):
             self._body.follow(self._loop.now(), reply.motion)
         if reply.status is not None:
             self._activity = reply.status.activity
+        if self._own_poses and not self._own_poses.save():  # last, so that the wheels do not wait for the disk
+            self._warn_once(NO_POSE_FILE.format("last"))
 
     def _telemetry(self) -> Telemetry:
         pose = self._body.pose

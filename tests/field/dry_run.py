@@ -136,6 +136,7 @@ class DryRun:
                 raise AssertionError(note.traceback)
             if isinstance(note, Located):
                 self.own_poses[address].take(note)
+                self.own_poses[address].save()
         if reply.beacon is not None:
             self._beacons[address] = reply.beacon
         if reply.timer is not None:

@@ -223,17 +223,20 @@ def test_a_restart_carries_the_last_pose_on_by_the_odometry(odometry, motion):
     assert is_close(LastPose(START, SWITCHED_ON_AT).carried_on(odometry), START.then(motion))
 
 
-def test_the_last_pose_is_kept_for_its_mission_alone():
+def test_the_last_pose_is_kept_for_its_mission_alone(tmp_path):
     first_life = Bench()
     first_life.move_to(SWITCHED_ON_AT.then(Pose(0.4, 0, 0)))
     first_life.sense()
     first_life.poses.take(Located(8, 3, 0))
+    assert first_life.poses.save()
     rolled_on = SWITCHED_ON_AT.then(Pose(0.6, 0, 0))
     second_life = Bench(rolled_on)
     assert is_close(second_life.saved, (8.2, 3, 0))
     assert is_close(Bench(rolled_on, mission=b"tuesday").saved, START)
+    (kept,) = tmp_path.iterdir()
+    kept.with_name(f"{kept.name}draft").touch()
     second_life.poses.forget()
-    assert is_close(Bench(rolled_on).saved, START)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_robot_that_joins_a_new_mission_begins_it_where_it_believes_itself_to_be():
