@@ -45,12 +45,15 @@ SEARCH_RAD = 0.9
 LEAST_SCORE = 0.3  # of the search's best pose, where 1 has the whole scan on walls
 DISTRUST = 100  # the weights of the prior are divided by this, since the wheels have just proved wrong
 CLEARLY_BETTER = 1.2  # the pose that was found must have this many times the inliers of the one that it replaces
-LEAPT_SHARE = 0.3  # with a smaller share of inliers, the wheels may have leapt
-REFOUND_SHARE = 0.75  # and a pose near the last one needs this share, to overrule them
+
+# The search near the last pose, for when the wheels may have leapt.
+WIDE_VIEW = math.radians(260)  # a scan that is narrower is searched for after a turn only if it clashes
+CLASHING_AFTER_A_LEAP = 0.25  # with this share of its surfels
+REFOUND_SHARE = 0.75  # of the surfels must be inliers at the pose that is found
 
 # The covariance of the motion between two keyframes.
-SURFELS_PER_ERROR = 10  # the errors of neighbouring surfels are not independent, so this many count as one
-DRIFT = spread(0.015, 0.003)  # what each metre or radian adds, however well the scans match
+SURFELS_PER_ERROR = 3  # the errors of neighbouring surfels are not independent, so this many count as one
+DRIFT = spread(0.005, 0.0007)  # what each metre or radian adds, however well the scans match
 LOST = spread(0.7, 0.25)  # what is added if a scan has clashed with the map where the wheels put it
 
 
@@ -62,6 +65,7 @@ class LidarOdometry:
         self._wheel_model = WheelModel()
         self._wheels: Floats | None = None
         self._last_step = ORIGIN
+        self._view = math.tau  # of the last scan
         self._usual_fit = 1.0  # the share of inliers in the last few scans
         self._was_lost = False  # since the last keyframe
         self._keyframes: deque[Keyframe] = deque(maxlen=LOCAL_KEYFRAMES)
@@ -73,6 +77,8 @@ class LidarOdometry:
         """Take a scan and the wheels' pose at its time. Returns a keyframe if the scan has become one."""
         counted = ORIGIN if self._wheels is None else between(self._wheels, wheels)
         self._wheels = wheels
+        if len(rays.bearings) > 1:
+            self._view = abs(rays.bearings[-1] - rays.bearings[0])
         step = self._wheel_model.corrected(counted)
         surfels = surfels_of(rays)
         match = self._match(surfels, step)
@@ -82,9 +88,9 @@ class LidarOdometry:
             fit = match.inliers / max(len(surfels), 1)
             self._usual_fit += (fit - self._usual_fit) / FIT_MEMORY
         keyframe = None
-        if not self._keyframes or self._keyframes_since(self._keyframes[-1].pose, rays) >= 1:
+        if not self._keyframes or self._keyframes_since(self._keyframes[-1].pose) >= 1:
             keyframe = self._add_keyframe(rays, match)
-        if keyframe or self._keyframes_since(self._fused_at, rays) >= FUSED_SHARE:
+        if keyframe or self._keyframes_since(self._fused_at) >= FUSED_SHARE:
             latest = self._keyframes[-1].number
             self._fusion.add(placed(surfels, self.pose), stamp=latest, oldest=latest - LOCAL_KEYFRAMES + 1)
             self._fused_at = self.pose
@@ -130,17 +136,17 @@ class LidarOdometry:
     def _recover(self, surfels: Floats, step: Floats, match: icp.Match) -> icp.Match:
         """A scan may fit badly just because it shows something new. If it clashes with the map, search widely.
 
-        If next to none of it fits after a long step or a sharp turn, the wheels may have leapt. The robot is then first
-        searched for where it was.
+        After a long step or a sharp turn the wheels may have leapt, so the robot is first searched for where it was.
         """
-        is_large_step = length(step) > SEARCH_M or abs(step[2]) > SEARCH_RAD
-        if is_large_step and match.inliers < LEAPT_SHARE * len(surfels):
+        clashes = self._clashes(surfels, match)
+        # A narrow view may just have turned to a new wall, which would fit on an old one.
+        is_telling = self._view >= WIDE_VIEW or clashes > CLASHING_AFTER_A_LEAP * len(surfels)
+        if length(step) > SEARCH_M or (abs(step[2]) > SEARCH_RAD and is_telling):
             found = self._search(surfels, Window(self.pose, SEARCH_M, math.pi), step, match)
-            is_sound = found and self._clashes(surfels, found) < CLASHING_SHARE * len(surfels)
-            if found and is_sound and found.inliers > REFOUND_SHARE * len(surfels):
+            enough = max(REFOUND_SHARE * len(surfels), CLEARLY_BETTER * match.inliers)
+            if found and found.inliers > enough and self._clashes(surfels, found) < CLASHING_SHARE * len(surfels):
                 self._was_lost = True
                 return found
-        clashes = self._clashes(surfels, match)
         if clashes < CLASHING_SHARE * len(surfels):
             return match
         window = Window(compose(self.pose, step), SEARCH_M + length(step), SEARCH_RAD)
@@ -167,11 +173,10 @@ class LidarOdometry:
             self._submap = Submap.of_keyframes(self._keyframes, ORIGIN)
         return self._submap
 
-    def _keyframes_since(self, pose: Floats, rays: Rays) -> float:
+    def _keyframes_since(self, pose: Floats) -> float:
         """How far the robot has driven or turned since it had a pose, where 1 is the way between two keyframes."""
         moved = self.pose - pose
-        view = abs(rays.bearings[-1] - rays.bearings[0]) if len(rays.bearings) > 1 else math.tau
-        return max(length(moved) / KEYFRAME_M, abs(moved[2]) / (KEYFRAME_VIEW * view))
+        return max(length(moved) / KEYFRAME_M, abs(moved[2]) / (KEYFRAME_VIEW * self._view))
 
     def _add_keyframe(self, rays: Rays, match: icp.Match) -> Keyframe:
         keyframe = Keyframe(0, rays, self.pose, np.zeros((3, 3)))

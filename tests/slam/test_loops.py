@@ -89,11 +89,10 @@ def test_each_kind_of_map_is_mapped(name):
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("robot", "door_spacing", "seed"),
-    [(Robot(), 4, 1), (NARROW, 4, 1), (Robot(), 99, 4), (NARROW, 99, 1)],
-    ids=["doors-all-round", "doors-narrow", "bare-all-round", "bare-narrow"],
+    [(Robot(), 4, 1), (Robot(), 4, 4), (Robot(), 99, 1), (Robot(), 99, 4), (NARROW, 4, 1), (NARROW, 99, 1)],
 )
 def test_corridors_that_look_alike_do_not_fold(robot, door_spacing, seed):
-    """This does not hold for every seed: some drives close no loop, and some close one with the next corridor."""
+    """With the narrow lidar this does not hold for every seed: some drives close a loop with the next corridor."""
     rows = (4, 10, 16, 22, 4, 16, 10, 22)
     stops = [(x, y) for i, y in enumerate(rows) for x in ((58, 8) if i % 2 else (8, 58))]
     logged = drive(equal_corridors(door_spacing), [(3, 4), *stops], robot, seed)
