@@ -5,7 +5,7 @@ import pytest
 from drives import Robot, drive, random_stops
 from journeys import equal_corridors, error_in, mapped
 
-from relayscout.planning.slam import merging
+from relayscout.planning.slam import joints, merging
 from relayscout.planning.slam.geometry import ORIGIN, between, spread
 from relayscout.planning.slam.pipeline import merge_all
 from relayscout.planning.slam.pose_graph import Edge
@@ -35,6 +35,8 @@ def test_two_corners_of_bare_corridor_do_not_merge_though_they_fit(monkeypatch):
     grid = equal_corridors(door_spacing=99)
     drives = drive(grid, [(40, 4), (63, 4), (63, 12)], Robot()), drive(grid, [(26, 22), (3, 22), (3, 14)], Robot())
     journeys = [mapped(f"r{i}", logged) for i, logged in enumerate(drives)]
+    assert len(merge_all(journeys)) == 2
+    monkeypatch.setattr(joints, "LEAST_QUERY_CORNERS", 0)
     assert len(merge_all(journeys)) == 2
     monkeypatch.setattr(merging, "LEAST_CORNERS", 0)
     assert len(merge_all(journeys)) == 1
