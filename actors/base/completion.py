@@ -64,7 +64,21 @@ class Completion:
             return False
         self._surveyed = dict(self._map_store.stored)
         self._survey.floor.refresh([])
-        return self._survey.floor.home is not None and not self._survey.is_floor_left()
+        if self._survey.floor.home is None or self._survey.is_floor_left():
+            return False
+        return not self._is_floor_left_to_those_apart()
+
+    def _is_floor_left_to_those_apart(self) -> bool:
+        """A zone or debris may part robots from the base station. They can still explore their own side."""
+        floor = self._survey.floor
+        apart = [each.position for each in self._gossip.sightings.values() if not floor.is_joined(each.position)]
+        for position in apart:
+            floor.refresh([position])
+            is_left = floor.home is not None and self._survey.is_floor_left()
+            floor.refresh([])
+            if is_left:
+                return True
+        return False
 
     def _verdict_of_the_team(self, now: float) -> Finished | None:
         """All must stay done for as long as a robot takes to search its map again."""

@@ -162,3 +162,11 @@ def test_what_one_robot_could_not_reach_is_no_verdict_once_its_teammates_are_res
     plan = floor_plan(tmp_path / "corridor.png", 22, 3, (0.5, 0.5, 21.5, 2.5))
     commands = [{"at": 0, "recall": ["r2", "r3"]}, {"at": 60, "resume": "all"}]
     assert_completes(Scenario(map=plan, base=(2, 1.5), robots=3, range=7, commands=commands, duration=300))
+
+
+def test_a_base_station_that_a_zone_has_parted_from_its_team_waits_for_the_floor_on_their_side(tmp_path):
+    plan = floor_plan(tmp_path / "corridor.png", 30, 3, (0.5, 0.5, 29.5, 2.5))
+    across = {"polygon": [(4, 0), (5, 0), (5, 3), (4, 3)], "keep_out": True}
+    commands = [{"at": 19, "zone": across}]
+    team = {"robots": 1, "strategy": "utility", "range": 40}
+    assert_completes(Scenario(map=plan, base=(2, 1.5), **team, commands=commands, duration=200))
