@@ -9,10 +9,10 @@ class InputError(ValueError):
 
 
 class BehaviourError(RuntimeError):
-    """A behaviour or a coordinator failed. The message says whose code it was and when, and holds the traceback."""
+    """A behaviour, a coordinator or a localiser failed. The message says which and when, and holds the traceback."""
 
     @classmethod
-    def of(cls, robot: str, now: float, traceback: str, coordinator: str = "") -> "BehaviourError":
+    def of(cls, robot: str, now: float, traceback: str, coordinator: str = "", localiser: str = "") -> "BehaviourError":
         """Make the error for one failure.
 
         Args:
@@ -20,11 +20,17 @@ class BehaviourError(RuntimeError):
             now: The mission's time, in seconds.
             traceback: The formatted traceback. Control characters in it become spaces.
             coordinator: The name of the coordinator, if it was one that failed.
+            localiser: The name of the localiser, likewise.
 
         Returns:
             The error, ready to raise.
         """
-        culprit = f"the coordinator {printable(coordinator)}" if coordinator else f"the behaviour of {robot}"
+        if coordinator:
+            culprit = f"the coordinator {printable(coordinator)}"
+        elif localiser:
+            culprit = f"the localiser {printable(localiser)} of {robot}"
+        else:
+            culprit = f"the behaviour of {robot}"
         return cls(f"{culprit} failed at {now:g} s\n{printable(traceback).rstrip()}")
 
 

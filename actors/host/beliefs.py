@@ -5,11 +5,13 @@ odometry that the robot last sensed. The believed pose, at any time, is the corr
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from relayscout.actors.host.truth import GroundTruth
+from relayscout.actors.messages.briefing import name_of
 from relayscout.actors.messages.notes import Happened, Located, Note
 from relayscout.actors.messages.turns import SAVED_POSE
 from relayscout.world.grid import FREE, Floats, Grid
@@ -21,6 +23,8 @@ from relayscout.world.seeds import derive
 DEEP_IN_A_WALL_M = 0.3
 EXACT_M = 1e-6  # a smaller error is only the rounding of floats
 SPOILING_M = 0.3  # a larger error can close a doorway on a map
+ASTRAY_M = 1.0  # a robot that is farther off draws walls where there are none
+ASTRAY_FOR_S = 10  # a shorter spell, as after a jump, draws few
 
 
 class Belief:
@@ -89,6 +93,9 @@ class Beliefs:
         self.worst_error_m = 0.0  # of any running robot, so far
         self._true_map = truth.grid
         self._bodies = physics.bodies
+        self._explorable = truth.explorable
+        self._seen = physics.seen
+        self._astray_s: Counter[int] = Counter()  # by robot
         self._error_sum = 0.0
         self._samples = 0
 
@@ -135,10 +142,27 @@ class Beliefs:
         """
         for robot in self.of:
             if alive[robot]:
-                self._error_sum += math.hypot(*self._bodies[robot].error)
+                error_m = math.hypot(*self._bodies[robot].error)
+                if error_m > ASTRAY_M:
+                    self._astray_s[robot] += 1
+                self._error_sum += error_m
                 self._samples += 1
         rows = [(*body.believed_position, self.heading_of(actor)) for actor, body in enumerate(self._bodies)]
         return np.array(rows)
+
+    def explored_on(self, known: Grid) -> int:
+        """The cells of floor on a map that are truly there, and that a sensor has truly seen."""
+        return int(np.count_nonzero((known.cells == FREE) & self._explorable & self._seen))
+
+    def troubles(self) -> list[str]:
+        """In words: the robots that are still lost, and those that have long been far from where they believed."""
+        lost = [f"{name_of(robot)} is still lost" for robot, belief in self.of.items() if belief.is_lost]
+        astray = [
+            f"{name_of(robot)} was over {ASTRAY_M:g} m from where it believed for {seconds} s"
+            for robot, seconds in sorted(self._astray_s.items())
+            if seconds >= ASTRAY_FOR_S
+        ]
+        return lost + astray
 
     def figures(self, known: Grid) -> dict[str, float]:
         return {

@@ -223,7 +223,7 @@ class Mission:
         if self._notes.raised:
             actor, raised = self._notes.raised
             self.events.emit({"type": "error", "actor": self._names[actor], "detail": raised.traceback})
-            raise BehaviourError.of(self._names[actor], now, raised.traceback, raised.coordinator)
+            raise BehaviourError.of(self._names[actor], now, raised.traceback, raised.coordinator, raised.localiser)
 
     def inject(self, fault: Fault) -> None:
         """Add a fault at the second at which it rests, just as a script does with `injected_at`."""
@@ -594,7 +594,8 @@ class Mission:
         cut_off = [robot for robot in self._truth.robots if not connected[robot]] if self.seconds else []
         running = [robot for robot in cut_off if self._slots[robot].alive]
         base_cells, base_states = self.base_disk.take_changes()
-        self.score.sample(self.base_disk.explored, newly_seen, travelled, len(cut_off), len(running))
+        explored = self.beliefs.explored_on(self.base_disk.grid) if self.beliefs else self.base_disk.explored
+        self.score.sample(explored, newly_seen, travelled, len(cut_off), len(running))
         written = np.frombuffer(base_cells, "<i4")
         self.score.delays.sample(self.seconds, newly_seen, written)
         self.score.delays.follow_erasures(written, base_states)

@@ -159,6 +159,8 @@ class Referee:
             if share > WRONG_MAP_SHARE:
                 detail = f"{share:.1%} of the floor on the base station's map lies deep in walls"
                 self._events.warn("map", self._with_pose_errors(detail))
+            if troubles := self._beliefs.troubles():
+                self._events.warn("map", f"the base station's map may be wrong: {'; '.join(troubles)}")
             return
         if "pose_jump" not in self._faults.kinds_started:
             return

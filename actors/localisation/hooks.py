@@ -13,7 +13,8 @@ from relayscout.actors.localisation.localiser import (
     ScanId,
     TrackedScan,
 )
-from relayscout.actors.programming.calls import call
+from relayscout.actors.messages.notes import BehaviourRaised
+from relayscout.actors.programming.calls import Outcome, call
 from relayscout.world.hardware import Hardware
 from relayscout.world.poses import Pose
 
@@ -35,21 +36,28 @@ class Hooks:
     """
 
     def __init__(self, make_localiser: Callable[[], Localiser], origin: tuple[float, float, float]) -> None:
-        self._localiser = call(make_localiser)
-        self._name = type(self._localiser).__name__
+        self._name = make_localiser.__name__
+        self._localiser = self._call(make_localiser)
         self._to_map = Pose(*origin)
         self._to_grid = self._to_map.inverse()
 
     def follow(self, scan: LidarScan, odometry: Pose) -> tuple[Pose, bytes]:
         """A scan's pose on the track, and its memo."""
-        return call(self._follow, scan, self._to_map.then(odometry))
+        return self._call(self._follow, scan, self._to_map.then(odometry))
 
     def collect(self, scan: TrackedScan) -> None:
-        call(self._localiser.collect, scan._replace(pose=self._to_map.then(scan.pose)))
+        self._call(self._localiser.collect, scan._replace(pose=self._to_map.then(scan.pose)))
 
     def correct(self, collected: Container[ScanId], tracks: Container[str]) -> Correction | None:
         """The localiser's latest findings, which may name only the scans and the tracks that it has been given."""
-        return call(self._correct, collected, tracks)
+        return self._call(self._correct, collected, tracks)
+
+    def _call(self, function: Callable[..., Outcome], *arguments: object) -> Outcome:
+        try:
+            return call(function, *arguments)
+        except BehaviourRaised as error:
+            error.localiser = self._name
+            raise
 
     def _follow(self, scan: LidarScan, odometry: Pose) -> tuple[Pose, bytes]:
         pose = self._checked_pose(self._localiser.follow(scan, odometry), "follow")
@@ -70,7 +78,7 @@ class Hooks:
         loops = list(correction.loops)
         ends_of_loops = [end for one, other in loops for end in (one, other)]
         for scan in [*correction.poses, *ends_of_loops]:
-            if scan not in collected:
+            if not _is_scan_id(scan) or scan not in collected:
                 raise ValueError(
                     f"{self._name}.correct names the scan {scan!r:.60}, which `collect` was not given; "
                     "a scan is named by (track, number)"
@@ -89,3 +97,7 @@ class Hooks:
         if len(numbers) != len(Pose._fields) or not all(abs(number) < FARTHEST_M for number in numbers):
             raise ValueError(f"{self._name}.{hook} must give a pose as a finite x, y and heading; got {pose!r:.80}")
         return self._to_grid.then(Pose(*numbers))
+
+
+def _is_scan_id(scan: object) -> bool:
+    return isinstance(scan, tuple) and len(scan) == 2 and isinstance(scan[0], str)

@@ -68,10 +68,10 @@ class Localiser:
 
         Args:
             scan: The scan.
-            odometry: Where the wheels put the robot then, counted from its start.
+            odometry: Where the wheels put the robot then, in the map's frame. They count from its known start.
 
         Returns:
-            The scan's pose on the track. By default that is `odometry`.
+            The scan's pose on the track, which begins in the map's frame too. By default that is `odometry`.
         """
         return odometry
 

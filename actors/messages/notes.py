@@ -89,17 +89,19 @@ class Finished(Tagged):
 
 
 class Raised(Tagged):
-    """A behaviour or a coordinator raised an exception."""
+    """A behaviour, a coordinator or a localiser raised an exception."""
 
     traceback: Annotated[str, Meta(max_length=50_000)]
     coordinator: Annotated[str, Meta(max_length=LONGEST_CLASS_NAME)] = ""  # its name, if it was one
+    localiser: Annotated[str, Meta(max_length=LONGEST_CLASS_NAME)] = ""  # likewise
 
     @classmethod
     def of(cls, error: Exception) -> "Raised":
         traceback = str(error)[-LONGEST_TRACEBACK:]
         traceback = traceback.encode(errors="replace").decode()  # a lone surrogate could not be sent
-        coordinator = error.coordinator if isinstance(error, BehaviourRaised) else ""
-        return cls(traceback, coordinator[:LONGEST_CLASS_NAME])
+        if not isinstance(error, BehaviourRaised):
+            return cls(traceback)
+        return cls(traceback, error.coordinator[:LONGEST_CLASS_NAME], error.localiser[:LONGEST_CLASS_NAME])
 
 
 class BehaviourRaised(Exception):
@@ -108,6 +110,7 @@ class BehaviourRaised(Exception):
     def __init__(self, traceback: str, coordinator: str = "") -> None:
         super().__init__(traceback)
         self.coordinator = coordinator
+        self.localiser = ""
 
 
 class Carries(Tagged):

@@ -1,6 +1,7 @@
 """A robot's map as its behaviour sees it."""
 
 import math
+import numbers
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -112,7 +113,12 @@ class MapView:
 
         Returns:
             The point, carried along by each later move that has shifted it by over 0.1 m.
+
+        Raises:
+            ValueError: If `since` is no count that `moves` has had. It starts again at 0 after a restart.
         """
+        if not (isinstance(since, numbers.Integral) and 0 <= since <= self.moves):
+            raise ValueError(f"since must be what `moves` was earlier, from 0 to {self.moves}; got {since!r:.60}")
         noted = self._grid.from_map(_as_floats(point))
         place = noted
         for shift in self._shifts[since:]:

@@ -10,7 +10,7 @@ from relayscout.planning.slam.atlas import BLOCK
 from relayscout.planning.slam.back_end import BackEnd
 from relayscout.planning.slam.keyframe import Keyframe
 from relayscout.planning.slam.pose_graph import Edge
-from relayscout.planning.slam.relocalisation import Newcomer
+from relayscout.planning.slam.relocalisation import START_COVARIANCE, Newcomer
 from relayscout.world.grid import Floats
 
 OPTIMISED_EVERY = 4  # nodes with new closures; one that strains the graph has it optimised at once
@@ -53,11 +53,11 @@ class TeamMap:
             self._note(self._back_end.add(track, keyframe))
             return
         was_lost = newcomer.is_lost
-        settled = newcomer.add(keyframe, self._atlas)
-        self._has_news |= settled is not None or newcomer.is_lost != was_lost
-        if settled:
+        start = newcomer.add(keyframe, self._atlas)
+        self._has_news |= start is not None or newcomer.is_lost != was_lost
+        if start is not None:
             del self._newcomers[track]
-            self._atlas.begin(track, settled.start, settled.covariance)
+            self._atlas.begin(track, start, START_COVARIANCE)
             for each in newcomer.keyframes:
                 self.add(track, each)
 

@@ -108,6 +108,7 @@ def test_slam_keeps_the_poses_that_the_wheels_alone_lose_in_every_launch_mode(st
         wheels_alone = relayscout.run(scenario.replace(localisation="odometry"))
     assert result.pose_error_m < 0.05 < 0.3 < wheels_alone.pose_error_m
     assert events_of(result, "loop_closed")
+    assert wheels_alone.explored_pct <= wheels_alone.team_explored_pct
     others = [scenario.replace(launch="processes"), scenario.replace(workers=2)]
     assert {relayscout.run(other).digest for other in others} == {result.digest}
 
@@ -147,6 +148,7 @@ def test_a_robot_that_was_carried_while_it_was_down_is_found_again(strategy, car
 def test_a_robot_that_cannot_be_found_says_so_and_spoils_no_map():
     result = restarted({"by": [-9, 0], "turn": 45}, duration=55)
     assert [event["actor"] for event in events_of(result, "pose_lost")] == ["r1"]
+    assert any("r1 is still lost; r1 was over 1 m from where it believed" in warning for warning in result.warnings)
     assert result.summary["map_error_pct"] < 0.1
 
 
@@ -180,7 +182,7 @@ class Forgetful(Localiser):
     ],
 )
 def test_a_result_of_the_wrong_kind_names_its_hook(localiser, words):
-    with pytest.raises(BehaviourError, match=words):
+    with pytest.raises(BehaviourError, match=f"(?s)^the localiser {localiser.__name__} of .*{words}"):
         relayscout.run(SLAM.replace(localisation=localiser, duration=5))
 
 

@@ -110,6 +110,8 @@ def test_a_spent_viewpoint_and_a_programs_own_places_follow_the_map():
     assert layers.frontiers.are_spent(cells).tolist() == [False, True]
     assert view.moved((121, 2), since=0) == pytest.approx((120, 4))
     assert view.moved((121, 2), since=view.moves) == (121, 2)
+    with pytest.raises(ValueError, match="from 0 to 1"):
+        view.moved((121, 2), since=2)
 
 
 def anchor(version, scan, east=0.0, is_lost=False):
