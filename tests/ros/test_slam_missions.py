@@ -35,7 +35,7 @@ def test_three_stock_robots_with_no_localiser_explore_nearly_as_far_as_simulated
         field={"preset": "turtlebot3"},
     )
     world = lab.world(
-        f"--map={scenario.map}", "--robots=3", "--strategy=scout", BURGERS, NO_LOCALISER, "--pace=5", "--no-report"
+        f"--map={scenario.map}", "--robots=3", "--strategy=scout", BURGERS, NO_LOCALISER, "--pace=10", "--no-report"
     )
     base, team = start_team(lab, "--set=duration=200")
     truth = truth_after(lab, world, [base, *team])
