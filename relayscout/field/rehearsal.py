@@ -20,6 +20,7 @@ from relayscout.world.rolling import ranges_to_bodies, roll
 
 TICKS_PER_SECOND = 10
 COMMAND_LASTS_TICKS = 5  # as on a real base, whose wheels stop when commands do
+BELIEF_LASTS_S = 2.0  # a robot that has told none for longer is not in the mission
 PLAYABLE_FAULTS = ("stall", "obstacle", "pose_jump")
 
 
@@ -40,7 +41,8 @@ class Rehearsal:
         self.odometry_jumps: dict[int, list[Pose]] = {robot: [] for robot in truth.robots}  # that are yet to be made
         self.bumped: set[int] = set()  # the robots that have run into something in the last tick
         self._beliefs: dict[int, Pose] = {}  # on the grid, as the robots that find their own poses have last told them
-        self._pose_errors: list[float] = []  # for each of those robots, in each second
+        self._believed_at: dict[int, float] = {}
+        self._pose_errors: list[float] = []  # for each of those robots, in each second in which its actor runs
         self._truth = truth
         self._observer = observer
         self._physics = Physics(truth.grid, self.bodies, len(truth.team), truth.seed)
@@ -101,6 +103,7 @@ class Rehearsal:
         grid = self._truth.grid
         if math.isfinite(sum(pose)):
             self._beliefs[robot] = Pose(*grid.from_map(pose.position), pose.heading - grid.origin[2])
+            self._believed_at[robot] = self.now
 
     def figures_of_poses(self) -> dict[str, float]:
         """The two that a simulated mission has, if the robots find their own poses."""
@@ -163,11 +166,12 @@ class Rehearsal:
         self._observer.on_step(snapshot)
 
     def _sample_beliefs(self, poses: Floats) -> Floats:
-        """The believed pose of each node. One that has told none is shown where it is, and its error does not count."""
+        """The believed pose of each node. One that has told none is shown where it is, and only a fresh one counts."""
         believed = poses.copy()
         for robot, pose in self._beliefs.items():
             believed[robot] = pose.x, pose.y, math.remainder(pose.heading, math.tau)
-            self._pose_errors.append(math.dist(pose.position, self.bodies[robot].position))
+            if self.now - self._believed_at[robot] <= BELIEF_LASTS_S:
+                self._pose_errors.append(math.dist(pose.position, self.bodies[robot].position))
         return believed
 
     def _on_the_map(self, jump: Pose) -> Pose:

@@ -84,7 +84,7 @@ class RobotNode(FieldNode):
     def _tick(self) -> None:
         """Send the wheels their velocity. This runs on the thread that serves ROS."""
         self._sensors.find_pose_type()
-        if self._own_poses:
+        if self._own_poses and self._booted_in:
             self._show_belief()
         self._wheels.drive(STOP if self._loop.is_frozen else self._body.velocity(self._loop.now()))
 

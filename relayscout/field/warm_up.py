@@ -1,5 +1,6 @@
 """Loads the compiled kernels, or compiles them, before the robot moves and its teammates wait for it."""
 
+import asyncio
 import math
 
 import numpy as np
@@ -13,8 +14,9 @@ from relayscout.actors.robot.services import Services
 from relayscout.planning.mapping.redrawing import PlacedScan, redraw
 from relayscout.planning.mapping.robot_map import RobotMap
 from relayscout.planning.mapping.sensor_model import model_of
+from relayscout.scenario.preparation import prepare
 from relayscout.scenario.settings import Scenario
-from relayscout.simulation.running import run
+from relayscout.simulation.bare_run import BareRun
 from relayscout.world.hardware import Hardware
 from relayscout.world.paths import Capsule
 from relayscout.world.poses import Pose
@@ -46,7 +48,17 @@ def _run_a_short_mission(briefing: Briefing) -> None:
         robot={"blocking": True, "speed": 1},
         sensor={"range": 4, "fov": 360, "step": 2, "noise": 0.02},
     )
-    run(scenario)
+    asyncio.run(_play(BareRun(prepare(scenario))))
+
+
+async def _play(run: BareRun) -> None:
+    """A bare run writes no file and gives no warning."""
+    try:
+        await run.start()
+        while run.mission.end_reason is None:
+            await run.step()
+    finally:
+        await run.close()
 
 
 def _search_a_submap() -> None:

@@ -271,6 +271,17 @@ def test_a_stock_robots_wheels_have_the_bias_that_the_simulator_draws_and_a_jump
     assert is_close(stock.pose, before.then(Pose(0, 1, 0))) and run.world.bodies[1].position == pytest.approx((4, 3))
 
 
+def test_the_error_of_a_pose_counts_only_while_its_robot_tells_it():
+    world = DryRun(TEAM.replace(robots=1)).world
+    x, y, heading = world.pose(1)
+    for error, seconds in [(None, 5), (0.2, 2), (0.6, 2), (None, 20)]:
+        for _ in range(10 * seconds):
+            if error:
+                world.take_belief(1, Pose(x + error, y, heading))
+            world.tick()
+    assert world.figures_of_poses()["pose_error_m"] == pytest.approx((2 * 0.2 + 4 * 0.6) / 6, abs=1e-4)
+
+
 # Whole missions
 
 
