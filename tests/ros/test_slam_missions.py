@@ -29,7 +29,7 @@ def test_three_stock_robots_with_no_localiser_explore_nearly_as_far_as_simulated
         map=shared / "maps/offices.png",
         robots=3,
         strategy="scout",
-        duration=200,
+        duration=150,
         localisation="slam",
         robot={"odometry": "typical"},
         field={"preset": "turtlebot3"},
@@ -37,7 +37,7 @@ def test_three_stock_robots_with_no_localiser_explore_nearly_as_far_as_simulated
     world = lab.world(
         f"--map={scenario.map}", "--robots=3", "--strategy=scout", BURGERS, NO_LOCALISER, "--pace=10", "--no-report"
     )
-    base, team = start_team(lab, "--set=duration=200")
+    base, team = start_team(lab, "--set=duration=150")
     truth = truth_after(lab, world, [base, *team])
     simulated = relayscout.run(scenario)
     print(truth, simulated.explored_pct)
