@@ -30,6 +30,7 @@ class GraphSlam(Localiser):
         # At the base station.
         self._team_map = TeamMap()
         self._starts: dict[str, np.ndarray] = {}  # by track
+        self._is_any_start_known = False
         self._scan_numbers: dict[tuple[str, int], int] = {}  # by track and keyframe
 
     def follow(self, scan: LidarScan, odometry: Pose) -> Pose:
@@ -53,8 +54,7 @@ class GraphSlam(Localiser):
         drift.T[_UPPER] = upper
         pose = np.array(scan.pose)
         if scan.track not in self._starts:
-            self._starts[scan.track] = pose
-            self._team_map.begin(scan.track, pose, scan.is_start_known)
+            self._begin(scan, pose)
         self._scan_numbers[scan.track, number] = scan.number
         on_track = between(self._starts[scan.track], pose)
         self._team_map.add(scan.track, Keyframe(number, _rays_of(scan.scan), on_track, drift))
@@ -68,6 +68,17 @@ class GraphSlam(Localiser):
             lost=news.lost,
             loops=[(self._scan_of(one), self._scan_of(other)) for one, other in news.loops],
         )
+
+    def _begin(self, scan: TrackedScan, pose: np.ndarray) -> None:
+        """Open a track. Real robots are put down by hand, so none has a known start, and their first ones must do."""
+        robot, _, _ = scan.track.partition("@")
+        is_first = all(track.partition("@")[0] != robot for track in self._starts)
+        self._is_any_start_known |= scan.is_start_known
+        self._starts[scan.track] = pose
+        if is_first and not self._is_any_start_known:
+            self._team_map.begin_roughly(scan.track, pose)
+        else:
+            self._team_map.begin(scan.track, pose, scan.is_start_known)
 
     def _scan_of(self, keyframe: tuple[str, int]) -> ScanId:
         track, _ = keyframe

@@ -35,17 +35,21 @@ RETRY_GROWTH = 1.3  # a search is slow, so it is repeated only when there are th
 class Newcomer:
     """A track whose place is not yet settled. `saved` is where it believes that it began."""
 
-    def __init__(self, name: str, saved: Floats) -> None:
+    def __init__(self, name: str, saved: Floats, is_nearly_right: bool = False) -> None:
         self.keyframes: list[Keyframe] = []
         self.is_lost = False
         self._name = name
         self._saved = saved
+        self._is_nearly_right = is_nearly_right  # so it is never lost, nor searched for
         self._searched_with = 0  # keyframes
 
     def add(self, keyframe: Keyframe, team: Atlas) -> Floats | None:
         """Take its next keyframe. Returns where the track begins in the team's atlas, once that is settled."""
         self.keyframes.append(keyframe)
         start = None if self.is_lost else self._check_saved_pose(team)
+        if start is None and self._is_nearly_right:
+            self.is_lost = False
+            return self._saved if len(self.keyframes) >= QUERY_KEYFRAMES else None
         if start is None and len(self.keyframes) >= RETRY_GROWTH * self._searched_with:
             self._searched_with = len(self.keyframes)
             start = self._search_near(team)

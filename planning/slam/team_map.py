@@ -47,6 +47,13 @@ class TeamMap:
         else:
             self._newcomers[track] = Newcomer(track, start)
 
+    def begin_roughly(self, track: str, start: Floats) -> None:
+        """Open a track whose start is nearly right. The map refines that if it soon can, and else it is taken."""
+        if self._atlas.tracks:
+            self._newcomers[track] = Newcomer(track, start, is_nearly_right=True)
+        else:
+            self._atlas.begin(track, start, START_COVARIANCE)
+
     def add(self, track: str, keyframe: Keyframe) -> None:
         newcomer = self._newcomers.get(track)
         if newcomer is None:

@@ -15,7 +15,7 @@ from helpers import SMALL, floor_plan
 import relayscout
 from relayscout import InputError, Localiser, Scenario
 from relayscout.actors.messages.briefing import BASE
-from relayscout.actors.messages.notes import Located
+from relayscout.actors.messages.notes import Located, LoopClosed
 from relayscout.actors.messages.turns import Command, Motion
 from relayscout.field.body.tf_feed import TfFeed
 from relayscout.field.localising import rehearsed, warnings_about_poses
@@ -312,19 +312,21 @@ def test_the_same_wheels_alone_are_far_off():
     assert run.world.figures_of_poses()["pose_error_m"] > 0.4
 
 
+def misplace(site):
+    second = site["robots"][1]
+    second["start"][0] += 0.2
+    second["heading"] += 5
+    return site
+
+
 def error_of(run, robot):
     return math.dist(run.bodies[robot].pose.position, run.world.bodies[robot].position)
 
 
 @pytest.mark.long
 def test_a_robot_that_was_put_down_beside_its_start_is_found_out():
-    def misplace(site):
-        second = site["robots"][1]
-        second["start"][0] += 0.2
-        second["heading"] += 5
-        return site
-
     run = DryRun(TEAM.replace(field=TURTLEBOTS_4, range=40), in_the_site=misplace).run(70)
+    assert any(isinstance(note, LoopClosed) for _, note in run.notes)
     tracks = [run.bodies[robot].pose for robot in (1, 2)]
     truths = [Pose(*run.world.bodies[robot].position, run.world.bodies[robot].heading) for robot in (1, 2)]
     # Either start may be the wrong one, so it is the robots that must agree.
@@ -375,14 +377,14 @@ KERNELS_AFTER_THE_WARM_UP = """
 import gc
 from numba.core.dispatcher import Dispatcher
 from dry_run import DryRun
-from test_own_poses import TEAM, TURTLEBOTS_4
+from test_own_poses import TEAM, TURTLEBOTS_4, misplace
 from relayscout.field.warm_up import warm_up
 
 def kernels():
     dispatchers = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
     return {(each.py_func.__module__, each.__name__, types) for each in dispatchers for types in each.signatures}
 
-run = DryRun(TEAM.replace(field=TURTLEBOTS_4, range=40, duration=200))
+run = DryRun(TEAM.replace(field=TURTLEBOTS_4, range=40, duration=200), in_the_site=misplace)
 warm_up(run.site.briefings[1])
 warm = kernels()
 run.run(40)
