@@ -325,14 +325,9 @@ def error_of(run, robot):
 
 @pytest.mark.long
 def test_a_robot_that_was_put_down_beside_its_start_is_found_out():
-    run = DryRun(TEAM.replace(field=TURTLEBOTS_4, range=40), in_the_site=misplace).run(70)
+    run = DryRun(TEAM.replace(field=TURTLEBOTS_4, range=40), in_the_site=misplace).run(60)
     assert any(isinstance(note, LoopClosed) for _, note in run.notes)
-    tracks = [run.bodies[robot].pose for robot in (1, 2)]
-    truths = [Pose(*run.world.bodies[robot].position, run.world.bodies[robot].heading) for robot in (1, 2)]
-    # Either start may be the wrong one, so it is the robots that must agree.
-    believed_offset = tracks[0].inverse().then(tracks[1])
-    true_offset = truths[0].inverse().then(truths[1])
-    assert math.dist(believed_offset.position, true_offset.position) < 0.3
+    assert max(error_of(run, 1), error_of(run, 2)) < 0.2
 
 
 @pytest.mark.long
