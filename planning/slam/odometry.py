@@ -50,6 +50,7 @@ CLEARLY_BETTER = 1.2  # the pose that was found must have this many times the in
 WIDE_VIEW = math.radians(260)  # a scan that is narrower is searched for after a turn only if it clashes
 CLASHING_AFTER_A_LEAP = 0.25  # with this share of its surfels
 REFOUND_SHARE = 0.75  # of the surfels must be inliers at the pose that is found
+REFOUND_FACING = 15  # and so many must face its weakest direction
 
 # The covariance of the motion between two keyframes.
 SURFELS_PER_ERROR = 3  # the errors of neighbouring surfels are not independent, so this many count as one
@@ -134,19 +135,11 @@ class LidarOdometry:
         return best
 
     def _recover(self, surfels: Floats, step: Floats, match: icp.Match) -> icp.Match:
-        """A scan may fit badly just because it shows something new. If it clashes with the map, search widely.
-
-        After a long step or a sharp turn the wheels may have leapt, so the robot is first searched for where it was.
-        """
+        """A scan may fit badly just because it shows something new. If it clashes with the map, search widely."""
         clashes = self._clashes(surfels, match)
-        # A narrow view may just have turned to a new wall, which would fit on an old one.
-        is_telling = self._view >= WIDE_VIEW or clashes > CLASHING_AFTER_A_LEAP * len(surfels)
-        if length(step) > SEARCH_M or (abs(step[2]) > SEARCH_RAD and is_telling):
-            found = self._search(surfels, Window(self.pose, SEARCH_M, math.pi), step, match)
-            enough = max(REFOUND_SHARE * len(surfels), CLEARLY_BETTER * match.inliers)
-            if found and found.inliers > enough and self._clashes(surfels, found) < CLASHING_SHARE * len(surfels):
-                self._was_lost = True
-                return found
+        if found := self._after_a_leap(surfels, step, match, clashes):
+            self._was_lost = True
+            return found
         if clashes < CLASHING_SHARE * len(surfels):
             return match
         window = Window(compose(self.pose, step), SEARCH_M + length(step), SEARCH_RAD)
@@ -157,6 +150,21 @@ class LidarOdometry:
         if clashes > match.inliers / 2:
             self._was_lost = True
         return match
+
+    def _after_a_leap(self, surfels: Floats, step: Floats, match: icp.Match, clashes: int) -> icp.Match | None:
+        """If the wheels may have leapt: a clearly better match near the last pose, at any heading."""
+        # A narrow view may just have turned to a new wall, which would fit on an old one.
+        is_telling = self._view >= WIDE_VIEW or clashes > CLASHING_AFTER_A_LEAP * len(surfels)
+        may_have_spun = abs(step[2]) > SEARCH_RAD or clashes > match.inliers
+        if length(step) <= SEARCH_M and not (is_telling and may_have_spun):
+            return None
+        found = self._search(surfels, Window(self.pose, SEARCH_M, math.pi), step, match)
+        if found is None or self._clashes(surfels, found) >= CLASHING_SHARE * len(surfels):
+            return None
+        is_better = found.inliers > max(REFOUND_SHARE * len(surfels), CLEARLY_BETTER * match.inliers)
+        # One wall, or one corner, fits any other. That is enough only if the wheels' step was beyond belief.
+        is_distinct = found.facing >= REFOUND_FACING or length(step) > FARTHEST_START_M
+        return found if is_better and is_distinct else None
 
     def _search(self, surfels: Floats, window: Window, step: Floats, match: icp.Match) -> icp.Match | None:
         """The best match in a window, by correlative search and then ICP."""

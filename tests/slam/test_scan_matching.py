@@ -209,3 +209,12 @@ def test_a_scan_with_no_rays_leaves_the_pose_to_the_wheels():
     empty = Rays((0.0, 0.0), np.empty(0), np.empty(0), 8.0)
     wheels = np.array([(0, 0, 0), (0.6, 0, 0), (1.2, 0, 0.0)])
     assert follow([empty] * 3, wheels) == pytest.approx(wheels)
+
+
+def test_a_fast_robot_that_leaves_one_wall_for_another_is_not_turned_back():
+    """Its long steps look like leaps, and the new wall would fit on the old one."""
+    hall = floor((1, 1, 9.5, 19))
+    short_sighted = Robot(reach=3.8)
+    path = np.array([(4.4, 10, 0), (4.4, 10, 0), (6.1, 10, 0)])
+    scans = [scan(hall, pose, short_sighted, np.random.default_rng(seed)) for seed, pose in enumerate(path)]
+    assert follow(scans, path)[-1] == pytest.approx(path[-1] - path[0], abs=0.3)
