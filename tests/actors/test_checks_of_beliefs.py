@@ -99,7 +99,8 @@ def test_a_robot_that_is_not_home_is_excused_only_by_its_pose(tmp_path, notes, t
     puppets.second(notes)
     while puppets.mission.seconds < 60:
         puppets.second()
-    assert puppets.troubles() == [f"{trouble}: home by"]
+    of_the_map = ["warning: map"] if notes == [Located(3, 3, 0)] else []  # it is far astray for 20 s
+    assert puppets.troubles() == [f"{trouble}: home by", *of_the_map]
     assert words in puppets.events(trouble)[0]["detail"]
 
 
