@@ -45,6 +45,7 @@ FLAG_COUNT = 3
 DEVIATIONS = 4.0  # a measured range is within so many of the true one
 LEAST_DEVIATION = 0.1 * LEAST_STEP  # a range is rounded to float32
 MOST_CANDIDATES = 512  # cells that one ray may have hit
+STEEPEST_SHADOW = 1.5  # the tangent of the widest angle of incidence at which a ray casts a shadow
 
 
 class SensorModel(NamedTuple):
@@ -198,6 +199,16 @@ def _share_blame(evidence: Evidence, candidates: Indices, work: Floats, outlier:
 
 
 @kernel
+def _faces_a_wall(ranges: Ranges, ray: int, spacing: float) -> bool:
+    """Whether a ray has met a wall squarely enough to cast a shadow. That of a grazing one would hide a doorway."""
+    if not (0 < ray < len(ranges) - 1 and 0 <= ranges[ray] < math.inf):
+        return False
+    along_the_ray = abs(ranges[ray + 1] - ranges[ray - 1])
+    across_the_ray = 2 * spacing * ranges[ray]
+    return bool(along_the_ray < STEEPEST_SHADOW * across_the_ray)
+
+
+@kernel
 def merge_rays(
     cells: Cells,
     evidence: Evidence,
@@ -265,11 +276,10 @@ def merge_rays(
         for index in range(found):
             change = work[0, index] if is_noisy else CERTAIN
             count = weigh(cells, evidence, flags, candidates[index], change, changed, count)
-        while 0 <= measured < model.reach and walker.entered < measured + model.shadow:
-            if not is_inside(walker, height, width):
-                break
-            suspect(cells, evidence, flags, walker.row * width + walker.column)
-            walker = step_walk(walker, course)
+        if model.shadow and _faces_a_wall(ranges, ray, model.spacing):
+            while walker.entered < measured + model.shadow and is_inside(walker, height, width):
+                suspect(cells, evidence, flags, walker.row * width + walker.column)
+                walker = step_walk(walker, course)
         if count > count_before:
             is_dull[ray] = False
     if count or is_noisy:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import TINY
+from helpers import TINY, floor_plan
 
 import relayscout
 from relayscout import BehaviourError, Correction, Localiser, Pose
@@ -218,3 +218,13 @@ def test_an_errand_that_is_under_way_ends_at_the_operators_point(strategy):
     [done] = events_of(result, "command_done")
     assert 20 < move["t"] < done["t"]
     assert min(math.dist((row["x"], row["y"]), point) for row in result.poses if row["actor"] == "r2") < 0.3
+
+
+@pytest.mark.long
+def test_a_narrow_doorway_that_is_seen_from_the_side_is_still_explored(tmp_path):
+    room, corridor, doorway, beyond = (1, 5, 5.5, 9.5), (2.7, 2.5, 3.7, 5), (3.7, 2.7, 5.7, 3.3), (5.7, 1, 9.7, 4.7)
+    plan = floor_plan(tmp_path / "plan.png", 11, 10.5, room, corridor, doorway, beyond)
+    scenario = relayscout.Scenario(
+        map=plan, base=(2.75, 7.05), robots=3, strategy="utility", localisation="odometry", duration=150, report=False
+    )
+    assert relayscout.run(scenario.replace(robot={"radius": 0.25}, sensor={"fov": 360})).explored_pct > 95
