@@ -30,7 +30,7 @@ class ActorLifecycle:
         self.mesh: Mesh | None = None
         briefing = with_doubt_of_poses(briefing)
         self._briefing = briefing
-        self._corrections: CorrectionCourier | None = None
+        self._couriers: list[Courier | CorrectionCourier] = []
         self._clock = SteadyClock()
         self._steadies_clock = steadies_clock
         self._make_actor = actor_factory(briefing, trusted)
@@ -70,13 +70,10 @@ class ActorLifecycle:
             self._notes.append(Happened("log", self._briefing.address, f"its clock has jumped by {jump_s:+g} s"))
         if self.actor:
             self._streams.send(wake.t)
-            self.courier.now = wake.t
-            if wake.beacons is not None:
-                self.courier.step()
-            if self._corrections:
-                self._corrections.now = wake.t
+            for courier in self._couriers:
+                courier.now = wake.t
                 if wake.beacons is not None:
-                    self._corrections.step()
+                    courier.step()
         return self.actor
 
     def _boot(self, wake: Wake, journal: Journal) -> None:
@@ -87,12 +84,10 @@ class ActorLifecycle:
             mesh, wake.t, briefing.robots, briefing.hardware.stream_rate, briefing.network.stream_fps
         )
         self.courier = Courier(CommandLog(briefing, journal), mesh, wake.t)
-        if briefing.localisation != GIVEN:
-            self._corrections = CorrectionCourier(mesh, wake.t, journal)
+        corrections = None if briefing.localisation == GIVEN else CorrectionCourier(mesh, wake.t, journal)
+        self._couriers = [self.courier, corrections] if corrections else [self.courier]
         position = self._position_at(wake, journal)
-        self.actor = self._make_actor(
-            Start(wake.t, position, journal, mesh, self._clock, self.courier, self._corrections)
-        )
+        self.actor = self._make_actor(Start(wake.t, position, journal, mesh, self._clock, self.courier, corrections))
         self._parent = mesh.parent
 
     def _position_at(self, wake: Wake, journal: Journal) -> Point:

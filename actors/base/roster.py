@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from relayscout.actors.messages.briefing import Point, name_of
 from relayscout.actors.messages.notes import BecameReady, Happened, Note, Waiting
-from relayscout.actors.messages.orders import HEARTBEAT_PERIOD_S, REPORT_PERIOD_S, Phase, Report
+from relayscout.actors.messages.orders import HEARTBEAT_PERIOD_S, REPORT_PERIOD_S, Phase, Report, second_of
 from relayscout.world.hardware import Hardware
 
 OVERDUE_S = 15.0  # of silence, after the robot's chain should stand
@@ -33,8 +33,7 @@ class Task:
 
     @property
     def proposed_at(self) -> float:
-        """An epoch is the time of its proposal, in milliseconds."""
-        return self.epoch / 1000
+        return second_of(self.epoch)
 
 
 @dataclass(slots=True, eq=False)

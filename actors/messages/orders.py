@@ -25,6 +25,11 @@ HEARTBEAT_PERIOD_S = 4  # for a relay, and for a robot with nothing to say
 MOST_WAYPOINTS_CLAIMED = 16
 
 
+def second_of(epoch: int) -> float:
+    """When the proposal with this epoch was made."""
+    return epoch / 1000
+
+
 class Phase(IntEnum):
     """How far a robot has got with its order."""
 

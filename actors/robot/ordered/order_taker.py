@@ -17,7 +17,7 @@ navigator is recalled, by a low battery or by the operator, it reports that it i
 from typing import TYPE_CHECKING
 
 from relayscout.actors.messages.briefing import BASE
-from relayscout.actors.messages.orders import Ack, Leave, Order, Phase, Proposal, Summons
+from relayscout.actors.messages.orders import Ack, Leave, Order, Phase, Proposal, Summons, second_of
 from relayscout.actors.messages.turns import Activity, Sense, Wake
 from relayscout.actors.robot.actor import Intent
 from relayscout.actors.robot.navigation.navigator import Goal
@@ -98,7 +98,7 @@ class OrderTaker:
 
     def follow_the_map(self, move: "Move") -> None:
         """Move the ways home, unless they came with an order that was planned on the moved map."""
-        if move.shift and move.made_at > _planned_at(self._epoch):
+        if move.shift and move.made_at > second_of(self._epoch):
             planner = self._navigator.planner
             planner.told_way_home = move.shift.of_route(planner.told_way_home)
             self._fallback.follow_the_map(move.shift)
@@ -142,7 +142,7 @@ class OrderTaker:
         self._must_steer = True
 
     def _obey(self, now: float, order: Order) -> None:
-        planned_at = _planned_at(order.epoch)
+        planned_at = second_of(order.epoch)
         if tracker := self._onboard.tracker:
             order.route = tracker.brought_up_to_date(order.route, planned_at)
             order.way_home = tracker.brought_up_to_date(order.way_home, planned_at)
@@ -193,8 +193,3 @@ class OrderTaker:
     def _enter(self, phase: Phase) -> None:
         self._phase = phase
         self._reporting.flag_news()
-
-
-def _planned_at(epoch: int) -> float:
-    """An epoch is the time of its proposal, in milliseconds."""
-    return epoch / 1000
