@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from relayscout import __version__
-from relayscout.cli import chaos, field, inspection, lan, missions, slam, studies
+from relayscout.cli import chaos, examples, field, inspection, lan, missions, slam, studies
 from relayscout.world import errors
 from relayscout.world.errors import BehaviourError, InputError
 
@@ -77,5 +77,6 @@ for _command in (
     field.field,
     field.ros_world,
     inspection.schema,
+    examples.examples,
 ):
     main.add_command(_command)
