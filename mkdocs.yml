@@ -34,45 +34,45 @@ nav:
   - Start:
       - Overview: index.md
       - Tutorial: tutorial.md
-      - Concepts: concepts.md
+      - Concepts: reference/concepts.md
   - Missions:
-      - Scenarios: scenarios.md
-      - Maps: maps.md
-      - Mapping a building: slam.md
-      - Finding poses: localisation.md
-      - Odometry: odometry.md
-      - Teams: teams.md
-      - Search and rescue: search.md
-      - The operator: operator.md
-      - Blocking: blocking.md
-      - Network: network.md
-      - Endings: endings.md
-      - The run folder: run-folder.md
-      - The replay page: replay.md
-      - Studies: studies.md
+      - Scenarios: reference/scenarios.md
+      - Maps: guides/maps.md
+      - Mapping a building: guides/slam.md
+      - Finding poses: guides/localisation.md
+      - Odometry: reference/odometry.md
+      - Teams: guides/teams.md
+      - Search and rescue: guides/search.md
+      - The operator: guides/operator.md
+      - Blocking: reference/blocking.md
+      - Network: guides/network.md
+      - Endings: reference/endings.md
+      - The run folder: reference/run-folder.md
+      - The replay page: reference/replay.md
+      - Studies: guides/studies.md
   - Fault tests:
-      - Faults: faults.md
-      - Stepping and tracing: simulation.md
-      - Chaos: chaos.md
-      - Test your own protocol: own-protocol.md
+      - Faults: guides/faults.md
+      - Stepping and tracing: guides/stepping.md
+      - Chaos: guides/chaos.md
+      - Test your own protocol: guides/own-protocol.md
   - Strategies:
-      - Planners: planners.md
-      - Coordinators: coordinators.md
-      - Write the follow-up paper: follow-up.md
-      - Behaviours: behaviours.md
-      - Learning: learning.md
-      - Scout: scout.md
-      - Ferry: ferry.md
+      - Planners: guides/planners.md
+      - Coordinators: guides/coordinators.md
+      - Write the follow-up paper: guides/follow-up.md
+      - Behaviours: guides/behaviours.md
+      - Learning: guides/learning.md
+      - Scout: reference/scout.md
+      - Ferry: reference/ferry.md
   - Beyond one machine:
-      - Workers and hosts: lan.md
-      - Protocol: protocol.md
-      - Real robots: field.md
-      - TurtleBots: turtlebot.md
+      - Workers and hosts: guides/machines.md
+      - Protocol: reference/protocol.md
+      - Real robots: guides/real-robots.md
+      - TurtleBots: guides/turtlebot.md
   - Reference:
-      - Python API: api.md
-      - Mapping: mapping.md
-      - The paper in the code: paper.md
-      - Findings: findings.md
-      - Performance: performance.md
-      - Architecture: architecture.md
-      - Upgrading: upgrading.md
+      - Python API: reference/api.md
+      - Mapping: reference/mapping.md
+      - The paper in the code: reference/paper.md
+      - Findings: results/findings.md
+      - Performance: results/performance.md
+      - Architecture: reference/architecture.md
+      - Upgrading: reference/upgrading.md

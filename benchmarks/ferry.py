@@ -1,4 +1,4 @@
-"""The figures of docs/ferry.md: python benchmarks/ferry.py grid|crowd|floors|periodic|ablation OUT
+"""The figures of docs/reference/ferry.md: python benchmarks/ferry.py grid|crowd|floors|periodic|ablation OUT
 
 All but `crowd` and `ablation` need `make bench-inputs`. Each is a study, so it resumes.
 """

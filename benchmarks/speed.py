@@ -1,6 +1,7 @@
 """Speed and memory, as ratios to yardsticks measured in the same run: python benchmarks/speed.py [SECTION ...]
 
-Set IRSIM_PYTHON to an interpreter that has ir-sim, if this one has not. docs/performance.md explains the tables.
+Set IRSIM_PYTHON to an interpreter that has ir-sim, if this one has not.
+docs/results/performance.md explains the tables.
 """
 
 import compileall

@@ -28,6 +28,6 @@ def rows(settings: Settings, prefix: str = "") -> Iterator[str]:
 if __name__ == "__main__":
     for kind in MODELS:
         (DOCS / f"schemas/{kind}.json").write_text(json.dumps(schema_of(kind), indent=1) + "\n")
-    page = DOCS / "scenarios.md"
+    page = DOCS / "reference/scenarios.md"
     table = "| setting | default | meaning |\n| --- | --- | --- |\n" + "".join(rows(Scenario()))
     page.write_text(f"{page.read_text().partition(MARK)[0]}{MARK}\n{table}")

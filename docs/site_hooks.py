@@ -1,24 +1,39 @@
 """Brings the README and the examples into the site, so that the same links work there and in the repository."""
 
+import posixpath
 import re
 from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parent.parent
-LINK_OUT_OF_DOCS = re.compile(r"\]\(\.\./([^)]+)\)")
+LINK_UPWARDS = re.compile(r"\]\(\.\./([^)]+)\)")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     readme = re.sub(r"\]\((?!docs/|https:|#)", "](../", readme).replace("](docs/", "](")
     files.append(File.generated(config, "index.md", content=readme))
-    linked = {name for page in files.documentation_pages() for name in LINK_OUT_OF_DOCS.findall(page.content_string)}
-    for name in sorted(linked):
+    linked = set()
+    for page in files.documentation_pages():
+        linked |= {_outside_docs(page, link[1]) for link in LINK_UPWARDS.finditer(page.content_string)}
+    for name in sorted(filter(None, linked)):
         if (ROOT / name).is_file():  # a link to a missing one is left for the strict build to report
             files.append(File.generated(config, name, abs_src_path=str(ROOT / name)))
 
 
-def on_page_markdown(markdown: str, **page: object) -> str:
-    return LINK_OUT_OF_DOCS.sub(r"](\1)", markdown)
+def on_page_markdown(markdown: str, page: Page, **others: object) -> str:
+    """The site has the repository's files at its top, so a link to one climbs one folder less."""
+
+    def within_the_site(link: re.Match[str]) -> str:
+        return f"]({link[1]})" if _outside_docs(page.file, link[1]) else link[0]
+
+    return LINK_UPWARDS.sub(within_the_site, markdown)
+
+
+def _outside_docs(page: File, target: str) -> str | None:
+    """The repository's path of what a page links as `../target`, unless that is in the manual."""
+    path = posixpath.normpath(posixpath.join("docs", posixpath.dirname(page.src_uri), "..", target))
+    return None if path.startswith("docs/") else path

@@ -1,4 +1,4 @@
-"""Four ideas from the paper's future work. docs/follow-up.md explains them, and follow_up.yaml compares them."""
+"""Four ideas from the paper's future work. docs/guides/follow-up.md explains them, and follow_up.yaml compares them."""
 
 import numpy as np
 from scipy import ndimage

@@ -1,4 +1,4 @@
-"""A robot written from docs/protocol.md alone, with only pyzmq and msgpack. It neither relays nor recovers.
+"""A robot written from docs/reference/protocol.md alone, with only pyzmq and msgpack. It neither relays nor recovers.
 
 relayscout serve --robots 1 &
 relayscout join tcp://127.0.0.1:5757 --actors base &

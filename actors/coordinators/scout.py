@@ -1,4 +1,4 @@
-"""`scout`: when it plans, which robots it may move, and which places it offers. docs/scout.md has the method."""
+"""`scout`: when it plans, which robots it may move, and which places it offers. See docs/reference/scout.md."""
 
 import math
 from collections.abc import Sequence

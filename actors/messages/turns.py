@@ -1,4 +1,4 @@
-"""What passes between the world host and one actor. docs/protocol.md describes it for other languages.
+"""What passes between the world host and one actor. docs/reference/protocol.md describes it for other languages.
 
 The host wakes an actor with what its sensor and its radio received. The actor replies with what its wheels and its
 radio should do, and with notes for the record, which no other actor ever sees.

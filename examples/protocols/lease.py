@@ -9,7 +9,7 @@
 
     relayscout chaos lease.yaml --own --checks lease.py --strategy lease.py:StaleGrant
 
-docs/own-protocol.md goes through this file.
+docs/guides/own-protocol.md goes through this file.
 """
 
 import relayscout

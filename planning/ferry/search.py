@@ -1,4 +1,4 @@
-"""Ferry's kernels: the worth of a round, and the moves that raise it. docs/ferry.md explains the terms.
+"""Ferry's kernels: the worth of a round, and the moves that raise it. docs/reference/ferry.md explains the terms.
 
 In a round each robot drives to a frontier, its *job*, and then to its *place*. The places form a tree of links.
 """

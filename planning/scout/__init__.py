@@ -1,1 +1,1 @@
-"""Scout's planner. docs/scout.md has the method."""
+"""Scout's planner. docs/reference/scout.md has the method."""

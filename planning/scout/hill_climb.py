@@ -1,4 +1,4 @@
-"""Scout's kernels: the worth of a deployment, and the moves that raise it. docs/scout.md explains the terms.
+"""Scout's kernels: the worth of a deployment, and the moves that raise it. docs/reference/scout.md explains the terms.
 
 `goals` has a vertex for each *slot*: the base station, then the robots. `work` (2, slots) and `order` (3, slots) are
 scratch space.

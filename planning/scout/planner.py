@@ -1,4 +1,4 @@
-"""Scout's planner: the deployment that brings most area to the base station soonest. docs/scout.md has the method."""
+"""Scout's planner: the deployment that brings most area to the base station soonest."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

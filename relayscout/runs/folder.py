@@ -1,4 +1,4 @@
-"""Writes a run folder as the mission goes. docs/run-folder.md describes each file."""
+"""Writes a run folder as the mission goes. docs/reference/run-folder.md describes each file."""
 
 import contextlib
 import csv

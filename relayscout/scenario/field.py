@@ -88,7 +88,7 @@ class FieldSettings(Settings):
         None, description="x0, y0, x1, y1 in the team's frame: what is mapped, and what no robot leaves."
     )
     preset: Annotated[Literal["turtlebot3", "turtlebot4"], Lowered] | None = Field(
-        None, description="[A stock robot](turtlebot.md#presets): values for the settings that you leave out."
+        None, description="[A stock robot](../guides/turtlebot.md#presets): values for the settings that you leave out."
     )
     use_sim_time: bool = Field(False, description="Run on `/clock`, and not on the wall clock.")
     frame: str = Field("map", min_length=1, max_length=200, description="The name of the team's frame, for rviz.")
@@ -98,7 +98,8 @@ class FieldSettings(Settings):
     pose_from: Annotated[Literal["topic", "tf", "slam"], Lowered] = Field(
         "topic",
         description="topic: `pose_topic`. tf: the transforms from `map_frame` to `base_frame`. "
-        "slam: RelayScout [finds the poses](field.md#robots-with-no-localiser) from scans and odometry.",
+        "slam: RelayScout [finds the poses](../guides/real-robots.md#robots-with-no-localiser) "
+        "from scans and odometry.",
     )
     pose_origin: Annotated[Literal["shared", "start", "zero"], Lowered] = Field(
         "shared",

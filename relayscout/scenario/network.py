@@ -22,7 +22,9 @@ class LinkSettings(Settings):
         None, ge=1000, le=1e12, description="Bits a second on each link of the ideal medium. None: no cap."
     )
     options: Options = Field({}, description="Passed to the radio model, such as `tolerance` for `los`.")
-    routing: RoutingName = Field("tree", description="tree, olsr, or [your own](network.md#your-own-protocol).")
+    routing: RoutingName = Field(
+        "tree", description="tree, olsr, or [your own](../guides/network.md#your-own-protocol)."
+    )
     routing_options: Options = Field({}, description="Passed to the routing protocol.")
     medium: Annotated[Literal["ideal", "shared"], Lowered] = Field(
         "ideal", description="ideal: a wire for each link. shared: one 802.11 channel."

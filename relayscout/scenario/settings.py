@@ -1,4 +1,4 @@
-"""A scenario: every setting of a mission. The table in docs/scenarios.md comes from the descriptions here."""
+"""A scenario: every setting of a mission. The table in docs/reference/scenarios.md comes from the descriptions here."""
 
 import operator
 import os
@@ -99,7 +99,7 @@ class PlannerSettings(Settings):
     radio_options: Options | None = Field(None, description="Its options. None: the true ones, for the same model.")
     least_delivery: Number = Field(0.9, gt=0, le=1, description="Predicted delivery rate that counts as a link.")
     learn_links: bool = Field(
-        False, description="[Learn](network.md#learning-the-links) the model from signal strengths."
+        False, description="[Learn](../guides/network.md#learning-the-links) the model from signal strengths."
     )
     options: Options = Field({}, description="Passed to the strategy.")
     save_problems: bool = Field(False, description="Write each planning problem to `problems/` in the run folder.")
@@ -135,28 +135,32 @@ class Scenario(Settings):
     )
     resolution: Number | None = Field(None, ge=0.001, le=100, description="Metres a cell. None: the map's own, or 0.1.")
     base: Position | None = Field(None, description="The base station's x, y. None: the seed picks a roomy spot.")
-    robots: Team = Field(6, description="Team size, or a [list](teams.md) of robots that differ.")
+    robots: Team = Field(6, description="Team size, or a [list](../guides/teams.md) of robots that differ.")
     relays: tuple[Position, ...] = Field(
         (), max_length=MOST_ROBOTS - 1, description="The x, y of each fixed relay radio."
     )
     battery_m: Number | None = Field(None, gt=0, le=1e9, description="Metres that a robot can drive. None: no limit.")
     breadcrumbs: Whole = Field(
-        0, ge=0, le=MOST_BREADCRUMBS, description="[Radios](search.md#breadcrumbs) that each robot carries."
+        0, ge=0, le=MOST_BREADCRUMBS, description="[Radios](../guides/search.md#breadcrumbs) that each robot carries."
     )
     targets: Targets = Field(
-        0, description="[Things to find](search.md): a number to place from the seed, or a list of x, y."
+        0, description="[Things to find](../guides/search.md): a number to place from the seed, or a list of x, y."
     )
     zones: tuple[ZoneSettings, ...] = Field(
-        (), max_length=MOST_ZONES, description="[Areas](operator.md#zones) to keep out of, or to explore first."
+        (),
+        max_length=MOST_ZONES,
+        description="[Areas](../guides/operator.md#zones) to keep out of, or to explore first.",
     )
     home_by: Number | None = Field(
-        None, gt=0, description="The second by which every running robot is [home](operator.md#home). None: no limit."
+        None,
+        gt=0,
+        description="The second by which every running robot is [home](../guides/operator.md#home). None: no limit.",
     )
     commands: tuple[CommandSettings, ...] = Field(
-        (), max_length=MOST_COMMANDS, description="What the [operator](operator.md#commands) says, and when."
+        (), max_length=MOST_COMMANDS, description="What the [operator](../guides/operator.md#commands) says, and when."
     )
     strategy: StrategyName = Field(
-        "2s-apx", description="One of [ours](planners.md), or your own planner, coordinator or behaviour."
+        "2s-apx", description="One of [ours](../guides/planners.md), or your own planner, coordinator or behaviour."
     )
     theta: Whole = Field(1, ge=1, description="Replan when this many robots are ready.")
     delta: Whole | None = Field(
@@ -175,10 +179,13 @@ class Scenario(Settings):
     )
     launch: Annotated[Literal["inline", "processes"], Lowered] = Field("inline", description="inline or processes.")
     workers: Whole | None = Field(
-        None, ge=1, le=1024, description="Share the actors among so many [processes](lan.md); with `hosts`, on each."
+        None,
+        ge=1,
+        le=1024,
+        description="Share the actors among so many [processes](../guides/machines.md); with `hosts`, on each.",
     )
     hosts: Annotated[tuple[HostName, ...], BeforeValidator(_host_list)] = Field(
-        (), max_length=1024, description="Run the actors on these [machines](lan.md#hosts), through ssh."
+        (), max_length=1024, description="Run the actors on these [machines](../guides/machines.md#hosts), through ssh."
     )
     pace: Number | None = Field(None, gt=0, le=1e6, description="Mission seconds for each wall second. None: flat out.")
     report: bool = Field(True, description="Write report.html.")

@@ -517,7 +517,7 @@ def test_an_idea_of_the_guide_is_short_and_changes_the_mission(idea):
     source = re.search(
         rf"^class {idea}\(.*?(?=\n\n\n|\n\Z)", (EXAMPLES / "follow_up.py").read_text(), re.DOTALL | re.MULTILINE
     )[0]
-    assert len(source.splitlines()) <= 15 and source in (ROOT / "docs/follow-up.md").read_text()
+    assert len(source.splitlines()) <= 15 and source in (ROOT / "docs/guides/follow-up.md").read_text()
     scenario = SMALL.replace(
         map="office", radio="signal", range=15, planner={"radio": "los"}, theta=1 + 3 * (idea == "Curious")
     )

@@ -137,7 +137,7 @@ def test_the_schemas_accept_the_examples_and_a_run_folder_and_refuse_a_typo():
 
 
 def test_the_reference_lists_every_setting():
-    reference = (ROOT / "docs/scenarios.md").read_text()
+    reference = (ROOT / "docs/reference/scenarios.md").read_text()
 
     def keys_of(settings, prefix=""):
         for name, value in settings.items():
