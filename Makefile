@@ -35,7 +35,7 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: .venv/product
+docs: .venv/dev
 	$(BIN)/python docs/generate.py
 
 site: .venv/dev

@@ -12,23 +12,7 @@ theme:
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections]
 markdown_extensions: [pymdownx.highlight, pymdownx.superfences, {toc: {permalink: true, toc_depth: 3}}]
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            heading_level: 3
-            members_order: source
-            merge_init_into_class: true
-            separate_signature: true
-            show_bases: false
-            show_labels: false
-            show_root_full_path: false
-            show_root_heading: true
-            show_signature_annotations: true
-            show_source: false
-            filters: ["!^_"]
+plugins: [search]
 
 nav:
   - Start:
@@ -69,7 +53,18 @@ nav:
       - Real robots: guides/real-robots.md
       - TurtleBots: guides/turtlebot.md
   - Reference:
-      - Python API: reference/api.md
+      - Commands: reference/commands.md
+      - Python API:
+          - Index: reference/api.md
+          - Running missions: reference/api/missions.md
+          - Fault tests: reference/api/fault-tests.md
+          - Studies: reference/api/studies.md
+          - Behaviours: reference/api/behaviours.md
+          - Planners: reference/api/planners.md
+          - Coordinators: reference/api/coordinators.md
+          - SLAM and localisers: reference/api/slam.md
+          - Radios, routing and grids: reference/api/radios.md
+          - Learning: reference/api/learning.md
       - Mapping: reference/mapping.md
       - The paper in the code: reference/paper.md
       - Findings: results/findings.md

@@ -1,8 +1,11 @@
-"""Rewrites the JSON Schemas, and the table of settings in scenarios.md, from the models: `make docs`."""
+"""Rewrites the parts of the manual that come from the code: `make docs`."""
 
 import json
 from collections.abc import Iterator
 from pathlib import Path
+
+from api_pages import api_pages
+from command_page import command_page
 
 from relayscout.cli.schemas import MODELS, schema_of
 from relayscout.scenario.odometry import OdometrySettings
@@ -25,9 +28,20 @@ def rows(settings: Settings, prefix: str = "") -> Iterator[str]:
             yield from rows(OdometrySettings(), f"{prefix}{name}.")
 
 
+def scenario_page() -> str:
+    """The page as it stands, with a fresh table of settings at its end."""
+    written_by_hand = (DOCS / "reference/scenarios.md").read_text(encoding="utf-8").partition(MARK)[0]
+    table = "| setting | default | meaning |\n| --- | --- | --- |\n" + "".join(rows(Scenario()))
+    return f"{written_by_hand}{MARK}\n{table}"
+
+
+def pages() -> dict[str, str]:
+    """The text of each page, by its path in the manual."""
+    return {"reference/scenarios.md": scenario_page(), "reference/commands.md": command_page(), **api_pages()}
+
+
 if __name__ == "__main__":
     for kind in MODELS:
         (DOCS / f"schemas/{kind}.json").write_text(json.dumps(schema_of(kind), indent=1) + "\n")
-    page = DOCS / "reference/scenarios.md"
-    table = "| setting | default | meaning |\n| --- | --- | --- |\n" + "".join(rows(Scenario()))
-    page.write_text(f"{page.read_text().partition(MARK)[0]}{MARK}\n{table}")
+    for path, text in pages().items():
+        (DOCS / path).write_text(text, encoding="utf-8")

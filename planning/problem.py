@@ -22,20 +22,20 @@ NEAREST_M = 0.1  # the floor under the distance in U(f)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What a planner is asked.
+    """A planning problem: a graph of places, and the robots that a planner must send to them.
 
     Vertices are numbered from 0. A `busy` robot is in contact but not ready; an `offline` one is out of contact. Each
     argument is also an attribute.
 
     Args:
-        gain: g(v) for each vertex. A gain above 0 marks a frontier.
+        gain: For each vertex, the unknown area in view from it: the paper's g(v). A gain above 0 marks a frontier.
         links: The undirected communication edges, as an (n, 2) array.
         states: For each robot: `ready`, `busy` or `offline`.
         goals: The vertex that the last plan gave each robot.
         distance: Metres, as a matrix with a row for each robot and a column for each vertex. The row of an offline
             robot means nothing.
         base: The base station's vertex.
-        alpha: The weight of travel against gain in Equation (1).
+        alpha: The weight of travel against gain in the paper's Equation (1).
         positions: In a mission, the (x, y) of each vertex, in metres from the grid's corner.
         map: In a mission, the base station's map. It is read-only, and goes on changing.
         robot_positions: In a mission, where the robots last reported, in the frame of `positions`.
@@ -134,7 +134,7 @@ class Plan:
     """What a planner returns, if it has more to tell than the goals. Each argument is also an attribute.
 
     Args:
-        goals: The deployment: a vertex for each robot.
+        goals: A vertex for each robot.
         objective: Its worth, by the planner's own measure.
         optimal: Whether it is proved to be the best.
         gap: The most by which a better plan could exceed `objective`.
@@ -154,7 +154,7 @@ class InvalidPlan(ValueError):
 
 
 def check_plan(problem: Problem, goals: Sequence[int], waives: Collection[str] = ()) -> list[int]:
-    """Check a deployment against the paper's Constraints I to IV, and against V: each robot has a vertex of its own.
+    """Check a plan against the paper's Constraints I to IV, and against V: each robot has a vertex of its own.
 
     Args:
         problem: The problem that it answers.

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 
+import generate
 import pytest
 from helpers import EXAMPLES, ROOT
 from reader import blocks_of, follow
@@ -49,5 +50,10 @@ def test_the_code_of_the_readme(capsys):
 
 
 def test_the_reference_has_every_public_name():
-    reference = (ROOT / "docs/reference/api.md").read_text()
-    assert set(relayscout.__all__) <= set(re.findall(r"relayscout\.(\w+)", reference))
+    reference = "".join(page.read_text() for page in (ROOT / "docs/reference/api").glob("*.md"))
+    assert set(relayscout.__all__) <= set(re.findall(r"^## `(\w+)`$", reference, re.MULTILINE))
+
+
+def test_the_pages_that_come_from_the_code_are_up_to_date():
+    stale = [path for path, text in generate.pages().items() if (ROOT / "docs" / path).read_text() != text]
+    assert stale == [], "run `make docs`"

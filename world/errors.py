@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the place and the cure."""
+    """Bad input. The message names the file and the place in it, and says how to mend it."""
 
 
 class BehaviourError(RuntimeError):

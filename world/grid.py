@@ -12,8 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 UNKNOWN = 0
+"""The value of a cell that has not been seen."""
 FREE = 1
+"""The value of a cell that is floor."""
 SOLID = 2
+"""The value of a cell that is a wall or an obstacle."""
 
 Point = tuple[float, float]
 Origin = tuple[float, float, float]  # x, y and yaw

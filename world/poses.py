@@ -12,7 +12,7 @@ KEPT_S = 2.0
 
 
 class Pose(NamedTuple):
-    """Where a robot is, or where one frame lies in another."""
+    """Where a robot is, or where one coordinate frame lies in another."""
 
     x: float
     """In metres."""
@@ -27,7 +27,7 @@ class Pose(NamedTuple):
         return self.x, self.y
 
     def place(self, point: Point) -> Point:
-        """Convert a point from this frame to the one that this lies in.
+        """Convert a point from this pose's own coordinates to those in which the pose is given.
 
         Args:
             point: An (x, y), ahead of this pose and to its left.
@@ -36,7 +36,7 @@ class Pose(NamedTuple):
         return self.x + cos * point[0] - sin * point[1], self.y + sin * point[0] + cos * point[1]
 
     def then(self, inner: "Pose") -> "Pose":
-        """Convert a pose from this frame to the one that this lies in. That composes the two transforms.
+        """Convert a pose from this pose's own coordinates to those in which it is given: compose the two.
 
         Args:
             inner: A pose as it is seen from this one.
@@ -45,7 +45,7 @@ class Pose(NamedTuple):
         return Pose(x, y, self.heading + inner.heading)
 
     def inverse(self) -> "Pose":
-        """Where the outer frame lies in this one."""
+        """The inverse transform: where the origin lies, as seen from this pose."""
         x, y = Pose(0, 0, -self.heading).place((-self.x, -self.y))
         return Pose(x, y, -self.heading)
 

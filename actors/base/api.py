@@ -69,7 +69,7 @@ class SharedParts:
 
 
 class Specs(NamedTuple):
-    """A robot's hardware. Each field is as in `Robot`."""
+    """A robot's hardware: its `speed`, `turn_rate`, `radius`, `sensor_range` and `field_of_view`, as in `Robot`."""
 
     speed: float
     turn_rate: float
@@ -87,7 +87,8 @@ class Base(Awaiting, ProtocolTools):
     """What a behaviour's `run_at_base` can ask and do.
 
     Positions are metres in the map's frame. A call that takes points raises ValueError for one that is not two finite
-    numbers. A point off the map cannot be reached, and shows nothing. One far off starts no route and has no link.
+    numbers. A point off the map cannot be reached, and nothing can be seen from it. A point far off the map also
+    starts no route and has no link. In the descriptions of its members, "it" is the base station.
     """
 
     def __init__(self, station: SharedParts, robots: list[int], radios: NodeRadios, waits: Waits, inbox: Inbox) -> None:
@@ -204,7 +205,7 @@ class Base(Awaiting, ProtocolTools):
         return self.map.from_grid(self._layers.last_look.lattice(home) if fine else self._layers.roadmap.places(home))
 
     def gains_at(self, points: Points) -> Floats:
-        """How much a look would show.
+        """Estimate how much unknown space a robot would see from some points.
 
         Args:
             points: The places to look from.
@@ -218,7 +219,7 @@ class Base(Awaiting, ProtocolTools):
         return np.where(shows_nothing, 0.0, frontiers.view_from(cells, VIEW_SECTORS).sum(axis=1))
 
     def distances(self, starts: Points, points: Points, robot: str | None = None, within_m: float = math.inf) -> Floats:
-        """The lengths of the known ways.
+        """Measure the routes over known floor between some points.
 
         Args:
             starts: Where the ways begin.
@@ -244,7 +245,7 @@ class Base(Awaiting, ProtocolTools):
         return metres
 
     def route_to(self, point: Point, start: Point, robot: str | None = None) -> list[Point] | None:
-        """The known way between two points.
+        """Plan a route over known floor between two points.
 
         Args:
             point: Where it ends.
@@ -331,7 +332,7 @@ class Base(Awaiting, ProtocolTools):
         return site and self._grid.to_map(site)
 
     def rule_out(self, point: Point) -> None:
-        """Make a place a frontier no more.
+        """Stop offering a place as a frontier.
 
         Args:
             point: Where a robot has looked from. One off the map changes nothing.
@@ -385,7 +386,7 @@ class Base(Awaiting, ProtocolTools):
         return self._survey.reopen()
 
     def end_mission(self) -> None:
-        """Say that its robots can show no more.
+        """Declare that its robots can explore nothing more.
 
         The mission ends `complete`, or `out_of_reach` if the map has floor left to see, and the world host checks that
         verdict. In a team with other behaviours it ends only when their robots are done too. If the map grows before
@@ -400,7 +401,9 @@ class Base(Awaiting, ProtocolTools):
     # Talking
 
     def send(self, message: Any, to: str) -> None:
-        """Send a message to one of its robots. A far one must have sent by its route before. Nothing tells of a loss.
+        """Send a message to one of its robots. It may be lost, and nothing tells of that.
+
+        A robot that is no neighbour can be reached only after it has sent something, which shows the route to it.
 
         Args:
             message: Plain data, as for `Robot.send`.

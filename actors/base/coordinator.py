@@ -44,7 +44,7 @@ class Coordinator:
     """The constraints that its plans may break, from "I" to "IV". The summary counts those plans as `waived`."""
 
     thins_frontiers: bool = True
-    """Whether `solve` is given only one frontier for each big cluster, as in Section 7."""
+    """Whether `solve` is given only one frontier for each big cluster, as in the paper's Section 7."""
 
     leaves_breadcrumbs: bool = False
     """Whether robots that carry breadcrumbs are told to leave them."""
@@ -56,7 +56,7 @@ class Coordinator:
             team: What the base station knows.
 
         Returns:
-            By default, whether at least theta robots are ready and something has changed (Section 6).
+            By default, whether at least theta robots are ready and something has changed (the paper's Section 6).
         """
         has_waited = team.now - team.planned_at >= MAP_NEWS_PERIOD_S
         has_changed = team.has_news or bool(team.newly_ready) or (team.map_has_changed and has_waited)
@@ -65,8 +65,9 @@ class Coordinator:
     def is_ready(self, robot: TeamRobot, team: Team) -> bool:
         """Decide whether a robot is free for a new goal. This is asked only of robots that are in contact.
 
-        A plan that drops the goal of a robot which Section 6 does not call ready breaks Constraint III. A relay that
-        a robot which is not ready still needs stays busy, whatever this says, unless Constraint I is waived.
+        Constraint III goes by the paper's rule for readiness. So if this frees a robot early, a plan that drops its
+        goal breaks that constraint. A relay stays busy while a busy robot needs it, whatever this returns, unless
+        Constraint I is waived.
 
         Args:
             robot: One of `team.robots`.

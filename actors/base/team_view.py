@@ -362,7 +362,7 @@ class Team(_ReadOnly):
         return self._grid.to_map(place) if place else None
 
     def gains_at(self, points: Points) -> Floats:
-        """How much a look would show.
+        """Estimate how much unknown space a robot would see from some points.
 
         Args:
             points: The places to look from.
@@ -395,7 +395,7 @@ class Team(_ReadOnly):
         return weights_at(in_grid_frame(self._map, points), self._builder.commands.zones, self._layers)
 
     def view_from(self, point: Point) -> tuple[Floats, Floats]:
-        """In which directions a look would show something.
+        """Estimate in which directions a robot at a point would see unknown space.
 
         Args:
             point: The place to look from.

@@ -18,7 +18,7 @@ def seconds_per_metre(speed: float, turn_rate: float) -> float:
 
 @dataclass(frozen=True, slots=True)
 class Frontier:
-    """A place to look from."""
+    """A frontier: a place at the edge of the known map, from which a robot would see unknown space."""
 
     position: Point
     """A place that the robot can drive to. `go_to` it, and the robot looks around there."""
@@ -33,7 +33,7 @@ class Zone:
     """One of the operator's zones."""
 
     polygon: tuple[Point, ...]
-    """Its corners. A mask has none."""
+    """Its corners. A zone that was given as an image has none."""
     keep_out: bool
     """Whether no robot may enter."""
     weight: float

@@ -6,7 +6,7 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Services:
-    """What comes with the robot. Set a behaviour's `services` to tune these or to turn them off.
+    """The jobs that a robot does for its behaviour, such as mapping. Set a behaviour's `services` to change them.
 
     Each attribute is also a keyword argument.
 
@@ -24,11 +24,11 @@ class Services:
     last_looks: bool = True
     """When the frontiers run out, it searches for tight doors and doubtful walls."""
     routes: Literal["known", "hopeful", "straight"] = "known"
-    """Hopeful routes cut through unknown space, except on the way home. Straight ones are not planned at all."""
+    """`known` routes keep to known floor. `hopeful` ones cross unknown space, except homeward. `straight` is a line."""
     recovery: bool = True
     """It gets round what it bumps into, and gives way to other robots."""
     sharing: Literal["all", "base", "none"] = "all"
-    """Who gets its scans without a `hand_over`."""
+    """Who gets its scans without a `hand_over`: all neighbours, the base station alone, or nobody."""
     share_period_s: int = 1
     """The seconds between its requests for what its neighbours hold."""
     saves_battery: bool = True

@@ -31,7 +31,7 @@ ChainSearch = Callable[[Floats], Iterable[Chains]]  # the chains through these p
 
 
 class Outlook(NamedTuple):
-    """What relay chains could still show."""
+    """What `Base.look_further` has found: places that a relay chain could reach, with unknown space in view."""
 
     viewpoints: dict[Point, float]
     """Places that are worth a last look, the best first, each with the square metres that it promises."""

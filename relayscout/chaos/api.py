@@ -49,13 +49,13 @@ def run_chaos(
     Args:
         scenario: The mission. Random schedules also vary what it leaves unset.
         schedules: How many random fault schedules to play.
-        every_message: In place of those, drop each message in turn, and crash its sender and its receiver.
+        every_message: In place of schedules, drop each message in turn, and crash its sender and its receiver.
         until: With `every_message`, the time up to which messages are taken.
         messages: With `every_message`, the types to take. By default, all but `beacon` and `picture`.
         always: Invariants of your own by name, each as for `Simulation.always`.
         out: The folder for the scenarios that fail.
         jobs: How many cores to use. By default, all.
-        own: In place of random schedules, aim faults at the mission's own messages, syncs and points. The scenario
+        own: In place of schedules, aim faults at your protocol's messages, syncs and fault points. The scenario
             stays as it is. Each failure's story, and what the search has covered, are printed to stderr.
         budget_s: With `own`, the wall seconds that the search may take. By default, 60.
         eventually: Checks of liveness by name, each as a pair of a check and its `within`.

@@ -19,7 +19,7 @@ from relayscout.world.files.documents import dump_document
 
 @dataclass(frozen=True)
 class Failure:
-    """A case of chaos that failed."""
+    """A mission of a chaos search that broke a check or missed an expectation."""
 
     what: str
     """The first check or expectation that it broke."""

@@ -27,24 +27,60 @@ LONG_SEARCH = 100  # cases
 
 @click.command()
 @click.argument("file", metavar="[SCENARIO.yaml]", required=False, type=AnyPath)
-@click.option("--schedules", type=click.IntRange(1, 10**6), metavar="N", help="How many. Default: 50.")
+@click.option(
+    "--schedules",
+    type=click.IntRange(1, 10**6),
+    metavar="N",
+    help="How many random fault schedules to run. Default: 50.",
+)
 @click.option("--every-message", is_flag=True, help="In place of random schedules, try three faults at each message.")
-@click.option("--until", type=click.FloatRange(0, 1e6), metavar="S", help="Take the messages up to then. Default: 60.")
-@click.option("--message", "messages", multiple=True, metavar="TYPE", help="Take only these. Give it once for each.")
-@click.option("--own", is_flag=True, help="Keep the scenario as it is, and aim faults at its own messages and points.")
+@click.option(
+    "--until",
+    type=click.FloatRange(0, 1e6),
+    metavar="S",
+    help="With --every-message, take the messages up to this second. Default: 60.",
+)
+@click.option(
+    "--message",
+    "messages",
+    multiple=True,
+    metavar="TYPE",
+    help="With --every-message, take only this type. Repeat it for several.",
+)
+@click.option(
+    "--own", is_flag=True, help="Keep the scenario as it is, and aim faults at its messages and fault points."
+)
 @click.option("--budget", type=float, metavar="S", help="Wall seconds for --own. Default: 60.")
 @always_option
 @checks_option
 @click.option("--seed", metavar="N", help="Names the series of schedules. Default: 0.")
 @click.option(
-    "--map", "maps", multiple=True, metavar="FILE|NAME", help="Give it once for each. Default: generated ones."
+    "--map",
+    "maps",
+    multiple=True,
+    metavar="FILE|NAME",
+    help="A map to use. Repeat it for several. Default: generated maps.",
 )
-@click.option("--strategy", "strategies", multiple=True, metavar="NAME", help="Give it once for each. Default: all.")
-@click.option("--robots", metavar="N", help="Default: from 1 to 12.")
-@click.option("--duration", metavar="S", help="Default: 900. Faults heal in the first 160.")
+@click.option(
+    "--strategy",
+    "strategies",
+    multiple=True,
+    metavar="NAME",
+    help="A strategy to use. Repeat it for several. Default: all.",
+)
+@click.option("--robots", metavar="N", help="The number of robots. Default: from 1 to 12.")
+@click.option(
+    "--duration", metavar="S", help="A mission's length in seconds. Default: 900. Faults heal in the first 160."
+)
 @set_option
 @jobs_option
-@click.option("--out", default=Path("runs/chaos"), metavar="DIR", type=AnyPath, help="For the scripts that fail.")
+@click.option(
+    "--out",
+    default=Path("runs/chaos"),
+    metavar="DIR",
+    type=AnyPath,
+    help="The folder for the scenarios that fail. Default: runs/chaos.",
+)
 def chaos(
     file: Path | None,
     schedules: int | None,

@@ -39,17 +39,19 @@ class _WithRosArguments(click.Command):
 )
 @click.argument("file", metavar="SITE.yaml", type=AnyPath)
 @click.option("--actor", required=True, metavar="NAME", help="base, r1, r2, ..., or relay1, ...")
-@click.option("--interface", metavar="NAME", help="Such as wlan0; lo for a team on one machine.")
-@click.option("--keys", metavar="DIR", type=AnyPath, help="From `relayscout keys`.")
+@click.option("--interface", metavar="NAME", help="The network interface, such as wlan0; lo for a team on one machine.")
+@click.option("--keys", metavar="DIR", type=AnyPath, help="The folder from `relayscout keys`.")
 @click.option(
     "--out",
     metavar="DIR",
     type=AnyPath,
-    help="Where it keeps the mission, and resumes it from. Default: for the base, a new folder under runs/.",
+    help="Where it keeps the mission, and resumes it from. Default: for the base station, a new folder under runs/.",
 )
 @click.option("--overwrite", is_flag=True, help="Start afresh, in place of the mission that is in --out.")
 @click.option("--watch", is_flag=True, help="Open the base station's live page in a browser.")
-@click.option("--port", type=click.IntRange(0, 65535), default=0, help="Of that page. Default: any free one.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="The live page's port. Default: any free one."
+)
 @click.option("--check", is_flag=True, help="Move nothing: listen, and list what is there and what is missing.")
 @set_option
 def field(

@@ -31,7 +31,11 @@ def report(folder: Path) -> None:
 @click.command()
 @run_argument
 @click.option(
-    "--port", default=0, type=click.IntRange(0, 65535), metavar="N", help="On loopback. Default: any free one."
+    "--port",
+    default=0,
+    type=click.IntRange(0, 65535),
+    metavar="N",
+    help="The port, on loopback. Default: any free one.",
 )
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 def view(folder: Path, port: int, no_browser: bool) -> None:
@@ -63,10 +67,10 @@ def _chart_maker(folder: Path) -> Callable[[float, float], str] | None:
 
 @click.command()
 @run_argument
-@click.option("--from", "start", default=0.0, metavar="S", help="Default: the start.")
-@click.option("--to", "end", type=float, metavar="S", help="Default: the end.")
-@click.option("--actor", metavar="NAME", help="Only the messages that concern this one.")
-@click.option("--beacons", is_flag=True, help="Plain beacons too.")
+@click.option("--from", "start", default=0.0, metavar="S", help="The first second to list. Default: the start.")
+@click.option("--to", "end", type=float, metavar="S", help="The last second to list. Default: the end.")
+@click.option("--actor", metavar="NAME", help="List only the messages that concern this actor.")
+@click.option("--beacons", is_flag=True, help="List plain beacons too.")
 @click.option("--out", metavar="CHART.svg", type=AnyPath, help="Also draw a sequence chart, as SVG or PNG.")
 def trace(folder: Path, start: float, end: float | None, actor: str | None, beacons: bool, out: Path | None) -> None:
     """List the messages of a run, each with its fate. It plays the run again."""
@@ -86,7 +90,12 @@ def trace(folder: Path, start: float, end: float | None, actor: str | None, beac
 @click.argument("file", type=AnyPath, required=False)
 @click.option("--rosbag", metavar="DIR", type=AnyPath, help="Write a rosbag2, in place of FILE.")
 @click.option("--at", type=float, metavar="S", help="The time of a snapshot, or the end of a GIF. Default: the end.")
-@click.option("--width", type=click.IntRange(300, 4000), metavar="PIXELS", help="Default: 1200, or 800 for a GIF.")
+@click.option(
+    "--width",
+    type=click.IntRange(300, 4000),
+    metavar="PIXELS",
+    help="The picture's width. Default: 1200, or 800 for a GIF.",
+)
 def export(folder: Path, file: Path | None, rosbag: Path | None, at: float | None, width: int | None) -> None:
     """Export a run as FILE.png, .svg, .gif or .mcap, or as a rosbag2."""
     from relayscout.pictures.export import write_gif, write_snapshot
@@ -152,7 +161,11 @@ def map_(
 @click.command()
 @click.argument("files", metavar="PROBLEM.json...", nargs=-1, required=True, type=AnyPath)
 @click.option("--strategy", required=True, metavar="NAME", help="2s-apx, 2s-ilp, 1s-ilp, or FILE.py:NAME.")
-@click.option("--delta", metavar="N", help="2S-APX's subset size. Default: a third of the team, up to 4.")
+@click.option(
+    "--delta",
+    metavar="N",
+    help="The largest set of frontiers that 2s-apx tries. Default: a third of the team, up to 4.",
+)
 @click.option("--exact", is_flag=True, help="Lift the work budget.")
 @set_option
 def plan(files: tuple[Path, ...], strategy: str, delta: str | None, exact: bool, settings: tuple[str, ...]) -> None:

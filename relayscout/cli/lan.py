@@ -14,7 +14,7 @@ SOCKETS_FOR_AN_ACTOR = 3
 SPARE_SOCKETS = 16
 
 keys_option = click.option(
-    "--keys", metavar="DIR", type=AnyPath, help="From `relayscout keys`. Needed beyond loopback."
+    "--keys", metavar="DIR", type=AnyPath, help="The folder from `relayscout keys`. Needed beyond loopback."
 )
 
 
@@ -55,14 +55,21 @@ def serve(bind: str, keys: Path | None, **options: Any) -> None:
 @click.command()
 @click.argument("address", metavar="tcp://HOST:PORT")
 @click.option(
-    "--actors", default="1", metavar="NAMES|N", help="Such as base,r1,r2, or a number of free ones. Default: 1."
+    "--actors",
+    default="1",
+    metavar="NAMES|N",
+    help="Names such as base,r1,r2, or how many unclaimed actors to run. Default: 1.",
 )
 @keys_option
 @click.option(
     "--plugin", multiple=True, metavar="FILE.py:NAME", help="A strategy, radio, routing or localiser to allow."
 )
 @click.option(
-    "--timeout", default=120.0, type=click.FloatRange(1, 1e6), metavar="S", help="To wait for the host. Default: 120."
+    "--timeout",
+    default=120.0,
+    type=click.FloatRange(1, 1e6),
+    metavar="S",
+    help="Seconds to wait for the world host. Default: 120.",
 )
 def join(address: str, actors: str, keys: Path | None, plugin: tuple[str, ...], timeout: float) -> None:
     """Run some actors of a mission that another machine serves."""

@@ -15,10 +15,10 @@ AnyPath = click.Path(path_type=Path, readable=False)  # click checks nothing, so
 # --set takes the values of these as they are. It reads all others as YAML.
 TEXT_SETTINGS = ("name", "map", "strategy", "radio", "planner.radio", "localisation", "network.python")
 
-resolution_option = click.option("--resolution", metavar="M", help="Metres a cell, for a map that does not say.")
-base_option = click.option("--base", metavar="X,Y", help="The base station. Default: the seed picks a roomy spot.")
+resolution_option = click.option("--resolution", metavar="M", help="A cell's side in metres, for a map with no scale.")
+base_option = click.option("--base", metavar="X,Y", help="Where the base station is. Default: the seed picks a spot.")
 set_option = click.option(
-    "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Any setting: sensor.noise=0.02"
+    "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Any setting, such as sensor.noise=0.02."
 )
 
 always_option = click.option(
@@ -37,21 +37,27 @@ _MISSION_OPTIONS = (
     ),
     resolution_option,
     base_option,
-    click.option("--robots", metavar="N", help="Default: 6."),
+    click.option("--robots", metavar="N", help="The number of robots. Default: 6."),
     click.option(
         "--strategy",
         metavar="NAME",
         help="2s-apx (default), 2s-ilp, 1s-ilp, scout, utility, role-based, periodic, ferry, or FILE.py:NAME.",
     ),
     click.option("--theta", metavar="N", help="Replan when this many robots are ready. Default: 1."),
-    click.option("--delta", metavar="N", help="2S-APX's subset size. Default: a third of the team, up to 4."),
+    click.option(
+        "--delta",
+        metavar="N",
+        help="The largest set of frontiers that 2s-apx tries. Default: a third of the team, up to 4.",
+    ),
     click.option("--localisation", metavar="NAME", help="given (default), odometry, slam, or FILE.py:NAME."),
     click.option("--radio", metavar="NAME", help="disk (default), los, signal, or FILE.py:NAME."),
     click.option("--range", metavar="M", help="Radio range. Default: 15."),
     click.option("--loss", metavar="P", help="Share of frames lost on each hop. Default: 0."),
-    click.option("--duration", metavar="S", help="Default: 900."),
-    click.option("--seed", metavar="N", help="Default: 0."),
-    click.option("--planning-time", metavar="instant|measured|S", help="What planning costs. Default: instant."),
+    click.option("--duration", metavar="S", help="A mission's length in seconds. Default: 900."),
+    click.option("--seed", metavar="N", help="Decides the start, and every random draw. Default: 0."),
+    click.option(
+        "--planning-time", metavar="instant|measured|S", help="The mission time that a plan takes. Default: instant."
+    ),
     click.option("--exact", is_flag=True, help="Lift the planners' work budget."),
     click.option("--launch", metavar="inline|processes", help="One process for all (default), or one for each actor."),
     click.option("--workers", metavar="N", help="Share the actors among N processes; with --hosts, N on each."),

@@ -34,7 +34,9 @@ class _Progress:
 
 @click.command()
 @click.argument("logs", metavar="LOG...", nargs=-1, required=True, type=AnyPath)
-@click.option("--out", metavar="DIR", required=True, type=AnyPath, help="For the map, the trajectories and a picture.")
+@click.option(
+    "--out", metavar="DIR", required=True, type=AnyPath, help="The folder for the map, the trajectories and a picture."
+)
 @click.option("--resolution", metavar="M", type=float, default=0.05, help="Metres a cell. Default: 0.05.")
 @click.option("--scan-topic", metavar="TOPIC", help="The scans, in a bag that has several.")
 @click.option("--odom-topic", metavar="TOPIC", help="The odometry, in a bag that has several.")

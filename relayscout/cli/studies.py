@@ -26,8 +26,14 @@ jobs_option = click.option(
 @jobs_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--update", is_flag=True, help="Accept a changed definition, and keep the runs that still apply.")
-@click.option("--map", "maps", multiple=True, metavar="FILE|NAME", help="Use these maps. Give it once for each.")
-@click.option("--quick", is_flag=True, help="For `paper`: a cut that takes a few minutes.")
+@click.option(
+    "--map",
+    "maps",
+    multiple=True,
+    metavar="FILE|NAME",
+    help="A map to use in place of the study's. Repeat it for several.",
+)
+@click.option("--quick", is_flag=True, help="For `paper`: a small part, which takes a few minutes.")
 @click.option("--real-radio", is_flag=True, help="For `paper`: its findings over OLSR and a shared channel.")
 @click.option(
     "--slam", type=click.Choice(["narrow", "all-round"]), help="For `paper`: its findings under SLAM, with this sensor."
@@ -81,16 +87,38 @@ def study(
 @click.command()
 @click.argument("ideas", metavar="FILE.py:NAME...", nargs=-1, required=True)
 @click.option(
-    "--map", "maps", multiple=True, metavar="FILE|NAME", help="Give it once for each. Default: generated ones."
+    "--map",
+    "maps",
+    multiple=True,
+    metavar="FILE|NAME",
+    help="A map to use. Repeat it for several. Default: generated maps.",
 )
-@click.option("--against", "rivals", multiple=True, metavar="NAME", help="Give it once for each. Default: ours.")
-@click.option("--seeds", default=3, type=click.IntRange(1, 10**4), metavar="N", help="On each map. Default: 3.")
+@click.option(
+    "--against",
+    "rivals",
+    multiple=True,
+    metavar="NAME",
+    help="A strategy to compare with. Repeat it for several. Default: the built-in ones.",
+)
+@click.option(
+    "--seeds",
+    default=3,
+    type=click.IntRange(1, 10**4),
+    metavar="N",
+    help="How many seeds to run on each map. Default: 3.",
+)
 @click.option("--scenario", "file", metavar="FILE", type=AnyPath, help="Settings that all runs share.")
-@click.option("--robots", metavar="N", help="Default: 6.")
-@click.option("--duration", metavar="S", help="Default: 900.")
+@click.option("--robots", metavar="N", help="The number of robots. Default: 6.")
+@click.option("--duration", metavar="S", help="A mission's length in seconds. Default: 900.")
 @set_option
 @jobs_option
-@click.option("--out", default=Path("studies/compare"), metavar="DIR", type=AnyPath, help="Default: studies/compare.")
+@click.option(
+    "--out",
+    default=Path("studies/compare"),
+    metavar="DIR",
+    type=AnyPath,
+    help="The study folder. Default: studies/compare.",
+)
 def compare(
     ideas: tuple[str, ...],
     maps: tuple[str, ...],

@@ -54,6 +54,8 @@ def _number_or_none(cell: str) -> float | None:
 class Result:
     """A run, read from its folder. Each figure of summary.json is an attribute too: `result.explored_pct`.
 
+    `result.summary` has all those figures as a dict.
+
     Args:
         folder: The folder that a run wrote, in this release or an earlier one.
 

@@ -58,21 +58,25 @@ def _namespace(name: str) -> str:
 
 
 class Lidar(Settings):
-    x: Number = Field(0, ge=-5, le=5, description="Metres ahead of the robot's centre.")
-    y: Number = Field(0, ge=-5, le=5, description="Metres to the left of it.")
+    x: Number = Field(0, ge=-5, le=5, description="Metres by which the lidar is ahead of the robot's centre.")
+    y: Number = Field(0, ge=-5, le=5, description="Metres by which the lidar is left of the robot's centre.")
     yaw: Number = Field(0, ge=-360, le=360, description="Degrees from straight ahead to the lidar's angle 0.")
-    upside_down: bool = Field(False, description="Its angles run the other way round.")
+    upside_down: bool = Field(False, description="The lidar is mounted upside down, so its angles run clockwise.")
     stamp: Annotated[Literal["auto", "first_ray", "last_ray"], Lowered] = Field(
         "auto",
-        description="The ray, in time, that a stamp is of. auto: the first; under TF, the last if it comes too soon.",
+        description="Whether a scan is stamped at its first_ray or its last_ray. "
+        "auto: the first, unless poses come from TF and scans arrive too soon for that.",
     )
     spin: Annotated[Literal["auto", "clockwise", "counter_clockwise"], Lowered] = Field(
         "auto",
-        description="The way that it turns, in its own frame. auto: as it lists its rays; with `gap`, clockwise.",
+        description="The way that the lidar turns: clockwise or counter_clockwise. "
+        "auto: in the order in which it lists its rays, or clockwise with `gap`.",
     )
-    nan: Annotated[Literal["no_return", "error"], Lowered] = Field("no_return", description="What a NaN means.")
+    nan: Annotated[Literal["no_return", "error"], Lowered] = Field(
+        "no_return", description="What a range of NaN means: no_return or error."
+    )
     gap: bool | None = Field(
-        None, description="It leaves out the rays with no return round its angle 0. None: guessed from its scans."
+        None, description="The lidar omits the rays near angle 0 that hit nothing. None: guessed from its scans."
     )
 
     def lists_latest_first(self, angle_increment: float) -> bool:
@@ -85,41 +89,56 @@ class Lidar(Settings):
 
 class FieldSettings(Settings):
     extent: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = Field(
-        None, description="x0, y0, x1, y1 in the team's frame: what is mapped, and what no robot leaves."
+        None, description="The area that is mapped and that no robot leaves, as x0, y0, x1, y1."
     )
     preset: Annotated[Literal["turtlebot3", "turtlebot4"], Lowered] | None = Field(
         None, description="[A stock robot](../guides/turtlebot.md#presets): values for the settings that you leave out."
     )
     use_sim_time: bool = Field(False, description="Run on `/clock`, and not on the wall clock.")
-    frame: str = Field("map", min_length=1, max_length=200, description="The name of the team's frame, for rviz.")
+    frame: str = Field("map", min_length=1, max_length=200, description="The name of the map's frame, for rviz.")
     namespace: Annotated[str, BeforeValidator(lambda name: name or ""), AfterValidator(_namespace)] = Field(
         "/{name}", description="Takes the place of `/{name}` in each topic. Empty for a robot that has none."
     )
     pose_from: Annotated[Literal["topic", "tf", "slam"], Lowered] = Field(
         "topic",
-        description="topic: `pose_topic`. tf: the transforms from `map_frame` to `base_frame`. "
+        description="Where a robot's pose comes from. topic: `pose_topic`. "
+        "tf: the transforms from `map_frame` to `base_frame`. "
         "slam: RelayScout [finds the poses](../guides/real-robots.md#robots-with-no-localiser) "
         "from scans and odometry.",
     )
     pose_origin: Annotated[Literal["shared", "start", "zero"], Lowered] = Field(
         "shared",
-        description="shared: poses are in the team's frame. start: a robot's first pose is its `start` and `heading`. "
-        "zero: the zero of its frame is. If RelayScout finds the poses, the default is start.",
+        description="Where a robot's poses [count from](../guides/real-robots.md#poses): shared, start or zero. "
+        "If RelayScout finds the poses, the default is start.",
     )
-    tf_topic: Topic = Field("/{name}/tf", description="TFMessage.")
-    tf_static_topic: Topic = Field("/{name}/tf_static", description="TFMessage.")
-    map_frame: FrameName = Field("map", description="The localiser's frame, with or without `r1/` before it.")
-    odom_frame: FrameName = Field("odom", description="The odometry's frame, likewise.")
-    base_frame: FrameName | None = Field(None, description="The robot's. None: base_footprint, or else base_link.")
-    scan_topic: Topic = Field("/{name}/scan", description="LaserScan. `{name}` stands for the robot's.")
-    pose_topic: Topic = Field("/{name}/odom", description="Odometry, PoseStamped or PoseWithCovarianceStamped.")
-    cmd_topic: Topic = Field("/{name}/cmd_vel", description="Twist or TwistStamped.")
+    tf_topic: Topic = Field("/{name}/tf", description="The topic of a robot's transforms.")
+    tf_static_topic: Topic = Field("/{name}/tf_static", description="The topic of a robot's static transforms.")
+    map_frame: FrameName = Field(
+        "map", description="The TF frame of a robot's localiser. A prefix such as `r1/` may be left out."
+    )
+    odom_frame: FrameName = Field("odom", description="The TF frame of a robot's odometry. A prefix may be left out.")
+    base_frame: FrameName | None = Field(
+        None, description="The TF frame of a robot's body. None: base_footprint, or else base_link."
+    )
+    scan_topic: Topic = Field(
+        "/{name}/scan", description="The topic of a robot's scans. `{name}` stands for the robot's name."
+    )
+    pose_topic: Topic = Field(
+        "/{name}/odom", description="The topic of its poses: Odometry, PoseStamped or PoseWithCovarianceStamped."
+    )
+    cmd_topic: Topic = Field(
+        "/{name}/cmd_vel", description="The topic of its velocity commands: Twist or TwistStamped."
+    )
     cmd_type: Annotated[Literal["auto", "twist", "twist_stamped"], Lowered] = Field(
         "auto", description="twist, twist_stamped, or auto: whichever the robot subscribes to."
     )
     lidar: Lidar = Field(default_factory=Lidar)
-    stale_s: Number = Field(0.35, ge=0.05, le=5, description="A robot stops when its scan or its pose is this old.")
-    stop_m: Number = Field(0.1, ge=0, le=2, description="It stops this far short of what is straight ahead.")
+    stale_s: Number = Field(
+        0.35, ge=0.05, le=5, description="A robot stops when its scan or its pose is this many seconds old."
+    )
+    stop_m: Number = Field(
+        0.1, ge=0, le=2, description="A robot stops this many metres short of what is straight ahead."
+    )
     port: Whole = Field(5758, ge=1024, le=65535, description="The UDP port of the team's broadcasts.")
     end_at_home: bool = Field(False, description="Once nothing is left to explore, recall the team before ending.")
 

@@ -27,7 +27,7 @@ class LinkSettings(Settings):
     )
     routing_options: Options = Field({}, description="Passed to the routing protocol.")
     medium: Annotated[Literal["ideal", "shared"], Lowered] = Field(
-        "ideal", description="ideal: a wire for each link. shared: one 802.11 channel."
+        "ideal", description="ideal: links do not disturb one another. shared: all use one 802.11 channel."
     )
     rate_mbps: Whole = Field(6, description="The shared channel's rate: one of 802.11a's, from 6 to 54.")
     queue: Whole = Field(1000, ge=1, le=10**6, description="Packets that a node can queue for the shared channel.")

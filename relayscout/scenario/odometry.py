@@ -23,15 +23,23 @@ class OdometrySettings(Settings):
     """Standard deviations. The defaults are `typical`. benchmarks/wheel_fit.py fits all but the slips to real logs."""
 
     distance_bias: Number = Field(
-        0.019, ge=0, le=0.2, description="Of each robot's own error, as a share of a distance."
+        0.019, ge=0, le=0.2, description="A robot's steady error in distance, as a share of the distance."
     )
-    turn_bias: Number = Field(0.01, ge=0, le=0.2, description="Of each robot's own error, as a share of a turn.")
-    veer_bias: Number = Field(2.0, ge=0, le=20, description="Of each robot's own veer, in degrees a metre.")
-    distance_noise: Number = Field(0.033, ge=0, le=0.2, description="Of the distance, in metres over one metre.")
-    turn_noise: Number = Field(5.1, ge=0, le=20, description="Of a turn, in degrees over a quarter turn.")
-    veer_noise: Number = Field(1.5, ge=0, le=20, description="Of the heading, in degrees over one metre.")
-    slip: Number = Field(0.02, ge=0, le=1, description="Of the metres that the wheels count in vain at a bump.")
-    slip_turn: Number = Field(2, ge=0, le=45, description="Of the degrees by which a bump turns the robot unnoticed.")
+    turn_bias: Number = Field(
+        0.01, ge=0, le=0.2, description="A robot's steady error in turning, as a share of the turn."
+    )
+    veer_bias: Number = Field(
+        2.0, ge=0, le=20, description="A robot's steady veer while it drives straight, in degrees a metre."
+    )
+    distance_noise: Number = Field(
+        0.033, ge=0, le=0.2, description="Random error in distance, in metres over one metre."
+    )
+    turn_noise: Number = Field(5.1, ge=0, le=20, description="Random error in turning, in degrees over a quarter turn.")
+    veer_noise: Number = Field(1.5, ge=0, le=20, description="Random error in heading, in degrees over one metre.")
+    slip: Number = Field(
+        0.02, ge=0, le=1, description="Metres that the wheels count at a bump, while the robot stays put."
+    )
+    slip_turn: Number = Field(2, ge=0, le=45, description="Degrees by which a bump turns the robot unnoticed.")
 
 
 def _name_or_terms(value: Any) -> Any:

@@ -73,9 +73,15 @@ RadioName = Annotated[
 
 
 class GeneratorSettings(Settings):
-    width: Number = Field(80, ge=12, le=10_000, description="Metres. For long-office the default is 110.")
-    height: Number = Field(60, ge=12, le=10_000, description="Metres. For long-office the default is 36.")
-    seed: Whole = Field(0, ge=0, lt=2**63, description="Picks the layout. The scenario's `seed` leaves it alone.")
+    width: Number = Field(
+        80, ge=12, le=10_000, description="A generated map's width in metres. For long-office the default is 110."
+    )
+    height: Number = Field(
+        60, ge=12, le=10_000, description="A generated map's height in metres. For long-office the default is 36."
+    )
+    seed: Whole = Field(
+        0, ge=0, lt=2**63, description="Picks a generated map's layout. The scenario's `seed` leaves it alone."
+    )
 
 
 class ImageSettings(Settings):
@@ -84,20 +90,28 @@ class ImageSettings(Settings):
 
 
 class PlannerSettings(Settings):
-    alpha: Number = Field(0.5, ge=0, le=1, description="1S-ILP's weight of travel against gain.")
-    budget: Whole = Field(DEFAULT_BUDGET, ge=1, le=10**9, description="Work for one plan, in linear programs solved.")
-    exact: bool = Field(False, description="Lift the budget.")
+    alpha: Number = Field(0.5, ge=0, le=1, description="The weight of travel against gain, under `1s-ilp`.")
+    budget: Whole = Field(
+        DEFAULT_BUDGET, ge=1, le=10**9, description="The most work for one plan, in linear programs solved."
+    )
+    exact: bool = Field(False, description="Ignore `planner.budget`, and search until each plan is the best.")
     return_ratio: Number = Field(
         0.5,
         ge=0,
         le=1,
         description="Under `utility`, a robot heads home when under this share of its map is delivered.",
     )
-    least_gain: Number = Field(1, gt=0, le=1e4, description="Square metres that a frontier must promise.")
+    least_gain: Number = Field(
+        1, gt=0, le=1e4, description="Square metres of unknown space that must be in view from a frontier."
+    )
     radio: RadioName | None = Field(None, description="The model that predicts links. None: the true one.")
-    range: Number | None = Field(None, gt=0, le=1e5, description="Its range. None: the true one.")
-    radio_options: Options | None = Field(None, description="Its options. None: the true ones, for the same model.")
-    least_delivery: Number = Field(0.9, gt=0, le=1, description="Predicted delivery rate that counts as a link.")
+    range: Number | None = Field(None, gt=0, le=1e5, description="The range that predicts links. None: the true one.")
+    radio_options: Options | None = Field(
+        None, description="The options of `planner.radio`. None: the true ones, for the same model."
+    )
+    least_delivery: Number = Field(
+        0.9, gt=0, le=1, description="The share of frames that must be predicted to arrive, for a planned link."
+    )
     learn_links: bool = Field(
         False, description="[Learn](../guides/network.md#learning-the-links) the model from signal strengths."
     )
@@ -133,7 +147,9 @@ class Scenario(Settings):
     map: Annotated[str, BeforeValidator(_map_name)] = Field(
         "office", min_length=1, description="A map file, or office, long-office, open, cluttered, corridors or maze."
     )
-    resolution: Number | None = Field(None, ge=0.001, le=100, description="Metres a cell. None: the map's own, or 0.1.")
+    resolution: Number | None = Field(
+        None, ge=0.001, le=100, description="The side of a cell, in metres. None: the map's own, or 0.1."
+    )
     base: Position | None = Field(None, description="The base station's x, y. None: the seed picks a roomy spot.")
     robots: Team = Field(6, description="Team size, or a [list](../guides/teams.md) of robots that differ.")
     relays: tuple[Position, ...] = Field(
@@ -160,24 +176,30 @@ class Scenario(Settings):
         (), max_length=MOST_COMMANDS, description="What the [operator](../guides/operator.md#commands) says, and when."
     )
     strategy: StrategyName = Field(
-        "2s-apx", description="One of [ours](../guides/planners.md), or your own planner, coordinator or behaviour."
+        "2s-apx",
+        description="A [built-in strategy](../guides/planners.md), or your own planner, coordinator or behaviour.",
     )
     theta: Whole = Field(1, ge=1, description="Replan when this many robots are ready.")
     delta: Whole | None = Field(
-        None, ge=1, le=12, description="2S-APX's subset size. None: a third of the team, up to 4."
+        None,
+        ge=1,
+        le=12,
+        description="The largest set of frontiers that `2s-apx` tries. None: a third of the team, up to 4.",
     )
     localisation: LocalisationName = Field(
         GIVEN, description="How robots know [where they are](odometry.md): given, odometry, slam, or your own."
     )
-    radio: RadioName = Field("disk", description="disk, los, signal, or your own.")
+    radio: RadioName = Field("disk", description="The [model of links](#radios): disk, los, signal, or your own.")
     range: Number = Field(15, gt=0, le=1e5, description="Radio range in metres.")
     loss: Number = Field(0, ge=0, le=1, description="Share of frames lost on each hop.")
     duration: Whole = Field(900, ge=1, le=LONGEST_MISSION_S, description="Mission length in seconds.")
     seed: Whole = Field(0, ge=0, lt=2**63, description="Decides the start, and every random draw.")
     planning_time: Annotated[Literal["instant", "measured"] | float, BeforeValidator(_planning_time)] = Field(
-        "instant", description="What planning costs the mission: instant, measured, or seconds."
+        "instant", description="The mission time that a plan takes: instant, measured, or seconds."
     )
-    launch: Annotated[Literal["inline", "processes"], Lowered] = Field("inline", description="inline or processes.")
+    launch: Annotated[Literal["inline", "processes"], Lowered] = Field(
+        "inline", description="inline: all actors run in one process. processes: each has a process of its own."
+    )
     workers: Whole | None = Field(
         None,
         ge=1,
@@ -187,7 +209,9 @@ class Scenario(Settings):
     hosts: Annotated[tuple[HostName, ...], BeforeValidator(_host_list)] = Field(
         (), max_length=1024, description="Run the actors on these [machines](../guides/machines.md#hosts), through ssh."
     )
-    pace: Number | None = Field(None, gt=0, le=1e6, description="Mission seconds for each wall second. None: flat out.")
+    pace: Number | None = Field(
+        None, gt=0, le=1e6, description="Mission seconds for each wall second. None: as fast as possible."
+    )
     report: bool = Field(True, description="Write report.html.")
     generator: GeneratorSettings = Field(default_factory=GeneratorSettings)
     image: ImageSettings = Field(default_factory=ImageSettings)

@@ -20,22 +20,25 @@ StrategyName = Annotated[
 
 
 class RobotSettings(Settings):
-    radius: Number = Field(0.18, gt=0, le=5, description="Metres.")
+    radius: Number = Field(0.18, gt=0, le=5, description="A robot's radius, in metres.")
     speed: Number = Field(0.4, ge=0.01, le=20, description="Metres a second.")
     turn_rate: Number = Field(90, ge=1, le=3600, description="Degrees a second.")
     drift: Number = Field(0, ge=0, le=1, description="Standard deviation of the position error, in metres.")
     blocking: bool = Field(False, description="Robots block one another, and must give way.")
     bump_drift: Number = Field(
-        0, ge=0, le=1, description="Metres that a collision adds to that error. It needs `drift`."
+        0, ge=0, le=1, description="Metres that a collision adds to the position error. It needs `drift`."
     )
     odometry: WheelChoice = Field(
-        None, description="How the [wheels](odometry.md) err: typical, or the terms below. None: they are exact."
+        None,
+        description="How the [wheels](odometry.md) err: typical, or the deviations below. None: they are exact.",
     )
-    stream_kbps: Number = Field(0, ge=0, le=50_000, description="A camera's stream to the base station.")
+    stream_kbps: Number = Field(
+        0, ge=0, le=50_000, description="Kilobits a second that a robot's camera streams to the base station."
+    )
 
 
 class SensorSettings(Settings):
-    range: Number = Field(5, ge=0.5, le=100, description="Metres.")
+    range: Number = Field(5, ge=0.5, le=100, description="How far the sensor sees, in metres.")
     fov: Number = Field(60, ge=1, le=360, description="Field of view in degrees.")
     step: Number = Field(1, ge=0.1, le=30, description="Degrees between rays.")
     noise: Number = Field(0, ge=0, le=1, description="Standard deviation of a range, in metres.")

@@ -68,7 +68,7 @@ class SimulationBase:
 
     @property
     def now(self) -> float:
-        """The mission's time. It is a whole number of seconds, except in a check that an exposed value has set off."""
+        """The mission's time. It is a whole number of seconds, except in a check that runs because of `expose`."""
         mission = self._mission
         return mission.now if self._is_in_an_instant else mission.seconds
 
@@ -218,7 +218,7 @@ class SimulationBase:
                 `recall`, `pause` or `resume` with "all" or a list of names. With no `at` it is given now.
 
         Raises:
-            InputError: It is refused, and the mission can go on; or the mission has ended.
+            InputError: The command is not valid, or the mission has ended. A refused command leaves the mission intact.
         """
         if self._is_in_an_instant:
             raise InputError("a check that an exposed value has set off cannot give a command")

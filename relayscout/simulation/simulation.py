@@ -52,7 +52,7 @@ class Simulation(SimulationBase):
         """Run for one second. After the end it does nothing.
 
         Raises:
-            InputError: An invariant or a condition has made the call.
+            InputError: It was called from inside an invariant or a condition.
             BehaviourError: A behaviour has raised an exception, which closes the simulation.
         """
         self.run_until(self.now + 1)
@@ -68,7 +68,7 @@ class Simulation(SimulationBase):
             True if it got there, and False if the mission ended first. A condition that never held also warns.
 
         Raises:
-            InputError: `until` is neither of those, or an invariant or a condition has made the call.
+            InputError: `until` is neither of those, or this was called from inside an invariant or a condition.
             BehaviourError: A behaviour has raised an exception, which closes the simulation.
         """
         is_reached = self._condition(until)
@@ -171,7 +171,7 @@ def monitors_of(simulation: Simulation) -> list[Monitor]:
 
 
 class AsyncSimulation(SimulationBase):
-    """A `Simulation` on the caller's event loop. It starts in `async with`, and its ways to run are awaited.
+    """A `Simulation` on the caller's event loop. Start it with `async with`, and await the calls that run it.
 
     Args:
         scenario: The mission's settings.
@@ -199,7 +199,7 @@ class AsyncSimulation(SimulationBase):
         """Run for one second. After the end it does nothing.
 
         Raises:
-            InputError: An invariant or a condition has made the call.
+            InputError: It was called from inside an invariant or a condition.
             BehaviourError: A behaviour has raised an exception, which closes the simulation.
         """
         await self.run_until(self.now + 1)
@@ -215,7 +215,7 @@ class AsyncSimulation(SimulationBase):
             True if it got there, and False if the mission ended first. A condition that never held also warns.
 
         Raises:
-            InputError: `until` is neither of those, or an invariant or a condition has made the call.
+            InputError: `until` is neither of those, or this was called from inside an invariant or a condition.
             BehaviourError: A behaviour has raised an exception, which closes the simulation.
         """
         is_reached = self._condition(until)

@@ -39,5 +39,5 @@ class SlamResult:
 
     @property
     def trajectories(self) -> dict[str, Floats]:
-        """Those of all the logs, by name. Each is in the frame of its own map."""
+        """The trajectories of all the logs, by name. Each is in the coordinate frame of its own map."""
         return {name: rows for each in self.maps for name, rows in each.trajectories.items()}

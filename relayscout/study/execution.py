@@ -48,7 +48,7 @@ def run_study(
     on_progress: Callable[[int, int], None] = lambda done, total: None,
     on_warning: Callable[[str], None] = warnings.warn,
 ) -> StudyResult:
-    """Run what `out` does not hold yet, and write the tables and the report.
+    """Run those missions of a study that `out` does not hold yet, and write the tables and the report.
 
     Args:
         study: The missions.

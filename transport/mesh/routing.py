@@ -4,7 +4,9 @@ import random
 
 
 class Routing:
-    """One node's part in a protocol, as a state machine with no I/O. Nodes are numbers, and the base station is 0.
+    """One node's part in a routing protocol, as a state machine with no I/O.
+
+    Nodes are numbers, and the base station is 0.
 
     It is built at each start of its node, with `link.routing_options` as keywords. The node forwards packets for it.
 
@@ -34,7 +36,7 @@ class Routing:
         return None
 
     def on_message(self, now: float, sender: int, message: bytes) -> None:
-        """Called with what a neighbour's protocol has sent, in either way. Messages may be lost or come twice.
+        """Called with what a neighbour has sent, on a beacon or as a broadcast. Messages may be lost or come twice.
 
         Args:
             now: The mission's time, in seconds.

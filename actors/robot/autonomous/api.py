@@ -22,7 +22,7 @@ class Behaviour:
     """
 
     services = Services()
-    """What comes with the robot."""
+    """Which built-in `Services` the robot runs for this behaviour, such as mapping and route planning."""
 
     _plain_hooks: ClassVar[tuple[str, ...]] = ("step", "on_message", "check_options", "promised_delay_of")
 

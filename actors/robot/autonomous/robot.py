@@ -41,7 +41,12 @@ class UnknownState(KeyError):
 class Robot(RobotView, Awaiting, ProtocolTools):
     """What a behaviour can ask of its robot, and tell it to do.
 
-    Positions are metres in the map's frame, angles are radians, and times are mission seconds.
+    Positions are metres in the map's frame, angles are radians, and times are mission seconds. In the descriptions of
+    its members, "it" is the robot.
+
+    Scans spread by *gossip*: neighbours swap those that the other lacks. A robot's *cargo* is the part of its map that
+    it must get to the base station, because it found that part or was handed it. An *errand* is a trip on which the
+    operator has sent it.
     """
 
     def __init__(
@@ -159,7 +164,7 @@ class Robot(RobotView, Awaiting, ProtocolTools):
         self._sharing.hand_over(self._address_of(to))
 
     def deliver(self) -> None:
-        """Send its cargo to the base station at once, if it has a route. Gossip takes a second for each hop."""
+        """Send its cargo to the base station at once, if it has a route. Without this, each hop takes a second."""
         self._sharing.gossip.deliver(self._onboard.now, self._sharing.custody.cargo)
 
     def log(self, text: object) -> None:
@@ -183,7 +188,7 @@ class Robot(RobotView, Awaiting, ProtocolTools):
         return self._names[relay.address]
 
     def report(self, value: Any, urgent: bool = False) -> None:
-        """Get a small value to the base station, once and as surely as its map. It becomes a `report` event there.
+        """Send a small value to the base station, as reliably as a scan. It becomes one `report` event there.
 
         Args:
             value: Anything that `send` takes, up to 2 KiB.
