@@ -1,4 +1,4 @@
-"""The figures of docs/guides/slam.md: python benchmarks/slam.py [generated] [real] [growth]
+"""The figures of docs/results/slam.md: python benchmarks/slam.py [generated] [real] [growth]
 
 `real` and `growth` need the logs that the page names, in `logs/` under RELAYSCOUT_SHARED or `.bench`.
 """
@@ -71,7 +71,7 @@ def growth() -> None:
 
 
 def _log(name: str) -> Path:
-    return find(f"logs/{name}.clf.gz") or sys.exit(f"logs/{name}.clf.gz is not here; see docs/guides/slam.md")
+    return find(f"logs/{name}.clf.gz") or sys.exit(f"logs/{name}.clf.gz is not here; see docs/results/slam.md")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Fits `odometry: typical` to real logs, as docs/reference/odometry.md describes: python benchmarks/wheel_fit.py
+"""Fits `odometry: typical` to real logs, as docs/results/wheels.md describes: python benchmarks/wheel_fit.py
 
 It needs NAME.clf.gz and NAME.gmapping.tum for each log, in `logs/` under RELAYSCOUT_SHARED or `.bench`.
 """
@@ -96,7 +96,7 @@ def typical(fits: list[dict[str, float]]) -> dict[str, float]:
 
 
 def _find(name: str) -> Path:
-    return find(f"logs/{name}") or sys.exit(f"logs/{name} is not here; see docs/guides/slam.md")
+    return find(f"logs/{name}") or sys.exit(f"logs/{name} is not here; see docs/results/slam.md")
 
 
 if __name__ == "__main__":

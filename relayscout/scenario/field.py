@@ -92,7 +92,7 @@ class FieldSettings(Settings):
         None, description="The area that is mapped and that no robot leaves, as x0, y0, x1, y1."
     )
     preset: Annotated[Literal["turtlebot3", "turtlebot4"], Lowered] | None = Field(
-        None, description="[A stock robot](../guides/turtlebot.md#presets): values for the settings that you leave out."
+        None, description="[A stock robot](real-robots.md#presets): values for the settings that you leave out."
     )
     use_sim_time: bool = Field(False, description="Run on `/clock`, and not on the wall clock.")
     frame: str = Field("map", min_length=1, max_length=200, description="The name of the map's frame, for rviz.")
@@ -103,12 +103,12 @@ class FieldSettings(Settings):
         "topic",
         description="Where a robot's pose comes from. topic: `pose_topic`. "
         "tf: the transforms from `map_frame` to `base_frame`. "
-        "slam: RelayScout [finds the poses](../guides/real-robots.md#robots-with-no-localiser) "
+        "slam: RelayScout [finds the poses](real-robots.md#robots-with-no-localiser) "
         "from scans and odometry.",
     )
     pose_origin: Annotated[Literal["shared", "start", "zero"], Lowered] = Field(
         "shared",
-        description="Where a robot's poses [count from](../guides/real-robots.md#poses): shared, start or zero. "
+        description="Where a robot's poses [count from](real-robots.md#poses): shared, start or zero. "
         "If RelayScout finds the poses, the default is start.",
     )
     tf_topic: Topic = Field("/{name}/tf", description="The topic of a robot's transforms.")
