@@ -20,7 +20,7 @@ from relayscout.chaos.own.novelty import features_of
 from relayscout.chaos.own.pool import CasePool
 from relayscout.chaos.own.search import NOT_SHRUNK
 from relayscout.chaos.own.story import story_of
-from relayscout.chaos.own.timeline import Step
+from relayscout.chaos.own.timeline import Moment, Step
 from relayscout.simulation.invariants import invariants_from, load_checks
 
 PROTOCOLS = EXAMPLES / "protocols"
@@ -351,3 +351,12 @@ def test_a_story_names_a_fault_and_its_actors_at_its_start_and_its_end():
         "   3.000 s   the blind fault on r2 ends",
         "   4.000 s ! the obstacle fault starts (radius: 1)",
     ]
+
+
+@pytest.mark.parametrize(("held", "late_lines"), [({}, 0), ({"seconds": 3}, 1)])
+def test_a_story_calls_a_copy_late_only_if_it_was_held(held, late_lines):
+    sent = Step(1.0, "r1", "sends", Moment(1.0, "r1", "said:ping", 1, receivers=("base",)))
+    copy = {"t": 1.0, "kind": "duplicate", "message": "said:ping", "from": "r1", "count": 1} | held
+    story = story_of([sent], [copy | {"type": "fault"}, copy | {"type": "healed"}])
+    assert "r1 sends said:ping" in story.splitlines()[0] and "is copied" in story
+    assert story.count("comes late") == late_lines

@@ -39,6 +39,8 @@ def story_of(steps: Sequence[Step], events: Sequence[Event]) -> str:
     ]
     lines += [line for event in events if (line := _line_of(event))]
     for t, receiver, step in late_arrivals(steps, events):
+        if t == step.t:
+            continue  # a copy that was not held is not late, and the fault's own line tells of it
         text = f"{step.actor}'s {step.what.name} of {step.t:.3f} s comes late to {receiver}"
         lines.append(_Line(t, FIRST, text, is_upset=True))
     failed_at = next((event["t"] for event in events if event["type"] == "violation"), math.inf)
