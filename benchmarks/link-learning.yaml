@@ -1,4 +1,4 @@
-# What learning the links is worth where the planner's radio model is wrong. docs/guides/network.md gives the figures.
+# What learning the links is worth where the planner's radio model is wrong. docs/results/network.md gives the figures.
 name: Learning the links
 scenario: {radio: signal, range: 20, duration: 600}
 grid:

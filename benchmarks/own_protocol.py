@@ -1,4 +1,4 @@
-"""The figures of docs/guides/own-protocol.md: python benchmarks/own_protocol.py speed|bugs|alarms
+"""The figures of docs/results/own-protocol.md: python benchmarks/own_protocol.py speed|bugs|alarms
 
 `speed` needs `make bench-inputs`, for the last release. Run it on a quiet machine.
 """

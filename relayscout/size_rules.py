@@ -1,4 +1,4 @@
-"""The sizes at which an algorithm changes. docs/results/performance.md says what each rule does, and why.
+"""The sizes at which an algorithm changes. docs/reference/size-rules.md says what each rule does, and why.
 
 A study over team size or map size may cross them, so a run's summary lists those in force as `size_rules`.
 """

@@ -83,5 +83,5 @@ def test_the_manual_lists_every_size_rule():
     rules = {size_rules.ESTIMATED_DISTANCES}
     for strategy, is_behaviour in [("utility", True), ("ferry", True), ("scout", False)]:
         rules.update(size_rules.rules_in_force(STRATEGIES[strategy].size_rules, is_behaviour, "tree", 1000, 0, 10**6))
-    page = (ROOT / "docs/results/performance.md").read_text()
+    page = (ROOT / "docs/reference/size-rules.md").read_text()
     assert len(rules) == 7 and all(f"| `{rule}` |" in page for rule in rules)
