@@ -60,6 +60,19 @@ def test_messages_reach_only_those_in_range_and_come_back_as_they_were_sent():
     assert heard == [(5, "r2", "r1", message), (5, "r3", "r1", message), (6, "r3", "r1", message)]
 
 
+def test_a_robot_has_a_scan_only_when_it_starts_or_moves():
+    scanned_at = []
+
+    def turn_once(robot):
+        if robot.scan is not None:
+            scanned_at.append(robot.now)
+        if robot.now == 3:
+            robot.turn(1)
+
+    relayscout.run(SHORT.replace(strategy=doing(turn_once, looks_first=False), robots=1, duration=7))
+    assert scanned_at == [0, 4]
+
+
 def test_positions_are_in_the_maps_frame(tmp_path):
     floor_plan(tmp_path / "m.png", 20, 10, (1, 1, 19, 9))
     (tmp_path / "m.yaml").write_text(

@@ -135,7 +135,11 @@ class RobotView:
 
     @property
     def scan(self) -> tuple[Floats, Floats] | None:
-        """The last second's (bearings, ranges), with infinity for no hit. None if it neither moved nor turned."""
+        """The (bearings, ranges) of the last second, or None if the robot stood still or its sensor has failed.
+
+        A robot scans when it starts, and then only while it moves or turns. The bearings are in the map's frame, not
+        relative to its heading. A ray that hit nothing has an infinite range.
+        """
         scan = self._onboard.sense.scan
         if scan is None:
             return None
