@@ -66,12 +66,16 @@ def _number(value: float, decimals: int) -> str:
     return "" if math.isnan(value) else f"{value:.{decimals}f}"
 
 
+def _as_a_sentence(name: str) -> str:
+    return name if name.endswith((".", "?", "!")) else f"{name}."
+
+
 def _latex(name: str, headings: Sequence[str], panels: dict[str, list[Line]]) -> Iterator[str]:
     yield r"% It needs \usepackage{booktabs}."
     yield r"\begin{table*}"
     yield r"\centering"
     yield r"\small"
-    yield r"\caption{" + _latex_text(f"{name}. {CAPTION}") + "}"
+    yield r"\caption{" + _latex_text(f"{_as_a_sentence(name)} {CAPTION}") + "}"
     yield r"\begin{tabular}{l" + "r" * (len(headings) - 1) + "}"
     yield r"\toprule"
     yield _latex_row([_latex_text(heading) for heading in headings])
@@ -102,7 +106,7 @@ def _latex_text(words: str) -> str:
 
 def _markdown(name: str, headings: Sequence[str], panels: dict[str, list[Line]]) -> Iterator[str]:
     alignments = [":--"] + ["--:"] * (len(headings) - 1)
-    yield f"**{_markdown_text(name)}.** {CAPTION}"
+    yield f"**{_markdown_text(_as_a_sentence(name))}** {CAPTION}"
     for title, lines in panels.items():
         yield ""
         if len(panels) > 1:

@@ -217,3 +217,10 @@ def test_a_study_has_targets_and_measures_in_tables_for_a_paper(tmp_path):
     assert all(word in latex for word in (r"\toprule", r"50\% \& more\_", r"=cost\_\$ \textbar{} \textless{}b"))
     assert r"=cost\_\$ \| &lt;b&gt;" in markdown and "<b>" not in (tmp_path / "report.html").read_text()
     assert [bool(row["measures.=cost_$ | <b>"]) for row in table(tmp_path)] == [True] * 3 + [False] * 3
+
+
+@pytest.mark.long
+def test_a_name_that_is_a_question_gets_no_full_stop_in_a_caption(tmp_path):
+    run_study(Study(name="Does it help?", scenario={"robots": 1, "duration": 2}, seeds=1), tmp_path, cores=1)
+    assert "Does it help? Each cell" in (tmp_path / "table.tex").read_text()
+    assert "**Does it help?** Each cell" in (tmp_path / "table.md").read_text()
