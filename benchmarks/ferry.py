@@ -1,5 +1,6 @@
-"""The figures of docs/reference/ferry.md: python benchmarks/ferry.py grid|crowd|floors|periodic|ablation OUT
+"""Ferry's figures: python benchmarks/ferry.py grid|crowd|floors|periodic|ablation OUT
 
+`floors` and `periodic` are for docs/results/competition.md, and the others for docs/results/ferry.md.
 All but `crowd` and `ablation` need `make bench-inputs`. Each is a study, so it resumes.
 """
 

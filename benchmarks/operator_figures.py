@@ -1,4 +1,4 @@
-"""The figures of docs/guides/operator.md: python benchmarks/operator_figures.py home|weight [SEEDS [STRATEGY...]]
+"""The figures of docs/results/operator.md: python benchmarks/operator_figures.py home|weight [SEEDS [STRATEGY...]]
 
 Both need `make bench-inputs`. All is measured from the true poses, with none of the actors' own claims but the events
 that say when each robot heard a command.

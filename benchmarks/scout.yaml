@@ -1,4 +1,4 @@
-# Scout against the paper's strategies. docs/reference/scout.md gives the command, with the maps that it is judged on.
+# Scout against the paper's strategies. docs/results/scout.md gives the command, with the maps that it is judged on.
 name: Scout against the paper's strategies
 grid:
   map: [office, open, cluttered, corridors]

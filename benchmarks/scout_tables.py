@@ -1,4 +1,4 @@
-"""The tables of docs/reference/scout.md: python benchmarks/scout_tables.py COMPARISON_STUDY ABLATION_STUDY"""
+"""The tables of docs/results/scout.md: python benchmarks/scout_tables.py COMPARISON_STUDY ABLATION_STUDY"""
 
 import csv
 import statistics

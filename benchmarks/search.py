@@ -1,4 +1,4 @@
-"""The figures of docs/guides/search.md: python benchmarks/search.py OUT
+"""The figures of docs/results/search.md: python benchmarks/search.py OUT
 
 It needs `make bench-inputs`. It is a study, so it resumes.
 """

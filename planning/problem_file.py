@@ -1,4 +1,4 @@
-"""Planning problems as JSON. docs/guides/planners.md gives the format."""
+"""Planning problems as JSON. docs/reference/planners.md gives the format."""
 
 import json
 import os
@@ -64,7 +64,7 @@ def read_problem(path: str | os.PathLike[str]) -> Problem:
         file = msgspec.json.decode(read_text(Path(path), LARGEST_PROBLEM), type=_File)
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(
-            f"{path}: not a planning problem ({error}); docs/guides/planners.md gives the format"
+            f"{path}: not a planning problem ({error}); docs/reference/planners.md gives the format"
         ) from None
     size = len(file.gain)
     goals = [robot.goal for robot in file.robots]

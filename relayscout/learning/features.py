@@ -1,4 +1,4 @@
-"""The parts of the default observation, each from -1 to 1. docs/guides/learning.md lists them."""
+"""The parts of the default observation, each from -1 to 1. docs/reference/learning.md lists them."""
 
 import itertools
 import math
