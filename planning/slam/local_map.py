@@ -24,6 +24,9 @@ ALONG_A_SURFACE = 2.0  # and along it, so many times closer
 SAME_FACING = 0.5  # the cosine between two normals of one surface is above this, so a thin wall keeps its two sides
 NONE = -1
 
+# What is recorded of each surfel: how many it is the mean of, the stamp of the last, and a number that it keeps.
+SIGHTINGS, STAMP, SERIAL = range(3)
+
 Links = NDArray[np.int32]
 
 
@@ -46,22 +49,34 @@ class Fusion:
 
     def __init__(self) -> None:
         self.local_map = LocalMap(np.empty((0, 4)), np.full((SIDE, SIDE), NONE, np.int32), np.empty(0, np.int32))
-        self._sightings = np.empty(0, np.int64)  # how many surfels each one is the mean of
-        self._stamps = np.empty(0, np.int64)  # of the last scan to show each
+        self._records = np.empty((0, 3), np.int64)  # a row for each surfel
+        self._next_serial = 0
 
-    def add(self, surfels: Floats, stamp: int, oldest: int = 0) -> None:
-        """Fuse surfels into the map, and drop from it those whose last stamp is before `oldest`."""
+    @property
+    def sightings(self) -> Indices:
+        """For each surfel of the map, how many it is the mean of."""
+        return self._records[:, SIGHTINGS]
+
+    def rows_of(self, serials: Indices) -> Indices:
+        """Where the surfels with these serial numbers now are in the map. None of them may have been dropped."""
+        return np.searchsorted(self._records[:, SERIAL], serials)
+
+    def add(self, surfels: Floats, stamp: int, oldest: int = 0) -> Indices:
+        """Fuse surfels into the map, and drop from it those whose last stamp is before `oldest`.
+
+        Returns the serial number of the surfel that each has become a part of.
+        """
         old, heads, old_tails = self.local_map
-        unset = np.empty(len(surfels), np.int64)
         fused = np.concatenate([old, surfels])
-        sightings = np.concatenate([self._sightings, unset])
-        stamps = np.concatenate([self._stamps, unset])
-        tails = np.concatenate([old_tails, unset.astype(np.int32)])
-        count = _fuse(fused, sightings, stamps, heads, tails, len(old), stamp)
-        count = _drop_and_link(fused, sightings, stamps, heads, tails, count, oldest)
+        records = np.concatenate([self._records, np.empty((len(surfels), 3), np.int64)])
+        tails = np.concatenate([old_tails, np.empty(len(surfels), np.int32)])
+        owners = self._next_serial + np.arange(len(surfels))  # until it is fused, each is its own
+        self._next_serial += len(surfels)
+        count = _fuse(fused, records, owners, heads, tails, len(old), stamp)
+        count = _drop_and_link(fused, records, heads, tails, count, oldest)
         self.local_map = LocalMap(fused[:count].copy(), heads, tails[:count].copy())
-        self._sightings = sightings[:count]
-        self._stamps = stamps[:count]
+        self._records = records[:count]
+        return owners
 
 
 @kernel
@@ -105,10 +120,11 @@ def _nearest_in_ellipse(
 
 @kernel
 def _fuse(
-    surfels: Floats, sightings: Indices, stamps: Indices, heads: Links, tails: Links, count: int, stamp: int
+    surfels: Floats, records: Indices, owners: Indices, heads: Links, tails: Links, count: int, stamp: int
 ) -> int:
     """The first `count` surfels are the map. Average each of the others into it, or append it. Returns its new size."""
-    for new in range(count, len(surfels)):
+    first = count
+    for new in range(first, len(surfels)):
         x = surfels[new, 0]
         y = surfels[new, 1]
         normal_x = surfels[new, 2]
@@ -116,15 +132,17 @@ def _fuse(
         same = _nearest_in_ellipse(surfels, heads, tails, x, y, normal_x, normal_y, SAME_PLACE_M, ALONG_A_SURFACE)
         if same == NONE:
             _copy_row(surfels, new, count)
-            sightings[count] = 1
-            stamps[count] = stamp
+            records[count, SIGHTINGS] = 1
+            records[count, STAMP] = stamp
+            records[count, SERIAL] = owners[new - first]
             _link(surfels, heads, tails, count)
             count += 1
             continue
-        sightings[same] += 1
-        stamps[same] = stamp
+        owners[new - first] = records[same, SERIAL]
+        records[same, SIGHTINGS] += 1
+        records[same, STAMP] = stamp
         for part in range(4):
-            surfels[same, part] += (surfels[new, part] - surfels[same, part]) / sightings[same]
+            surfels[same, part] += (surfels[new, part] - surfels[same, part]) / records[same, SIGHTINGS]
         size = math.sqrt(surfels[same, 2] ** 2 + surfels[same, 3] ** 2)
         surfels[same, 2] /= size
         surfels[same, 3] /= size
@@ -132,26 +150,23 @@ def _fuse(
 
 
 @kernel
-def _drop_and_link(
-    surfels: Floats, sightings: Indices, stamps: Indices, heads: Links, tails: Links, count: int, oldest: int
-) -> int:
+def _drop_and_link(surfels: Floats, records: Indices, heads: Links, tails: Links, count: int, oldest: int) -> int:
     """Close up the surfels that are kept, and hash them anew, since averaging has moved some. Returns how many."""
     heads.fill(NONE)
     kept = 0
     for i in range(count):
-        if stamps[i] >= oldest:
+        if records[i, STAMP] >= oldest:
             _copy_row(surfels, i, kept)
-            sightings[kept] = sightings[i]
-            stamps[kept] = stamps[i]
+            _copy_row(records, i, kept)
             _link(surfels, heads, tails, kept)
             kept += 1
     return kept
 
 
 @kernel
-def _copy_row(surfels: Floats, source: int, target: int) -> None:
-    for part in range(4):
-        surfels[target, part] = surfels[source, part]
+def _copy_row(table: Floats | Indices, source: int, target: int) -> None:
+    for column in range(table.shape[1]):
+        table[target, column] = table[source, column]
 
 
 @kernel

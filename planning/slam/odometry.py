@@ -1,8 +1,8 @@
 """The front end: lidar odometry, which matches each scan against a local map of the last few keyframes.
 
 The wheels give the first guess. Real ones slip, lag behind the lidar, and may even count a reverse as an advance, so
-other guesses are tried too. The poses are in the frame of a *track*, which begins at the first scan. They drift slowly,
-and are never revised: closing loops is the back end's job.
+other guesses are tried too. The poses are in the frame of a *track*, which begins at the first scan. Bundle adjustment
+keeps their drift slow. A pose that has been given out is never revised: closing loops is the back end's job.
 """
 
 import math
@@ -11,6 +11,7 @@ from collections import deque
 import numpy as np
 
 from relayscout.planning.slam import icp
+from relayscout.planning.slam.bundle import Bundle
 from relayscout.planning.slam.correlative import Search, Window
 from relayscout.planning.slam.geometry import ORIGIN, between, compose, covariance_outside, length, spread
 from relayscout.planning.slam.keyframe import Keyframe
@@ -24,6 +25,7 @@ KEYFRAME_M = 0.5  # the distance between keyframes
 KEYFRAME_VIEW = 1 / 6  # the share of the field of view that the robot turns through between keyframes
 LOCAL_KEYFRAMES = 30  # the latest keyframes, which make the local map
 FUSED_SHARE = 0.4  # of the way to the next keyframe: the scans between are fused into the local map this far apart
+ADJUSTED_EVERY = 2  # keyframes, between bundle adjustments
 
 # Whether a scan fits badly.
 FIT_MEMORY = 4  # the scans over which the usual share of inliers is averaged
@@ -71,6 +73,7 @@ class LidarOdometry:
         self._was_lost = False  # since the last keyframe
         self._keyframes: deque[Keyframe] = deque(maxlen=LOCAL_KEYFRAMES)
         self._fusion = Fusion()
+        self._bundle = Bundle(self._fusion)
         self._fused_at = ORIGIN  # the pose of the last scan that was fused
         self._submap: Submap | None = None  # of the same keyframes, drawn only if a scan fits badly
 
@@ -92,10 +95,14 @@ class LidarOdometry:
         if not self._keyframes or self._keyframes_since(self._keyframes[-1].pose) >= 1:
             keyframe = self._add_keyframe(rays, match)
         if keyframe or self._keyframes_since(self._fused_at) >= FUSED_SHARE:
-            latest = self._keyframes[-1].number
-            self._fusion.add(placed(surfels, self.pose), stamp=latest, oldest=latest - LOCAL_KEYFRAMES + 1)
-            self._fused_at = self.pose
+            self._fuse(placed(surfels, self.pose))
         return keyframe
+
+    def _fuse(self, surfels: Floats) -> None:
+        latest = self._keyframes[-1].number
+        owners = self._fusion.add(surfels, stamp=latest, oldest=latest - LOCAL_KEYFRAMES + 1)
+        self._bundle.add(surfels, owners)
+        self._fused_at = self.pose
 
     def _match(self, surfels: Floats, step: Floats) -> icp.Match:
         """Align a scan with the local map, in up to three tries that each cost more than the one before.
@@ -190,11 +197,14 @@ class LidarOdometry:
         keyframe = Keyframe(0, rays, self.pose, np.zeros((3, 3)))
         if self._keyframes:
             last = self._keyframes[-1]
+            if last.number % ADJUSTED_EVERY == 0:
+                self.pose = self._bundle.adjust(self.pose)
             moved = between(last.pose, self.pose)
             drift = last.drift + covariance_outside(self.pose, self._covariance_of(moved, match))
             keyframe = Keyframe(last.number + 1, rays, self.pose, drift)
             self._wheel_model.end_stretch(moved, match.information)
         self._keyframes.append(keyframe)
+        self._bundle.begin_stretch(self.pose)
         self._submap = None
         self._was_lost = False
         return keyframe
