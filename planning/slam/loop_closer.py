@@ -18,6 +18,7 @@ from relayscout.planning.slam.atlas import Atlas
 from relayscout.planning.slam.geometry import between, compose, covariance_inside, length, sigmas
 from relayscout.planning.slam.loop_search import Loop, find_loops
 from relayscout.planning.slam.pose_graph import Edge
+from relayscout.planning.slam.surfels import placed
 from relayscout.planning.slam.uncertainty import uncertainty_of
 from relayscout.world.grid import Floats
 
@@ -27,6 +28,7 @@ LEAST_WITNESSES = 3  # that any clique needs
 WITNESSES_PER_CHI2 = 1.2  # and it needs this many times the square of their median surprise
 FAR_MOVE_M = 2.0  # a clique that would move a node farther does much harm if it is false
 INLIERS_FOR_A_FAR_MOVE = 800  # so its witnesses need this many inliers between them
+ROOM_FOR_A_TWIN = 2.0  # and their walls must span this many times the move, or they may be those of a twin
 LEAD = 2  # a clique needs this many times the witnesses of a rival's
 MOST_WAITING = 40  # loops; beyond that, the oldest is forgotten
 STRAIN_M = 0.2  # a closure that disagrees with the poses by less can wait for the next optimisation
@@ -120,8 +122,22 @@ class LoopCloser:
         surprise = np.median([loop.surprise for loop in witnesses])
         if len(witnesses) < max(LEAST_WITNESSES, WITNESSES_PER_CHI2 * surprise**2):
             return False
-        is_far_move = length(self._graph.error_of(witnesses[0].edge)) > FAR_MOVE_M
-        return not is_far_move or sum(loop.fit.inliers for loop in witnesses) >= INLIERS_FOR_A_FAR_MOVE
+        edge = witnesses[0].edge
+        poses = self._graph.poses
+        move = compose(poses[edge.start], edge.pose)[:2] - poses[edge.end, :2]
+        if length(move) <= FAR_MOVE_M:
+            return True
+        has_enough_inliers = sum(loop.fit.inliers for loop in witnesses) >= INLIERS_FOR_A_FAR_MOVE
+        return has_enough_inliers and _is_wider_than(self._shared_walls(witnesses), ROOM_FOR_A_TWIN * move)
+
+    def _shared_walls(self, witnesses: list[Loop]) -> Floats:
+        """The points, in the map's frame, at which the two submaps of some loops have the same wall."""
+        walls = []
+        for loop in witnesses:
+            in_the_target = placed(self._atlas.submap(loop.end).surfels, loop.fit.pose)
+            shared = self._atlas.submap(loop.start).on_its_walls(in_the_target)
+            walls.append(placed(shared, self._graph.poses[loop.start])[:, :2])
+        return np.concatenate(walls)
 
     def _clique(self, key: int) -> set[int]:
         """Loops that agree with this one, and of which none contradicts another. They are picked greedily."""
@@ -136,3 +152,12 @@ class LoopCloser:
         loops = sorted((self._waiting[key].loop for key in sorted(keys)), key=lambda loop: loop.fit.inliers)
         best_by_node = {loop.end: loop for loop in loops}  # a later loop has more inliers, and replaces an earlier one
         return list(best_by_node.values())
+
+
+def _is_wider_than(points: Floats, move: Floats) -> bool:
+    """Whether points span a move along both their principal axes. This is Olson's test of global sufficiency.
+
+    A long corridor that fits well still says nothing against an equal one beside it.
+    """
+    _, axes = np.linalg.eigh(np.cov(points.T))
+    return bool(np.all(np.ptp(points @ axes, axis=0) >= np.abs(move @ axes)))
