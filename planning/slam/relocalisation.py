@@ -61,7 +61,8 @@ class Newcomer:
         """The saved pose, refined, if the track fits the team's map there. If it only clashes, it becomes lost."""
         latest = self.keyframes[-1].pose
         believed = compose(self._saved, latest)
-        nodes = self._nodes_near(team, believed, NEAR_M, NODES_COMPARED)
+        in_sight_m = max(NEAR_M, self.keyframes[-1].rays.reach)
+        nodes = self._nodes_near(team, believed, in_sight_m, NODES_COMPARED)
         if not nodes:
             return None
         query = Submap.of_keyframes(self.keyframes[-QUERY_KEYFRAMES:], latest)
