@@ -25,6 +25,7 @@ KEYFRAME_M = 0.5  # the distance between keyframes
 KEYFRAME_VIEW = 1 / 6  # the share of the field of view that the robot turns through between keyframes
 LOCAL_KEYFRAMES = 30  # the latest keyframes, which make the local map
 FUSED_SHARE = 0.4  # of the way to the next keyframe: the scans between are fused into the local map this far apart
+WIDE_VIEW = math.radians(260)  # a lidar with less has a narrow view
 ADJUSTED_EVERY = 2  # keyframes, between bundle adjustments
 
 # Whether a scan fits badly.
@@ -49,8 +50,7 @@ DISTRUST = 100  # the weights of the prior are divided by this, since the wheels
 CLEARLY_BETTER = 1.2  # the pose that was found must have this many times the inliers of the one that it replaces
 
 # The search near the last pose, for when the wheels may have leapt.
-WIDE_VIEW = math.radians(260)  # a scan that is narrower is searched for after a turn only if it clashes
-CLASHING_AFTER_A_LEAP = 0.25  # with this share of its surfels
+CLASHING_AFTER_A_LEAP = 0.25  # after a turn, a narrow scan is searched for only if this share of it clashes
 REFOUND_SHARE = 0.75  # of the surfels must be inliers at the pose that is found
 REFOUND_FACING = 15  # and so many must face its weakest direction
 
@@ -197,7 +197,8 @@ class LidarOdometry:
         keyframe = Keyframe(0, rays, self.pose, np.zeros((3, 3)))
         if self._keyframes:
             last = self._keyframes[-1]
-            if last.number % ADJUSTED_EVERY == 0:
+            # A narrow view drifts mostly where it sees too little, which no adjustment mends.
+            if self._view >= WIDE_VIEW and last.number % ADJUSTED_EVERY == 0:
                 self.pose = self._bundle.adjust(self.pose)
             moved = between(last.pose, self.pose)
             drift = last.drift + covariance_outside(self.pose, self._covariance_of(moved, match))
