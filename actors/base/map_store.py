@@ -94,7 +94,7 @@ class MapStore:
             return None
         review = self._moving.review(now)
         if review.has_moved:
-            changed = self._moving.archive.redraw(self.layers.known)
+            changed = self._moving.redraw(self.layers.known)
             self._unwritten_cells.append(changed)
             self._tell_layers(changed)
             self._move_findings(self._moving)

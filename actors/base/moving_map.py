@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import msgpack
 import msgspec
+import numpy as np
 
 from relayscout.actors.localisation.corrector import Corrector
 from relayscout.actors.localisation.placement import Placement
@@ -19,7 +20,10 @@ from relayscout.actors.messages.notes import Note
 from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Entry, Journal
 from relayscout.actors.sharing.messages import Run
+from relayscout.planning.mapping.known_map import KnownMap
+from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.planning.mapping.shift import Shift
+from relayscout.world.grid import UNKNOWN
 
 
 class Review(NamedTuple):
@@ -42,6 +46,20 @@ class MovingMap:
         for run in _runs_in(journal.entries.get("scans", b"")):
             self._keep(*run)
         corrector.catch_up(self.archive.placement)
+        # A journal from a time when poses were given has cells that no scan in it shows.
+        drawn = blank_map(briefing)
+        self.archive.draw(drawn)
+        cells = np.frombuffer(journal.cells, "<i4")
+        has_no_scan = drawn.grid.cells.ravel()[cells] == UNKNOWN
+        self._old_cells = cells[has_no_scan]
+        self._old_states = np.frombuffer(journal.states, np.uint8)[has_no_scan]
+
+    def redraw(self, known: KnownMap) -> Changes:
+        """Draw a map again after a move. Cells that never came with scans stay. Returns those that may have changed."""
+        changed = self.archive.redraw(known)
+        are_erased = known.grid.cells.ravel()[self._old_cells] == UNKNOWN
+        known.assume(self._old_cells[are_erased], self._old_states[are_erased])
+        return changed
 
     def place(self, stream: int, first: int, scans: Sequence[SentScan], repeats: int) -> list[SentScan]:
         """Convert a stream's scans to the grid's frame. All but the first `repeats` of them are new, and are kept."""

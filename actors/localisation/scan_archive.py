@@ -17,6 +17,7 @@ from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.sharing.versions import origin_of
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.redrawing import PlacedScan, redraw
+from relayscout.planning.mapping.roadmap import NO_CELLS
 from relayscout.planning.mapping.sensor_model import Changes
 from relayscout.world.poses import Pose
 
@@ -69,13 +70,13 @@ class ScanArchive:
         return [self.add(stream, number, scan) for number, scan in enumerate(scans, first)]
 
     def redraw(self, known: KnownMap) -> Changes:
-        """Draw a map again wherever a scan has moved since it was drawn. Returns the changed cells."""
-        stale: list[PlacedScan] = []
-        for kept in self._kept:
-            was_drawn = kept.drawn
-            if self._place(kept):
-                stale += filter(None, [was_drawn, kept.drawn])
-        return redraw(known, stale, [kept.drawn for kept in self._kept if kept.drawn])
+        """Draw a map again if any scan has moved since it was drawn. Returns the changed cells."""
+        have_moved = [self._place(kept) for kept in self._kept]
+        return self.draw(known) if any(have_moved) else NO_CELLS
+
+    def draw(self, known: KnownMap) -> Changes:
+        """Replace a map by what the scans show. Returns the changed cells."""
+        return redraw(known, [kept.drawn for kept in self._kept if kept.drawn])
 
     def places_of(self, kind: type[Target | DroppedRelay]) -> dict[int, Point]:
         """Where the targets now lie, by number; or the breadcrumbs, by address. The first word of each counts."""

@@ -30,14 +30,6 @@ def pack(mask: Mask) -> NDArray[np.int64]:
     return np.pad(as_bytes, (0, 8 * words - len(as_bytes))).view("<i8")
 
 
-def copy_where(bits: Bits, source: Bits, mask: Mask) -> None:
-    """Give the cells of a mask the flags that they have in `source`, in every plane."""
-    chosen = pack(mask)
-    words = np.flatnonzero(chosen)
-    chosen_bits = chosen[words, None]
-    bits[words] = (bits[words] & ~chosen_bits) | (source[words] & chosen_bits)
-
-
 def has_each(bits: Bits, plane: int, cells: Indices) -> Mask:
     words = bits[cells >> 6, plane]
     return (words >> (cells & 63)) & 1 == 1

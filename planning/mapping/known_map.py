@@ -103,16 +103,12 @@ class KnownMap:
         """A map of the same size, on which nothing is known."""
         return KnownMap((self.grid.height, self.grid.width), self.grid.resolution, self._hardware)
 
-    def copy_from(self, other: "KnownMap", part: Mask) -> Changes:
-        """Replace a part of this map, with all its evidence, by that of another. Returns the changed cells."""
-        in_part = part.ravel()
-        changed = np.flatnonzero(in_part & (self._cells != other._cells)).astype(np.int32)
+    def copy_from(self, other: "KnownMap") -> Changes:
+        """Take over the cells of another map, with all their evidence. Returns the changed cells."""
+        changed = np.flatnonzero(self._cells != other._cells).astype(np.int32)
         self._cells[changed] = other._cells[changed]
-        bits.copy_where(self.flags, other.flags, part)
-        for known in (self, other):
-            if not len(known._evidence):
-                known._start_evidence()
-        np.copyto(self._evidence, other._evidence, where=in_part)
+        self.flags[:] = other.flags
+        self._evidence = other._evidence
         return changed
 
     def traces_of_walls(self, doubt: float) -> Mask:

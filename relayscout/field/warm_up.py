@@ -11,15 +11,12 @@ from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.actors.robot.autonomous.mapper import Mapper
 from relayscout.actors.robot.navigation.planner import RoutePlanner
 from relayscout.actors.robot.services import Services
-from relayscout.planning.mapping.redrawing import PlacedScan, redraw
 from relayscout.planning.mapping.robot_map import RobotMap
-from relayscout.planning.mapping.sensor_model import model_of
 from relayscout.scenario.preparation import prepare
 from relayscout.scenario.settings import Scenario
 from relayscout.simulation.bare_run import BareRun
 from relayscout.world.hardware import Hardware
 from relayscout.world.paths import Capsule
-from relayscout.world.poses import Pose
 from relayscout.world.radio import obstructions
 
 SHORT_MISSION_S = 20
@@ -101,6 +98,4 @@ def _map_and_plan(hardware: Hardware, resolution: float) -> None:
     planner.way_home(here)
     planner.detour(here, [planner.base])
     planner.way_clear_of(here, [Capsule(here, there, hardware.radius, 0.0)], middle)
-    placed = PlacedScan(Pose(middle, middle, 0.0), scan.ranges, model_of(hardware, resolution))
-    redraw(mapper.map.known, [placed], [placed])
     obstructions(mapper.map.grid, np.array([here]), np.array([there]))

@@ -63,7 +63,7 @@ def test_a_redrawn_map_and_its_layers_are_those_of_one_drawn_afresh(seed):
     layers.refresh(home)
     cells_before = layers.grid.cells.copy()
 
-    changed = redraw(layers.known, [*before[1:5], *moved], after)
+    changed = redraw(layers.known, after)
     layers.note(changed)
 
     fresh = layers_of(after)
