@@ -1,4 +1,4 @@
-"""The figures of docs/guides/localisation.md: python benchmarks/localisation.py OUT [SEEDS]
+"""The figures of docs/results/localisation.md: python benchmarks/localisation.py OUT [SEEDS]
 
 It needs `make bench-inputs`. The missions run one after another in this process, so that their CPU times compare. Each
 is saved in OUT/missions.jsonl as it ends, so a run that is cut short resumes.

@@ -1,4 +1,4 @@
-"""Brings the README and the examples into the site, so that the same links work there and in the repository."""
+"""Makes the site read as the repository does: its menu is the page of contents, and the same links work in both."""
 
 import posixpath
 import re
@@ -10,6 +10,27 @@ from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parent.parent
 LINK_UPWARDS = re.compile(r"\]\(\.\./([^)]+)\)")
+LISTED_PAGE = re.compile(r"- \[(.+?)\]\((.+?)\)")
+
+Menu = list[dict[str, "str | Menu"]]
+
+
+def on_config(config: MkDocsConfig) -> None:
+    menu: Menu = [{"Overview": [{"RelayScout": "index.md"}, {"Contents": "contents.md"}]}]
+    part: Menu = []
+    pages: Menu = []
+    for line in (ROOT / "docs/contents.md").read_text(encoding="utf-8").splitlines():
+        if line.startswith("## "):
+            part = []
+            pages = part
+            menu.append({line.removeprefix("## "): part})
+        elif line.startswith("### "):
+            pages = []
+            part.append({line.removeprefix("### "): pages})
+        elif listed := LISTED_PAGE.match(line):
+            title, path = listed.groups()
+            pages.append({title: path})
+    config.nav = menu
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:

@@ -23,7 +23,7 @@ class LinkSettings(Settings):
     )
     options: Options = Field({}, description="Passed to the radio model, such as `tolerance` for `los`.")
     routing: RoutingName = Field(
-        "tree", description="tree, olsr, or [your own](../guides/network.md#your-own-protocol)."
+        "tree", description="tree, olsr, or [your own](../guides/network.md#write-your-own-routing-protocol)."
     )
     routing_options: Options = Field({}, description="Passed to the routing protocol.")
     medium: Annotated[Literal["ideal", "shared"], Lowered] = Field(

@@ -113,7 +113,7 @@ class PlannerSettings(Settings):
         0.9, gt=0, le=1, description="The share of frames that must be predicted to arrive, for a planned link."
     )
     learn_links: bool = Field(
-        False, description="[Learn](../guides/network.md#learning-the-links) the model from signal strengths."
+        False, description="[Learn](network.md#learning-the-links) the model from signal strengths."
     )
     options: Options = Field({}, description="Passed to the strategy.")
     save_problems: bool = Field(False, description="Write each planning problem to `problems/` in the run folder.")
@@ -157,7 +157,7 @@ class Scenario(Settings):
     )
     battery_m: Number | None = Field(None, gt=0, le=1e9, description="Metres that a robot can drive. None: no limit.")
     breadcrumbs: Whole = Field(
-        0, ge=0, le=MOST_BREADCRUMBS, description="[Radios](../guides/search.md#breadcrumbs) that each robot carries."
+        0, ge=0, le=MOST_BREADCRUMBS, description="[Radios](search.md#breadcrumbs) that each robot carries."
     )
     targets: Targets = Field(
         0, description="[Things to find](../guides/search.md): a number to place from the seed, or a list of x, y."
@@ -165,19 +165,19 @@ class Scenario(Settings):
     zones: tuple[ZoneSettings, ...] = Field(
         (),
         max_length=MOST_ZONES,
-        description="[Areas](../guides/operator.md#zones) to keep out of, or to explore first.",
+        description="[Areas](operator.md#zones) to keep out of, or to explore first.",
     )
     home_by: Number | None = Field(
         None,
         gt=0,
-        description="The second by which every running robot is [home](../guides/operator.md#home). None: no limit.",
+        description="The second by which every running robot is [home](operator.md#home). None: no limit.",
     )
     commands: tuple[CommandSettings, ...] = Field(
-        (), max_length=MOST_COMMANDS, description="What the [operator](../guides/operator.md#commands) says, and when."
+        (), max_length=MOST_COMMANDS, description="What the [operator](operator.md#commands) says, and when."
     )
     strategy: StrategyName = Field(
         "2s-apx",
-        description="A [built-in strategy](../guides/planners.md), or your own planner, coordinator or behaviour.",
+        description="A [built-in strategy](strategies.md), or your own planner, coordinator or behaviour.",
     )
     theta: Whole = Field(1, ge=1, description="Replan when this many robots are ready.")
     delta: Whole | None = Field(
@@ -187,7 +187,7 @@ class Scenario(Settings):
         description="The largest set of frontiers that `2s-apx` tries. None: a third of the team, up to 4.",
     )
     localisation: LocalisationName = Field(
-        GIVEN, description="How robots know [where they are](odometry.md): given, odometry, slam, or your own."
+        GIVEN, description="How robots know [where they are](localisation.md): given, odometry, slam, or your own."
     )
     radio: RadioName = Field("disk", description="The [model of links](#radios): disk, los, signal, or your own.")
     range: Number = Field(15, gt=0, le=1e5, description="Radio range in metres.")
@@ -204,10 +204,10 @@ class Scenario(Settings):
         None,
         ge=1,
         le=1024,
-        description="Share the actors among so many [processes](../guides/machines.md); with `hosts`, on each.",
+        description="Share the actors among so many [processes](../guides/processes.md); with `hosts`, on each.",
     )
     hosts: Annotated[tuple[HostName, ...], BeforeValidator(_host_list)] = Field(
-        (), max_length=1024, description="Run the actors on these [machines](../guides/machines.md#hosts), through ssh."
+        (), max_length=1024, description="Run the actors on these [machines](../guides/machines.md), through ssh."
     )
     pace: Number | None = Field(
         None, gt=0, le=1e6, description="Mission seconds for each wall second. None: as fast as possible."

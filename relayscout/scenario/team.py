@@ -76,7 +76,7 @@ class RobotGroup(Settings):
     )
     breadcrumbs: Whole | None = Field(None, ge=0, le=MOST_BREADCRUMBS, description="Radios that each carries.")
     strategy: StrategyName | None = Field(
-        None, description="Their own [behaviour](../guides/teams.md#a-behaviour-for-each-group)."
+        None, description="Their own [behaviour](teams.md#a-behaviour-for-each-group)."
     )
     options: Options | None = Field(None, description="Passed to it. None: those of `planner.options` that it takes.")
 
