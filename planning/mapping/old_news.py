@@ -1,7 +1,7 @@
 """Finds the rays of a noisy scan that would only confirm what a map is sure of. Lengths here are in cells.
 
 A map that moves is drawn many times, and most rays then cross floor that many others have crossed. A few probes along a
-ray cost far less than following it. They may step over a cell that is in doubt, but the next ray is unlikely to.
+ray cost far less than following it. They may step over a cell that is in doubt, but then its neighbours do not.
 """
 
 import math
@@ -11,7 +11,7 @@ from relayscout.world.jit import kernel
 
 SURE_WALL = 6.0  # a cell with this much evidence needs no more
 SURE_FLOOR = -4.0  # nor does one with this little
-PROBE_SPACING = 3.0
+PROBE_SPACING = 3
 INTO_THE_WALL = 0.5  # a ray ends on the edge of its cell
 
 
@@ -35,6 +35,7 @@ def drop_old_news(
             if evidence[int(y + along * sin) * width + int(x + along * cos)] < SURE_WALL:
                 continue
             along = min(along, measured - DEVIATIONS * model.deviation)
+        along -= ray % PROBE_SPACING  # so that neighbouring rays probe other depths
         while along > 0 and evidence[int(y + along * sin) * width + int(x + along * cos)] <= SURE_FLOOR:
             along -= PROBE_SPACING
         if along <= 0:

@@ -92,7 +92,7 @@ class Bundle:
         gradient = np.zeros(bends.size)
         _add_surfels(surfels, self._fusion.sightings, tally, hessian, gradient)
         _add_joints(np.array([stretch.position for stretch in self._stretches]), bends, hessian, gradient)
-        return np.linalg.solve(hessian, -gradient).reshape(-1, 3)
+        return np.asarray(np.linalg.solve(hessian, -gradient), np.float64).reshape(-1, 3)
 
 
 @kernel

@@ -8,22 +8,31 @@ import pytest
 from hypothesis import given, settings
 from small_worlds import HARDWARE, physics_with, seeds
 
+from relayscout import Localiser
+from relayscout.actors.base.moving_map import MovingMap
 from relayscout.actors.corrections import MOST_ANCHORS_AT_ONCE, CorrectionCourier
+from relayscout.actors.localisation.corrector import Corrector
+from relayscout.actors.localisation.hooks import Hooks
 from relayscout.actors.localisation.placement import Placement
+from relayscout.actors.messages.briefing import Briefing
 from relayscout.actors.messages.corrections import Anchor
+from relayscout.actors.messages.scans import SentScan
 from relayscout.actors.messages.turns import Journal
+from relayscout.actors.parts import Start
 from relayscout.actors.programming.map_view import MapView
+from relayscout.actors.sharing.versions import stream_of
 from relayscout.planning.mapping import bits
 from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
+from relayscout.planning.mapping.old_news import drop_old_news
 from relayscout.planning.mapping.redrawing import PlacedScan, redraw
 from relayscout.planning.mapping.sensor_model import FLAG_COUNT, model_of
 from relayscout.planning.mapping.shift import Shift
 from relayscout.transport.mesh.node import BROADCAST
 from relayscout.transport.mesh.tree import TreeMesh
 from relayscout.world.generators import generate
-from relayscout.world.grid import FREE, UNKNOWN, Grid
+from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid
 from relayscout.world.physics import Body, StepResult
 from relayscout.world.poses import Pose
 from relayscout.world.radio import LineOfSight, NodeRadios
@@ -75,6 +84,52 @@ def test_a_redrawn_map_and_its_layers_are_those_of_one_drawn_afresh(seed):
     fresh.refresh(home)
     assert (layers.roadmap.passable_cells(0, 0, SHAPE) == fresh.roadmap.passable_cells(0, 0, SHAPE)).all()
     assert layers.frontiers.gains == fresh.frontiers.gains
+
+
+def rays_that_are_news(known, scan):
+    ranges = MODEL.read(scan.ranges).copy()
+    x, y, first_angle = scan.pose
+    drop_old_news(known._evidence, SHAPE[1], x / 0.1, y / 0.1, first_angle, ranges, tuple(MODEL))
+    return ~np.isnan(ranges)
+
+
+def test_a_sure_map_skips_most_rays_but_still_sees_a_thing_come_and_go():
+    room = Grid(np.full(SHAPE, SOLID, np.uint8), 0.1)
+    room.cells[10:50, 10:70] = FREE
+    body = Body(3.0, 3.0, 0.0, SENSOR)
+    known = KnownMap(SHAPE, 0.1, SENSOR)
+
+    def look():
+        physics = physics_with(room, body)
+        for _ in range(15):
+            body.heading += 0.3
+            first_angle, ranges = physics.scan(body, StepResult())
+            known.merge(body.x, body.y, first_angle, ranges, MODEL)
+        return PlacedScan(Pose(body.x, body.y, first_angle), ranges, MODEL)
+
+    assert rays_that_are_news(known, look()).mean() < 0.3
+    face_of_a_box = slice(28, 32), 45
+    for state in (SOLID, FREE):
+        room.cells[28:32, 45:48] = state
+        look()
+        assert (known.grid.cells[face_of_a_box] == state).all()
+
+
+def test_cells_from_a_journal_without_scans_outlast_a_move():
+    briefing = Briefing(0, 1, 0, SHAPE, 0.1, (1.0, 1.0), SENSOR, strategy=None)
+    old_cells = np.array([0, 1], "<i4")
+    journal = Journal(cells=old_cells.tobytes(), states=bytes([FREE, SOLID]))
+    courier = CorrectionCourier(TreeMesh(0, 0.0), 0.0, journal)
+    start = Start(0.0, (1.0, 1.0), journal, None, None, None, courier)
+    moving = MovingMap(briefing, Corrector(briefing, start, Hooks(Localiser, (0, 0, 0))), journal)
+    known = KnownMap(SHAPE, 0.1, SENSOR)
+    known.assume(old_cells, np.array([FREE, SOLID], np.uint8))
+    [scan] = scans_at_random(np.random.default_rng(0), count=1)
+    moving.place(stream_of(1, 0), 0, [SentScan(12.0, 9.0, 0.0, scan.ranges)], repeats=0)
+    moving.archive.placement = Placement([Anchor(1, stream_of(1, 0), 0, (12.0, 9.0), (1.0, 0.0, 0.0), False)])
+
+    assert len(moving.redraw(known)) > len(old_cells)
+    assert known.grid.cells.ravel()[old_cells].tolist() == [FREE, SOLID]
 
 
 def test_a_link_goes_when_its_cells_turn_unknown_and_comes_back_with_them():

@@ -89,7 +89,11 @@ def test_each_kind_of_map_is_mapped(name):
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("robot", "door_spacing", "seed"),
-    [(Robot(), 4, 1), (Robot(), 4, 4), (Robot(), 99, 1), (Robot(), 99, 4), (NARROW, 4, 1), (NARROW, 99, 1)],
+    [
+        *((Robot(), door_spacing, seed) for door_spacing in (4, 99) for seed in (1, 4)),
+        *((NARROW, 4, seed) for seed in (1, 2, 5)),
+        (NARROW, 99, 1),
+    ],
 )
 def test_corridors_that_look_alike_do_not_fold(robot, door_spacing, seed):
     """With the narrow lidar this does not hold for every seed: some drives close a loop with the next corridor."""

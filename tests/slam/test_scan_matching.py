@@ -9,14 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from relayscout.planning.slam import icp
+from relayscout.planning.slam.bundle import Bundle
 from relayscout.planning.slam.correlative import RIVAL_SHARE, Search, Window
 from relayscout.planning.slam.deskew import ALL_AT_ONCE, FIRST_RAY_FIRST, LAST_RAY_FIRST, sweep_direction
 from relayscout.planning.slam.geometry import ORIGIN, between, compose, covariance_outside, inverse
-from relayscout.planning.slam.local_map import NONE, SAME_FACING, LocalMap, nearest
+from relayscout.planning.slam.local_map import NONE, SAME_FACING, Fusion, LocalMap, nearest
 from relayscout.planning.slam.occupancy import occupancy_grid
 from relayscout.planning.slam.odometry import LidarOdometry
 from relayscout.planning.slam.submap import Submap
-from relayscout.planning.slam.surfels import Rays, surfels_of
+from relayscout.planning.slam.surfels import Rays, placed, surfels_of
 from relayscout.planning.slam.verification import compare
 from relayscout.planning.slam.wheels import WheelModel
 from relayscout.world.grid import FREE, SOLID, UNKNOWN, Grid
@@ -218,3 +219,34 @@ def test_a_fast_robot_that_leaves_one_wall_for_another_is_not_turned_back():
     path = np.array([(4.4, 10, 0), (4.4, 10, 0), (6.1, 10, 0)])
     scans = [scan(hall, pose, short_sighted, np.random.default_rng(seed)) for seed, pose in enumerate(path)]
     assert follow(scans, path)[-1] == pytest.approx(path[-1] - path[0], abs=0.3)
+
+
+def bundle_of(grid, true_poses, believed_poses):
+    """Each scan is a stretch of its own. It is taken at its true pose, and fused at the believed one."""
+    fusion = Fusion()
+    bundle = Bundle(fusion)
+    rng = np.random.default_rng(0)
+    for true_pose, believed in zip(true_poses, believed_poses, strict=True):
+        surfels = placed(surfels_of(scan(grid, true_pose, Robot(), rng)), believed)
+        bundle.begin_stretch(believed)
+        bundle.add(surfels, fusion.add(surfels, stamp=0))
+    return bundle
+
+
+def test_bundle_adjustment_takes_out_the_drift_of_the_latest_poses_and_then_rests():
+    truth = np.array([(2 + 0.5 * step, 3, 0) for step in range(10)])
+    believed = truth + np.arange(10)[:, None] * (0.002, -0.002, 0.001)
+    bundle = bundle_of(ROOM, truth, believed)
+    adjusted = bundle.adjust(believed[-1])
+    assert (abs(adjusted - truth[-1]) < abs(believed[-1] - truth[-1]) / 3).all()
+    first_move = np.linalg.norm(adjusted - believed[-1])
+    assert np.linalg.norm(bundle.adjust(adjusted) - adjusted) < first_move / 10
+
+
+def test_bundle_adjustment_leaves_a_pose_where_the_wheels_have_it_along_a_bare_corridor():
+    truth = np.array([(25 + 0.5 * step, 2, 0) for step in range(10)])
+    bundle = bundle_of(CORRIDOR, truth, truth)
+    pose = truth[-1]
+    for _ in range(20):
+        pose = bundle.adjust(pose)
+    assert pose == pytest.approx(truth[-1], abs=0.03)
