@@ -1,6 +1,8 @@
-"""The exceptions that blame the user's input or code, and the wording of the cures that they offer."""
+"""The exceptions that blame the user's input or code, and the wording that messages share."""
 
 import difflib
+import shlex
+import sys
 from collections.abc import Iterable
 
 
@@ -37,6 +39,16 @@ class BehaviourError(RuntimeError):
 def printable(text: str) -> str:
     """The text without anything that a terminal would take for a command."""
     return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """A count with its noun, such as "1 map" or "2 maps". `plural` is for a noun that does not just take an s."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
+
+
+def how_to_install(extra: str) -> str:
+    """The cure for a missing extra. It names this Python, whose pip reads the extra from the installed RelayScout."""
+    return f"run: {shlex.quote(sys.executable)} -m pip install 'relayscout[{extra}]'"
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -18,6 +18,7 @@ from relayscout.actors.messages.briefing import Point
 from relayscout.actors.messages.commands import NO_WAY, TOO_FAR, WAY_BLOCKED, Instruction, longest_errand_m
 from relayscout.planning.mapping.chains import NOBODY, Carrier
 from relayscout.planning.problem import State
+from relayscout.world.errors import counted
 
 BESIDE_M = 1.5  # a point where no robot fits stands for the nearest where one does
 THERE_M = 0.5  # a place so near to the point counts as the point itself
@@ -154,4 +155,4 @@ class LegPlanner:
 
 
 def no_chain_of(robots: int) -> ErrandFailed:
-    return ErrandFailed(f"no relay chain of {robots} robot{'' if robots == 1 else 's'} reaches that far")
+    return ErrandFailed(f"no relay chain of {counted(robots, 'robot')} reaches that far")

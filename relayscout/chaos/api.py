@@ -18,7 +18,7 @@ from relayscout.chaos.search import Campaign
 from relayscout.scenario.expectations import Expect
 from relayscout.scenario.settings import Scenario
 from relayscout.simulation.invariants import Check, Invariant, invariants_from
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, counted
 
 DURATION_S = 900
 SCHEDULES = 50
@@ -119,7 +119,7 @@ def in_words(findings: Findings) -> str:
     for failure in findings.failures:
         lines = [f"FAILED: {failure.what}", failure.story, f"  to repeat it: {failure.command}"]
         paragraphs.append("\n".join(line for line in lines if line))
-    verdict = f"{len(findings.failures)} thing(s) broke" if findings.failures else "all cases hold"
+    verdict = f"{counted(len(findings.failures), 'failure')} found" if findings.failures else "all cases hold"
     if findings.is_interrupted:
         verdict = f"interrupted; so far {verdict}"
     return "\n\n".join([*paragraphs, f"{verdict}; the search covered:\n{findings.coverage}"])
@@ -150,7 +150,7 @@ def add_schedules(
         strategies = (scenario.strategy,) if sets_strategy else tuple(STRATEGIES)
     template = _with_usual_duration(scenario.replace(faults=[], expect={}))
     campaign.add_schedules(template, maps, strategies, count)
-    return f"{len(set(maps))} maps and {len(strategies)} strategies"
+    return f"{counted(len(set(maps)), 'map')} and {counted(len(strategies), 'strategy', 'strategies')}"
 
 
 def add_every_message(

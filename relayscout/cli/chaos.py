@@ -12,7 +12,7 @@ import click
 from relayscout.cli.missions import progress_bar, say
 from relayscout.cli.options import AnyPath, always_option, build_scenario, checks_option, set_option
 from relayscout.cli.studies import jobs_option
-from relayscout.world.errors import InputError, printable
+from relayscout.world.errors import InputError, counted, printable
 
 if TYPE_CHECKING:
     from relayscout.chaos.own.coverage import Coverage
@@ -169,7 +169,7 @@ def _search_own(
         def show(spent_s: float, coverage: "Coverage") -> None:
             nonlocal lines_said
             broken = f"broken: {', '.join(coverage.failed)}" if coverage.failed else "all hold"
-            remark = printable(f"{coverage.cases:,} cases, {broken}")
+            remark = printable(f"{counted(coverage.cases, 'case')}, {broken}")
             bar(min(int(spent_s), math.ceil(budget_s)), remark)
             lines_due = int(LOG_LINES * spent_s / budget_s)
             if not sys.stderr.isatty() and lines_said < lines_due < LOG_LINES:

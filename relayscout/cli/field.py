@@ -9,7 +9,7 @@ import click
 
 from relayscout.cli.missions import file_to_see, new_folder, say
 from relayscout.cli.options import AnyPath, build_scenario, mission_options, set_option
-from relayscout.world.errors import InputError, printable
+from relayscout.world.errors import InputError, how_to_install, printable
 
 if TYPE_CHECKING:
     from relayscout.field.check import Finding
@@ -86,7 +86,7 @@ def field(
         from relayscout.field.check import check_machine, check_robot
         from relayscout.field.launch import Machine, run_actor
     except ModuleNotFoundError as error:
-        raise InputError(f"this needs {error.name}; in the source folder, run: pip install '.[ros]'") from None
+        raise InputError(f"this needs {error.name}; {how_to_install('ros')}") from None
     if check:
         findings = list(check_machine(site, interface, keys))
         if is_robot:

@@ -10,7 +10,7 @@ import click
 
 from relayscout.cli.missions import say
 from relayscout.cli.options import AnyPath, base_option, build_scenario, resolution_option, set_option
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, how_to_install
 
 PICTURE_WIDTH_PX = 1200
 GIF_WIDTH_PX = 800
@@ -116,7 +116,7 @@ def export(folder: Path, file: Path | None, rosbag: Path | None, at: float | Non
         try:
             from relayscout.pictures.foxglove import write_mcap
         except ImportError:
-            raise InputError(f"{file}: MCAP needs an extra; in the source folder, run: pip install '.[mcap]'") from None
+            raise InputError(f"{file}: MCAP needs an extra; {how_to_install('mcap')}") from None
         write_mcap(replay, file)
     else:
         raise InputError(f"{file}: cannot export that kind of file; end its name in .png, .svg, .gif or .mcap")
@@ -129,7 +129,7 @@ def _export_bag(run: Path, bag: Path) -> None:
     try:
         from relayscout.field.ros.bag import write_bag
     except ImportError:
-        raise InputError(f"{bag}: a rosbag needs an extra; in the source folder, run: pip install '.[ros]'") from None
+        raise InputError(f"{bag}: a rosbag needs an extra; {how_to_install('ros')}") from None
     write_bag(Replay(run), bag)
     click.echo(bag)
 

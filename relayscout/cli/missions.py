@@ -12,7 +12,7 @@ import click
 
 from relayscout.cli.options import always_option, build_scenario, checks_option, mission_options
 from relayscout.launch.garbage import hold_collection, resume_collection
-from relayscout.world.errors import printable
+from relayscout.world.errors import counted, printable
 
 if TYPE_CHECKING:
     from relayscout.actors.host.mission import Mission
@@ -161,7 +161,7 @@ def _print_summary(result: "Result") -> None:
         rows["per robot"] += f" ({result.disconnected_running_s:.0f} s of that while running)"
     rows["plans"] = f"{result.plans}, {result.plans_optimal} proved optimal, median {result.plan_ms_p50:.1f} ms"
     if waived := result.summary.get("waived"):
-        rows["waived"] = ", ".join(f"Constraint {name} in {count} plans" for name, count in waived.items())
+        rows["waived"] = ", ".join(f"Constraint {name} in {counted(count, 'plan')}" for name, count in waived.items())
     if result.size_rules:
         rows["size rules"] = ", ".join(result.size_rules)
     rows |= _worker_rows(result)

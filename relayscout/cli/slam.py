@@ -9,7 +9,7 @@ import click
 
 from relayscout.cli.missions import progress_bar, say
 from relayscout.cli.options import AnyPath
-from relayscout.world.errors import printable
+from relayscout.world.errors import counted, printable
 
 
 class _Progress:
@@ -73,4 +73,5 @@ def slam(
         size = f"{grid.width * grid.resolution:.0f} x {grid.height * grid.resolution:.0f} m"
         scans = sum(map(len, each.trajectories.values()))
         names = ", ".join(each.trajectories)
-        click.echo(printable(f"{file}: {size}, from {scans} scans of {names}, with {len(each.loops)} loops closed"))
+        loops = counted(len(each.loops), "loop")
+        click.echo(printable(f"{file}: {size}, from {counted(scans, 'scan')} of {names}, with {loops} closed"))

@@ -9,7 +9,7 @@ import click
 
 from relayscout.cli.missions import FAILURES_SHOWN, progress_bar, say
 from relayscout.cli.options import AnyPath, build_scenario, set_option
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, counted
 
 if TYPE_CHECKING:
     from relayscout.study.definition import Study
@@ -166,6 +166,6 @@ def _report(rows: "StudyResult", out: Path) -> None:
     failed = [row for row in rows if row["status"] != "ok"]
     for row in failed[:FAILURES_SHOWN]:
         say(f"FAILED: {row['error']}\n  {row['command']}")
-    click.echo(f"{len(rows)} runs, {len(failed)} failed; see {out / 'report.html'}")
+    click.echo(f"{counted(len(rows), 'run')}, {len(failed)} failed; see {out / 'report.html'}")
     if failed:
         sys.exit(1)

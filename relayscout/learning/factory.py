@@ -10,7 +10,7 @@ from relayscout.actors.registry.behaviour_checks import check_hooks
 from relayscout.learning.agent import Agent
 from relayscout.learning.episode import Progress
 from relayscout.scenario.settings import GENERATED_MAPS, Scenario
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, how_to_install
 
 if TYPE_CHECKING:
     from relayscout.learning.environment import MissionEnv
@@ -54,7 +54,7 @@ def parallel_env(
     try:
         from relayscout.learning.environment import MissionEnv
     except ModuleNotFoundError as error:
-        raise InputError(f"this needs {error.name}; in the source folder, run: pip install '.[learning]'") from None
+        raise InputError(f"this needs {error.name}; {how_to_install('learning')}") from None
     if isinstance(scenario, str | os.PathLike):
         scenario = Scenario.from_file(scenario)
     elif not isinstance(scenario, Scenario):

@@ -9,6 +9,7 @@ from PIL import Image, ImageFont
 from relayscout.pictures import palette
 from relayscout.pictures.mission_picture import shaded
 from relayscout.pictures.pens import RasterPen
+from relayscout.world.errors import counted
 from relayscout.world.grid import Floats, Grid, Point
 
 CELL_COLOURS = (palette.MAP_COLOURS["unseen floor"], "#FFFFFF", palette.MAP_COLOURS["wall"])  # unknown, free, solid
@@ -28,7 +29,7 @@ def draw_paths(grid: Grid, paths: Mapping[str, Floats], loops: Floats) -> Image.
     map_width = max(round(grid.width * pixels_per_cell), 1)
     map_height = max(round(grid.height * pixels_per_cell), 1)
     width = max(map_width, LEAST_WIDTH)
-    entries = [*zip(paths, cycle(PATH_COLOURS), strict=False), (f"{len(loops)} loops closed", LOOP_COLOUR)]
+    entries = [*zip(paths, cycle(PATH_COLOURS), strict=False), (f"{counted(len(loops), 'loop')} closed", LOOP_COLOUR)]
     places = _legend_places([words for words, _ in entries], width)
     top = round(places[-1][1] + ROW_HEIGHT / 2)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from relayscout import __version__
 from relayscout.study.workers import Job, Outcome
-from relayscout.world.errors import InputError, option
+from relayscout.world.errors import InputError, how_to_install, option
 
 SCHEDULER_TIMEOUT_S = 10
 POLL_S = 2
@@ -20,8 +20,7 @@ def on_cluster(
     try:
         from distributed import Client, wait
     except ImportError:
-        cure = "in the source folder, run: pip install '.[dask]'"
-        raise InputError(f"{option('scheduler')} needs an extra; {cure}") from None
+        raise InputError(f"{option('scheduler')} needs an extra; {how_to_install('dask')}") from None
     try:
         client = Client(scheduler, timeout=SCHEDULER_TIMEOUT_S)
     except (OSError, ValueError) as error:

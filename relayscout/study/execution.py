@@ -31,7 +31,7 @@ from relayscout.study.result import StudyResult
 from relayscout.study.scratch import without_leftovers
 from relayscout.study.tables import Table, mixed_releases
 from relayscout.study.typesetting import write_tables
-from relayscout.world.errors import InputError, option
+from relayscout.world.errors import InputError, counted, option
 from relayscout.world.files.masks import read_mask
 from relayscout.world.files.ros import write_map
 
@@ -269,8 +269,8 @@ def _check_unchanged(manifest: Path, keys: list[str], update: bool) -> None:
         raise InputError(f"{manifest}: its format {version} is from a later release; upgrade RelayScout")
     if before != set(keys) and not update:
         raise InputError(
-            f"{manifest.parent}: the definition has changed ({len(set(keys) - before)} runs are new, "
-            f"{len(before - set(keys))} are gone); pass {option('update', True)} to keep what still applies, "
+            f"{manifest.parent}: the definition has changed ({counted(len(set(keys) - before), 'run')} added, "
+            f"{len(before - set(keys))} removed); pass {option('update', True)} to keep what still applies, "
             f"or pick another {option('out')}"
         )
 

@@ -21,6 +21,7 @@ from relayscout.study.tables import (
     sample,
     values_of,
 )
+from relayscout.world.errors import counted
 
 LINKED_TABLES = ("runs.csv", "series.csv", "comparisons.csv", "table.md", "table.tex")
 HEADINGS = (  # of the COMPARED figures, in their order
@@ -57,7 +58,8 @@ def write_report(table: Table, folder: Path) -> None:
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(table.name)}</title>',
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{STYLE}</style>',
-        f"<h1>{escape(table.name)}</h1><p>{len(table.rows)} runs, {len(failed)} failed. Tables: {links}.</p>",
+        f"<h1>{escape(table.name)}</h1>"
+        f"<p>{counted(len(table.rows), 'run')}, {len(failed)} failed. Tables: {links}.</p>",
     ]
     if mixture := mixed_releases(row["release"] for row in table.rows):
         parts.append(f"<p><strong>Warning:</strong> {escape(mixture)}.</p>")

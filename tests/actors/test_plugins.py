@@ -36,5 +36,5 @@ def test_each_plugin_gets_its_own_neighbours_in_every_launch_mode_and_in_a_study
     assert [row["digest"] for row in relayscout.run_study(study, tmp_path / "out", cores=1)] == [first, last]
 
     (tmp_path / "last/tuning.py").write_text("RANK = 1")
-    with pytest.raises(relayscout.InputError, match="1 runs are new"):
+    with pytest.raises(relayscout.InputError, match="1 run added"):
         relayscout.run_study(study, tmp_path / "out")

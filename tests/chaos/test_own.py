@@ -264,7 +264,7 @@ def test_ctrl_c_keeps_what_has_been_found(tmp_path):
     checks = invariants_from(eventually={"answered": is_answered}, sometimes={"never": lambda sim: False})
     findings = api.search_own(ROOM.replace(strategy=Pings), checks, 600, tmp_path, 1, interrupt)
     [failure] = findings.failures
-    assert findings.is_interrupted and "interrupted; so far 1 thing(s) broke" in api.in_words(findings)
+    assert findings.is_interrupted and "interrupted; so far 1 failure found" in api.in_words(findings)
     assert failure.path.exists() and "BROKEN: answered" in failure.story and failure.story.endswith(NOT_SHRUNK)
 
 

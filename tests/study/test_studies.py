@@ -80,7 +80,7 @@ def test_a_changed_definition_is_noticed_and_a_failed_run_loses_no_other(tmp_pat
     wider = Study(
         scenario=study.scenario, grid={"name": "=1+1", "strategy": [f"{tmp_path}/bad.py:plan", "2s-apx"]}, seeds=1
     )
-    with pytest.raises(InputError, match="1 runs are new"):
+    with pytest.raises(InputError, match="1 run added"):
         run_study(wider, tmp_path / "out")
     failed, kept = run_study(wider, tmp_path / "out", update=True)
     assert failed["status"] == "failed" and failed["error"] and kept["wall_s"] == row["wall_s"]

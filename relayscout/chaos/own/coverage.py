@@ -8,7 +8,7 @@ from relayscout.chaos.own.cases import Outcome
 from relayscout.chaos.own.explorer import Explorer
 from relayscout.chaos.own.novelty import ORDER, STATE
 from relayscout.simulation.invariants import Invariant
-from relayscout.world.errors import printable
+from relayscout.world.errors import counted, printable
 
 SORTS_SHOWN = 20
 
@@ -40,23 +40,25 @@ class Coverage:
 
     def in_words(self, explorer: Explorer | None, invariants: Sequence[Invariant], wall_s: float) -> str:
         more = sum(count for faults, count in self.by_faults.items() if faults > 2)
+        singles = counted(self.by_faults[1], "case")
+        seeds = counted(len(self.seeds), "seed")
         rows = [
-            (
-                "cases",
-                f"{self.cases:,} in {wall_s:.0f} s, with {len(self.seeds):,} seed(s); {self.failed.total():,} failed",
-            ),
-            ("faults", f"{self.by_faults[1]:,} cases with one, {self.by_faults[2]:,} with two, {more:,} with more"),
+            ("cases", f"{self.cases:,} in {wall_s:.0f} s, with {seeds}; {self.failed.total():,} failed"),
+            ("faults", f"{singles} with one, {self.by_faults[2]:,} with two, {more:,} with more"),
         ]
         if explorer:
             rows += _rows_of(explorer)
         for invariant in invariants:
             if invariant.kind == "sometimes":
-                rows.append(("sometimes", f"{invariant.name}: true in {self.reached[invariant.name]:,} cases"))
+                reached = counted(self.reached[invariant.name], "case")
+                rows.append(("sometimes", f"{invariant.name}: true in {reached}"))
             elif invariant.kind == "eventually":
-                rows.append(("eventually", f"{invariant.name}: judged in {self.judged[invariant.name]:,} cases"))
+                judged = counted(self.judged[invariant.name], "case")
+                rows.append(("eventually", f"{invariant.name}: judged in {judged}"))
         if not invariants:
             rows.append(("checks", "none of your own; only exceptions, expectations and our invariants could fail"))
-        rows += [("ended early", f"{count:,} cases, as {reason}") for reason, count in self.ended_early.items()]
+        for reason, count in self.ended_early.items():
+            rows.append(("ended early", f"{counted(count, 'case')}, as {reason}"))
         return "\n".join(printable(f"  {label:<12}{text}") for label, text in rows)
 
 
@@ -70,5 +72,5 @@ def _rows_of(explorer: Explorer) -> list[tuple[str, str]]:
     return [
         ("singles", f"{tried:,} of the {explorer.singles:,} single faults at the mission's messages and points"),
         ("aimed at", ", ".join(sorts) or "nothing: the mission sends no message and passes no point"),
-        ("seen", f"{states:,} exposed states of the team, and {orders:,} orders of events"),
+        ("seen", f"{counted(states, 'exposed state')} of the team, and {counted(orders, 'order')} of events"),
     ]

@@ -4,7 +4,7 @@ import contextlib
 import os
 from pathlib import Path
 
-from relayscout.world.errors import InputError
+from relayscout.world.errors import InputError, how_to_install
 from relayscout.world.files.logs.carmen import read_carmen
 from relayscout.world.files.logs.log import Log
 
@@ -43,7 +43,7 @@ def read_log(path: Path, scan_topic: str | None = None, odom_topic: str | None =
     try:
         from relayscout.world.files.logs.bags import read_bag
     except ImportError:
-        raise InputError(f"{path}: a ROS bag needs an extra; in the source folder, run: pip install '.[ros]'") from None
+        raise InputError(f"{path}: a ROS bag needs an extra; {how_to_install('ros')}") from None
     return read_bag(path, scan_topic, odom_topic)
 
 
