@@ -23,7 +23,7 @@ from setups import random_setup
 import relayscout
 from relayscout.actors.registry.strategies import STRATEGIES
 from relayscout.chaos.judging import time_limit
-from relayscout.scenario.settings import GENERATED_MAPS
+from relayscout.scenario.files import GENERATED_MAPS
 from relayscout.study.workers import on_local_cores
 from relayscout.world.files.maps import read_map
 from relayscout.world.generators import generate

@@ -16,8 +16,9 @@ from relayscout.actors.messages.briefing import name_of
 from relayscout.actors.registry.strategies import is_behaviour
 from relayscout.chaos.commands import with_an_operator
 from relayscout.chaos.draws import BEHAVIOURS, DRAWN, DRAWN_FOR_A_GROUP, DRAWN_FOR_POSES, draw
+from relayscout.scenario.files import GENERATED_MAPS
 from relayscout.scenario.preparation import PreparedMission, prepare
-from relayscout.scenario.settings import GENERATED_MAPS, Scenario
+from relayscout.scenario.settings import Scenario
 from relayscout.world.clearance import passable_cells, region_around
 from relayscout.world.errors import InputError
 from relayscout.world.grid import Point

@@ -102,7 +102,8 @@ def build_scenario(
     **flags: str | None,
 ) -> "Scenario":
     """Lay over one another the scenario file, the fault script, the flags and `--set`. The later one wins."""
-    from relayscout.scenario.settings import Scenario, add_fault_script, read_settings, with_changes
+    from relayscout.scenario.files import add_fault_script, read_settings, with_changes
+    from relayscout.scenario.settings import Scenario
     from relayscout.world.files.documents import Document
 
     document = read_settings(file) if file else Document("the command line", {})

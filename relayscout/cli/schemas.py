@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from relayscout.scenario.settings import FaultScript, Scenario
+from relayscout.scenario.files import FaultScript
+from relayscout.scenario.settings import Scenario
 from relayscout.study.definition import Study
 from relayscout.world.files.settings import Settings
 

@@ -9,7 +9,8 @@ from relayscout.actors.programming.hooks import check_plain
 from relayscout.actors.registry.behaviour_checks import check_hooks
 from relayscout.learning.agent import Agent
 from relayscout.learning.episode import Progress
-from relayscout.scenario.settings import GENERATED_MAPS, Scenario
+from relayscout.scenario.files import GENERATED_MAPS
+from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError, how_to_install
 
 if TYPE_CHECKING:

@@ -5,8 +5,9 @@ from typing import Any
 
 from relayscout.actors.programming.hooks import uses_name
 from relayscout.actors.registry.strategies import PLANNERS, STRATEGIES, is_behaviour, own_coordinator
+from relayscout.scenario.files import GENERATED_MAPS
 from relayscout.scenario.lineup import hardware_of
-from relayscout.scenario.settings import GENERATED_MAPS, Scenario
+from relayscout.scenario.settings import Scenario
 from relayscout.scenario.team import RobotGroup
 from relayscout.world.files.settings import Settings
 

@@ -10,9 +10,10 @@ from relayscout.actors.registry.radios import expected_radios, node_radios, radi
 from relayscout.actors.registry.strategies import find_strategy, own_coordinator
 from relayscout.scenario.behaviours import promised_delay
 from relayscout.scenario.briefings import anchored_name, check_fit, make_briefings, radio_of
+from relayscout.scenario.files import GENERATED_MAPS
 from relayscout.scenario.instructions import Translator
 from relayscout.scenario.lineup import Placement, RadioFor, line_up, wheels_of
-from relayscout.scenario.settings import GENERATED_MAPS, GeneratorSettings, Scenario
+from relayscout.scenario.settings import GeneratorSettings, Scenario
 from relayscout.size_rules import rules_in_force
 from relayscout.world.errors import InputError, did_you_mean
 from relayscout.world.files.images import check_size

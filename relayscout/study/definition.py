@@ -13,7 +13,8 @@ from pydantic import BeforeValidator, Field, PrivateAttr
 
 from relayscout.actors.registry.in_memory import is_in_memory, name_if_code
 from relayscout.actors.registry.strategies import find_strategy
-from relayscout.scenario.settings import FORMAT, Scenario, anchor_paths, read_settings, with_changes
+from relayscout.scenario.files import FORMAT, anchor_paths, read_settings, with_changes
+from relayscout.scenario.settings import Scenario
 from relayscout.world.errors import InputError, how_to_run
 from relayscout.world.files.documents import Document, read_document, relative_to, tidy_key
 from relayscout.world.files.settings import Settings, Whole

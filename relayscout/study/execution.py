@@ -19,9 +19,10 @@ from relayscout import __version__
 from relayscout.actors.registry import in_memory
 from relayscout.results.notebook import in_notebook
 from relayscout.runs.files import replacing, writing
+from relayscout.scenario.files import GENERATED_MAPS
 from relayscout.scenario.no_effect import as_warnings, chosen_settings, why_no_effect
 from relayscout.scenario.preparation import load_map
-from relayscout.scenario.settings import GENERATED_MAPS, ImageSettings, Scenario
+from relayscout.scenario.settings import ImageSettings, Scenario
 from relayscout.study.cluster import on_cluster
 from relayscout.study.data_files import DataFiles
 from relayscout.study.definition import Case, Study, axes_of
