@@ -26,6 +26,7 @@ from relayscout.actors.host.bodies import Bodies, BodiesOnOdometry
 from relayscout.actors.host.breadcrumbs import Breadcrumbs
 from relayscout.actors.host.capped_medium import CappedMedium, Link
 from relayscout.actors.host.deadlines import why_too_soon
+from relayscout.actors.host.end_rules import EndRules
 from relayscout.actors.host.event_log import EventLog
 from relayscout.actors.host.exposures import Exposures
 from relayscout.actors.host.faults import TICK_S, FaultInjector
@@ -70,8 +71,6 @@ from relayscout.world.physics import Physics, StepResult
 from relayscout.world.seeds import derive
 
 SOONEST_TIMER_S = 0.001
-DELIVERED_AFTER_S = 5  # with nothing new at the base station, robots that are home have no more to give
-HOME_IN_TIME = "the team has come home for home_by"
 _STEP, _TIMER, _FRAME = range(3)
 _Due = tuple[int, int, int, bytes]  # one of those three, its actor, and a frame's sender and bytes
 _STOP_THE_CLOCK: _Due = (_STEP, 0, 0, b"")  # it wakes nobody by itself: at a whole second, or for an exact fault
@@ -128,9 +127,17 @@ class Mission:
             self.beliefs,
         )
         self._obedience = Obedience(truth, self.physics, self._faults, self._notes, self.events, self.beliefs)
-        self._last_delivery = (0, 0)  # the cells that the base station knows, and since when with all at home
+        self._end_rules = EndRules(
+            truth.duration,
+            self._referee,
+            self._notes,
+            self.operator,
+            self._obedience,
+            self.targets,
+            self._faults,
+            self.base_disk,
+        )
         self.end_detail = ""
-        self._ending: Ending | None = None  # it may have to wait for reports
         self.events.on_event = self._faults.notice
         self.exposures = Exposures()
         self._programs = ProgramStates(self.exposures)
@@ -498,37 +505,9 @@ class Mission:
             self._obedience.check(self.seconds, alive, self.operator.home_by)
         if (excerpts := self.events.excerpts) and excerpts.is_any_open:
             excerpts.close_before(min(now, self.unsent_since))
-        self._stop_if_over(alive)
-
-    def _stop_if_over(self, alive: list[bool]) -> None:
-        verdict = self._notes.verdict
-        if self._ending is None:
-            self._ending = (
-                Ending(verdict.reason, verdict.detail) if verdict else self._referee.watch(self.seconds, alive)
-            )
-            if self._ending and self._ending.reason == "out_of_reach" and self._notes.homeward:
-                self._ending = None  # it is only because robots have left for home
-        ending = self._ending
-        home_by = self.operator.home_by
-        if self._clock.now >= self._truth.duration:
-            ending = ending or Ending("time_limit")
-        elif home_by is not None and not (ending and ending.reason == "invalid_plan"):
-            if not self._are_all_home(alive) or (ending and self.operator.has_errands(alive)):
-                return
-            ending = ending or (Ending("time_limit", HOME_IN_TIME) if self.seconds >= home_by else None)
-        elif ending and ending.reason in VERDICTS and self.targets.awaits_reports(self.seconds, alive):
-            return
-        if ending:
+        if ending := self._end_rules.ending_at(self.seconds, alive):
             ending, self.leftover = self._referee.judge(ending, alive, self.air.connected_to(BASE))
             self.stop(ending.reason, self._with_closed_floor(ending))
-
-    def _are_all_home(self, alive: list[bool]) -> bool:
-        """Whether every running robot is home, and has had its time to deliver."""
-        known, since = self._last_delivery
-        if self.base_disk.known != known or self._faults.will_heal or self._obedience.away(alive):
-            since = self.seconds
-            self._last_delivery = self.base_disk.known, since
-        return self.seconds - since >= DELIVERED_AFTER_S
 
     def _with_closed_floor(self, ending: Ending) -> str:
         """An ending's detail. That of a verdict says how much floor it has left out."""
