@@ -19,6 +19,7 @@ import relayscout
 from relayscout import Result, Scenario
 
 FOLDER = 'it\'s a "folder" $HOME'
+UNDER_SLAM = "--localisation=slam", "--set=robot.odometry=typical", "--set=sensor={range: 8, fov: 360, noise: 0.02}"
 FLAGS = "--map=open", "--base=8,10", "--robots=3", "--no-report", "--out=run", f"--strategy={FOLDER}/my ideas.py:Mine"
 MINE = """
 import relayscout
@@ -160,9 +161,10 @@ def test_a_workers_messages_cross_on_a_zeromq_socket_through_ssh(hosts, start, t
 
 
 @pytest.mark.long
-def test_one_digest_holds_in_every_launch_mode(hosts, start, cli, tmp_path):
+@pytest.mark.parametrize("poses", [(), UNDER_SLAM], ids=["given", "slam"])
+def test_one_digest_holds_in_every_launch_mode(hosts, start, cli, tmp_path, poses):
     flags = "--map=open", "--base=8,10", "--robots=3", "--duration=40", "--loss=0.1", "--no-report"
-    flags += ("--set=faults=[{kind: kill, actor: r2, at: 10, for: 5}]",)
+    flags += ("--set=faults=[{kind: kill, actor: r2, at: 10, for: 5}]", *poses)
     launches = ["--launch=inline", "--launch=processes", "--workers=2", "--hosts=alpha,beta"]
     for number, launch in enumerate(launches):
         cli("run", *flags, launch, f"--out=runs/{number}", prefix=hosts.on(1))
