@@ -69,6 +69,7 @@ class LidarOdometry:
         self._wheels: Floats | None = None
         self._last_step = ORIGIN
         self._view = math.tau  # of the last scan
+        self._narrowest_view = math.tau  # of any scan
         self._usual_fit = 1.0  # the share of inliers in the last few scans
         self._was_lost = False  # since the last keyframe
         self._keyframes: deque[Keyframe] = deque(maxlen=LOCAL_KEYFRAMES)
@@ -83,6 +84,7 @@ class LidarOdometry:
         self._wheels = wheels
         if len(rays.bearings) > 1:
             self._view = abs(rays.bearings[-1] - rays.bearings[0])
+            self._narrowest_view = min(self._narrowest_view, self._view)
         step = self._wheel_model.corrected(counted)
         surfels = surfels_of(rays)
         match = self._match(surfels, step)
@@ -123,7 +125,7 @@ class LidarOdometry:
     def _best_from(self, surfels: Floats, step: Floats, other_steps: list[Floats]) -> icp.Match:
         """The best match that ICP finds from the wheels' step or from another. The wheels' step is always its prior."""
         guess = compose(self.pose, step)
-        weights = _weights_of_a_guess(step)
+        weights = self._weights_of_a_guess(step)
 
         def worth(match: icp.Match) -> float:
             """Its inliers, less a penalty for leaving the guess. That is Student's t, since wheels may err greatly."""
@@ -178,7 +180,8 @@ class LidarOdometry:
         peak = Search(surfels, self._latest_submap(), window).best(LEAST_SCORE)
         if peak is None:
             return None
-        return icp.align(surfels, self._fusion.local_map, peak.pose, match.pose, _weights_of_a_guess(step) / DISTRUST)
+        weights = self._weights_of_a_guess(step) / DISTRUST
+        return icp.align(surfels, self._fusion.local_map, peak.pose, match.pose, weights)
 
     def _clashes(self, surfels: Floats, match: icp.Match) -> int:
         return self._latest_submap().count_in_the_open(placed(surfels, match.pose))
@@ -216,9 +219,10 @@ class LidarOdometry:
         covariance = np.linalg.inv(information) + DRIFT * (length(moved) + abs(moved[2]))
         return covariance + LOST if self._was_lost else covariance
 
-
-def _weights_of_a_guess(step: Floats) -> Floats:
-    """The inverse variances of one step by the wheels. They are wide, since a scan should overrule it."""
-    metres = 0.03 + 0.2 * length(step) + 0.1 * abs(step[2])
-    radians = 0.03 + 0.1 * length(step) + 0.2 * abs(step[2])
-    return np.array([metres, metres, radians]) ** -2
+    def _weights_of_a_guess(self, step: Floats) -> Floats:
+        """The inverse variances of one step by the wheels. They are wide, since a scan should overrule it."""
+        # A whole turn leaves no trace in a step. It shows in a scan that has swept more than the lidar's view.
+        turn = max(abs(step[2]), self._view - self._narrowest_view)
+        metres = 0.03 + 0.2 * length(step) + 0.1 * abs(step[2])
+        radians = 0.03 + 0.1 * length(step) + 0.2 * turn
+        return np.array([metres, metres, radians]) ** -2
