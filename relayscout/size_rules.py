@@ -25,7 +25,13 @@ def default_delta(robots: int) -> int:
 
 
 def rules_in_force(
-    own_rules: Collection[str], is_behaviour: bool, routing: str, robots: int, relays: int, cells: int
+    own_rules: Collection[str],
+    is_behaviour: bool,
+    routing: str,
+    robots: int,
+    relays: int,
+    cells: int,
+    gives_poses: bool,
 ) -> list[str]:
     """The names of the rules that follow from a mission's size alone. `own_rules` are those of its strategies."""
     neighbours = robots + relays
@@ -35,6 +41,6 @@ def rules_in_force(
         "earlier_returns": "earlier_returns" in own_rules and robots > USUAL_TEAM,
         "narrow_search": "narrow_search" in own_rules and robots > FULL_EFFORT_TEAM,
         "partial_plans": not is_behaviour and robots > LARGE_TEAM,
-        "local_maps": is_behaviour and robots * cells > MOST_CELLS_MAPPED,
+        "local_maps": is_behaviour and gives_poses and robots * cells > MOST_CELLS_MAPPED,
     }
     return [name for name, holds in rules.items() if holds]

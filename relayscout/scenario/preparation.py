@@ -152,7 +152,13 @@ def _ground_truth(
         headings=lineup.headings,
         wheels=wheels_of(scenario),
         size_rules=rules_in_force(
-            own_rules, strategy.is_behaviour, link.routing, len(team), briefing.relay_count(), grid.cells.size
+            own_rules,
+            strategy.is_behaviour,
+            link.routing,
+            len(team),
+            briefing.relay_count(),
+            grid.cells.size,
+            scenario.gives_poses,
         ),
     )
 

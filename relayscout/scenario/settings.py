@@ -89,8 +89,8 @@ class GeneratorSettings(Settings):
 
 
 class ImageSettings(Settings):
-    free_above: Number | None = Field(None, ge=0, lt=255, description="A bare image's pixels above this grey are free.")
-    negate: bool = Field(False, description="The floor of a bare image is dark.")
+    free_above: Number | None = Field(None, ge=0, lt=255, description="In a plain image, greys above this are floor.")
+    negate: bool = Field(False, description="The floor of a plain image is dark.")
 
 
 class PlannerSettings(Settings):

@@ -75,6 +75,9 @@ def test_the_summary_names_the_size_rules_in_force(monkeypatch):
 
     assert rules(robots=12) == rules(robots=12, strategy="utility") == []
     assert rules(robots=16, strategy="utility") == ["quiet_crowds", "sampled_beacons", "earlier_returns"]
+    monkeypatch.setattr(size_rules, "MOST_CELLS_MAPPED", 100)
+    assert rules(robots=2, strategy="utility") == ["local_maps"]
+    assert rules(robots=2, strategy="utility", localisation="odometry") == []
     monkeypatch.setattr(problem_builder, "MOST_FIELD_NODES", 100)
     assert rules(robots=6) == ["estimated_distances"]
 
@@ -82,6 +85,7 @@ def test_the_summary_names_the_size_rules_in_force(monkeypatch):
 def test_the_manual_lists_every_size_rule():
     rules = {size_rules.ESTIMATED_DISTANCES}
     for strategy, is_behaviour in [("utility", True), ("ferry", True), ("scout", False)]:
-        rules.update(size_rules.rules_in_force(STRATEGIES[strategy].size_rules, is_behaviour, "tree", 1000, 0, 10**6))
+        own_rules = STRATEGIES[strategy].size_rules
+        rules.update(size_rules.rules_in_force(own_rules, is_behaviour, "tree", 1000, 0, 10**6, gives_poses=True))
     page = (ROOT / "docs/reference/size-rules.md").read_text()
     assert len(rules) == 7 and all(f"| `{rule}` |" in page for rule in rules)

@@ -56,7 +56,7 @@ def read_map(
     else:
         if is_image:
             free, rule = floor_of(path, read_picture(path, upright=True), free_above, negate)
-            how = f"a bare image: {rule}"
+            how = f"a plain image: {rule}"
         elif mark == NPY_MARK or path.suffix.lower() == ".npy":
             free, how = read_array(path, free_above, negate)
         else:
