@@ -1,6 +1,6 @@
 """Train a policy with Stable-Baselines3, and set it beside others on maps that it has not seen.
 
-pip install '.[learning]' stable-baselines3 supersuit
+pip install 'relayscout[learning]' stable-baselines3 supersuit
 python examples/train.py [AGENT_STEPS]
 relayscout run --strategy examples/train.py:Trained
 """

@@ -55,7 +55,7 @@ class MovingMap:
         self._old_states = np.frombuffer(journal.states, np.uint8)[has_no_scan]
 
     def redraw(self, known: KnownMap) -> Changes:
-        """Draw a map again after a move. Cells that never came with scans stay. Returns those that may have changed."""
+        """Draw a map again after a move, but keep the cells that came without scans. Returns the changed cells."""
         changed = self.archive.redraw(known)
         are_erased = known.grid.cells.ravel()[self._old_cells] == UNKNOWN
         known.assume(self._old_cells[are_erased], self._old_states[are_erased])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relayscout.planning.mapping import bits, sensor_model
-from relayscout.planning.mapping.old_news import drop_old_news
+from relayscout.planning.mapping.old_news import without_old_news
 from relayscout.planning.mapping.rasters import Raster, merge_rasters
 from relayscout.planning.mapping.sensor_model import (
     CLEAR,
@@ -48,9 +48,8 @@ class KnownMap:
             self._start_evidence()
         measured = model.read(ranges)
         x_cells, y_cells = x / grid.resolution, y / grid.resolution
-        if model.shadow:  # the robots find their own poses
-            measured = measured.copy()
-            drop_old_news(self._evidence, grid.width, x_cells, y_cells, first_angle, measured, tuple(model))
+        if model.is_for_a_moving_map:
+            measured = without_old_news(self._evidence, grid.width, (x_cells, y_cells, first_angle), measured, model)
         changed = np.empty(model.most_cells(len(measured)), np.int32)
         self.dull_rays = np.empty(len(measured), np.bool_)
         count = sensor_model.merge_rays(
@@ -108,7 +107,7 @@ class KnownMap:
         changed = np.flatnonzero(self._cells != other._cells).astype(np.int32)
         self._cells[changed] = other._cells[changed]
         self.flags[:] = other.flags
-        self._evidence = other._evidence
+        self._evidence = other._evidence.copy()
         return changed
 
     def traces_of_walls(self, doubt: float) -> Mask:

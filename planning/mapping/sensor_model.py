@@ -62,6 +62,11 @@ class SensorModel(NamedTuple):
     sector_reach: float  # how far the floor between two rays counts as seen
     shadow: float  # how far behind a hit the unknown is taken for wall, since other scans may put the wall there
 
+    @property
+    def is_for_a_moving_map(self) -> bool:
+        """Whether the robots find their own poses. Only then does a wall cast a shadow."""
+        return self.shadow > 0
+
     def read(self, ranges: bytes) -> Ranges:
         """A scan's ranges, up to a full circle of them."""
         full_circle = int(math.tau / self.spacing) + 2

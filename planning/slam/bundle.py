@@ -5,7 +5,8 @@ error on to the next, and the heading wanders. Here the poses are found all at o
 its *sightings*, so only poses are unknown, and the cost is how far the sightings spread across their surface.
 
 The scans from one keyframe to the next are a *stretch*, and move as one. A motion is a small twist about the track's
-origin. Sightings that have left the window stay where they are, and hold the rest in place.
+origin. Sightings that have left the window stay where they are, and hold the rest in place. Two stretches in a row meet
+at a *joint*, whose *bend* is how far the adjustments so far have moved the later one against the earlier.
 
 See Liu and Zhang, "BALM: Bundle Adjustment for Lidar Mapping", 2021.
 """
@@ -20,7 +21,6 @@ from relayscout.planning.slam.local_map import Fusion
 from relayscout.world.grid import Floats, Indices
 from relayscout.world.jit import kernel
 
-STRETCHES = 12  # in the window; the local map must keep at least as many
 NOISE_M = 0.02  # the least spread of a surfel's sightings
 JOINT_M = 0.01  # how far ICP may have misplaced a stretch, beside the one before
 JOINT_RAD = 0.004
@@ -42,15 +42,15 @@ class _Stretch:
     position: Floats  # where it begins
     points: Floats = field(default_factory=lambda: np.empty((0, 2)))  # its sightings
     owners: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # the serial number of the surfel of each
-    bend: Floats = field(default_factory=lambda: np.zeros(3))  # its twists so far, less those of the one before
+    bend: Floats = field(default_factory=lambda: np.zeros(3))  # of the joint at its start
 
 
 class Bundle:
-    """The latest sightings of the surfels in a `Fusion`."""
+    """The sightings of the last so many `stretches`. The fusion must keep its surfels for at least as long."""
 
-    def __init__(self, fusion: Fusion) -> None:
+    def __init__(self, fusion: Fusion, stretches: int) -> None:
         self._fusion = fusion
-        self._stretches: deque[_Stretch] = deque(maxlen=STRETCHES)
+        self._stretches: deque[_Stretch] = deque(maxlen=stretches)
 
     def begin_stretch(self, pose: Floats) -> None:
         self._stretches.append(_Stretch(pose[:2]))
@@ -74,7 +74,7 @@ class Bundle:
         )
         bends = np.array([stretch.bend for stretch in stretches])
         twists = self._solve(window, bends)
-        _move(twists, *window, self._fusion.sightings, self._fusion.local_map.surfels)
+        _move(twists, *window, self._fusion.sighting_counts, self._fusion.local_map.surfels)
         bends += np.diff(twists, axis=0, prepend=0)
         moved_points = np.split(window.points, np.cumsum(sizes[:-1]))
         for stretch, points, bend in zip(stretches, moved_points, bends, strict=True):
@@ -90,7 +90,7 @@ class Bundle:
         _tally(*window, surfels, tally)
         hessian = np.zeros((bends.size, bends.size))
         gradient = np.zeros(bends.size)
-        _add_surfels(surfels, self._fusion.sightings, tally, hessian, gradient)
+        _add_surfels(surfels, self._fusion.sighting_counts, tally, hessian, gradient)
         _add_joints(np.array([stretch.position for stretch in self._stretches]), bends, hessian, gradient)
         return np.asarray(np.linalg.solve(hessian, -gradient), np.float64).reshape(-1, 3)
 
@@ -109,7 +109,7 @@ def _tally(points: Floats, rows: Indices, stretches: Indices, surfels: Floats, t
 
 
 @kernel
-def _add_surfels(surfels: Floats, sightings: Indices, tally: Floats, hessian: Floats, gradient: Floats) -> None:
+def _add_surfels(surfels: Floats, sighting_counts: Indices, tally: Floats, hessian: Floats, gradient: Floats) -> None:
     """Add the normal equations of each surfel. Its own place is eliminated by the Schur complement."""
     stretch_count = tally.shape[1]
     for row in range(len(surfels)):
@@ -131,7 +131,7 @@ def _add_surfels(surfels: Floats, sightings: Indices, tally: Floats, hessian: Fl
             _add_to_gradient(gradient, one, jacobian, weight * tally[row, one, OFFSETS])
             _add_to_hessian(hessian, one, one, jacobian, weight * count)
             for other in range(stretch_count):
-                share = tally[row, other, COUNT] / sightings[row]
+                share = tally[row, other, COUNT] / sighting_counts[row]
                 if share > 0:
                     _add_to_hessian(hessian, one, other, jacobian, -weight * count * share)
 
@@ -170,14 +170,14 @@ def _add_to_hessian(hessian: Floats, one: int, other: int, jacobian: Jacobian, w
 
 @kernel
 def _move(
-    twists: Floats, points: Floats, rows: Indices, stretches: Indices, sightings: Indices, surfels: Floats
+    twists: Floats, points: Floats, rows: Indices, stretches: Indices, sighting_counts: Indices, surfels: Floats
 ) -> None:
-    """Move each sighting with its stretch, and keep each surfel at the mean of its sightings."""
+    """Move each of the `points` with its stretch, and keep each of the `surfels` at the mean of its sightings."""
     for i in range(len(points)):
         turn = twists[stretches[i], 2]
         east = twists[stretches[i], 0] - turn * points[i, 1]
         north = twists[stretches[i], 1] + turn * points[i, 0]
         points[i, 0] += east
         points[i, 1] += north
-        surfels[rows[i], 0] += east / sightings[rows[i]]
-        surfels[rows[i], 1] += north / sightings[rows[i]]
+        surfels[rows[i], 0] += east / sighting_counts[rows[i]]
+        surfels[rows[i], 1] += north / sighting_counts[rows[i]]

@@ -53,7 +53,7 @@ class Fusion:
         self._next_serial = 0
 
     @property
-    def sightings(self) -> Indices:
+    def sighting_counts(self) -> Indices:
         """For each surfel of the map, how many it is the mean of."""
         return self._records[:, SIGHTINGS]
 

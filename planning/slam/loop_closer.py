@@ -28,7 +28,7 @@ LEAST_WITNESSES = 3  # that any clique needs
 WITNESSES_PER_CHI2 = 1.2  # and it needs this many times the square of their median surprise
 FAR_MOVE_M = 2.0  # a clique that would move a node farther does much harm if it is false
 INLIERS_FOR_A_FAR_MOVE = 800  # so its witnesses need this many inliers between them
-ROOM_FOR_A_TWIN = 2.0  # and their walls must span this many times the move, or they may be those of a twin
+SPAN_FOR_A_FAR_MOVE = 2.0  # and walls that span so many times the move, or they may be of a like place nearby
 LEAD = 2  # a clique needs this many times the witnesses of a rival's
 MOST_WAITING = 40  # loops; beyond that, the oldest is forgotten
 STRAIN_M = 0.2  # a closure that disagrees with the poses by less can wait for the next optimisation
@@ -128,7 +128,7 @@ class LoopCloser:
         if length(move) <= FAR_MOVE_M:
             return True
         has_enough_inliers = sum(loop.fit.inliers for loop in witnesses) >= INLIERS_FOR_A_FAR_MOVE
-        return has_enough_inliers and _is_wider_than(self._shared_walls(witnesses), ROOM_FOR_A_TWIN * move)
+        return has_enough_inliers and _is_wider_than(self._shared_walls(witnesses), SPAN_FOR_A_FAR_MOVE * move)
 
     def _shared_walls(self, witnesses: list[Loop]) -> Floats:
         """The points, in the map's frame, at which the two submaps of some loops have the same wall."""

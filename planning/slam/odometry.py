@@ -26,6 +26,7 @@ KEYFRAME_VIEW = 1 / 6  # the share of the field of view that the robot turns thr
 LOCAL_KEYFRAMES = 30  # the latest keyframes, which make the local map
 FUSED_SHARE = 0.4  # of the way to the next keyframe: the scans between are fused into the local map this far apart
 WIDE_VIEW = math.radians(260)  # a lidar with less has a narrow view
+ADJUSTED_KEYFRAMES = 12  # the latest, which a bundle adjustment moves
 ADJUSTED_EVERY = 2  # keyframes, between bundle adjustments
 
 # Whether a scan fits badly.
@@ -74,7 +75,7 @@ class LidarOdometry:
         self._was_lost = False  # since the last keyframe
         self._keyframes: deque[Keyframe] = deque(maxlen=LOCAL_KEYFRAMES)
         self._fusion = Fusion()
-        self._bundle = Bundle(self._fusion)
+        self._bundle = Bundle(self._fusion, min(ADJUSTED_KEYFRAMES, LOCAL_KEYFRAMES))
         self._fused_at = ORIGIN  # the pose of the last scan that was fused
         self._submap: Submap | None = None  # of the same keyframes, drawn only if a scan fits badly
 

@@ -25,7 +25,7 @@ from relayscout.planning.mapping import bits
 from relayscout.planning.mapping.graph import PlanningGraph
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
-from relayscout.planning.mapping.old_news import drop_old_news
+from relayscout.planning.mapping.old_news import without_old_news
 from relayscout.planning.mapping.redrawing import PlacedScan, redraw
 from relayscout.planning.mapping.sensor_model import FLAG_COUNT, model_of
 from relayscout.planning.mapping.shift import Shift
@@ -87,9 +87,9 @@ def test_a_redrawn_map_and_its_layers_are_those_of_one_drawn_afresh(seed):
 
 
 def rays_that_are_news(known, scan):
-    ranges = MODEL.read(scan.ranges).copy()
     x, y, first_angle = scan.pose
-    drop_old_news(known._evidence, SHAPE[1], x / 0.1, y / 0.1, first_angle, ranges, tuple(MODEL))
+    pose = x / 0.1, y / 0.1, first_angle
+    ranges = without_old_news(known._evidence, SHAPE[1], pose, MODEL.read(scan.ranges), MODEL)
     return ~np.isnan(ranges)
 
 
@@ -113,6 +113,19 @@ def test_a_sure_map_skips_most_rays_but_still_sees_a_thing_come_and_go():
         room.cells[28:32, 45:48] = state
         look()
         assert (known.grid.cells[face_of_a_box] == state).all()
+
+
+@pytest.mark.parametrize("depth", [20, 21, 22])
+def test_one_ray_from_a_robot_at_rest_clears_a_cell_at_any_depth(depth):
+    """Only the rays' noise differs from scan to scan."""
+    known = KnownMap(SHAPE, 0.1, SENSOR)
+    known.merge(1.05, 1.05, 0.0, np.float32([1]).tobytes(), MODEL)
+    row = np.arange(10 * SHAPE[1], 11 * SHAPE[1], dtype=np.int32)
+    known.assume(row, FREE)
+    known.assume(row[[10 + depth]], SOLID)
+    for other_range in np.random.default_rng(0).uniform(0.3, 0.5, 80):
+        known.merge(1.05, 1.05, 0.0, np.float32([np.inf, np.nan, other_range]).tobytes(), MODEL)
+    assert known.grid.cells[10, 10 + depth] == FREE
 
 
 def test_cells_from_a_journal_without_scans_outlast_a_move():

@@ -221,10 +221,21 @@ def test_a_fast_robot_that_leaves_one_wall_for_another_is_not_turned_back():
     assert follow(scans, path)[-1] == pytest.approx(path[-1] - path[0], abs=0.3)
 
 
+@pytest.mark.parametrize("slip", [-0.3, 0.3])
+def test_the_slip_of_a_whole_turn_is_found_from_little_overlap(slip):
+    """The wheels count a whole turn as none. Only the width of the sweep shows it."""
+    rng = np.random.default_rng(0)
+    pose = np.array([8.0, 4.2, math.pi / 2])
+    front_end = LidarOdometry()
+    front_end.add(scan(ROOM, pose, Robot(view=math.radians(60), rays=60), rng), ORIGIN)
+    front_end.add(scan(ROOM, pose + np.array([0, 0, slip]), Robot(), rng), ORIGIN)
+    assert front_end.pose[2] == pytest.approx(slip, abs=0.05)
+
+
 def bundle_of(grid, true_poses, believed_poses):
     """Each scan is a stretch of its own. It is taken at its true pose, and fused at the believed one."""
     fusion = Fusion()
-    bundle = Bundle(fusion)
+    bundle = Bundle(fusion, stretches=12)
     rng = np.random.default_rng(0)
     for true_pose, believed in zip(true_poses, believed_poses, strict=True):
         surfels = placed(surfels_of(scan(grid, true_pose, Robot(), rng)), believed)
