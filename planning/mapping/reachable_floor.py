@@ -27,10 +27,12 @@ class ReachableFloor:
 
     def refresh(self, robots: Sequence[Point]) -> Changes:
         """Bring the layers and `home` up to date, given where the robots are. Returns the cells that have changed."""
+        offers = dict(self.layers.last_look.offers)
         self.home, changed = self.layers.refresh(self._base, max(NEAR_BASE_M, 4 * self.roadmap.radius))
         self.reaches_base = not robots or any(map(self.is_joined, robots))
         if not self.reaches_base:
             # They are walled off from the base station, or their part of the map has not met its part yet.
+            self.layers.last_look.offers = offers  # those on the robots' side have just been dropped, as cut off
             self.home, more_changed = self.layers.refresh(robots[0])
             changed = np.concatenate([changed, more_changed])
         return changed

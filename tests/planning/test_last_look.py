@@ -7,6 +7,7 @@ from small_worlds import HARDWARE
 
 from relayscout.planning.mapping.known_map import KnownMap
 from relayscout.planning.mapping.layered_map import LayeredMap
+from relayscout.planning.mapping.reachable_floor import ReachableFloor
 from relayscout.world.grid import FREE, SOLID, UNKNOWN
 
 DRIFTING = dataclasses.replace(HARDWARE, radius=0.16, drift=0.03)
@@ -66,3 +67,16 @@ def test_a_step_beyond_a_used_viewpoint_is_offered_if_much_shows_from_there():
     layers.looked_from(at_the_door, last_look=True)
     layers.looked_from(at_the_chink, last_look=True)
     assert np.allclose(list(layers.last_look.viewpoints(places, least_gain=0.1)), [a_step_on])
+
+
+def test_offers_last_on_the_side_of_a_team_that_is_walled_off_from_its_base_station():
+    cells = with_rooms((10, 10, 60, 60), (90, 10, 140, 60))
+    cells[25:45, 140] = UNKNOWN
+    layers, _ = mapped(HARDWARE, cells)
+    floor = ReachableFloor(layers, base=(3, 3))
+    floor.refresh([(10, 3)])
+    layers.last_look.offer({(12.05, 3.55): 5.0})
+    floor.refresh([(10, 3)])
+    assert list(layers.last_look.offers) == [(12.05, 3.55)]
+    floor.refresh([(4, 3)])
+    assert not layers.last_look.offers
