@@ -118,6 +118,7 @@ class Mission:
         self._referee = Referee(
             truth,
             self.physics,
+            self.air,
             self.base_disk,
             self.score,
             self._faults,

@@ -29,6 +29,7 @@ from relayscout.actors.host.verdict import (
     wrong_area,
 )
 from relayscout.actors.messages.briefing import BASE
+from relayscout.world.air import Air
 from relayscout.world.clearance import passable_cells
 from relayscout.world.grid import FREE, Mask
 from relayscout.world.physics import Physics
@@ -67,6 +68,7 @@ class Referee:
         self,
         truth: GroundTruth,
         physics: Physics,
+        air: Air,
         base_disk: BaseDisk,
         score: Score,
         faults: FaultInjector,
@@ -77,6 +79,7 @@ class Referee:
     ) -> None:
         self._truth = truth
         self._physics = physics
+        self._air = air
         self._base_disk = base_disk
         self._score = score
         self._faults = faults
@@ -108,6 +111,9 @@ class Referee:
         if not self._faults.will_change and (ending := self._why_helpless(idle_s, alive)):
             return ending
         if idle_s >= STALL_AFTER_S and not self._has_looked_at_stall:
+            if not self._faults.will_change and self._is_stranded(alive):
+                robots = self._whereabouts(self._able(alive))
+                return Ending("walled_in", f"keep-out zones have cut the robots off from the base station: {robots}")
             self._warn_of_stall(now, alive)
         return None
 
@@ -284,6 +290,15 @@ class Referee:
                 "complete", f"debris has walled the team in with its base station, and {behind:.0f} m2 lie beyond"
             )
         return Ending("walled_in", f"debris has walled the robots in: {self._whereabouts(able)}")
+
+    def _is_stranded(self, alive: Sequence[bool]) -> bool:
+        """Whether zones keep the robots from the base station, and none is in contact."""
+        able = self._able(alive)
+        connected = self._air.connected_to(BASE)
+        closed = self.closed()
+        if closed is None or not able or any(connected[robot] for robot in able):
+            return False
+        return bool(closed[self._physics.grid.cell_at(self._truth.starts[BASE])])
 
     def _is_immobile(self, robot: int, alive: Sequence[bool]) -> bool:
         return (

@@ -170,3 +170,11 @@ def test_a_base_station_that_a_zone_has_parted_from_its_team_waits_for_the_floor
     commands = [{"at": 19, "zone": across}]
     team = {"robots": 1, "strategy": "utility", "range": 40}
     assert_completes(Scenario(map=plan, base=(2, 1.5), **team, commands=commands, duration=200))
+
+
+def test_a_team_that_a_zone_strands_out_of_contact_ends_with_that_cause(tmp_path):
+    plan = floor_plan(tmp_path / "corridor.png", 30, 3, (0.5, 0.5, 29.5, 2.5))
+    across = {"polygon": [(12, 0), (13, 0), (13, 3), (12, 3)], "keep_out": True}
+    scenario = Scenario(map=plan, base=(2, 1.5), robots=[{"start": (15, 1.5)}], range=6, zones=[across], report=False)
+    result = run_strictly(scenario)
+    assert result.end_reason == "walled_in" and "keep-out zones" in result.summary["end_detail"]
