@@ -6,9 +6,12 @@ import statistics
 
 import pytest
 from helpers import TINY
+from small_worlds import HARDWARE
 
 import relayscout
 from relayscout import InputError, Result, Scenario, Study
+from relayscout.actors.messages.briefing import Briefing
+from relayscout.actors.robot.navigation.curfew import Curfew
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*deep in walls")
 
@@ -74,3 +77,13 @@ def test_a_users_localiser_gives_one_run_however_it_is_passed_and_launched(tmp_p
     assert own["digest"] == as_itself.digest != odometry["digest"]
     assert (own["localisation"], float(own["pose_error_m"])) == ("mine.py:Shifted", as_itself.pose_error_m)
     assert "Pose error (m)" in (tmp_path / "s/table.md").read_text()
+
+
+def test_a_robot_that_finds_its_own_pose_keeps_time_in_hand_for_a_tight_gap_near_home():
+    def turns_back_at(localisation):
+        briefing = Briefing(1, 1, 0, (100, 100), 0.1, (1.0, 1.0), HARDWARE, strategy=None, localisation=localisation)
+        curfew = Curfew(briefing)
+        curfew.reconsider(home_by=100)
+        return next(now for now in range(100) if curfew.falls_due(now, (7.0, 1.0), lambda: ([(1.0, 1.0)], True)))
+
+    assert turns_back_at("slam") <= turns_back_at("given") - 20

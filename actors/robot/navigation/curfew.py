@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from relayscout.actors.messages.briefing import Briefing, Point
+from relayscout.actors.messages.briefing import GIVEN, Briefing, Point
 from relayscout.actors.messages.commands import HOME_WITHIN_M
 from relayscout.actors.robot.navigation.follower import WAYPOINTS_PER_STEP
 from relayscout.world.paths import first_part, route_length, turning_along
@@ -14,6 +14,7 @@ BLOCKING_ALLOWANCE = 1.5  # or where they block one another: in single file, eac
 UNKNOWN_ALLOWANCE = 2.0  # multiplies any of them, for a way through unknown cells
 SPARE_S = 8.0  # for the second in which it decides, and for its last scans to be delivered
 SPARE_PER_TEAMMATE_S = 2.0  # robots that block one another queue at the base station
+SPARE_FOR_A_TIGHT_GAP_S = 20.0  # a robot that finds its own pose may need many tries at one, however near home is
 LONGEST_UNCHECKED_S = 20.0  # a wall that it finds may lengthen the way home at a stroke
 
 WayHome = Callable[[], tuple[list[Point], bool]]  # the route, and whether all of it is over proven floor
@@ -31,6 +32,8 @@ class Curfew:
         alone = ROUGH_ALLOWANCE if is_rough else ALLOWANCE
         self._allowance = BLOCKING_ALLOWANCE if blocks else alone
         self._spare_s = SPARE_S + (SPARE_PER_TEAMMATE_S * len(team) if blocks else 0.0)
+        if briefing.localisation != GIVEN:
+            self._spare_s += SPARE_FOR_A_TIGHT_GAP_S
         self._home_by: float | None = None
         self._safe_until = 0.0
 
