@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from relayscout.cli.missions import progress_bar, say
-from relayscout.cli.options import AnyPath, always_option, build_scenario, checks_option, set_option
+from relayscout.cli.options import AnyPath, always_option, build_scenario, checks_option, maps_option, set_option
 from relayscout.cli.studies import jobs_option
 from relayscout.world.errors import InputError, counted, printable
 
@@ -54,13 +54,7 @@ LONG_SEARCH = 100  # cases
 @always_option
 @checks_option
 @click.option("--seed", metavar="N", help="Names the series of schedules. Default: 0.")
-@click.option(
-    "--map",
-    "maps",
-    multiple=True,
-    metavar="FILE|NAME",
-    help="A map to use. Repeat it for several. Default: generated maps.",
-)
+@maps_option
 @click.option(
     "--strategy",
     "strategies",

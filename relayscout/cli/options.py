@@ -17,6 +17,13 @@ TEXT_SETTINGS = ("name", "map", "strategy", "radio", "planner.radio", "localisat
 
 resolution_option = click.option("--resolution", metavar="M", help="A cell's side in metres, for a map with no scale.")
 base_option = click.option("--base", metavar="X,Y", help="Where the base station is. Default: the seed picks a spot.")
+maps_option = click.option(
+    "--map",
+    "maps",
+    multiple=True,
+    metavar="FILE|NAME",
+    help="A map to use. Repeat it for several. Default: generated maps.",
+)
 set_option = click.option(
     "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Any setting, such as sensor.noise=0.02."
 )

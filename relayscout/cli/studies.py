@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from relayscout.cli.missions import FAILURES_SHOWN, progress_bar, say
-from relayscout.cli.options import AnyPath, build_scenario, set_option
+from relayscout.cli.options import AnyPath, build_scenario, maps_option, set_option
 from relayscout.world.errors import InputError, counted
 
 if TYPE_CHECKING:
@@ -86,13 +86,7 @@ def study(
 
 @click.command()
 @click.argument("ideas", metavar="FILE.py:NAME...", nargs=-1, required=True)
-@click.option(
-    "--map",
-    "maps",
-    multiple=True,
-    metavar="FILE|NAME",
-    help="A map to use. Repeat it for several. Default: generated maps.",
-)
+@maps_option
 @click.option(
     "--against",
     "rivals",
